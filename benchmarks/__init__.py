@@ -1,0 +1,1 @@
+"""Benchmarks that regenerate the figures in the docs."""

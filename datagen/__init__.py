@@ -1,0 +1,1 @@
+"""States in, solved instances out, in HDF5."""

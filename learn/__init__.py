@@ -1,0 +1,1 @@
+"""Features, the LSTM ensemble, its training and its files."""

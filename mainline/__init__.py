@@ -1,0 +1,1 @@
+"""Reordering and retiming trains on a corridor."""

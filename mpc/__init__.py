@@ -1,0 +1,1 @@
+"""The railway: case, state, plan, plant, evaluator, search, formulation, solvers and checker."""

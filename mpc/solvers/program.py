@@ -1,0 +1,182 @@
+"""A sparse mixed-integer program, written with arrays of linear expressions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+
+def _widened(matrix: sparse.csr_array, width: int) -> sparse.csr_array:
+    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
+
+
+def _filled(values: ArrayLike, count: int) -> NDArray[np.float64]:
+    return np.broadcast_to(np.asarray(values, dtype=float), count).copy()
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """A vector `matrix @ x + constant`. It is indexed, added and scaled as a NumPy vector is."""
+
+    matrix: sparse.csr_array
+    constant: NDArray[np.float64]
+    __array_ufunc__ = None  # makes NumPy leave `array * expression` to this class
+
+    def __len__(self) -> int:
+        return len(self.constant)
+
+    def __getitem__(self, index: Any) -> "Expression":
+        rows = np.atleast_1d(np.arange(len(self))[index])
+        return Expression(self.matrix[rows], self.constant[rows])
+
+    def __add__(self, other: "Expression | ArrayLike") -> "Expression":
+        if not isinstance(other, Expression):
+            return Expression(self.matrix, self.constant + _filled(other, len(self)))
+        width = max(self.matrix.shape[1], other.matrix.shape[1])
+        return Expression(_widened(self.matrix, width) + _widened(other.matrix, width), self.constant + other.constant)
+
+    def __mul__(self, factor: ArrayLike) -> "Expression":
+        factors, matrix = _filled(factor, len(self)), self.matrix.copy()
+        matrix.data *= np.repeat(factors, np.diff(matrix.indptr))
+        return Expression(matrix, self.constant * factors)
+
+    def __neg__(self) -> "Expression":
+        return self * -1
+
+    def __sub__(self, other: "Expression | ArrayLike") -> "Expression":
+        return self + (-other if isinstance(other, Expression) else -np.asarray(other, dtype=float))
+
+    def __rsub__(self, other: ArrayLike) -> "Expression":
+        return -self + other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def sum_into(self, groups: ArrayLike, count: int) -> "Expression":
+        """Return `count` sums, with each element added to the one that `groups` names."""
+        rows = np.broadcast_to(np.asarray(groups, dtype=np.intp), len(self))
+        adder = sparse.csr_array((np.ones(len(self)), (rows, np.arange(len(self)))), shape=(count, len(self)))
+        return Expression(adder @ self.matrix, adder @ self.constant)
+
+    def at(self, index: NDArray[Any]) -> "Expression":
+        """Like indexing, but a negative index gives zero."""
+        present = np.flatnonzero(index >= 0)
+        return self[index[present]].sum_into(present, len(index))
+
+    def value(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Evaluate at a solution."""
+        return self.matrix @ values[: self.matrix.shape[1]] + self.constant
+
+    @property
+    def columns(self) -> NDArray[Any]:
+        """Where plain variables, as `Program.variables` gives them, stand in a solution or a start."""
+        return self.matrix.indices
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """Minimise `offset + cost @ x + x @ quadratic @ x` with `row_lower <= rows @ x <= row_upper`."""
+
+    lower: NDArray[np.float64]
+    upper: NDArray[np.float64]
+    integer: NDArray[np.bool_]
+    rows: sparse.csr_array
+    row_lower: NDArray[np.float64]
+    row_upper: NDArray[np.float64]
+    cost: NDArray[np.float64]
+    offset: float
+    quadratic: sparse.csr_array
+
+    def objective(self, values: NDArray[np.float64]) -> float:
+        """The objective at a point."""
+        return float(self.offset + self.cost @ values + values @ (self.quadratic @ values))
+
+    def violation(self, values: NDArray[np.float64]) -> float:
+        """By how much a point breaks its worst bound or row."""
+        rows = self.rows @ values
+        excess = [self.lower - values, values - self.upper, self.row_lower - rows, rows - self.row_upper]
+        return float(np.concatenate(excess).max(initial=0.0))
+
+
+class Program:
+    """Collects variables, constraints and objective terms."""
+
+    def __init__(self) -> None:
+        self._lower, self._upper = np.zeros(0), np.zeros(0)
+        self._integer = np.zeros(0, dtype=bool)
+        self._rows: list[tuple[Expression, NDArray[np.float64], NDArray[np.float64]]] = []
+        self._terms: list[Expression] = []
+        self._products: list[tuple[Expression, Expression]] = []
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self._lower)
+
+    def variables(
+        self, count: int, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf, integer: ArrayLike = False
+    ) -> Expression:
+        """Add `count` variables."""
+        columns = np.arange(self.size, self.size + count)
+        self._lower = np.append(self._lower, _filled(lower, count))
+        self._upper = np.append(self._upper, _filled(upper, count))
+        self._integer = np.append(self._integer, _filled(integer, count) > 0)
+        matrix = sparse.csr_array((np.ones(count), columns, np.arange(count + 1)), shape=(count, self.size))
+        return Expression(matrix, np.zeros(count))
+
+    def fix(self, variables: Expression, values: ArrayLike) -> None:
+        """Turn variables into constants. With every integer fixed, the program is an LP or an NLP."""
+        self._lower[variables.columns] = self._upper[variables.columns] = _filled(values, len(variables))
+
+    def at_least(self, expression: Expression, bound: ArrayLike) -> None:
+        """Require `expression >= bound`."""
+        self._between(expression, bound, np.inf)
+
+    def at_most(self, expression: Expression, bound: ArrayLike) -> None:
+        """Require `expression <= bound`."""
+        self._between(expression, -np.inf, bound)
+
+    def equal(self, expression: Expression, value: ArrayLike) -> None:
+        """Require `expression == value`."""
+        self._between(expression, value, value)
+
+    def minimise(self, expression: Expression) -> None:
+        """Add the sum of the elements to the objective."""
+        self._terms.append(expression)
+
+    def minimise_product(self, left: Expression, right: Expression) -> None:
+        """Add the inner product to the objective, which HiGHS then cannot solve."""
+        self._products.append((left, right))
+
+    def _between(self, expression: Expression, lower: ArrayLike, upper: ArrayLike) -> None:
+        count, shift = len(expression), expression.constant
+        self._rows.append((expression, _filled(lower, count) - shift, _filled(upper, count) - shift))
+
+    def assemble(self) -> Matrices:
+        """Return the arrays that every back end reads."""
+        width = self.size
+        cost, offset, quadratic = np.zeros(width), 0.0, sparse.csr_array((width, width))
+        for term in self._terms:
+            cost += _widened(term.matrix, width).sum(axis=0)
+            offset += term.constant.sum()
+        for left, right in self._products:
+            a, b = _widened(left.matrix, width), _widened(right.matrix, width)
+            quadratic += a.T @ b
+            cost += a.T @ right.constant + b.T @ left.constant
+            offset += left.constant @ right.constant
+        blocks = [sparse.csr_array((0, width)), *(_widened(row.matrix, width) for row, _, _ in self._rows)]
+        rows = sparse.csr_array(sparse.vstack(blocks, format="csr"))
+        rows.eliminate_zeros()
+        return Matrices(
+            lower=self._lower.copy(),
+            upper=self._upper.copy(),
+            integer=self._integer & (self._lower < self._upper),
+            rows=rows,
+            row_lower=np.concatenate([[], *(lower for _, lower, _ in self._rows)]),
+            row_upper=np.concatenate([[], *(upper for _, _, upper in self._rows)]),
+            cost=cost,
+            offset=float(offset),
+            quadratic=sparse.csr_array(quadratic),
+        )

@@ -1,0 +1,1 @@
+"""Real-time rescheduling of a metro network."""

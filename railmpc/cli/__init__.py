@@ -1,0 +1,28 @@
+"""The command line. Commands import what they need when they run, so that `--help` answers at once."""
+
+from importlib import import_module
+
+from mpc.errors import InputError
+from railmpc.cli.app import app, errors
+
+COMMAND_MODULES = ("gtfs", "mainline")
+
+
+def main(args: list[str] | None = None) -> None:
+    """Run a command. Bad input ends in one message and exit status 2."""
+    for module in COMMAND_MODULES:
+        import_module(f"railmpc.cli.{module}")
+    try:
+        app(args, prog_name="railmpc")
+    except InputError as error:
+        errors.print(str(error))
+        raise SystemExit(2) from None
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        errors.print(f"{place}{error.strerror or error}. Put that right, then run the same command again.")
+        raise SystemExit(2) from None
+
+
+@app.callback()
+def _commands() -> None:
+    pass

@@ -1,0 +1,1 @@
+"""`railmpc import-gtfs`."""

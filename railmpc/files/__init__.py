@@ -1,0 +1,1 @@
+"""Users' files: tables, cases, runs, states and plans."""
