@@ -1,0 +1,147 @@
+"""Load a case from its case.toml and the tables beside it, and save one."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, field_validator
+
+from mpc.case import Case, Depot, Line, Part
+from mpc.errors import InputError
+from railmpc.files.case_timetable import read_timetable
+from railmpc.files.case_writing import CASE_FILE, save_case
+from railmpc.files.demand import read_demand
+from railmpc.files.tables import Dialect
+from railmpc.files.text import check_encoding, did_you_mean, quote
+from railmpc.files.toml import Location, place, read_toml, unknown_key, validate
+
+__all__ = ["EXAMPLES", "case_path", "load_case", "save_case"]
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+FORMAT = 1
+CASE_KEYS = (*Case.model_fields, "operation", "tables")
+LINE_KEYS = (*(key for key in Line.model_fields if key != "services"), "timetable")
+
+
+class _Tables(Part):
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, encoding: str) -> str:
+        return check_encoding(encoding)
+
+
+class _Depot(BaseModel):
+    name: str
+
+
+class _Line(BaseModel):
+    name: str
+    stations: list[str]
+    demand: str
+    timetable: str | None = None
+
+
+class _Outline(BaseModel):
+    """What must be right before the tables can be read."""
+
+    operation: dict[str, Any] = {}
+    tables: _Tables = _Tables()
+    depots: list[_Depot]
+    lines: list[_Line]
+
+
+def case_path(path: Path | str) -> Path:
+    """The file that `path` means: itself, the case.toml in a folder, or else the shipped example of that name."""
+    path = Path(path)
+    examples = sorted(file.parent.name for file in EXAMPLES.glob(f"*/{CASE_FILE}"))
+    file = path / CASE_FILE if path.is_dir() else path
+    if file.exists():
+        return file
+    if str(path) in examples:
+        return EXAMPLES / path / CASE_FILE
+    raise InputError(
+        f"{file}: there is no such case.{did_you_mean(str(path), examples)} "
+        f"Name a {CASE_FILE}, its folder, or one of the examples: {', '.join(examples)}."
+    )
+
+
+def load_case(path: Path | str) -> Case:
+    """Read and validate a case, given its case.toml, its folder, or the name of a shipped example."""
+    path = case_path(path)
+    written = read_toml(path)
+    _check_keys(path, written)
+
+    def relocate(location: Location) -> Location:
+        match location:
+            case ("lines", int(index), str(key), *rest) if key not in written["lines"][index]:
+                return ("operation", key, *rest) if key in written.get("operation", {}) else location
+        return location
+
+    data = written | {"lines": _spread(written)} if "lines" in written else written
+    outline = validate(_Outline, data, path, relocate)
+    dialect = Dialect(outline.tables.encoding, outline.tables.decimal)
+    depots = [depot.name for depot in outline.depots]
+    for index, (line, fields) in enumerate(zip(outline.lines, data["lines"], strict=True)):
+        here = place(path, data, ("lines", index))
+        if line.timetable is not None:
+            _refuse_two_timetables(here, written["lines"][index])
+            table = _beside(path, fields.pop("timetable"), here, "timetable")
+            fields["services"] = read_timetable(table, line.stations, depots, dialect)
+        fields["demand"] = read_demand(
+            _beside(path, line.demand, here, "demand"), _sections(line, fields, here), dialect
+        )
+    # Every line has its rules by now. An empty table stays, so that a message can name it.
+    whole: dict[str, Any] = {key: value for key, value in data.items() if key != "tables"} | {"operation": {}}
+    return validate(Case, whole, path, relocate)
+
+
+def _spread(written: dict[str, Any]) -> Any:
+    operation, lines = written.get("operation", {}), written["lines"]
+    if not isinstance(operation, dict) or not isinstance(lines, list):
+        return lines
+    return [operation | line if isinstance(line, dict) else line for line in lines]
+
+
+def _check_keys(path: Path, written: dict[str, Any]) -> None:
+    """Refuse a misspelt key first, since whatever else looks wrong may follow from it."""
+    version = written.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"{path}: it has format {version}, and this railmpc reads format {FORMAT}. Upgrade railmpc.")
+    tables: list[tuple[Location, Any, tuple[str, ...]]] = [((), written, CASE_KEYS)]
+    tables.append((("operation",), written.get("operation"), LINE_KEYS))
+    for kind, known in (("lines", LINE_KEYS), ("depots", tuple(Depot.model_fields))):
+        if isinstance(written.get(kind), list):
+            tables += [((kind, index), table, known) for index, table in enumerate(written[kind])]
+        elif isinstance(written.get(kind), dict):
+            raise InputError(f"{path}: [{kind}] has single brackets. Start each of the {kind} with [[{kind}]].")
+    for location, table, known in tables:
+        for key in table if isinstance(table, dict) else ():
+            if key in LINE_KEYS and key not in known and not location:
+                raise InputError(f"{path}: `{key}` stands outside any table. Move it under [operation] or a line.")
+            if key not in known:
+                raise unknown_key(path, written, (*location, key), known)
+
+
+def _refuse_two_timetables(here: str, line: dict[str, Any]) -> None:
+    for key in "first_departure", "last_departure", "headway_s", "departures", "dwell_s", "turnaround_s", "run_times_s":
+        if key in line:
+            raise InputError(f"{here}: `{key}` has no effect beside `timetable`, which gives all times. Remove one.")
+
+
+def _beside(path: Path, name: str, here: str, key: str) -> Path:
+    table = path.parent / name.replace("\\", "/")
+    if not table.is_file():
+        near = did_you_mean(name, (other.name for other in path.parent.iterdir()))
+        raise InputError(f"{here}, `{key}`: there is no file {quote(name)}.{near} Give its path from {path.name}.")
+    return table
+
+
+def _sections(line: _Line, fields: dict[str, Any], here: str) -> list[str]:
+    for station, count in Counter(line.stations).items():
+        if count > 1:
+            raise InputError(f"{here}: station {quote(station)} appears {count} times. List each once.")
+    route = Line.model_construct(**fields)
+    return [f"{a}_{b}" for a, b in route.sections()]
