@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import time
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -116,6 +116,7 @@ class Line(Part):
     name: Name
     stations: list[Name] = Field(min_length=2)
     lengths_m: list[Positive] | None = None
+    other_lengths_m: dict[str, Positive] = {}  # FROM_TO, either way round, where these are not successive stations
     run_times_s: list[Positive] | None = None
     energy: list[Amount] | None = None
     depot: Name
@@ -150,6 +151,15 @@ class Line(Part):
     def section_energy(self) -> list[float]:
         """Energy of one unit between successive `stations`."""
         return self.energy or [traction.energy(length) for length in self.lengths_m or []]
+
+    def energy_by_section(self) -> dict[tuple[str, str], float]:
+        """Energy of one unit on each of `sections`: by `other_lengths_m`, or else summed along `stations`."""
+        along = dict(zip(self.stations, accumulate(self.section_energy(), initial=0.0), strict=True))
+        found = {}
+        for a, b in self.sections():
+            length_m = self.other_lengths_m.get(f"{a}_{b}") or self.other_lengths_m.get(f"{b}_{a}")
+            found[a, b] = traction.energy(length_m) if length_m else abs(along[b] - along[a])
+        return found
 
     def starts_s(self) -> list[float]:
         """Each service's planned departure from its first stop."""
@@ -207,6 +217,9 @@ class Line(Part):
         called = (stop.station for service in self.services or [] for stop in service.stops)
         if unknown := sorted({*self.coupling_depots, *called} - set(self.stations)):
             raise ValueError(f'station "{unknown[0]}" is not among its `stations`. Add it or correct the name.')
+        run = {name for a, b in self.sections() for name in (f"{a}_{b}", f"{b}_{a}")} if self.other_lengths_m else set()
+        if unused := sorted(self.other_lengths_m.keys() - run):
+            raise ValueError(f'`other_lengths_m` has "{unused[0]}", which no service runs. Correct or remove it.')
 
     def _check_regular_timetable(self) -> None:
         spacing = () if self.departures else ("first_departure", "last_departure", "headway_s")
