@@ -17,7 +17,7 @@ from railmpc.files.text import printable
 
 CASE_FILE = "case.toml"
 WIDTH = 118
-_OWN_KEYS = ("name", "stations", "lengths_m", "run_times_s", "energy", "depot", "coupling_depots", "departures")
+_OWN_KEYS = ("name", "stations", "lengths_m", "other_lengths_m", "run_times_s", "energy", "depot", "coupling_depots")
 _CLOCK_KEYS = ("first_departure", "last_departure", "departures")
 
 

@@ -1,0 +1,118 @@
+"""Chain a line's trips into services.
+
+Units change trains only in a depot, so a whole day's block as one service would leave the controller no choice.
+A service is one trip out and the same train's trip back, or a single trip.
+"""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
+from statistics import median
+
+from railmpc.files.text import quote
+from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.notes import Notes
+from railmpc.gtfs.trips import Trip
+
+MAX_MIN_DWELL_S = 30
+MIN_TURNAROUND_S = 120  # from arrival to departure
+MAX_TURNAROUND_S = 1200
+MAX_TURNING_TRAINS = 4
+MAX_SERVICE_S = 3 * 3600
+DEPOT_SHARE = 0.1
+
+
+def settle_dwells(line: Layout, notes: Notes) -> int:
+    """Give each trip's ends an ordinary dwell, and return the shortest dwell, which the case takes as its limit."""
+    dwells_s = [call.departure_s - call.arrival_s for trip in line.trips for call in trip.calls[1:-1]] or [0]
+    least_s = min(MAX_MIN_DWELL_S, *dwells_s, *(trip.start_s for trip in line.trips))
+    usual_s = round(median(dwells_s))
+    for trip in line.trips:
+        first, last = trip.calls[0], trip.calls[-1]
+        ends_s = max(first.departure_s - usual_s, 0), max(last.departure_s, last.arrival_s + least_s)
+        if ends_s != (first.arrival_s, last.departure_s):
+            heading = (
+                "Trains reach their first platform one usual dwell before they leave, whatever layover the feed shows, "
+                "and stand at their last for at least `min_dwell_s`, on lines"
+            )
+            notes.about(heading, line.name)
+        first.arrival_s, last.departure_s = ends_s
+    if not usual_s:
+        notes.about(
+            "The feed shows no dwell, so `min_dwell_s` is 0 and only running makes up time, on lines", line.name
+        )
+    return least_s
+
+
+def chain(line: Layout, min_dwell_s: int, one_way: bool, notes: Notes) -> list[list[Trip]]:
+    """The line's services in order of departure, each as its one or two trips."""
+    place = {station: index for index, station in enumerate(line.stations)}
+    heading = {trip: place[trip.calls[-1].station] - place[trip.calls[0].station] for trip in line.trips}
+    blocks = defaultdict(list)
+    for trip in line.trips:
+        blocks[trip.block].append(trip)
+    # Some feeds give each trip a block_id of its own, or all trips the same one, which says nothing.
+    worked = [trips for block, trips in blocks.items() if block and _one_train(trips)]
+    in_block = {trip for trips in worked for trip in trips}
+    by_block = {
+        out: back
+        for trips in worked
+        for out, back in pairwise(trips)
+        if heading[out] > 0 > heading[back] and _can_turn(out, back, out.end_s + min_dwell_s)
+    }
+    by_turnaround = dict(_turnarounds([trip for trip in line.trips if trip not in in_block], heading))
+    returns = {} if one_way else by_block | by_turnaround
+    for out, back in returns.items():
+        out.calls[-1].departure_s = min(out.calls[-1].departure_s, back.calls[0].arrival_s)
+    backs = set(returns.values())
+    services = [[trip, returns[trip]] if trip in returns else [trip] for trip in line.trips if trip not in backs]
+    pairs = "" if one_way else f"{len(by_block):,} out and back by block_id, {len(by_turnaround):,} by turnaround, "
+    notes.add(
+        f"Line {quote(line.name)}: {len(line.trips):,} trips make {len(services):,} services: "
+        f"{pairs}{len(services) - len(returns):,} of one trip."
+    )
+    return services
+
+
+def _one_train(trips: list[Trip]) -> bool:
+    return len(trips) > 1 and all(a.end_s <= b.start_s for a, b in pairwise(trips))
+
+
+def _can_turn(out: Trip, back: Trip, free_s: int) -> bool:
+    return (
+        out.calls[-1].station == back.calls[0].station
+        and free_s <= back.calls[0].arrival_s
+        and free_s < back.start_s
+        and back.end_s - out.start_s <= MAX_SERVICE_S
+    )
+
+
+def _turnarounds(trips: list[Trip], heading: dict[Trip, int]) -> Iterator[tuple[Trip, Trip]]:
+    """First in, first out at each terminus. A train that would wait too long, or behind too many, is stabled."""
+    arriving: dict[str, deque[Trip]] = defaultdict(deque)
+    for trip in sorted(trips, key=lambda trip: trip.end_s):
+        if heading[trip] > 0:
+            arriving[trip.calls[-1].station].append(trip)
+    turning: dict[str, deque[Trip]] = defaultdict(lambda: deque(maxlen=MAX_TURNING_TRAINS))
+    for back in (trip for trip in trips if heading[trip] < 0):
+        coming, waiting = arriving[back.calls[0].station], turning[back.calls[0].station]
+        while coming and coming[0].end_s + MIN_TURNAROUND_S <= back.start_s:
+            waiting.append(coming.popleft())
+        for out in waiting:
+            if back.start_s - out.end_s <= MAX_TURNAROUND_S and _can_turn(out, back, out.calls[-1].departure_s):
+                waiting.remove(out)
+                yield out, back
+                break
+
+
+def place_depots(line: Layout, services: list[list[Trip]], lengths_m: list[int], notes: Notes) -> dict[str, str]:
+    """For each station where a service starts or ends, the terminus whose depot it uses."""
+    ends = Counter(call.station for trip in line.trips for call in (trip.calls[0], trip.calls[-1]))
+    termini = [s for s, count in ends.items() if count >= min(DEPOT_SHARE * ends.total(), max(ends.values()))]
+    along_m = dict(zip(line.stations, accumulate(lengths_m, initial=0), strict=True))
+    used = dict.fromkeys(call.station for trips in services for call in (trips[0].calls[0], trips[-1].calls[-1]))
+    nearest = {station: min(termini, key=lambda end: abs(along_m[end] - along_m[station])) for station in used}
+    for station in (station for station in used if nearest[station] != station):
+        heading = f"Line {quote(line.name)}: the few services that start or end elsewhere use the nearest depot, "
+        notes.about(heading + "with no empty run, at", station)
+    return nearest
