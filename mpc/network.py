@@ -103,16 +103,17 @@ def build_network(case: Case) -> Network:
 
 
 def _line_events(index: int, line: Line, names: _Names) -> NDArray[Any]:
+    energy = line.energy_by_section()
     if line.services:
         services = []
         for service in line.services:
             calls = [(stop.station, stop.platform, stop.arrival_s, stop.departure_s) for stop in service.stops]
-            events = _service_events(index, line, calls, (service.from_depot, service.to_depot), names)
+            events = _service_events(index, line, calls, (service.from_depot, service.to_depot), energy, names)
             events["trip"] = [names.trips[stop.trip_id] for stop in service.stops]
             services.append(events)
         services.sort(key=lambda events: events["planned_s"][0])
     else:
-        pattern = _service_events(index, line, _out_and_back(line), (None, None), names)
+        pattern = _service_events(index, line, _out_and_back(line), (None, None), energy, names)
         services = [pattern.copy() for _ in line.starts_s()]
         for events, start_s in zip(services, line.starts_s(), strict=True):
             events["planned_s"] += start_s
@@ -135,13 +136,13 @@ def _service_events(
     line: Line,
     calls: list[tuple[str, str, float, float]],
     end_depots: tuple[str | None, str | None],
+    energy: dict[tuple[str, str], float],
     names: _Names,
 ) -> NDArray[Any]:
     stations, platforms, arrivals_s, departures_s = zip(*calls, strict=True)
     onward = [b if a != b else None for a, b in zip(stations, [*stations[1:], stations[-1]], strict=True)]
     depots = [line.coupling_depots.get(a) if b else None for a, b in zip(stations, onward, strict=True)]
     depots[0], depots[-1] = (name or line.depot for name in end_depots)
-    energy_to = dict(zip(line.stations, np.cumsum([0, *line.section_energy()]), strict=True))
     runs_s = np.subtract(arrivals_s[1:], departures_s[:-1])
 
     events = np.zeros(len(calls), EVENT)
@@ -155,7 +156,7 @@ def _service_events(
     events["depot"] = [names.depots[name] if name else NONE for name in depots]
     events["planned_s"], events["planned_arrival_s"] = departures_s, arrivals_s
     events["min_run_s"][1:], events["max_run_s"][1:] = np.outer(line.run_time_range, runs_s)
-    events["energy"] = [abs(energy_to[b or a] - energy_to[a]) for a, b in zip(stations, onward, strict=True)]
+    events["energy"] = [energy[a, b] if b else 0 for a, b in zip(stations, onward, strict=True)]
     for rule in (*LINE_RULES, *UNIT_RULES):
         events[rule] = getattr(line, rule)
     return events

@@ -9,6 +9,8 @@ from mpc.errors import InputError
 from mpc.solvers.program import Program
 from mpc.solvers.result import Limits, Result
 
+__all__ = ["SOLVERS", "Limits", "Program", "Result", "require", "solve"]
+
 SOLVERS = {"highs": "highspy", "gurobi": "gurobipy", "scip": "pyscipopt", "ipopt": "casadi"}
 
 

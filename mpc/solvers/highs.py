@@ -21,6 +21,10 @@ def solve(model: Matrices, limits: Limits, start: NDArray[np.float64] | None) ->
     if limits.nodes is not None:
         options["mip_max_nodes"] = limits.nodes
     statuses = [highs.setOptionValue(name, value) for name, value in options.items()]
+    # On one thread the analytic centre takes most of a solve whose root is nearly tight, and with a start in hand
+    # nothing needs to jump to feasibility. Older releases lack these options, which is no error.
+    highs.setOptionValue("mip_find_analytic_centre", False)
+    highs.setOptionValue("mip_heuristic_run_feasibility_jump", start is None)
     statuses.append(highs.passModel(_to_highs(model)))
     if start is not None and model.integer.any():
         solution = highspy.HighsSolution()

@@ -1,0 +1,1 @@
+"""The compiled evaluator: earliest times, passengers and cost, with no solver."""

@@ -1,0 +1,66 @@
+"""Between plans, which list events, and schedules, which list legs and calls."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.compiled import kernel
+from mpc.evaluator.schedule import Schedule
+from mpc.network import NONE
+from mpc.window.layout import Window
+
+
+@kernel
+def read_plan(
+    w: Window,
+    plan: tuple[int, NDArray[np.int32], NDArray[np.float64]],
+    regular: bool,
+    units: NDArray[np.int32],
+    hold_s: NDArray[np.float64],
+) -> None:
+    """Take lengths and holds from a plan. Past its end, services run uncoupled at the regular or the least length."""
+    first, planned_units, departure_s = plan
+    for k in range(len(w.legs)):
+        leg = w.legs[k]
+        place = w.calls[leg["call"]]["event"] - first if leg["call"] != NONE else NONE
+        if 0 <= place < len(planned_units):
+            wanted = planned_units[place]
+        elif leg["before"] != NONE:
+            wanted = units[k - 1]
+        else:
+            wanted = leg["regular_units"] if regular else leg["min_units"]
+        units[k] = min(max(wanted, leg["min_units"]), leg["max_units"])
+    for c in range(len(w.calls)):
+        place = w.calls[c]["event"] - first
+        hold_s[c] = max(departure_s[place] - w.calls[c]["planned_s"], 0.0) if 0 <= place < len(departure_s) else 0.0
+
+
+@kernel
+def write_plan(
+    w: Window,
+    s: Schedule,
+    events: NDArray[Any],
+    first: int,
+    wanted_arrival_s: NDArray[np.float64],
+    plan: tuple[NDArray[np.int32], NDArray[np.float64], NDArray[np.float64]],
+) -> None:
+    """Fill in the calls of a plan that holds the past. Each train arrives as near the wanted time as it may."""
+    units, arrival_s, departure_s = plan
+    for c in w.order:
+        call = w.calls[c]
+        event, k = events[call["event"]], call["event"] - first
+        units[k], departure_s[k] = s.units[call["leg"]], call["planned_s"] + s.times[c]["late_s"]
+        if not np.isnan(arrival_s[k]):
+            continue
+        low_s, high_s = (
+            call["planned_s"] + call["ready_s"] - event["min_dwell_s"],
+            departure_s[k] - event["min_dwell_s"],
+        )
+        if event["leader"] != NONE:
+            low_s = max(low_s, departure_s[event["leader"] - first] + event["min_headway_s"])
+        if event["previous"] != NONE:
+            left_s = departure_s[event["previous"] - first]
+            high_s -= event["coupling_s"] * (units[k] != units[event["previous"] - first])
+            low_s, high_s = max(low_s, left_s + event["min_run_s"]), min(high_s, left_s + event["max_run_s"])
+        arrival_s[k] = max(low_s, min(wanted_arrival_s[k], high_s))

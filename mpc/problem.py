@@ -1,0 +1,114 @@
+"""One step's problem, with a valid plan ready before anything else is tried."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.case import Case
+from mpc.clock import format_clock
+from mpc.errors import InputError
+from mpc.evaluator import flows, timing
+from mpc.evaluator.plans import read_plan, write_plan
+from mpc.evaluator.schedule import Schedule, new_schedule
+from mpc.network import NONE
+from mpc.state import Plan, State
+from mpc.window import build_window, refresh_passengers
+
+_NO_PLAN = Plan(0, np.zeros(0, np.int32), np.zeros(0), np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """All that is decided: a length for each leg, and a hold for each call. The times follow from them."""
+
+    units: NDArray[np.int32]
+    hold_s: NDArray[np.float64]
+
+
+class Problem:
+    """A window with its evaluator.
+
+    `fallback` is always valid. It is the previous plan with the new services at `min_units`, or else, after a delay,
+    every new service at `min_units`. Where a delay rules that out too, the window's limits give way to it, by as
+    little as they must, and `disturbed` is true.
+    """
+
+    def __init__(self, case: Case, state: State, *, uncontrolled: bool = False) -> None:
+        """If `uncontrolled`, the fallback is the regular timetable."""
+        self.case, self.state = case, state
+        self.window = build_window(case, state)
+        self.schedule: Schedule = new_schedule(self.window)
+        self.disturbed = False
+        self.fallback = self.read(None if uncontrolled else state.plan, regular=uncontrolled)
+        if not self.load(self.fallback):
+            self.fallback = self.read(None, regular=uncontrolled)
+            if not self.load(self.fallback):
+                self.give_way(self.fallback)
+
+    @cached_property
+    def floor(self) -> Choice:
+        """Every new service at `min_units`, uncoupled and unheld."""
+        return self.read(None)
+
+    def read(self, plan: Plan | None, *, regular: bool = False) -> Choice:
+        """A plan's choices. Services past its end run at the least, or the regular, length."""
+        plan = plan or _NO_PLAN
+        choice = Choice(np.empty(len(self.window.legs), np.int32), np.empty(len(self.window.calls)))
+        read_plan(self.window, (plan.first, plan.units, plan.departure_s), regular, choice.units, choice.hold_s)
+        return choice
+
+    def load(self, choice: Choice) -> bool:
+        """Work out a choice's earliest times, and say whether it keeps every rule."""
+        return timing.load(self.window, self.schedule, choice.units, choice.hold_s, False) == timing.VALID
+
+    def snap(self, units: NDArray[np.int32], late_s: NDArray[np.float64]) -> bool:
+        """Load a solver's answer, exactly feasible. Frozen with its tolerance, it could make later steps infeasible."""
+        late_s = np.clip(np.round(np.nan_to_num(late_s), 3), 0, self.window.calls["latest_s"])
+        return any(self.load(Choice(units, np.maximum(late_s - back_s, 0))) for back_s in (0, 0.002, 0.1))
+
+    def choice(self) -> Choice:
+        """The loaded choice, with each call held to its time."""
+        return Choice(self.schedule.units.copy(), self.schedule.times["late_s"].copy())
+
+    def cost(self) -> float:
+        """The loaded choice's cost over the horizon, (26)."""
+        late_price = self.schedule.tally["late_price"][0]
+        return flows.carry(self.window, self.schedule) - late_price * self.schedule.times["late_s"].sum()
+
+    def plan(self, wanted_arrival_s: NDArray[np.float64] | None = None) -> Plan:
+        """The loaded choice as a plan."""
+        state, events = self.state, self.case.network.events
+        if wanted_arrival_s is None:
+            wanted_arrival_s = events["planned_arrival_s"][state.events].copy()
+        columns = state.units.copy(), state.arrival_s.copy(), state.departure_s.copy()
+        write_plan(self.window, self.schedule, events, state.first, wanted_arrival_s, columns)
+        return Plan(state.first, *columns)
+
+    def give_way(self, choice: Choice) -> None:
+        """Load a choice, and widen the windows and the longest running times to just what it needs."""
+        window, schedule, calls = self.window, self.schedule, self.window.calls
+        verdict = timing.load(window, schedule, choice.units, choice.hold_s, True)
+        if verdict != timing.VALID:
+            raise InputError(self._shortage(verdict))
+        late_s = schedule.times["late_s"]
+        calls["latest_s"] = np.maximum(calls["latest_s"], late_s)
+        calls["earliest_s"] = np.where(late_s > calls["window_s"], late_s, calls["earliest_s"])
+        blocked = calls["blocker"] != NONE
+        room_s = np.where(blocked, late_s - late_s[calls["blocker"]], np.inf)
+        calls["block_gap_s"] = np.minimum(calls["block_gap_s"], room_s)
+        timing.forgive_reserve(window, schedule)
+        refresh_passengers(self.case, self.state, window)
+        self.disturbed = True
+
+    def _shortage(self, verdict: int) -> str:
+        network = self.case.network
+        if verdict < 0:
+            return "The depots have too few units: a departure would wait for its own. Check the depot stock."
+        move = self.window.moves[verdict]
+        return (
+            f'depot "{network.depots[move["depot"]]}" has no units, and none on their way, for '
+            f"{network.describe(self.window.calls[move['call']]['event'])} at {format_clock(move['time_s'])}. "
+            "Check the depot stock."
+        )

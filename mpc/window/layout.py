@@ -1,0 +1,52 @@
+"""The arrays of one step's problem, which the evaluator, the formulation and the features all read."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def record(integers: str, floats: str) -> np.dtype[Any]:
+    """A record type with 32-bit integer and 64-bit float fields."""
+    return np.dtype([(n, "i4") for n in integers.split()] + [(n, "f8") for n in floats.split()], align=True)
+
+
+CALL = record(
+    # event: its index in the network. The links are indices among the calls, NONE where that train has departed or
+    # lies beyond the horizon. move: its depot move, if it has one. couples: whether the length may change here.
+    "event queue leg move couples previous next leader follower blocker blocked transfers_from transfers_to",
+    # Times are lateness, in seconds after `planned_s`. Without a hold, a call leaves at the greatest of `earliest_s`,
+    # the blocker's lateness + `block_gap_s`, and (`coupling_s` if it couples) + the greatest of `ready_s`, the previous
+    # stop's lateness + `run_gap_s` and the leader's + `headway_gap_s`.
+    "planned_s earliest_s latest_s ready_s run_gap_s headway_gap_s block_gap_s coupling_s "
+    # The queue at the planned time is `fresh` + the call ahead's left_behind - its rate × lateness. Those waiting as
+    # it leaves are that + `inflow` + transfers + `rate` × lateness. `bias` lifts a queue that a delay made negative.
+    "window_s rate fresh inflow bias unit_capacity",
+)
+
+# A stretch of one service over which its length cannot change (presolve 5.3). A train under way starts with a leg
+# whose length is fixed (presolve 5.4). A service's legs stand together, in order. `call` is the first, if any.
+LEG = record(
+    "line train before call calls min_units max_units regular_units start_move end_move", "energy coupling_cost"
+)
+
+# Units drawn from a depot: those of leg `onto`, less those of leg `off`, plus `units`. A negative number is a return.
+# A move without a call has happened, or lies beyond the horizon, and takes effect at `time_s`.
+MOVE = record("depot call onto off units", "time_s lag_s")
+
+FEED = record("source target", "rate")
+
+
+class Window(NamedTuple):
+    """The calls that a step plans: the events that have not departed and are due within the horizon."""
+
+    calls: NDArray[Any]  # of CALL, queue by queue, so that a change travels along adjacent memory
+    queues_from: NDArray[np.int32]  # each queue's first call, and one more at the end
+    order: NDArray[np.int32]  # the calls by planned time
+    transfers: NDArray[Any]  # of FEED
+    legs: NDArray[Any]  # of LEG
+    moves: NDArray[Any]  # of MOVE, depot by depot; those beyond the horizon are the reserve
+    moves_from: NDArray[np.int32]
+    depot_stock: NDArray[np.int32]
+    passenger_weight: float
+    cost_weight: float
