@@ -5,7 +5,19 @@ from importlib import import_module
 from mpc.errors import InputError
 from railmpc.cli.app import app, errors
 
-COMMAND_MODULES = ("gtfs", "mainline")
+COMMAND_MODULES = (
+    "demo",
+    "generate",
+    "train",
+    "simulate",
+    "compare",
+    "verify",
+    "report",
+    "plan",
+    "gtfs",
+    "dataset",
+    "mainline",
+)
 
 
 def main(args: list[str] | None = None) -> None:

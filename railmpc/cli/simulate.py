@@ -1,0 +1,1 @@
+"""`railmpc simulate`."""
