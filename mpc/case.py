@@ -296,7 +296,9 @@ class Case(Part):
         for line in self.lines:
             ends = (name for s in line.services or [] for name in (s.from_depot, s.to_depot) if name)
             if unknown := sorted({line.depot, *line.coupling_depots.values(), *ends} - known):
-                raise ValueError(f'line "{line.name}": there is no depot "{unknown[0]}". Add it under [[depots]].')
+                raise ValueError(
+                    f'line "{line.name}": there is no depot "{unknown[0]}". Correct it, or add it under [[depots]].'
+                )
         if (count := sum(line.event_count() for line in self.lines)) > MAX_EVENTS:
             raise ValueError(f"the day has {count:,} calls, and the limit is {MAX_EVENTS:,}. Run fewer services.")
         from mpc.runnable import refuse_unrunnable  # it needs this module

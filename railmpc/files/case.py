@@ -1,6 +1,7 @@
 """Load a case from its case.toml and the tables beside it, and save one."""
 
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal
 
@@ -19,6 +20,7 @@ __all__ = ["EXAMPLES", "case_path", "load_case", "save_case"]
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 FORMAT = 1
+MIN_LENGTH_M = 20
 CASE_KEYS = (*Case.model_fields, "operation", "tables")
 LINE_KEYS = (*(key for key in Line.model_fields if key != "services"), "timetable")
 
@@ -86,6 +88,8 @@ def load_case(path: Path | str) -> Case:
     depots = [depot.name for depot in outline.depots]
     for index, (line, fields) in enumerate(zip(outline.lines, data["lines"], strict=True)):
         here = place(path, data, ("lines", index))
+        for key, fault in _other_units(fields):
+            raise InputError(f"{place(path, data, relocate(('lines', index, key)))}: {fault}")
         if line.timetable is not None:
             _refuse_two_timetables(here, written["lines"][index])
             table = _beside(path, fields.pop("timetable"), here, "timetable")
@@ -129,6 +133,18 @@ def _refuse_two_timetables(here: str, line: dict[str, Any]) -> None:
     for key in "first_departure", "last_departure", "headway_s", "departures", "dwell_s", "turnaround_s", "run_times_s":
         if key in line:
             raise InputError(f"{here}: `{key}` has no effect beside `timetable`, which gives all times. Remove one.")
+
+
+def _other_units(line: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Numbers that are valid as seconds or metres, but were surely meant as 6.30 o'clock or 1.5 km."""
+    for key in "first_departure", "last_departure", "departures", "lengths_m":
+        for value in line[key] if isinstance(line.get(key), list) else [line.get(key)]:
+            if not isinstance(value, int | float) or isinstance(value, bool) or value <= 0:
+                continue
+            if key == "lengths_m" and value < MIN_LENGTH_M:
+                yield key, f"{value} is too short for a section. Give metres, not kilometres, with no separator."
+            elif key != "lengths_m" and value < 3000:
+                yield key, f'{value} is not a time of day. Write it in quotation marks, as in "06:30".'
 
 
 def _beside(path: Path, name: str, here: str, key: str) -> Path:

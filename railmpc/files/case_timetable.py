@@ -9,7 +9,7 @@ from mpc.case import MAX_EVENTS, Service, Stop
 from mpc.clock import format_clock
 from mpc.errors import InputError
 from railmpc.files.tables import Dialect, Row, read_table, table_text
-from railmpc.files.text import Names, quote
+from railmpc.files.text import Names, fold, quote
 
 REQUIRED = {"service": ("train",), "station": ("stop",), "platform": (), "arrival": (), "departure": ()}
 OPTIONAL = {"trip_id": ("trip",), "depot": ()}
@@ -24,16 +24,17 @@ def read_timetable(
         raise InputError(f"{path}: it has {len(table):,} calls. Give from 2 to {MAX_EVENTS:,}.")
     by_service = defaultdict(list)
     for row in table:
-        by_service[row.text("service")].append(row)
+        by_service[fold(row.text("service"))].append(row)
     known_stations, known_depots = Names(stations), Names(depots)
-    services = [_service(rows, known_stations, known_depots) for rows in by_service.values()]
+    platforms = Names({fold(name): name for name in dict.fromkeys(row.text("platform") for row in table)}.values())
+    services = [_service(rows, known_stations, platforms, known_depots) for rows in by_service.values()]
     return sorted(services, key=lambda service: service.stops[0].departure_s)
 
 
-def _service(rows: list[Row], stations: Names, depots: Names) -> Service:
+def _service(rows: list[Row], stations: Names, platforms: Names, depots: Names) -> Service:
     if len(rows) < 2:
         raise rows[0].error("service", "has only this call. Give a service at least two.")
-    calls = sorted(((_stop(row, stations), row) for row in rows), key=lambda call: call[0].departure_s)
+    calls = sorted(((_stop(row, stations, platforms), row) for row in rows), key=lambda call: call[0].departure_s)
     for (before, earlier), (stop, row) in pairwise(calls):
         if stop.arrival_s < before.departure_s or stop.departure_s == before.departure_s:
             raise row.error(
@@ -49,13 +50,13 @@ def _service(rows: list[Row], stations: Names, depots: Names) -> Service:
     return Service(stops=[stop for stop, _ in calls], from_depot=first, to_depot=last)
 
 
-def _stop(row: Row, stations: Names) -> Stop:
+def _stop(row: Row, stations: Names, platforms: Names) -> Stop:
     arrival_s, departure_s = row.clock("arrival"), row.clock("departure")
     if departure_s < arrival_s:
         raise row.error("departure", "is before the arrival. Correct it, and write times past midnight as 24:30.")
     return Stop(
         station=row.name("station", stations, "station of this line"),
-        platform=row.text("platform", ""),
+        platform=row.name("platform", platforms),
         arrival_s=arrival_s,
         departure_s=departure_s,
         trip_id=row.text("trip_id", ""),
@@ -69,7 +70,7 @@ def timetable_text(services: Sequence[Service]) -> str:
         depots = [service.from_depot, *[None] * (len(service.stops) - 2), service.to_depot]
         for stop, depot in zip(service.stops, depots, strict=True):
             times = exact_clock(stop.arrival_s), exact_clock(stop.departure_s)
-            rows.append([number, stop.station, stop.platform, *times, stop.trip_id, depot])
+            rows.append([number, stop.station, stop.platform or "-", *times, stop.trip_id, depot])
     return table_text([*REQUIRED, *OPTIONAL], rows)
 
 

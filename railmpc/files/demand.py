@@ -31,15 +31,15 @@ def read_demand(path: Path, sections: Sequence[str], dialect: Dialect | None = N
             raise rows[after].error(SLOT, f"overlaps the slot in row {rows[before].line}. List each time once.")
     return Demand(
         slots=[slots[index] for index in order],
-        sections={section: [rows[index].number(section, 0, 1e9) for index in order] for section in sections},
+        sections={section: [rows[index].count(section) for index in order] for section in sections},
     )
 
 
 def parse_slot(row: Row, column: str) -> tuple[float, float]:
-    """Read a cell such as 06:00-06:30, 6:00 AM to 6:30 AM or 23:30-00:00."""
+    """Read a cell such as 06:00-06:30, 6-7, 6:00 AM to 6:30 AM or 23:30-00:00."""
     try:
         start, end = re.split(r"\s*(?:[-–—−~]|\bto\b)\s*", row.raw(column), flags=re.IGNORECASE)
-        start_s, end_s = parse_clock(start), parse_clock(end)
+        start_s, end_s = (parse_clock(f"{clock}:00" if clock.isdecimal() else clock) for clock in (start, end))
     except ValueError:
         raise row.error(column, "is not a time slot. Write its start and its end, as in 06:00-06:30.") from None
     if "m" in end.lower() and "m" not in start.lower() and 3600 <= start_s < 13 * 3600:  # 1:00-1:30 PM

@@ -1,7 +1,9 @@
 """Origin-destination counts, and the aliases that tie their station names to a network's."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
@@ -13,6 +15,7 @@ from railmpc.files.tables import Dialect, Row, read_table
 from railmpc.files.text import Names, fold, quote
 
 HOUR_S = 3600
+_SLOT = re.compile(r"[\d:]+\s*(?:[ap]\.?m\.?)?\s*(?:[-–—−~]|to)\s*[\d:]+\s*(?:[ap]\.?m\.?)?", re.IGNORECASE)
 REQUIRED = {
     "origin": ("origin station", "from", "from station", "entry station", "origin stop", "from stop id", "origin id"),
     "destination": (
@@ -42,14 +45,16 @@ def read_od(
     rows = [row for row in table if not _is_total(row)]
     if not rows:
         raise InputError(f"{path}: there are no rows under the header. Add the counts.")
+    # A table of one day is used whatever its date, so an ambiguous one need not stop it.
+    dated = day_needed or len({row.raw("date") for row in rows}) > 1
     times: dict[tuple[str, str, str], tuple[date | None, float, float | None]] = {}
     by_day: dict[date | None, list[tuple[Row, float, float | None]]] = defaultdict(list)
     for row in rows:
         if (key := (row.raw("date"), row.raw("time"), row.raw("end"))) not in times:
-            times[key] = _when(row)
+            times[key] = _when(row, dated)
         by_day[times[key][0]].append((row, *times[key][1:]))
     if None in by_day and len(by_day) > 1:
-        raise by_day[None][0][0].error("date", "is empty, and other rows have a date. Fill it in.")
+        raise by_day[None][0][0].error("date", "needs a date, as other rows have one. Fill it in.")
     chosen = day if day in by_day or day_needed or len(by_day) > 1 else next(iter(by_day))
     if chosen not in by_day:
         days = sorted(map(str, filter(None, by_day)))
@@ -63,9 +68,7 @@ def read_od(
     slot_s = min([HOUR_S, *(b - a for a, b in pairwise(starts_s))])
     trips: dict[tuple[str, str, float, float], float] = defaultdict(float)
     for row, start_s, end_s in by_day[chosen]:
-        trips[row.text("origin"), row.text("destination"), start_s, end_s or start_s + slot_s] += row.number(
-            "trips", 0, 1e8
-        )
+        trips[row.text("origin"), row.text("destination"), start_s, end_s or start_s + slot_s] += row.count("trips")
     return Counts(trips, chosen, slot_s if starts_s else None)
 
 
@@ -75,9 +78,11 @@ def _is_total(row: Row) -> bool:
     )
 
 
-def _when(row: Row) -> tuple[date | None, float, float | None]:
-    day, cell = row.date("date") if row.has("date") else None, row.raw("time")
-    if cell.count(":") in (2, 4) and any(mark in cell[cell.index(":") :] for mark in ("-", "–", "—", "~", "to")):
+def _when(row: Row, dated: bool) -> tuple[date | None, float, float | None]:
+    day, cell = None, row.raw("time")
+    with nullcontext() if dated else suppress(InputError):
+        day = row.date("date") if row.has("date") else None
+    if _SLOT.fullmatch(cell):
         return day, *parse_slot(row, "time")
     if ":" not in cell and not cell.lower().endswith("m"):
         start_s = row.integer("time", 0, 47) * HOUR_S

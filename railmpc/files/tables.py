@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -15,10 +14,11 @@ from mpc.clock import parse_clock
 from mpc.errors import InputError
 from railmpc.files.tables_grid import read_grids
 from railmpc.files.tables_header import Columns, Header, find_header
-from railmpc.files.tables_values import day_orders, decimal_marks, parse_date, parse_number, split_moment
+from railmpc.files.tables_values import AMBIGUOUS, day_orders, decimal_marks, parse_date, parse_number, split_moment
 from railmpc.files.text import Names, did_you_mean, quote
 
 MAX_ROWS = 5_000_000
+MAX_COUNT = 10_000_000
 _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 
 
@@ -38,7 +38,7 @@ class Table(Sequence["Row"]):
         self.header = header.cells
         self.columns = {name: positions[0] for name, positions in header.positions.items()}
         self.doubtful = header.grid.doubtful
-        self._grid = header.grid
+        self.delimiter = header.grid.delimiter
         self._dialect = dialect
         self._marks: dict[str, set[str]] = {}
         self._orders: dict[str, set[str]] = {}
@@ -72,15 +72,11 @@ class Table(Sequence["Row"]):
             yield Row(self, number, cells + [""] * (width - len(cells)))
 
     def decimal_marks(self, column: str) -> set[str]:
-        """The decimal marks of a column: as named, as its own cells or else the table's prove, or by the delimiter."""
+        """The decimal marks of a column: as named, or as its own cells or else the table's prove."""
         if self._dialect.decimal:
             return {self._dialect.decimal}
         if column not in self._marks:
-            cells = [row.cells[self.columns[column]] for row in self._rows]
-            marks = decimal_marks(cells) or self._table_marks
-            # Programs that put commas between cells write decimal points, and group digits only inside quotes.
-            by_delimiter = self._grid.delimiter == "," and not any("," in cell for cell in cells)
-            self._marks[column] = marks or ({"."} if by_delimiter else set())
+            self._marks[column] = decimal_marks(row.raw(column) for row in self._rows) or self._table_marks
         return self._marks[column]
 
     @cached_property
@@ -133,9 +129,18 @@ class Row:
 
     def number(self, column: str, minimum: float = -inf, maximum: float = inf) -> float:
         """The cell as a finite number within bounds."""
+        # Programs that put commas between cells write decimal points.
+        usual = {"."} if self.table.delimiter == "," and "," not in self.raw(column) else set()
+        return self._bounded(column, usual, minimum, maximum)
+
+    def count(self, column: str) -> float:
+        """The cell as a number of passengers. There 1.250 may well be over a thousand, whatever the delimiter."""
+        return self._bounded(column, set(), 0, MAX_COUNT)
+
+    def _bounded(self, column: str, usual: set[str], minimum: float, maximum: float) -> float:
         cell = self._filled(column)
         try:
-            value = parse_number(cell, lambda: self.table.decimal_marks(column))
+            value = parse_number(cell, lambda: self.table.decimal_marks(column) or usual)
         except InputError as error:
             raise self.error(column, str(error)) from None
         if value < minimum:
@@ -147,16 +152,18 @@ class Row:
 
     def integer(self, column: str, minimum: float = -inf, maximum: float = inf) -> int:
         """The cell as a whole number within bounds."""
-        value = self.number(column, minimum, maximum)
+        value = self._bounded(column, set(), minimum, maximum)
         if not value.is_integer():
             raise self.error(column, "is not a whole number. Round it.")
         return int(value)
 
     def clock(self, column: str) -> float:
         """The cell as seconds after midnight: 8:00, 08:00:00, 8:00 AM or 25:10."""
-        cell = self._filled(column)
+        return self._seconds(column, self._filled(column))
+
+    def _seconds(self, column: str, clock: str) -> float:
         try:
-            return parse_clock(cell)
+            return parse_clock(clock)
         except InputError:
             raise self.error(column, "is not a time of day. Write it as HH:MM or HH:MM:SS.") from None
 
@@ -165,14 +172,15 @@ class Row:
         day, clock = split_moment(self._filled(column))
         if not day or not clock:
             return None, self.clock(column)
-        with self._naming(column):
-            return parse_date(day, lambda: self.table.day_orders(column)), parse_clock(clock)
+        return self.date(column), self._seconds(column, clock)
 
     def date(self, column: str) -> date:
         """The cell's date."""
         day, _ = split_moment(self._filled(column))
-        with self._naming(column):
+        try:
             return parse_date(day, lambda: self.table.day_orders(column))
+        except InputError as error:
+            raise self.error(column, str(error)) from None
 
     def error(self, column: str | None, fault: str) -> InputError:
         """An error to raise. With a column, `fault` goes on from the cell's value: "is negative. Give 0 or more."."""
@@ -180,20 +188,13 @@ class Row:
         if column is None:
             return InputError(f"{place}: {fault}")
         label = self.table.header[self.table.columns[column]] if column in self.table.columns else column
-        value = quote(self.raw(column)) if self.has(column) else "the cell"
+        value = quote(self.raw(column)) if self.has(column) else "the empty cell"
         return InputError(f"{place}, column {quote(label)}: {value} {fault}")
 
     def _filled(self, column: str) -> str:
         if cell := self.raw(column):
             return cell
-        raise self.error(column, "is empty. Fill it in, or remove the row.")
-
-    @contextmanager
-    def _naming(self, column: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise self.error(column, str(error).removeprefix('"').split('" ', 1)[-1]) from None
+        raise self.error(column, "needs a value. Fill it in, or remove the row.")
 
 
 def read_table(
@@ -226,7 +227,8 @@ def write_table(path: Path | str, header: Sequence[str], rows: Iterable[Iterable
 
 def _written(value: object) -> str:
     if not isinstance(value, str):
-        return "" if value is None else str(value)
+        number = "" if value is None else str(value)
+        return number + "0" if AMBIGUOUS.fullmatch(number) else number  # 1.2340 cannot be taken for 1234
     if _FORMULA.match(value):
         value = "'" + value
     # Semicolons and tabs too, as a spreadsheet set to split on those would start a new cell there.

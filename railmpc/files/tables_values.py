@@ -10,11 +10,11 @@ from mpc.errors import InputError
 from railmpc.files.tables_grid import Exact
 
 _SPACES = " \xa0\u202f\u2009'’"
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{2,3}})*[{group}]\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?",
-        re.IGNORECASE,
+        rf"[+-]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+        rf"|[1-9]\d{{0,2}}([{group}])(?:\d{{2,3}}\1)*\d{{3}}(?:[{mark}]\d*)?)"
     )
     for mark, group in ((".", "," + _SPACES), (",", "." + _SPACES))
 }
@@ -41,7 +41,7 @@ def parse_number(cell: str, marks: Callable[[], set[str]]) -> float:
         fitting = {mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)}
         if not fitting:
             raise InputError("is not a number. Write one such as 1250 or 12.5.")
-        if _EITHER.fullmatch(text) and len(fitting := marks()) != 1:
+        if AMBIGUOUS.fullmatch(text) and len(fitting := marks()) != 1:
             whole, fraction = re.split("[.,]", text)
             raise InputError(
                 f"could be {whole}{fraction} or a little over {whole}, and no other cell settles it. "

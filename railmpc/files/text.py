@@ -83,7 +83,9 @@ def decode(data: bytes, source: object, encoding: str | None = None, names: Iter
     else:
         if marked or encoding:
             raise InputError(f"{source}, line {line}: this is not valid {attempts[-1]} text. Save the file as UTF-8.")
-        text = None
+        text, kept = None, data.decode("utf-8", "replace")
+        if len(re.findall(r"[^\x00-\x7f]", kept)) >= 3 * kept.count("\ufffd"):
+            raise InputError(f"{source}, line {line}: a byte here is not UTF-8, as the rest is. Type this line again.")
     # Exports end in a DOS end-of-file mark or in padding now and then, and joined files have marks inside.
     if "\0" in (text.rstrip("\0") if text is not None else data.rstrip(b"\0").decode("latin-1")):
         raise InputError(f"{source}: this is not a text file. Save it as UTF-8 text.")

@@ -46,6 +46,10 @@ def read_toml(path: Path | str) -> dict[str, Any]:
     try:
         return _tidy(tomllib.loads(text), path, decoded)
     except tomllib.TOMLDecodeError as error:
+        if decoded.doubtful:
+            raise InputError(
+                f"{path}: it is in a legacy code page, and not valid TOML ({error}). Save it as UTF-8."
+            ) from None
         raise _syntax_error(path, text, str(error)) from None
     except RecursionError:
         raise InputError(f"{path}: its lists are nested too deeply. Check its brackets.") from None
@@ -74,7 +78,8 @@ def validate(
     value = fault["input"]
     if fault["type"] in ("value_error", "assertion_error"):
         reason = printable(str(fault["ctx"]["error"]))
-        raise InputError(f"{place(source, data, location)}: {reason}{'' if reason[-1:] in '.?' else '.'}")
+        joint = ", " if re.match(r'\w+ "[^"]*"[:,] ', reason) else ": "  # the reason may name its own place
+        raise InputError(f"{place(source, data, location)}{joint}{reason}{'' if reason[-1:] in '.?' else '.'}")
     if fault["type"] == "missing":
         what = f"`{location[-1]}`" if isinstance(location[-1], str) else f"value {location[-1] + 1}"
         raise InputError(f"{place(source, data, location[:-1])}: {what} is missing. Add it.")

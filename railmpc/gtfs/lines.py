@@ -8,6 +8,7 @@ from itertools import combinations, pairwise
 from statistics import median
 
 from mpc.errors import InputError
+from railmpc.files.case import MIN_LENGTH_M
 from railmpc.files.text import fold, quote
 from railmpc.gtfs.feed import Feed
 from railmpc.gtfs.notes import Notes, listed
@@ -116,7 +117,7 @@ def measure(line: Layout, stations: Stations, notes: Notes) -> tuple[list[int], 
         if key in shaped and 0.3 < median(shaped[key]) * METRES_IN[unit] / length_m < 5:
             length_m, source = median(shaped[key]) * METRES_IN[unit], f"shape_dist_traveled, read as {unit}"
         notes.about(f"Section lengths, which set the energy cost, come from {source}, on lines", line.name)
-        lengths_m[key] = max(1, round(length_m))
+        lengths_m[key] = max(MIN_LENGTH_M, round(length_m))
 
     successive = [frozenset(pair) for pair in pairwise(line.stations)]
     others = {
