@@ -7,13 +7,12 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from mpc.case import Case, Control, Depot, Line, Service, Stop
+from mpc.case import Case, Control, Line, Service, Stop
 from mpc.errors import InputError
-from mpc.network import build_network
-from mpc.runnable import units_needed
 from railmpc.files.case import save_case
 from railmpc.files.text import quote
 from railmpc.files.toml import validate
+from railmpc.gtfs.depots import place_depots, stock_depots
 from railmpc.gtfs.feed import Feed
 from railmpc.gtfs.lines import Layout, lay_out, measure, shared_track
 from railmpc.gtfs.notes import Notes
@@ -22,7 +21,7 @@ from railmpc.gtfs.platforms import assign_platforms
 from railmpc.gtfs.ridership import routed_counts
 from railmpc.gtfs.routes import choose_routes
 from railmpc.gtfs.routing import Router
-from railmpc.gtfs.services import MAX_TURNAROUND_S, MIN_TURNAROUND_S, chain, place_depots, settle_dwells
+from railmpc.gtfs.services import MAX_SERVICE_S, MAX_TURNAROUND_S, MIN_TURNAROUND_S, chain, settle_dwells
 from railmpc.gtfs.stations import WALK_M, Stations
 from railmpc.gtfs.synthetic import PEAK_LOAD, synthetic_counts
 from railmpc.gtfs.trips import Trip, read_trips
@@ -78,7 +77,7 @@ def import_gtfs(feed: Path | str, day: date | str, **options: Any) -> Imported:
     built = [validate(Line, line | {"demand": router.demand(line["name"], counts)}, source.path) for line in lines]
     control = _control(built)
     name = f"{_agency(source)}, {day}{' (synthetic demand)' * settings.synthetic_demand}"
-    case = {"name": name, "control": control, "depots": _depots(built, control, settings.spare), "lines": built}
+    case = {"name": name, "control": control, "depots": stock_depots(built, control, settings.spare), "lines": built}
     _note_limits(built, settings, notes)
     return Imported(validate(Case, case, source.path), notes.sentences())
 
@@ -101,7 +100,7 @@ def _line(layout: Layout, stations: Stations, options: ImportOptions, notes: Not
     min_dwell_s = settle_dwells(layout, notes)
     chains = chain(layout, min_dwell_s, options.one_way, notes)
     min_headway_s = assign_platforms(layout, options.min_headway, notes)
-    depots = {at: f"{layout.name} at {end}" for at, end in place_depots(layout, chains, lengths_m, notes).items()}
+    depots = place_depots(layout, chains, lengths_m, stations, notes)
     services = [_service(trips, depots) for trips in chains]
     return RULES | {
         "name": layout.name,
@@ -134,24 +133,12 @@ def _control(lines: list[Line]) -> Control:
     return Control(step_s=STEP_S, horizon=horizon, passenger_weight=0.0001, cost_weight=0.1, linear_weight=0.1)
 
 
-def _depots(lines: list[Line], control: Control, spare_percent: float) -> list[Depot]:
-    """Stock each depot with what the published timetable needs, and some to spare."""
-    ends = (name for line in lines for s in line.services or [] for name in (s.from_depot, s.to_depot) if name)
-    empty = [Depot(name=name, units=0) for name in dict.fromkeys(ends)]
-    network = build_network(Case.model_construct(control=control, depots=empty, lines=lines))
-    depots = []
-    for index, depot in enumerate(empty):
-        needed, _ = units_needed(network, index)
-        spare = math.ceil(needed * spare_percent / 100)
-        depots.append(Depot(name=depot.name, units=needed + spare, units_range=(needed, needed + 2 * spare)))
-    return depots
-
-
 def _note_chaining(layouts: list[Layout], options: ImportOptions, notes: Notes) -> None:
     if not options.one_way:
         notes.add(
             "A service is a trip and the same train's trip back: by block_id, or else first in, first out at the "
             f"terminus after {MIN_TURNAROUND_S // 60} to {MAX_TURNAROUND_S // 60} minutes. "
+            f"A round trip of over {MAX_SERVICE_S // 3600} hours is two services. "
             "Between services, units pass through a depot."
         )
     line_of: dict[str, str] = {}

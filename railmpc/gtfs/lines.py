@@ -139,19 +139,13 @@ def shared_track(lines: Sequence[Layout], notes: Notes) -> list[tuple[Section, l
             on_section[frozenset((a.station, b.station))][line.name] = None
     shared = list({(next(iter(by.values())), tuple(by)): None for by in users.values() if len(by) > 1})
     pooled = {frozenset(section) for section, _ in shared}
+    if shared:
+        notes.add(
+            "Where lines share track, the case splits the passengers there by number of trains. It keeps no headway "
+            "between trains of different lines, and no common queue. --merge models both."
+        )
     for key, names in on_section.items():
-        if len(names) > 1 and key in pooled:
-            heading = (
-                f"The lines {listed(names)} share track. The case splits the passengers there by number of trains, "
-                "but keeps no headway between trains of different lines, and no common queue; --merge models both. "
-                "Sections"
-            )
-        elif len(names) > 1:
-            heading = (
-                f"The lines {listed(names)} run between the same stations at different stops, taken as separate "
-                "track with no headway between them; if it is one track, use --merge. Sections"
-            )
-        else:
-            continue
-        notes.about(heading, " - ".join(sorted(key)))
+        if len(names) > 1:
+            how = "share track" if key in pooled else "use different stops, so are taken to have a track each,"
+            notes.about(f"The lines {listed(names)} {how} on sections", " - ".join(sorted(key)))
     return [(section, list(names)) for section, names in shared]

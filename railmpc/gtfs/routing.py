@@ -99,7 +99,9 @@ class Router:
         )
 
     def _graph(self, start_s: float, end_s: float) -> csr_array:
-        trains = np.array([np.diff(np.searchsorted(times_s, [start_s, end_s]))[0] for times_s in self.departures_s])
+        trains = np.array(
+            [times_s.searchsorted(end_s) - times_s.searchsorted(start_s) for times_s in self.departures_s]
+        )
         wait_s = (end_s - start_s) / np.maximum(trains, 1) / 2
         size, running = len(self.sections), np.flatnonzero(trains)
         first, second = self._through[(trains[self._through] > 0).all(axis=1)].T

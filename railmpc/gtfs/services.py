@@ -4,9 +4,9 @@ Units change trains only in a depot, so a whole day's block as one service would
 A service is one trip out and the same train's trip back, or a single trip.
 """
 
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from statistics import median
 
 from railmpc.files.text import quote
@@ -19,7 +19,6 @@ MIN_TURNAROUND_S = 120  # from arrival to departure
 MAX_TURNAROUND_S = 1200
 MAX_TURNING_TRAINS = 4
 MAX_SERVICE_S = 3 * 3600
-DEPOT_SHARE = 0.1
 
 
 def settle_dwells(line: Layout, notes: Notes) -> int:
@@ -103,16 +102,3 @@ def _turnarounds(trips: list[Trip], heading: dict[Trip, int]) -> Iterator[tuple[
                 waiting.remove(out)
                 yield out, back
                 break
-
-
-def place_depots(line: Layout, services: list[list[Trip]], lengths_m: list[int], notes: Notes) -> dict[str, str]:
-    """For each station where a service starts or ends, the terminus whose depot it uses."""
-    ends = Counter(call.station for trip in line.trips for call in (trip.calls[0], trip.calls[-1]))
-    termini = [s for s, count in ends.items() if count >= min(DEPOT_SHARE * ends.total(), max(ends.values()))]
-    along_m = dict(zip(line.stations, accumulate(lengths_m, initial=0), strict=True))
-    used = dict.fromkeys(call.station for trips in services for call in (trips[0].calls[0], trips[-1].calls[-1]))
-    nearest = {station: min(termini, key=lambda end: abs(along_m[end] - along_m[station])) for station in used}
-    for station in (station for station in used if nearest[station] != station):
-        heading = f"Line {quote(line.name)}: the few services that start or end elsewhere use the nearest depot, "
-        notes.about(heading + "with no empty run, at", station)
-    return nearest

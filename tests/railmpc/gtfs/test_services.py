@@ -41,6 +41,12 @@ def test_a_depot_holds_what_the_timetable_needs_and_the_spare_share(tmp_path):
     assert (depot.name, depot.units, depot.units_range) == ("R at AA", 15, (12, 18))
 
 
+def test_a_route_in_one_direction_does_not_need_a_new_train_for_each_trip(tmp_path):
+    result = imported(tmp_path, files(*(trip(f"t{hour}", "ABC", f"{hour}:00") for hour in range(6, 20))), spare=0)
+    assert [(depot.name, depot.units) for depot in result.case.depots] == [("R at AA", 2)]
+    assert noted(result, "empty run", '"CC"')
+
+
 def test_limits_leave_room_under_the_published_times(tmp_path):
     (line,) = imported(tmp_path, files(*(trip(f"t{n}", "ABC", f"08:0{n}", dwell_s=10) for n in range(3)))).case.lines
     assert (line.min_dwell_s, line.min_headway_s) == (10, 40)
@@ -70,7 +76,8 @@ def test_the_two_directions_of_a_line_may_be_routes(tmp_path):
 
 def test_shared_track_is_named_or_else_modelled(tmp_path):
     feed = files(trip("red", "ACDE", "08:00"), trip("blue", "BCDF", "08:03", "B"))
-    assert noted(imported(tmp_path, feed), "share track", "no headway", '"CC - DD"')
+    assert noted(imported(tmp_path, feed), '"R", "B" share track', '"CC - DD"')
+    assert noted(imported(tmp_path, feed), "share track", "no headway")
     network = imported(tmp_path, feed, merge=["R,B"]).case.network
     at_junction = network.events[network.events["station"] == network.stations.index("CC")]
     assert len(set(at_junction["platform"])) == len(set(at_junction["queue"])) == 1
