@@ -1,10 +1,12 @@
+import re
 import shutil
 
 import pytest
 
 from benchmarks.make_example import FOLDER, demand_tables
+from mpc.case import Control, Depot
 from mpc.errors import InputError
-from railmpc.files.case import EXAMPLES, load_case, save_case
+from railmpc.files.case import EXAMPLES, LINE_KEYS, load_case, save_case
 from railmpc.files.demand import read_demand
 
 TIMETABLE = """service,station,platform,arrival,departure,trip_id,depot
@@ -190,3 +192,14 @@ def test_saving_over_another_case_changes_nothing_unless_asked(edited, tmp_path)
         save_case(other, out)
     assert load_case(out).model_dump() == load_case("tiny").model_dump()
     assert load_case(save_case(other, out, overwrite=True)).model_dump() == other.model_dump()
+
+
+def test_the_manuals_case_loads_and_its_tables_name_every_key(tmp_path):
+    page = (EXAMPLES.parents[1] / "docs" / "cases.md").read_text("utf-8")
+    case, demand, timetable = re.findall(r"```(?:toml|csv)\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "red.csv").write_text(demand)
+    (tmp_path / "red-times.csv").write_text(timetable)
+    for more, services in ("", 16), ('timetable = "red-times.csv"', 2):
+        (tmp_path / "case.toml").write_text(case + more)
+        assert len(load_case(tmp_path).lines[0].starts_s()) == services
+    assert [key for key in (*LINE_KEYS, *Control.model_fields, *Depot.model_fields) if f"`{key}" not in page] == []
