@@ -31,3 +31,9 @@ class Attempt:
     def time_left_s(self) -> float:
         """Until the deadline."""
         return self.deadline - perf_counter()
+
+    def model(self) -> "Proposer":
+        """The ensemble, which every learned approach has."""
+        if self.ensemble is None:
+            raise TypeError("This approach needs an ensemble.")
+        return self.ensemble

@@ -49,7 +49,7 @@ def check_plan(
     """Return the rules that a plan breaks from a state on.
 
     `excused` has two rows over the plan's events: where a delay overrides the end of the window, and the longest
-    running time. Draws from `until_s` on are not judged.
+    running time. Draws from `until_s` on are not judged, nor are those late enough to rest on returns past the plan.
     """
     if plan.events != state.events or not len(plan.units) == len(plan.arrival_s) == len(plan.departure_s):
         return [Fault("events covered", "the plan is for other events than the state", len(plan.units))]
@@ -68,6 +68,8 @@ def check_plan(
         excused,
         tolerance_s,
     )
+    if plan.events.stop < len(network.events):
+        until_s = min(until_s, float(network.events["planned_s"][plan.events.stop]) - tolerance_s)
     stock = state.depot_stock, state.returning
     found += _check_depots(
         network.events, plan.first, plan.units, plan.departure_s, past_s[1], *stock, tolerance_s, until_s
@@ -110,7 +112,10 @@ def _check_calls(
                 if np.isnan(past_s[0][k]):
                     run_s = arrives_s - departure_s[event["previous"] - first]
                     excess[4] = event["min_run_s"] - run_s
-                    excess[5] = 0.0 if excused[1, k] else run_s - event["max_run_s"]
+                    forced_s = np.fmax(now_s, delays_s[0][k])  # by what has already happened
+                    if event["leader"] != NONE:
+                        forced_s = np.fmax(forced_s, past_s[1][event["leader"] - first] + event["min_headway_s"])
+                    excess[5] = 0.0 if excused[1, k] else min(run_s - event["max_run_s"], arrives_s - forced_s)
             excess[6] = max(event["min_units"] - units[k], units[k] - event["max_units"])
             excess[8] = max(excess[8], now_s - leaves_s)
             if (delays_s[0][k] > arrives_s and np.isnan(past_s[0][k])) or delays_s[1][k] > leaves_s:

@@ -20,8 +20,8 @@ class Step:
     cost: float  # of the plan over its horizon, by the forecast
     wall_s: float  # from receiving the state to returning the checked plan
     solver_s: float = 0.0  # the solver's own share of that
-    raw_feasible: bool | None = None  # whether some member's likeliest integers were feasible as they stood
-    decoded_feasible: bool | None = None  # whether some member's were, once decoded under the depots' stock
+    raw_feasible: bool | None = None  # whether the proposal that was used was feasible as it stood
+    decoded_feasible: bool | None = None  # whether any proposal was, once decoded under the depots' stock
     disturbed: bool = False  # whether a window or a longest running time had to give way
     note: str = ""  # the solver's status, or why the fallback ran
 

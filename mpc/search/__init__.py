@@ -1,8 +1,7 @@
 """Local search on the true cost, over lengths and holds. Its budget is work, not time, so it is repeatable."""
 
+from math import inf
 from time import perf_counter
-
-import numpy as np
 
 from mpc.compiled import kernel
 from mpc.evaluator.flows import carry, price
@@ -14,29 +13,42 @@ from mpc.search.spans import new_trial
 from mpc.search.trials import Trial
 from mpc.window.layout import Window
 
+LATE_PRICE = 1e-4  # per second of lateness, unweighted: it breaks ties towards punctuality
+SETTLED = 1e-6  # a sweep that gains less than this share of the cost has found nothing
 
-def improve(
-    problem: Problem, effort: float, late_price: float = 1e-4, reach=3, deadline: float = np.inf, log=None
-) -> float:
+# How far apart two services may be to swap a unit: near ones at first, as most of the gain is there.
+NEAR, FAR = 2, 64
+
+
+def improve(problem: Problem, effort: float, deadline: float = inf, trial: Trial | None = None) -> bool:
+    """Improve the loaded choice, which must be valid, and return whether it changed.
+
+    `effort` is the work allowed for each call, where one is about the work of boarding a train. The clock is read
+    between sweeps, against `deadline`.
+    """
     window, schedule = problem.window, problem.schedule
-    trial = new_trial(window)
-    schedule.tally["late_price"], schedule.tally["work"] = late_price, 0
-    limit = int(effort * len(window.calls))
+    trial, tally = trial or new_trial(window), schedule.tally[0]
+    tally["late_price"], tally["work"], limit = LATE_PRICE, 0, int(effort * len(window.calls))
     release_holds(window, schedule, trial)
-    best_cost = cost = carry(window, schedule)
-    best = Choice(schedule.units.copy(), schedule.times["hold_s"].copy())
-    while schedule.tally["work"][0] < limit and perf_counter() < deadline:
-        kept = _sweep(window, schedule, trial, reach, limit)
+    start_cost = best_cost = cost = carry(window, schedule)
+    best, reach = _decided(schedule), NEAR
+    while tally["work"] < limit and perf_counter() < deadline:
+        _sweep(window, schedule, trial, reach, limit)
+        # Moves are costed only to first order through transfers, so a sweep can come out worse.
         before, cost = cost, carry(window, schedule)
-        if log is not None:
-            log.append((kept, round(cost), int(schedule.tally["work"][0] / len(window.calls))))
         if cost < best_cost:
-            best_cost, best = cost, Choice(schedule.units.copy(), schedule.times["hold_s"].copy())
-        if not kept or abs(before - cost) < 1e-6 * cost:
-            break
+            best_cost, best = cost, _decided(schedule)
+        if before - cost <= SETTLED * abs(cost):
+            if reach >= FAR:
+                break
+            reach = min(8 * reach, FAR)
     if cost > best_cost:
         problem.load(best)
-    return best_cost
+    return best_cost < start_cost
+
+
+def _decided(schedule: Schedule) -> Choice:
+    return Choice(schedule.units.copy(), schedule.times["hold_s"].copy())
 
 
 @kernel
