@@ -1,0 +1,50 @@
+"""Cases kept as compressed JSON until they are needed, so that a batch can hold hundreds."""
+
+import zlib
+from collections.abc import Iterable, Sequence
+from hashlib import sha256
+from typing import Any, Self
+
+from mpc.case import Case
+
+KEPT_EVENTS = 4_000_000  # in the cases that stay built, which bounds their memory
+
+
+class PackedCases(Sequence[Case]):
+    """A list of cases. It pickles small, and builds each when first asked."""
+
+    def __init__(self, packed: list[bytes]) -> None:
+        self.packed = packed
+        self._built: dict[int, Case] = {}
+        self._events = 0
+
+    @classmethod
+    def of(cls, cases: Iterable[Case]) -> Self:
+        """Pack some cases."""
+        return cls([zlib.compress(case.model_dump_json().encode()) for case in cases])
+
+    def text(self, index: int) -> bytes:
+        """A case as JSON."""
+        return zlib.decompress(self.packed[index])
+
+    def digests(self) -> list[str]:
+        """What tells each case from any other."""
+        return [sha256(self.text(index)).hexdigest()[:32] for index in range(len(self))]
+
+    def __len__(self) -> int:
+        return len(self.packed)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[k] for k in range(len(self))[index]]
+        index = range(len(self))[index]
+        if index not in self._built:
+            case = Case.model_validate_json(self.text(index))
+            self._events += len(case.network.events)
+            while self._built and self._events > KEPT_EVENTS:  # the newest goes, as batches visit cases in a cycle
+                self._events -= len(self._built.popitem()[1].network.events)
+            self._built[index] = case
+        return self._built[index]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PackedCases, (self.packed,)

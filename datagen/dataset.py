@@ -1,0 +1,125 @@
+"""Reading a dataset, one instance at a time. Nothing here imports a solver."""
+
+import json
+import os
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, Self
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from datagen.cases import PackedCases
+from datagen.instance import FORMAT, KIND, ROW, Instance, read_instance
+from mpc.errors import InputError
+
+CACHE_BYTES = 1 << 20  # of HDF5's metadata, which would otherwise grow with the instances read
+
+
+def open_hdf5(source: Any, mode: str, **options: Any) -> h5py.File:
+    """Without locks, which fail on network storage. No file is changed once it has its name, so none is needed."""
+    file = h5py.File(source, mode, locking=False, **options)
+    cache = file.id.get_mdc_config()
+    cache.set_initial_size = True
+    cache.initial_size = cache.min_size = cache.max_size = CACHE_BYTES
+    file.id.set_mdc_config(cache)
+    return file
+
+
+def parts_folder(path: Path) -> Path:
+    """Where finished instances wait until the dataset is written."""
+    return path.with_name(f"{path.name}.parts")
+
+
+class Dataset:
+    """A sequence of `Instance`. It can be pickled, and each process opens the file for itself.
+
+    `rows` is the table of instances, with `day`, `case`, `cost` and so on: enough to split or select without reading
+    them. `origins` says how they were made, and `failures` lists those that could not be.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        if not self.path.is_file():
+            unfinished = parts_folder(self.path).is_dir()
+            raise InputError(
+                f"{self.path}: this dataset is not finished. Run the same `railmpc generate` command again."
+                if unfinished
+                else f"{self.path}: there is no such file. Check the path, or make it with `railmpc generate`."
+            )
+        with self.reading():
+            self._file, self._process = open_hdf5(self.path, "r"), os.getpid()
+            self._check_format()
+            self.rows: NDArray[Any] = self._file["rows"][()].astype(ROW, casting="equiv")
+            self.origins: list[dict[str, Any]] = json.loads(self._file["origins"][()].tobytes())
+            self.failures: list[dict[str, Any]] = json.loads(self._file["failures"][()].tobytes())
+            texts = (self._file[f"cases/{k}"][()].tobytes() for k in range(len(self._file["cases"])))
+            self.cases = PackedCases([zlib.compress(text, 1) for text in texts])
+            content = "".join(self.cases.digests()).encode() + np.ascontiguousarray(self.rows["digest"]).tobytes()
+        self.fingerprint = sha256(content).hexdigest()[:16]  # of the cases, states and labels, but not of solve times
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: int) -> Instance:
+        row = self.rows[index]
+        with self.reading():
+            return read_instance(self.group(index), row, self.cases[int(row["case"])])
+
+    def __iter__(self) -> Iterator[Instance]:
+        return (self[index] for index in range(len(self)))
+
+    def group(self, index: int) -> h5py.Group:
+        """An instance's arrays, as stored."""
+        if self._process != os.getpid() or not self._file:  # a handle that came through a fork reads wrongly
+            again = Dataset(self.path)
+            if again.fingerprint != self.fingerprint:
+                raise InputError(f"{self.path}: the dataset changed while it was in use. Run the command again.")
+            self._file, self._process = again._file, again._process
+        return self._file[f"instances/{range(len(self))[index]}"]
+
+    def stored(self, indices: Iterable[int]) -> Iterator[tuple[Any, h5py.Group]]:
+        """Rows and groups to copy, each read through first so that damage is not passed on."""
+        for index in indices:
+            with self.reading():
+                group = self.group(index)
+                for array in group.values():
+                    array[()]
+            yield self.rows[index].copy(), group
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Turn whatever a damaged file raises into one message."""
+        try:
+            yield
+        except (InputError, PermissionError):
+            raise
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError) as error:
+            raise InputError(
+                f"{self.path}: this is not a dataset, or it is damaged. Copy it again, or generate it again."
+            ) from error
+
+    def close(self) -> None:
+        """Let go of the file. Reading opens it again."""
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Dataset, (self.path,)
+
+    def _check_format(self) -> None:
+        if self._file.attrs.get("kind") != KIND.encode():
+            raise InputError(f"{self.path}: this HDF5 file is not a dataset. Give one that `railmpc generate` wrote.")
+        if (found := int(self._file.attrs["format"])) > FORMAT:
+            raise InputError(
+                f"{self.path}: the dataset has format {found}, and this railmpc reads up to {FORMAT}. Upgrade railmpc."
+            )

@@ -1,0 +1,188 @@
+"""An existing Dask cluster as an executor.
+
+Each Dask thread hands its tasks to a worker process of ours. A solver that crashes or hangs then costs what it does
+locally, and never takes the cluster's worker with it.
+"""
+
+import pickle
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from threading import get_ident
+from time import monotonic
+from typing import Any
+from uuid import uuid4
+
+import cloudpickle
+
+from datagen.executor.seam import SHARED_FOLDER, Outcome, Reply, SharedFile
+from datagen.executor.worker import Worker
+from mpc.errors import InputError
+
+CHUNK_BYTES = 16 << 20
+CONNECT_S = 10.0
+POLL_S = 2.0  # how soon workers that join are noticed
+_WORKERS: dict[int, tuple[str, Worker]] = {}  # on a Dask worker: by thread, with the session that it serves
+
+
+class Cluster:
+    """Workers may come and go, and need this package but no shared file system."""
+
+    def __init__(self, address: str, most_tasks: int | None = None) -> None:
+        try:
+            from distributed import Client
+        except ImportError as error:
+            raise InputError("A scheduler needs Dask. Install it with `pip install 'railmpc[dask]'`.") from error
+        try:
+            self._client = Client(address, timeout=CONNECT_S, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f'No Dask scheduler answers at "{address}". Start one with `dask scheduler`, '
+                "and give the address that it prints, such as tcp://127.0.0.1:8786."
+            ) from error
+        self._address, self._most_tasks, self._session = address, most_tasks, uuid4().hex
+        self._files: dict[str, Path] = {}
+        self._threads, self._counted = 0, -POLL_S
+
+    def run(
+        self, function: Callable[[Any], Any], tasks: Iterable[Any], timeout_s: float | None = None
+    ) -> Iterator[Outcome]:
+        """See `Executor`. While the cluster has no workers, this waits for some."""
+        from distributed import as_completed
+
+        client, key, waiting = self._client, uuid4().hex, iter(tasks)
+        # A task's result, unlike scattered data, is made again when the workers that held it are gone.
+        packed = client.submit(bytes, cloudpickle.dumps(function), key=f"railmpc-function-{key}")
+        running: dict[Any, tuple[Any, int]] = {}
+        finished = as_completed(loop=client.loop)
+
+        def submit(task: Any, attempts: int, worker: str | None = None) -> None:
+            arguments = self._session, tuple(self._files), key, packed, cloudpickle.dumps(task), timeout_s
+            placing: dict[str, Any] = {"workers": [worker], "allow_other_workers": True} if worker else {}
+            future = client.submit(_call, *arguments, key=f"railmpc-{uuid4().hex}", **placing)
+            running[future] = task, attempts
+            finished.add(future)
+
+        def fill() -> None:
+            for task in islice(waiting, max(self._room() - len(running), 0)):
+                submit(task, 1)
+
+        try:
+            fill()
+            while running:
+                with finished.thread_condition:
+                    finished.thread_condition.wait_for(finished.has_ready, POLL_S)
+                if not finished.has_ready():
+                    fill()
+                    continue
+                future = next(finished)
+                task, attempts = running.pop(future)
+                reply = self._reply(future)
+                if isinstance(reply, str):
+                    submit(task, attempts, self._copy_files(reply))
+                elif outcome := reply.outcome(task, attempts):
+                    fill()
+                    yield outcome
+                else:
+                    submit(task, attempts + 1)
+        finally:
+            if running:
+                with suppress(Exception):
+                    client.cancel(list(running))
+
+    def share_file(self, path: str | Path) -> SharedFile:
+        """Each worker gets its copy before its first task."""
+        path = Path(path).resolve(strict=True)
+        name = next((name for name, known in self._files.items() if known == path), f"{len(self._files)}-{path.name}")
+        self._files[name] = path
+        return SharedFile(str(path), name)
+
+    def close(self) -> None:
+        """Stop our processes and remove our copies. The cluster stays up."""
+        if self._client.status == "running":
+            with suppress(Exception):
+                self._client.run(_end_session, self._session, on_error="ignore", callback_timeout=CONNECT_S)
+        self._client.close()
+
+    def _room(self) -> int:
+        """Two tasks for each thread, so that none waits for the round trip."""
+        if monotonic() - self._counted > POLL_S:
+            self._check_connected()
+            self._threads, self._counted = sum(self._client.nthreads().values()), monotonic()
+        return self._most_tasks or 2 * max(self._threads, 1)
+
+    def _check_connected(self) -> None:
+        if self._client.status != "running":
+            raise ConnectionError(f"The Dask scheduler at {self._address} has gone")
+
+    def _reply(self, future: Any) -> Reply | str:
+        """The reply, or the address of a worker that lacks a shared file."""
+        try:
+            answer = future.result()
+        except ImportError as error:
+            raise InputError(f"A Dask worker cannot run the task ({error}). Install railmpc on each.") from error
+        except Exception as error:
+            self._check_connected()
+            return Reply(failure=f"{type(error).__name__}: {error}")
+        return answer if isinstance(answer, str) else pickle.loads(answer)
+
+    def _copy_files(self, worker: str) -> str:
+        def there(function: Callable[..., Any], *arguments: Any) -> Any:
+            return self._client.run(function, self._session, *arguments, workers=[worker])[worker]
+
+        try:
+            for name in there(_missing, tuple(self._files)):
+                with self._files[name].open("rb") as file:
+                    while True:
+                        offset, chunk = file.tell(), file.read(CHUNK_BYTES)
+                        there(_store, name, offset, chunk)
+                        if not chunk:
+                            break
+        except OSError:
+            if worker in self._client.nthreads():  # a worker that has left needs no copy
+                raise
+        return worker
+
+
+def _folder(session: str, dask_worker: Any) -> Path:
+    return Path(dask_worker.local_directory, f"railmpc-{session}")
+
+
+def _missing(session: str, names: tuple[str, ...], dask_worker: Any = None) -> list[str]:
+    return [name for name in names if not (_folder(session, dask_worker) / name).exists()]
+
+
+def _store(session: str, name: str, offset: int, chunk: bytes, dask_worker: Any = None) -> None:
+    """An empty chunk ends the file."""
+    partial = _folder(session, dask_worker) / f"{name}.partial"
+    partial.parent.mkdir(exist_ok=True)
+    with partial.open("ab" if offset else "wb") as file:
+        file.write(chunk)
+    if not chunk:
+        partial.replace(partial.with_name(name))
+
+
+def _call(
+    session: str, files: tuple[str, ...], key: str, function: bytes, task: bytes, timeout_s: float | None
+) -> bytes | str:
+    from distributed import get_worker
+
+    host = get_worker()
+    if _missing(session, files, host):
+        return str(host.address)
+    served, worker = _WORKERS.get(get_ident(), (None, None))
+    if worker is None or served != session:
+        if worker:
+            worker.kill()
+        worker = Worker({SHARED_FOLDER: str(_folder(session, host))})
+        _WORKERS[get_ident()] = session, worker
+    return worker.call(key, function, task, timeout_s)
+
+
+def _end_session(session: str, dask_worker: Any = None) -> None:
+    for served, worker in list(_WORKERS.values()):
+        if served == session:
+            worker.kill()
+    shutil.rmtree(_folder(session, dask_worker), ignore_errors=True)

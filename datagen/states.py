@@ -1,0 +1,94 @@
+"""Drawing a state: a day, a moment of it, and the control that led there."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from datagen.settings import GenerateSettings
+from mpc.case import Case
+from mpc.disturbances import Disturbances, Surge
+from mpc.plant import Plant
+from mpc.problem import Problem
+from mpc.search import improve
+from mpc.state import Plan, State
+
+_STREAM = 0xDA7A  # keeps these days apart from those that a comparison draws from the same seed
+
+
+class Policy(Protocol):
+    """What controls a rollout. It must pickle, and give the same plan for the same state."""
+
+    @property
+    def name(self) -> str:
+        """Stored in the dataset, which only a policy of the same name can extend."""
+
+    def __call__(self, case: Case) -> Callable[[State], Plan]:
+        """A controller for the case. This is called for every rollout."""
+
+
+@dataclass(frozen=True)
+class SearchPolicy:
+    """A short search at each step, which goes on from the step before."""
+
+    effort: float = 100
+    name: str = "search"
+
+    def __call__(self, case: Case) -> Callable[[State], Plan]:
+        """See `Policy`."""
+
+        def step(state: State) -> Plan:
+            problem = Problem(case, state)
+            improve(problem, self.effort)
+            return problem.plan()
+
+        return step
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """A state, and how it came about."""
+
+    state: State
+    day: int
+    rollout_steps: int
+    disturbed: bool
+
+
+def draw_state(case: Case, settings: GenerateSettings, index: int, policy: Policy) -> Drawn:
+    """The state of an instance, from the seed and its index alone. Each has a day of its own."""
+    random = np.random.default_rng([_STREAM, index, settings.seed])
+    day = int(random.integers(2**62))
+    moment, regular, length, trouble = random.random(4)
+    events, step_s = case.network.events, case.control.step_s
+    first_s, last_s = events["planned_s"][events["stop"] == 0][[0, -1]]
+    now_s = first_s + np.floor(moment * (last_s - first_s))
+    # Even on a log scale: the first steps under control differ most from each other, and cost least.
+    steps = 0 if regular < settings.regular_share else int((settings.rollout_steps + 1) ** length)
+    steps = min(steps, int((now_s - first_s) // step_s))
+    start_s = max(now_s - steps * step_s, first_s)
+    disturbed = bool(trouble < settings.disturbed_share)
+    plant = Plant(case, start_s, day, _draw_trouble(case, start_s, now_s, random) if disturbed else None)
+    if steps:
+        decide = policy(case)
+        for _ in range(steps):
+            plant.advance(decide(plant.state()))
+    return Drawn(plant.state(), day, steps, disturbed)
+
+
+def _draw_trouble(case: Case, start_s: float, now_s: float, random: np.random.Generator) -> Disturbances:
+    """Delays and forecast error of any strength, and a surge that has begun by now."""
+    begins_s = random.uniform(max(start_s - 900, 0), now_s)
+    surge = Surge(
+        start_s=begins_s,
+        end_s=begins_s + random.uniform(900, 3600),
+        factor=random.uniform(1, 2.5),
+        line=case.lines[random.integers(len(case.lines))].name,
+    )
+    return Disturbances(
+        surges=[surge],
+        delays_per_hour=random.uniform(0, 2),
+        mean_delay_s=random.uniform(60, 300),
+        forecast_error=random.uniform(0, 0.3),
+    )

@@ -1,0 +1,92 @@
+"""Writing a dataset, all or nothing."""
+
+import io
+import json
+from collections.abc import Iterable, Iterator
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from datagen.cases import PackedCases
+from datagen.dataset import open_hdf5
+from datagen.instance import FORMAT, HDF5_VERSION, KIND, ROW, Instance, arrays_of, write_array
+from mpc.atomic import replacing
+
+
+def pack_instance(instance: Instance, index: int, case: int) -> bytes:
+    """One instance as a small HDF5 file, compressed by the worker that made it."""
+    arrays, state, digest = arrays_of(instance), instance.state, sha256(str(instance.day).encode())
+    for array in arrays.values():
+        digest.update(array.tobytes())
+    row = np.zeros(1, ROW)
+    for name in "day", "rollout_steps", "disturbed", "cost", "objective", "bound", "time_s", "status":
+        row[name] = getattr(instance, name)
+    row["index"], row["case"], row["digest"] = index, case, digest.hexdigest()[:16]
+    row["now_s"], row["first"], row["previous_first"] = state.now_s, state.first, state.plan.first if state.plan else -1
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=HDF5_VERSION) as file:
+        write_array(file, "row", row)
+        group = file.create_group("arrays")
+        for name, array in arrays.items():
+            write_array(group, name, array)
+    return image.getvalue()
+
+
+def unpack_instance(image: bytes) -> Iterator[tuple[Any, h5py.Group]]:
+    """Yield a packed instance's row and group, once."""
+    with h5py.File(io.BytesIO(image), "r") as file:
+        yield file["row"][0], file["arrays"]
+
+
+class _Disk(io.FileIO):
+    """Keeps a failed write from HDF5, which could then not close the file and may crash at exit."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = error
+            return size or 0
+
+
+def write_dataset(
+    path: Path,
+    cases: PackedCases,
+    origins: list[dict[str, Any]],
+    instances: Iterable[tuple[Any, h5py.Group]],
+    failures: list[dict[str, Any]],
+) -> None:
+    """Copy each instance's group as it is, without compressing it again. Only the rows are held in memory."""
+    with replacing(path) as partial, _Disk(partial, "w+") as disk:
+        try:
+            with open_hdf5(disk, "w", libver=HDF5_VERSION) as file:
+                file.attrs["kind"], file.attrs["format"] = np.bytes_(KIND), FORMAT
+                rows, target, shelf = bytearray(), file.create_group("instances"), file.create_group("cases")
+                for position, (row, group) in enumerate(instances):
+                    if disk.error:
+                        break
+                    target.copy(group, str(position))
+                    rows += row.tobytes()
+                write_array(file, "rows", np.frombuffer(rows, ROW))
+                for name, value in ("origins", origins), ("failures", failures):
+                    write_array(file, name, np.frombuffer(json.dumps(value).encode(), np.uint8))
+                for index in range(len(cases)):
+                    write_array(shelf, str(index), np.frombuffer(cases.text(index), np.uint8))
+        finally:
+            if disk.error:
+                raise OSError(disk.error.errno, disk.error.strerror, str(path))
