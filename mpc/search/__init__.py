@@ -8,7 +8,7 @@ from mpc.evaluator.flows import carry, price
 from mpc.evaluator.schedule import Schedule
 from mpc.problem import Choice, Problem
 from mpc.search.holds import improve_holds, release_holds
-from mpc.search.lengths import improve_lengths
+from mpc.search.lengths import bound_spans, improve_lengths
 from mpc.search.spans import new_trial
 from mpc.search.trials import Trial
 from mpc.window.layout import Window
@@ -53,8 +53,12 @@ def _decided(schedule: Schedule) -> Choice:
 
 @kernel
 def _sweep(w: Window, s: Schedule, t: Trial, reach: int, work_limit: int) -> int:
+    """Each depot in turn gets its share of the work that is left, and the holds get the last share."""
     price(w, s)
-    kept = 0
+    bound_spans(w, s, t)
+    kept, tally = 0, s.tally[0]
     for depot in range(len(w.depot_stock)):
-        kept += improve_lengths(w, s, t, depot, reach, work_limit)
+        spans, waiting = t.spans_from[depot + 1] - t.spans_from[depot], len(t.spans) - t.spans_from[depot]
+        share = (work_limit - tally["work"]) * spans // max(waiting + len(t.spans) // 3, 1)
+        kept += improve_lengths(w, s, t, depot, reach, tally["work"] + share)
     return kept + improve_holds(w, s, t, 0, len(w.queues_from) - 1, work_limit)

@@ -24,7 +24,7 @@ def new_trial(window: Window) -> Trial:
         changes=np.zeros(MAX_CHANGES, CHANGE),
         reach=np.zeros(len(window.queues_from), REACH),
         touched=np.zeros(len(window.queues_from), np.int32),
-        counts=np.zeros(2, np.int32),
+        counts=np.zeros(3, np.int32),
     )
     _find_heirs(trial)
     return trial

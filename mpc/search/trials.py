@@ -15,9 +15,9 @@ MIN_GAIN = 1e-7
 MAX_CHANGES = 32
 
 # Successive legs of one service, lengthened or shortened together: units go from one depot to the same or another.
-# heir: the span that can next use its units. up and down: the cost of one unit more or fewer, if depots allowed it.
-# best_up and best_down: bounds on the same that hold whatever else changes with it.
-SPAN = record("first stop call start_depot end_depot heir", "start_s end_s up down best_up best_down")
+# heir: the span that can next use its units. best_up and best_down: bounds on the cost of one unit more or fewer that
+# hold whatever else changes with it. up and down: the same, or the move's own cost once that is `exact`.
+SPAN = record("first stop call start_depot end_depot heir exact_up exact_down", "start_s end_s up down best_up best_down")
 CHANGE = record("span units", "cost")
 REACH = record("first last", "")
 
@@ -32,7 +32,7 @@ class Trial(NamedTuple):
     changes: NDArray[Any]  # of CHANGE: those on trial
     reach: NDArray[Any]  # of REACH, per queue: the calls that the trial touches
     touched: NDArray[np.int32]  # queues
-    counts: NDArray[np.int32]  # of changes, and of touched queues
+    counts: NDArray[np.int32]  # of changes, of touched queues, and of the last trial's changes
 
 
 @kernel
