@@ -59,7 +59,9 @@ def _open_tracks(scenario: Scenario, arrival: list[int], departure: list[int]) -
     corridor, users = scenario.railway.corridor, defaultdict(list)
     for visit, ((train, call), (same, onward)) in enumerate(pairwise(corridor.visits)):
         if train is same:
-            users[corridor.open_track(train, call.station, onward.station)].append((departure[visit], visit, train.name))
+            users[corridor.open_track(train, call.station, onward.station)].append(
+                (departure[visit], visit, train.name)
+            )
     for (origin, destination, _), runs in users.items():
         for (left, ahead, other), (leaves, visit, name) in pairwise(sorted(runs)):
             yield Violation("departure headway", name, origin, left + corridor.headways.departure_s - leaves, other)

@@ -24,7 +24,9 @@ class Optimum(NamedTuple):
     bound: float
 
 
-def optimise(scenario: Scenario, start: Timing | None = None, solver: str = "highs", limits: Limits = LIMITS) -> Optimum:
+def optimise(
+    scenario: Scenario, start: Timing | None = None, solver: str = "highs", limits: Limits = LIMITS
+) -> Optimum:
     """Solve each independent part of the corridor, from `start` or else first come, first served."""
     start = start or dispatch(scenario.graph, scenario.release)
     times, bound, end = start.times.copy(), 0.0, perf_counter() + limits.time_s
@@ -94,7 +96,9 @@ def _program(g: Graph, orders: Orders, earliest: Ints, latest: Ints) -> tuple[Pr
     # Implied for whole numbers, but free of M, so it gives the relaxation most of its strength.
     program.at_least((wait[head] - on * needed)[needed > 0], 0)
     if orders.limits:
-        terms = [(row, binary, factor) for row, (sum_, _) in enumerate(orders.limits) for binary, factor in sum_.items()]
+        terms = [
+            (row, binary, factor) for row, (sum_, _) in enumerate(orders.limits) for binary, factor in sum_.items()
+        ]
         rows, columns, factors = np.array(terms).T
         program.at_most((x[columns] * factors).sum_into(rows, len(orders.limits)), [most for _, most in orders.limits])
     return program, x

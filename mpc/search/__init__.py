@@ -13,8 +13,12 @@ from mpc.search.spans import new_trial
 from mpc.search.trials import Trial
 from mpc.window.layout import Window
 
-LATE_PRICE = 1e-4  # per second of lateness, unweighted: it breaks ties towards punctuality
-SETTLED = 1e-6  # a sweep that gains less than this share of the cost has found nothing
+# (24) does not count those aboard, so it would buy the smallest gain with any lateness. The search charges a second of
+# lateness as if this share of a unit's load waited.
+LATE_LOAD = 0.1
+TIE_BREAK = 1e-4
+GOLDEN = 0.618034
+SETTLED = 1e-5  # a sweep that gains less than this share of the cost has found nothing
 
 # How far apart two services may be to swap a unit: near ones at first, as most of the gain is there.
 NEAR, FAR = 2, 64
@@ -28,12 +32,14 @@ def improve(problem: Problem, effort: float, deadline: float = inf, trial: Trial
     """
     window, schedule = problem.window, problem.schedule
     trial, tally = trial or new_trial(window), schedule.tally[0]
-    tally["late_price"], tally["work"], limit = LATE_PRICE, 0, int(effort * len(window.calls))
+    tally["late_price"], tally["work"], limit = late_price(problem), 0, int(effort * len(window.calls))
     release_holds(window, schedule, trial)
     start_cost = best_cost = cost = carry(window, schedule)
     best, reach = _decided(schedule), NEAR
+    # A budget may end partway through the queues, so successive steps start at different ones.
+    offset = int(problem.state.now_s / problem.case.control.step_s * GOLDEN % 1 * len(window.queues_from))
     while tally["work"] < limit and perf_counter() < deadline:
-        _sweep(window, schedule, trial, reach, limit)
+        _sweep(window, schedule, trial, reach, offset, limit)
         # Moves are costed only to first order through transfers, so a sweep can come out worse.
         before, cost = cost, carry(window, schedule)
         if cost < best_cost:
@@ -47,12 +53,19 @@ def improve(problem: Problem, effort: float, deadline: float = inf, trial: Trial
     return best_cost < start_cost
 
 
+def late_price(problem: Problem) -> float:
+    """What the search adds to the cost for each second that a call is late."""
+    lines = problem.case.lines
+    capacity = sum(line.unit_capacity for line in lines) / len(lines)
+    return LATE_LOAD * capacity * problem.window.passenger_weight + TIE_BREAK
+
+
 def _decided(schedule: Schedule) -> Choice:
     return Choice(schedule.units.copy(), schedule.times["hold_s"].copy())
 
 
 @kernel
-def _sweep(w: Window, s: Schedule, t: Trial, reach: int, work_limit: int) -> int:
+def _sweep(w: Window, s: Schedule, t: Trial, reach: int, offset: int, work_limit: int) -> int:
     """Each depot in turn gets its share of the work that is left, and the holds get the last share."""
     price(w, s)
     bound_spans(w, s, t)
@@ -61,4 +74,4 @@ def _sweep(w: Window, s: Schedule, t: Trial, reach: int, work_limit: int) -> int
         spans, waiting = t.spans_from[depot + 1] - t.spans_from[depot], len(t.spans) - t.spans_from[depot]
         share = (work_limit - tally["work"]) * spans // max(waiting + len(t.spans) // 3, 1)
         kept += improve_lengths(w, s, t, depot, reach, tally["work"] + share)
-    return kept + improve_holds(w, s, t, 0, len(w.queues_from) - 1, work_limit)
+    return kept + improve_holds(w, s, t, offset, work_limit)

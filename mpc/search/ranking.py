@@ -10,7 +10,7 @@ from mpc.evaluator.flows import carry, operating_cost
 from mpc.evaluator.schedule import Schedule
 from mpc.network import NONE
 from mpc.problem import Choice, Problem
-from mpc.search import LATE_PRICE
+from mpc.search import late_price
 from mpc.window.layout import Window
 
 
@@ -27,7 +27,7 @@ class Ranking:
     def offer(self, source: str) -> None:
         """Offer the loaded choice."""
         window, schedule = self._problem.window, self._problem.schedule
-        schedule.tally[0]["late_price"] = LATE_PRICE
+        schedule.tally[0]["late_price"] = late_price(self._problem)
         cost = carry(window, schedule)
         if cost < self._cost:
             self._source, self._cost = source, cost

@@ -17,7 +17,9 @@ MAX_CHANGES = 32
 # Successive legs of one service, lengthened or shortened together: units go from one depot to the same or another.
 # heir: the span that can next use its units. best_up and best_down: bounds on the cost of one unit more or fewer that
 # hold whatever else changes with it. up and down: the same, or the move's own cost once that is `exact`.
-SPAN = record("first stop call start_depot end_depot heir exact_up exact_down", "start_s end_s up down best_up best_down")
+SPAN = record(
+    "first stop call start_depot end_depot heir exact_up exact_down", "start_s end_s up down best_up best_down"
+)
 CHANGE = record("span units", "cost")
 REACH = record("first last", "")
 
