@@ -31,6 +31,10 @@ class Calendar:
                 raise row.error("exception_type", "is neither 1 (added) nor 2 (removed)")
             (self._added if row["exception_type"] == "1" else self._removed)[_date(row, "date")].add(row["service_id"])
 
+    def knows(self) -> set[str]:
+        """The service_ids that either file names."""
+        return {week[0] for week in self._weeks}.union(*self._added.values(), *self._removed.values())
+
     def running(self, day: date) -> set[str]:
         """The service_ids of a day."""
         weekly = {service for service, start, end, days in self._weeks if start <= day <= end and days[day.weekday()]}

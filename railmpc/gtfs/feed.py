@@ -183,7 +183,7 @@ def _rows(file: IO[bytes]) -> tuple[list[str], Iterator[list[str]]]:
     file.seek(0)
     # Stray bytes matter only in the cells that are used, so they are kept until then.
     text = io.TextIOWrapper(file, encoding, errors="surrogateescape", newline="")
-    lines = iter(partial(text.readline, _LINE_CHARACTERS), "")
+    lines = (line.replace("\0", "") for line in iter(partial(text.readline, _LINE_CHARACTERS), ""))
     first = next((line for line in lines if line.strip()), "").replace("\ufeff", "")
     delimiter = max(",;\t", key=first.count)
     header = next(csv.reader([first], delimiter=delimiter, skipinitialspace=True), [])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mpc.errors import InputError
-from railmpc.files.text import Names, did_you_mean, quote
+from railmpc.files.text import Names, did_you_mean, printable, quote
 from railmpc.gtfs.feed import Feed
 from railmpc.gtfs.notes import Notes, listed
 from railmpc.gtfs.options import ImportOptions, Mode
@@ -35,7 +35,7 @@ def choose_routes(feed: Feed, options: ImportOptions, notes: Notes) -> dict[str,
         kind = row.number("route_type")
         mode: Mode = next((mode for mode, types in _TYPES.items() if kind in types), "other")
         name = " ".join((row["route_short_name"] or row["route_long_name"] or row["route_id"]).split())
-        routes[row["route_id"]] = Route(row["route_id"], name, mode)
+        routes[row["route_id"]] = Route(row["route_id"], printable(name), mode)
     named = {
         route.id for typed in options.route for route in find_routes(feed, typed, list(routes.values()), "--route")
     }

@@ -10,7 +10,7 @@ from typing import TypeVar
 from scipy.cluster.hierarchy import DisjointSet
 
 from mpc.errors import InputError
-from railmpc.files.text import fold, quote
+from railmpc.files.text import fold, printable, quote
 from railmpc.gtfs.feed import Feed, Record
 from railmpc.gtfs.notes import Notes
 
@@ -83,7 +83,7 @@ def _top(stops: dict[str, Record], stop: str) -> str:
 
 
 def _name(stop: Record) -> str:
-    return " ".join(stop["stop_name"].replace("\u200b", " ").split()) or stop["stop_id"]
+    return printable(" ".join(stop["stop_name"].replace("\u200b", " ").split()) or stop["stop_id"])
 
 
 def _position(stop: Record) -> Position | None:

@@ -64,7 +64,7 @@ class _Unusable(Exception):
 
 def read_trips(feed: Feed, routes: dict[str, Route], day: date, notes: Notes) -> tuple[list[Trip], Stations]:
     """The usable trips in order of departure, with frequencies.txt expanded, and their stations."""
-    running = _running(feed, routes, day)
+    running = _running(feed, routes, day, notes)
     rows = _stop_times(feed, running)
     stations = read_stations(feed, {row["stop_id"] for calls in rows.values() for row in calls}, notes)
     bands = defaultdict(list)
@@ -94,13 +94,19 @@ def read_trips(feed: Feed, routes: dict[str, Route], day: date, notes: Notes) ->
     return trips, stations
 
 
-def _running(feed: Feed, routes: dict[str, Route], day: date) -> dict[str, Record]:
+def _running(feed: Feed, routes: dict[str, Route], day: date, notes: Notes) -> dict[str, Record]:
     trips = list(feed.records("trips.txt", ["route_id", "service_id", "trip_id"], ["block_id"], only=routes))
     calendar = Calendar(feed, {trip["service_id"] for trip in trips})
     services = calendar.running(day)
     if not services:
         raise InputError(f"{feed.path}: the chosen routes have no trips on {day}. {calendar.advice(day)}")
-    return {trip["trip_id"]: trip for trip in trips if trip["service_id"] in services}
+    known, running = calendar.knows(), dict[str, Record]()
+    for trip in trips:
+        if trip["service_id"] not in known:
+            notes.about("Left out: trips whose service_id is in neither calendar file", trip["trip_id"])
+        elif trip["service_id"] in services and running.setdefault(trip["trip_id"], trip).cells != trip.cells:
+            notes.about("Listed twice in trips.txt, and taken from the first row: trips", trip["trip_id"])
+    return running
 
 
 def _stop_times(feed: Feed, running: dict[str, Record]) -> dict[str, list[Record]]:

@@ -3,6 +3,7 @@ import zipfile
 import pytest
 
 from mpc.errors import InputError
+from railmpc.files.case import load_case
 from railmpc.gtfs.importer import import_gtfs
 from tests.railmpc.gtfs.feeds import WEDNESDAY, departures, files, imported, noted, timed, trip, zipped
 
@@ -79,6 +80,7 @@ def test_unusable_trips_are_left_out_by_name(tmp_path):
         "backwards": timed("reversed", ("A", "09:10"), ("B", "09:05")),
         "fewer than two": timed("single", ("A", "09:20")),
         "no time": timed("open", ("A", "09:30"), ("B", "")),
+        "neither calendar": trip("stray", "AB", "09:40", service="never"),
         "repeat": trip("twin", "ABC", "08:00"),
     }
     result = imported(tmp_path, files(trip("out", "ABC", "08:00"), *trips.values()))
@@ -124,6 +126,11 @@ C,Mill,1.05,10,
 """
     result = imported(tmp_path, files(trip("out", "ABC", "08:00"), trip("back", "Cba", "08:10"), stops=stops))
     assert result.case.lines[0].stations == ["Central", "Mill (B)", "Mill (C)"]
+
+
+def test_control_characters_in_names_do_not_reach_the_case(tmp_path):
+    result = imported(tmp_path, edited("stops", "AA", "\x1b[2JA\0A"))
+    assert load_case(result.save(tmp_path / "case")).lines[0].stations[0] == r"\x1b[2JAA"
 
 
 def test_a_legacy_code_page_needs_the_option(tmp_path):
