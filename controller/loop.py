@@ -23,18 +23,36 @@ def closed_loop(
     on_step: Callable[[Decision], None] | None = None,
 ) -> Run:
     """Run a controller against the plant. Without a seed, demand and fleets are the case's own."""
-    if not 1 <= steps <= MAX_STEPS:
-        raise InputError(f"The number of steps is {steps}. Give a number from 1 to {MAX_STEPS:,}.")
-    case, trouble = controller.case, disturbances or Disturbances()
-    plant, record = Plant(case, start, seed, trouble), []
+    plant = Plant(controller.case, start, seed, disturbances)
+    record = drive(controller, plant, check_steps(steps), on_step)
+    return run_so_far(plant, controller.approach, seed, disturbances or Disturbances(), record)
+
+
+def drive(
+    controller: Controller, plant: Plant, steps: int, on_step: Callable[[Decision], None] | None = None
+) -> list[Step]:
+    """Take a plant some steps further."""
+    record = []
     for _ in range(steps):
         decision = controller.step(plant.state())
         plant.advance(decision.plan)
         record.append(without_plan(decision))
         if on_step:
             on_step(decision)
-    outcomes = plant.outcomes[: np.searchsorted(case.network.events["planned_s"], plant.now_s)]
-    return Run(case, controller.approach, plant.start_s, plant.now_s, seed, trouble, plant.day, outcomes, record)
+    return record
+
+
+def run_so_far(plant: Plant, approach: str, seed: int | None, disturbances: Disturbances, steps: list[Step]) -> Run:
+    """The record of a plant that `steps` have brought to where it is."""
+    outcomes = plant.outcomes[: np.searchsorted(plant.case.network.events["planned_s"], plant.now_s)]
+    return Run(plant.case, approach, plant.start_s, plant.now_s, seed, disturbances, plant.day, outcomes, steps)
+
+
+def check_steps(steps: int) -> int:
+    """Return a number of steps, if it is within the limit."""
+    if not isinstance(steps, int | np.integer) or not 1 <= steps <= MAX_STEPS:
+        raise InputError(f"The number of steps is {steps}. Give a whole number from 1 to {MAX_STEPS:,}.")
+    return int(steps)
 
 
 def without_plan(decision: Decision) -> Step:

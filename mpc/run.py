@@ -79,6 +79,17 @@ class Run:
         return float(self.outcomes["waiting_s"][self.controlled].sum() / 3600)
 
     @property
+    def linear_weight(self) -> float:
+        """The estimate of w3 by (33)."""
+        return estimate_linear_weight(self.lateness_s, self.case.network.events["window_s"][self.controlled])
+
+    @property
     def step_wall_s(self) -> list[float]:
         """Each step's time."""
         return [step.wall_s for step in self.steps]
+
+
+def estimate_linear_weight(late_s: NDArray[np.float64], window_s: NDArray[np.float64]) -> float:
+    """Estimate w3 by (33) from a run's events. Those that a delay pushed past their window are left out."""
+    within = late_s < window_s
+    return float(np.mean(late_s[within] / (window_s - late_s)[within])) if within.any() else 0.0

@@ -45,9 +45,3 @@ def _tangent_slope(problem: Problem) -> NDArray[np.float64]:
     schedule.units[:] = previous.units
     flows.carry(window, schedule)
     return schedule.flows["queue"] + window.calls["bias"] - schedule.flows["left_behind"]
-
-
-def estimate_linear_weight(late_s: NDArray[np.float64], window_s: NDArray[np.float64]) -> float:
-    """Estimate w3 by (33) from a run's events. Those that a delay pushed past their window are left out."""
-    within = late_s < window_s
-    return float(np.mean(late_s[within] / (window_s - late_s)[within])) if within.any() else 0.0

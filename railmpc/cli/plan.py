@@ -1,1 +1,65 @@
 """`railmpc plan`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from mpc.errors import InputError
+from railmpc.cli import options
+from railmpc.cli.app import app, console
+
+
+@app.command()
+def plan(
+    case: options.CaseArgument,
+    state: Annotated[Path, Option(metavar="STATE.json", help='The measured state. The least is {"clock": "08:00"}.')],
+    out: Annotated[Path, Option(metavar="PLAN.json", help="Where to write the plan.")],
+    deadline: Annotated[float | None, Option(metavar="SECONDS", help="For planning, once all is loaded.")] = None,
+    approach: options.Approach = "learned",
+    model: options.Model = None,
+    solver: options.Solver = None,
+    time_limit: options.TimeLimit = None,
+    gap: options.Gap = 1e-3,
+    effort: options.Effort = 1,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Plan the next step from a measured state."""
+    import hashlib
+
+    from mpc import atomic
+    from mpc.clock import format_clock
+    from railmpc.api.planning import Controller, as_case, check_deadline
+    from railmpc.files.state import about, state_from_json
+    from railmpc.files.state_text import json_text, read_json
+
+    check_deadline(deadline)
+    loaded, data = as_case(case), read_json(state)
+    measured = state_from_json(loaded, data, state)
+    given = loaded.model_dump_json(), data, approach, str(model), solver, time_limit, gap, effort
+    inputs = hashlib.sha256(ascii(given).encode()).hexdigest()[:16]
+    _check_output(out, state, inputs, overwrite)
+    controller = Controller(loaded, approach, model, solver=solver, time_limit_s=time_limit, gap=gap, effort=effort)
+    with about(state):
+        decision = controller.step(measured, deadline)
+    planned = decision.to_json()
+    calls = planned.pop("calls")
+    atomic.write_text(out, json_text(planned | {"inputs": inputs, "calls": calls}))
+    console.print(
+        f"Planned {len(calls):,} departures from {format_clock(measured.now_s)} in {decision.wall_s * 1000:,.1f} ms. "
+        f"Source: {decision.source}. Cost over the horizon: {decision.cost:,.2f}."
+    )
+    if decision.disturbed:
+        console.print("A delay keeps some trains past their departure windows, or longer between stations.")
+    console.print(f"Wrote {out}.")
+
+
+def _check_output(out: Path, state: Path, inputs: str, overwrite: bool) -> None:
+    if not out.exists():
+        return
+    if not out.is_file() or out.samefile(state):
+        raise InputError(f"{out}: this is the state itself, or not a file. Choose another name for the plan.")
+    with out.open("rb") as file:
+        same = f'"inputs": "{inputs}"'.encode() in file.read(100_000)
+    if not (same or overwrite):
+        raise InputError(f"{out}: it is not the plan for these inputs. Choose another name, or give --overwrite.")

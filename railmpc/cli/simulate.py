@@ -1,1 +1,91 @@
 """`railmpc simulate`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from mpc.errors import InputError
+from railmpc.cli import options
+from railmpc.cli.app import app, console, errors
+
+
+@app.command()
+def simulate(
+    case: options.CaseArgument,
+    out: Annotated[Path, Option(metavar="RUN", help="The run's folder. A run there is resumed or extended.")],
+    approach: options.Approach = "learned",
+    model: options.Model = None,
+    start: Annotated[str | None, Option(metavar="HH:MM", help="Default: 30 minutes before the busiest hour.")] = None,
+    steps: Annotated[int | None, Option(metavar="K", help="Default: 30, or fewer if the day ends.")] = None,
+    whole_day: Annotated[bool, Option("--whole-day", help="From the first train, or --start, to the last.")] = False,
+    seed: Annotated[int | None, Option(metavar="S", help="Draw the day's demand and fleets.")] = None,
+    expected_demand: Annotated[bool, Option("--expected-demand", help="The case as it stands (default).")] = False,
+    delays: options.Delays = None,
+    surges: options.Surges = None,
+    random_delays: options.RandomDelays = 0,
+    mean_delay: options.MeanDelay = 180,
+    forecast_error: options.ForecastError = "0",
+    solver: options.Solver = None,
+    time_limit: options.TimeLimit = None,
+    gap: options.Gap = 1e-3,
+    effort: options.Effort = 1,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Run an approach in closed loop, and write its timetable and summary."""
+    from rich.progress import MofNCompleteColumn, Progress
+
+    from railmpc.api import simulation
+    from railmpc.files.case import load_case
+    from railmpc.report.figures import headline, sources, span
+
+    if seed is not None and expected_demand:
+        raise InputError("--seed draws a day, and --expected-demand takes the case as it stands. Give only one.")
+    loaded = load_case(case)
+    start_s, steps = simulation.choose_span(loaded, start, steps, whole_day)
+    tables = delays, surges, options.dialect_of(encoding, decimal)
+    disturbances = options.disturbances_of(loaded, tables, random_delays, mean_delay, forecast_error, start_s)
+    bar = Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=errors,
+        transient=True,
+        disable=not errors.is_terminal,
+    )
+    task = bar.add_task("Preparing (the first run compiles)", total=None)
+
+    def advance(done: int, wanted: int) -> None:
+        if done and bar.tasks[0].total is None:
+            console.print(f"{out} has {done} of the {wanted} steps already.")
+        bar.update(task, description="Simulating", completed=done, total=wanted)
+
+    try:
+        with bar:
+            run = simulation.simulate(
+                loaded,
+                out,
+                approach=approach,
+                model=model,
+                start=start_s,
+                steps=steps,
+                seed=seed,
+                disturbances=disturbances,
+                overwrite=overwrite,
+                progress=advance,
+                solver=solver,
+                time_limit_s=time_limit,
+                gap=gap,
+                effort=effort,
+            )
+    except KeyboardInterrupt:
+        errors.print(f"Stopped after {bar.tasks[0].completed:.0f} steps. The same command goes on from there.")
+        raise Exit(130) from None
+    console.print(f"{approach}, {span(run)}")
+    for label, value in [*headline(run), ("Plans from", sources(run.steps))]:
+        console.print(f"  {label:<28}{value}")
+    if notes := [step.note for step in run.steps if step.source == "fallback" and step.note]:
+        console.print(f"  {'First fallback':<28}{notes[0]}")
+    console.print(f"Wrote {out}. To see it: railmpc report {shlex.quote(str(out))}")
