@@ -11,7 +11,7 @@ from mpc.clock import format_clock
 from mpc.disturbances import MAX_DELAY_S
 from mpc.errors import InputError
 from mpc.network import NONE, Network
-from mpc.outlook import state_events
+from mpc.outlook import outlook_of, state_events
 from mpc.state import RETURN, Plan, State
 
 MAX_EARLY_S = 120  # a departure further ahead of its plan is taken for another service's
@@ -47,6 +47,7 @@ def check_state(case: Case, state: State, history: History | None = None) -> Sta
         history = np.stack([state.arrival_s, state.departure_s]), state.units, state.boarded
         _check_calls(network, state.first, state.now_s, history)
     _check_depots(case, state)
+    _check_supply(network, state)
     return state
 
 
@@ -167,3 +168,20 @@ def _check_depots(case: Case, state: State) -> None:
             f"the state has {running} units in trains, {stock} in depots and {coming} on their way, and the case has "
             f"at most {fleet} in all. Correct `depot_stock` or the trains' `units`, or raise the case's `units`."
         )
+
+
+def _check_supply(network: Network, state: State) -> None:
+    """A depot that cannot send out its next service needs units from a train that does not start there."""
+    events, trains = network.events[state.first :], outlook_of(network).events["train"][state.first :]
+    pending = np.pad(np.isnan(state.departure_s), (0, len(events) - len(state.units)), constant_values=True)
+    moves = np.flatnonzero(pending & (events["depot"] != NONE))
+    depots, starts = events["depot"][moves], events["previous"][moves] == NONE
+    for depot, stock in enumerate(state.depot_stock):
+        draws = moves[(depots == depot) & starts]
+        units = stock + state.returning["units"][state.returning["depot"] == depot].sum()
+        short = len(draws) and units < events["min_units"][draws[0]]
+        if short and np.isin(trains[moves[depots == depot]], trains[draws]).all():
+            raise InputError(
+                f'depot "{network.depots[depot]}" has {units} units, too few for '
+                f"{network.describe(state.first + draws[0])}, and no train can bring more. Correct its `depot_stock`."
+            )

@@ -1,1 +1,39 @@
 """`railmpc verify`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from railmpc.cli import options
+from railmpc.cli.app import app, console
+
+SHOWN_PER_RULE = 5
+
+
+@app.command()
+def verify(
+    case: options.CaseArgument,
+    run: Annotated[Path, Argument(metavar="RUN", help="A folder with timetable.csv and summary.json.")],
+    everything: Annotated[bool, Option("--all", help=f"List every fault, not {SHOWN_PER_RULE} of each rule.")] = False,
+) -> None:
+    """Check a run's rules, passengers and cost. The exit status is 1 if it has a fault."""
+    from railmpc.api import verification
+    from railmpc.files.text import printable
+
+    found = verification.verify(case, run)
+    seen: Counter[str] = Counter()
+    for fault in found.faults:
+        seen[fault.rule] += 1
+        if everything or seen[fault.rule] <= SHOWN_PER_RULE:
+            console.print(printable(str(fault)))
+    if seen:
+        console.print(f"{run} is not valid. Faults: {', '.join(f'{rule} ({count})' for rule, count in seen.items())}.")
+        raise Exit(1)
+    console.print(f"{run} is valid: {found.departures:,} departures keep the rules, and passengers are conserved.")
+    if found.excused:
+        console.print(f"Delays forced {found.excused:,} times past a departure window or a longest running time.")
+    console.print(
+        f"Recounted: cost {found.figures['cost']:,.2f}, waiting {found.figures['waiting_h']:,.1f} passenger-hours."
+    )

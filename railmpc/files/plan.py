@@ -46,7 +46,7 @@ def plan_to_json(case: Case, state: State, plan: Plan, step: Step | None = None)
         made |= {"disturbed": bool(step.disturbed), "note": step.note}
     pending = state.first + np.flatnonzero(np.isnan(state.departure_s))
     covered = pending[(pending >= plan.first) & (pending < plan.events.stop)]
-    return {"format": FORMAT, **made, "calls": [_call(network, plan, event) for event in covered.tolist()]}
+    return {"format": FORMAT, **made, "calls": [_call(network, state, plan, event) for event in covered.tolist()]}
 
 
 def plan_from_calls(network: Network, calls: dict[int, PlannedCall]) -> Plan | None:
@@ -62,7 +62,7 @@ def plan_from_calls(network: Network, calls: dict[int, PlannedCall]) -> Plan | N
     return plan
 
 
-def _call(network: Network, plan: Plan, event: int) -> dict[str, Any]:
+def _call(network: Network, state: State, plan: Plan, event: int) -> dict[str, Any]:
     row, k = network.events[event], event - plan.first
     call = call_name(network, event) | {
         "planned_departure_s": written(row["planned_s"]),
@@ -71,7 +71,9 @@ def _call(network: Network, plan: Plan, event: int) -> dict[str, Any]:
         "units": int(plan.units[k]),
     }
     if row["depot"] != NONE:
-        brought = 0 if row["previous"] == NONE else plan.units[max(row["previous"] - plan.first, 0)]
+        previous, brought = row["previous"], 0
+        if previous != NONE:  # a plan that was read back lacks the calls that had departed
+            brought = state.units[previous - state.first] or plan.units[max(previous - plan.first, 0)]
         if drawn := int(plan.units[k] * (row["next"] != NONE) - brought):
             call |= {"depot": network.depots[row["depot"]], "drawn": drawn}
     return call

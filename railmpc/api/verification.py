@@ -1,0 +1,40 @@
+"""Check a run's folder against a case."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from mpc.audit import Audit, audit
+from mpc.case import Case
+from mpc.checker import Fault
+from mpc.day import Day, draw_day
+from mpc.errors import InputError
+from railmpc.api.planning import AnyCase, as_case
+from railmpc.files.run import Summary, read_rows, read_summary
+from railmpc.files.run_setup import SETUP_FILE, case_difference, read_setup
+
+
+def verify(case: AnyCase, run: Path | str) -> Audit:
+    """Check a run's timetable against the rules, and recount its passengers and figures. It is sound if no `faults`."""
+    case, folder = as_case(case), Path(run)
+    summary = read_summary(folder)
+    day, start_s = _day_and_start(case, folder, summary)
+    found = audit(case, day, (start_s, summary.end_s), read_rows(folder, case.network), summary.figures())
+    end_s = start_s + len(summary.step_wall_s) * case.control.step_s
+    span = [
+        Fault(key, f"the summary has {stated:g}, and the run's start and steps give {due:g}", abs(stated - due))
+        for key, stated, due in (("start_s", summary.start_s, start_s), ("end_s", summary.end_s, end_s))
+        if abs(stated - due) > 1e-3
+    ]
+    return replace(found, faults=span + found.faults)
+
+
+def _day_and_start(case: Case, folder: Path, summary: Summary) -> tuple[Day, float]:
+    """The stored day, where there is one. Another program's run is taken to be on expected demand."""
+    if (folder / SETUP_FILE).exists():
+        setup = read_setup(folder / SETUP_FILE)
+        if difference := case_difference(setup.case, case):
+            raise InputError(f"{folder}: this run is of another case: {difference}. Give the case that it was made on.")
+        return setup.day, setup.settings.start_s
+    if summary.settings:
+        return draw_day(case, summary.settings.seed, summary.settings.disturbances), summary.start_s
+    return draw_day(case), summary.start_s
