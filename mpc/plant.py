@@ -74,8 +74,6 @@ class Plant:
         if plan.events != state.events:
             raise InputError("The plan was not made for the plant's present state. Plan again from `state()`.")
         run = self._run(state, plan)
-        if not np.array_equal(run.units, plan.units):
-            raise InputError("The plan has a train too long or too short, or changes a length away from a depot.")
         while self._strike(run, end_s):
             run = self._run(self.state(), plan)
 
@@ -92,6 +90,9 @@ class Plant:
         """The plan as it can be run: nothing sooner than it says, and later where the railway forces that."""
         problem = Problem(self.case, replace(state, plan=plan))
         choice = problem.read(plan)
+        calls = problem.window.calls
+        if not np.array_equal(choice.units[calls["leg"]], plan.units[calls["event"] - plan.first]):
+            raise InputError("The plan has a train too long or too short, or changes a length away from a depot.")
         if not problem.load(choice):
             problem.give_way(choice)
         return problem.plan(plan.arrival_s)

@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+
+from mpc.checker import check_plan
+from mpc.evaluator import flows, timing
+from mpc.formulation import Formulation
+from mpc.formulation.objectives import Objective
+from mpc.plant import Plant
+from mpc.problem import Choice, Problem
+from mpc.search import improve, trials
+from mpc.search.decode import FAILED, Proposal, decode
+from mpc.search.ranking import Ranking
+from mpc.search.spans import new_trial
+from mpc.synthetic import random_case
+from tests.networks import AWKWARD, changed, controlled_state, load_random_choice
+
+
+def sure_of(problem, units, wait=True):
+    legs = problem.window.legs
+    scores = -np.abs(np.arange(8) - (units - legs["min_units"])[:, None]).astype(np.float32)
+    return Proposal(scores, np.zeros(len(legs), np.float32), np.full(len(legs), 1 if wait else -1, np.float32))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_move_costs_what_a_whole_evaluation_says_and_leaves_no_trace(seed):
+    case, random = changed(random_case(seed, AWKWARD), transfer_rate=0), np.random.default_rng(seed)
+    problem = Problem(case, controlled_state(case, "07:50", 2, seed))
+    window, schedule, trial, fresh = (
+        problem.window,
+        problem.schedule,
+        new_trial(problem.window),
+        Problem(case, problem.state),
+    )
+    timing.commit(schedule)
+    before, late_s, compared = problem.cost(), schedule.times["late_s"].copy(), 0
+    for span in random.integers(len(trial.spans), size=30):
+        units = int(random.choice([-1, 1]))
+        if trials.can_change(window, schedule, trial, span, units):
+            trials.change(window, schedule, trial, span, units)
+        timing.set_hold(window, schedule, random.integers(len(window.calls)), random.uniform(0, 60))
+        if timing.settle(window, schedule, False) == timing.VALID:
+            assert fresh.load(Choice(schedule.units.copy(), schedule.times["hold_s"].copy()))
+            assert before + trials.cost_change(window, schedule, trial, False) == pytest.approx(fresh.cost())
+            compared += 1
+        trials.reject(schedule, trial)
+        assert (schedule.times["late_s"] == late_s).all()
+    assert compared
+
+
+def test_marginal_costs_match_finite_differences(tiny):
+    problem = Problem(tiny, Plant(tiny, "07:50").state())
+    before = problem.cost()
+    flows.price(problem.window, problem.schedule)
+    values, differences = problem.schedule.flows["queue_value"].copy(), []
+    for call in problem.window.calls:
+        call["fresh"] += 1e-3
+        differences.append((problem.cost() - before) / 1e-3)
+        call["fresh"] -= 1e-3
+    assert values.max() > 0.1
+    assert values == pytest.approx(differences, abs=1e-6)
+
+
+@pytest.mark.parametrize("start", ["07:25", "07:50", "08:40"])
+def test_the_search_comes_close_to_the_milp(tiny, start):
+    case = changed(tiny, control={"horizon": 4})
+    problem = Problem(case, Plant(case, start).state())
+    assert Formulation(problem, Objective.TANGENT).solve()[1]
+    milp = problem.cost()
+    problem.load(problem.fallback)
+    assert problem.cost() > 1.1 * milp
+    assert improve(problem, 3000)
+    assert problem.cost() < 1.04 * milp
+    assert not check_plan(tiny.network, problem.state, problem.plan())
+
+
+def test_the_search_holds_trains_where_that_pays(tiny):
+    case = changed(tiny, min_units=2, max_units=2, control={"horizon": 15})
+    problem = Problem(case, Plant(case, "07:10").state())
+    punctual = problem.cost()
+    improve(problem, 3000)
+    assert problem.schedule.times["hold_s"].any()
+    assert problem.cost() < 0.95 * punctual
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_valid_integers_are_decoded_as_they_stand(seed):
+    case = random_case(seed, AWKWARD)
+    problem = Problem(case, controlled_state(case, "07:40", 3, seed))
+    load_random_choice(problem, np.random.default_rng(seed))
+    choice = problem.choice()
+    holds = Choice(problem.floor.units, choice.hold_s)
+    assert decode(problem, new_trial(problem.window), sure_of(problem, choice.units), holds) == 0
+    assert (problem.schedule.units == choice.units).all()
+
+
+@pytest.mark.parametrize("wait", [False, True])
+def test_too_many_units_are_cut_to_the_stock_and_orders_decide_who_waits(tiny, wait):
+    problem = Problem(tiny, Plant(tiny, "07:30").state())
+    repairs = decode(problem, new_trial(problem.window), sure_of(problem, 4, wait))
+    assert repairs not in (0, FAILED)
+    assert not check_plan(tiny.network, problem.state, problem.plan())
+    assert problem.schedule.units.max() > 2
+    assert problem.schedule.times["wait_s"].any() == wait
+
+
+def test_ranking_takes_the_best_of_each_independent_line(tiny):
+    case = changed(tiny, transfer_rate=0)
+    problem = Problem(case, Plant(case, "07:50").state(), uncontrolled=True)
+    regular, least, red = problem.fallback, problem.floor, problem.window.legs["line"] == 0
+    best, ranking = problem.cost(), Ranking(problem)
+    for good in red, ~red:
+        assert problem.load(Choice(np.where(good, regular.units, least.units), least.hold_s))
+        assert problem.cost() > best
+        ranking.offer("half")
+    ranking.load_best()
+    assert problem.cost() == pytest.approx(best)

@@ -1,0 +1,57 @@
+"""Small networks and states that several test modules share."""
+
+import numpy as np
+
+from mpc.case import Case
+from mpc.plant import Plant
+from mpc.problem import Choice, Problem
+from mpc.search import improve
+from mpc.synthetic import Shape
+
+# Short lines with tight fleets and every complication, over a morning peak.
+AWKWARD = Shape(
+    stations=(2, 5),
+    horizon=(1, 8),
+    hours=(7, 9),
+    spare_fleet=(1, 1.4),
+    uneven=0.5,
+    shared_depot=0.5,
+    coupling=0.6,
+    explicit=0.4,
+)
+
+
+def changed(case, *, control=None, depots=None, **rules):
+    """The case with other control settings, opening stock by depot, or rules on every line."""
+    data = case.model_dump()
+    data["control"] |= control or {}
+    data["lines"] = [line | rules for line in data["lines"]]
+    for depot in data["depots"]:
+        if depot["name"] in (depots or {}):
+            depot |= {"units": depots[depot["name"]], "units_range": None}
+    return Case.model_validate(data)
+
+
+def controlled_state(case, start, steps, seed=None, disturbances=None):
+    """The state after some steps under the search."""
+    plant = Plant(case, start, seed, disturbances)
+    for _ in range(steps):
+        problem = Problem(case, plant.state())
+        improve(problem, 200)
+        plant.advance(problem.plan())
+    return plant.state()
+
+
+def load_random_choice(problem, random):
+    """Load valid lengths and holds, reached by random changes to the fallback."""
+    legs, calls, choice = problem.window.legs, problem.window.calls, problem.fallback
+    for _ in range(40):
+        units, hold_s = choice.units.copy(), choice.hold_s.copy()
+        leg, call = random.integers(len(legs)), random.integers(len(calls))
+        same_train = (legs["train"] == legs["train"][leg]) & (np.arange(len(legs)) >= leg)
+        units[same_train] += random.choice([-1, 1, 1])
+        hold_s[call] = random.uniform(0, 100)
+        trial = Choice(np.clip(units, legs["min_units"], legs["max_units"]), hold_s)
+        if problem.load(trial):
+            choice = trial
+    assert problem.load(choice)
