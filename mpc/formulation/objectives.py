@@ -20,6 +20,7 @@ class Objective(StrEnum):
     TRUE = "true"  # (24), which is bilinear
     LINEAR = "linear"  # (32), which rewards lateness
     TANGENT = "tangent"  # (24) linearised about the previous plan
+    LOADED_TANGENT = "loaded tangent"  # (24) linearised about the loaded choice, whose true cost it then equals
 
 
 def set_objective(program: Program, problem: Problem, v: Variables, objective: Objective) -> None:
@@ -33,6 +34,10 @@ def set_objective(program: Program, problem: Problem, v: Variables, objective: O
         program.minimise_product(weight * (v.queue + calls["bias"] - v.left_behind), v.late)
     elif objective == Objective.LINEAR:
         program.minimise(weight * control.linear_weight * calls["window_s"] * v.queue)
+    elif objective == Objective.LOADED_TANGENT:
+        problem.cost()
+        slope = problem.schedule.flows["queue"] + calls["bias"] - problem.schedule.flows["left_behind"]
+        program.minimise((weight * slope + TIE_BREAK) * v.late)
     else:
         program.minimise((weight * _tangent_slope(problem) + TIE_BREAK) * v.late)
 
