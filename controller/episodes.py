@@ -12,6 +12,8 @@ from mpc.plant import Plant
 from mpc.problem import Problem
 from mpc.run import Step
 
+GOLDEN_RATIO = (1 + 5**0.5) / 2
+
 
 @dataclass(frozen=True)
 class Episode:
@@ -33,11 +35,24 @@ class Score:
     steps: list[Step]
 
 
-def spread_episodes(case: Case, count: int, steps: int, seed: int) -> list[Episode]:
-    """One episode in each of `count` equal parts of the day, so that each ends while services still start."""
+def nth_episode(case: Case, index: int, steps: int, seed: int) -> Episode:
+    """An episode of an endless series, any start of which covers the day evenly, so that a comparison can grow."""
+    first_s, span_s = _starts(case, steps)
+    place = (np.random.default_rng([seed]).random() + index * GOLDEN_RATIO) % 1
+    day = int(np.random.default_rng([index, seed, 1]).integers(2**31))
+    return Episode(float(first_s + place * span_s // 60 * 60), day, steps)
+
+
+def _starts(case: Case, steps: int) -> tuple[float, float]:
+    """The earliest start of an episode, and how much later it may be."""
     events = case.network.events
     first_s, last_s = events["planned_s"][events["stop"] == 0][[0, -1]]
-    span_s = max(last_s - steps * case.control.step_s - first_s, 0)
+    return first_s, max(last_s - steps * case.control.step_s - first_s, 0)
+
+
+def spread_episodes(case: Case, count: int, steps: int, seed: int) -> list[Episode]:
+    """One episode in each of `count` equal parts of the day, so that each ends while services still start."""
+    first_s, span_s = _starts(case, steps)
     episodes = []
     for index in range(count):
         random = np.random.default_rng([seed, index])

@@ -35,6 +35,12 @@ def parts_folder(path: Path) -> Path:
     return path.with_name(f"{path.name}.parts")
 
 
+def fingerprint_of(cases: PackedCases, rows: NDArray[Any]) -> str:
+    """Of the cases, states and labels, but not of how long they took."""
+    content = "".join(cases.digests()).encode() + np.ascontiguousarray(rows["digest"]).tobytes()
+    return sha256(content).hexdigest()[:16]
+
+
 class Dataset:
     """A sequence of `Instance`. It can be pickled, and each process opens the file for itself.
 
@@ -53,14 +59,13 @@ class Dataset:
             )
         with self.reading():
             self._file, self._process = open_hdf5(self.path, "r"), os.getpid()
-            self._check_format()
+            self.format = self._check_format()
             self.rows: NDArray[Any] = self._file["rows"][()].astype(ROW, casting="equiv")
             self.origins: list[dict[str, Any]] = json.loads(self._file["origins"][()].tobytes())
             self.failures: list[dict[str, Any]] = json.loads(self._file["failures"][()].tobytes())
             texts = (self._file[f"cases/{k}"][()].tobytes() for k in range(len(self._file["cases"])))
             self.cases = PackedCases([zlib.compress(text, 1) for text in texts])
-            content = "".join(self.cases.digests()).encode() + np.ascontiguousarray(self.rows["digest"]).tobytes()
-        self.fingerprint = sha256(content).hexdigest()[:16]  # of the cases, states and labels, but not of solve times
+        self.fingerprint = fingerprint_of(self.cases, self.rows)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -116,10 +121,11 @@ class Dataset:
     def __reduce__(self) -> tuple[Any, ...]:
         return Dataset, (self.path,)
 
-    def _check_format(self) -> None:
+    def _check_format(self) -> int:
         if self._file.attrs.get("kind") != KIND.encode():
             raise InputError(f"{self.path}: this HDF5 file is not a dataset. Give one that `railmpc generate` wrote.")
         if (found := int(self._file.attrs["format"])) > FORMAT:
             raise InputError(
                 f"{self.path}: the dataset has format {found}, and this railmpc reads up to {FORMAT}. Upgrade railmpc."
             )
+        return found

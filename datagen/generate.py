@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from datagen.journal import Journal, refuse_other_settings, sole_writer
 from datagen.labels import label_state
 from datagen.settings import GenerateSettings
 from datagen.states import Policy, SearchPolicy, draw_state
-from datagen.writer import pack_instance, unpack_instance, write_dataset
+from datagen.writer import check_file_name, pack_instance, unpack_instance, write_dataset
 from mpc.case import Case
 from mpc.errors import InputError
 from mpc.solvers import require
@@ -61,9 +62,8 @@ def generate(
     timeout_s: float | None = None,
 ) -> Progress:
     """Make the instances from 0 to `instances` that `out` lacks. It is replaced only once all are finished."""
-    out, policy = Path(out), policy or SearchPolicy()
-    _check(cases, out, instances, settings, timeout_s)
-    out = out.resolve() if out.is_symlink() else out
+    out, policy = check_file_name(Path(out)), policy or SearchPolicy()
+    _check(cases, instances, settings)
     packed = PackedCases.of(cases)
     origin = {"format": FORMAT, "cases": packed.digests(), **asdict(settings), "policy": policy.name}
     with sole_writer(out), ExitStack() as stack:
@@ -84,11 +84,11 @@ def generate(
         progress, report = Progress(kept + len(missing), kept, len(failures), kept), on_progress or (lambda _: None)
         report(progress)
 
-        if missing:
-            journal.begin(origin)
-        timeout_s = timeout_s or HANG_S + 4 * min(settings.solve_s, max(settings.time_limit_s or 0, NODE_LIMITED_S))
+        if timeout_s is None:
+            timeout_s = HANG_S + 4 * (settings.solve_s if settings.solve_s < inf else NODE_LIMITED_S)
         for outcome in executor.run(partial(make_instance, packed, settings, policy), missing, timeout_s):
             index = outcome.task
+            journal.begin(origin)
             if outcome.failure is None:
                 journal.write(str(index), outcome.result)
                 saved.add(index)
@@ -105,17 +105,11 @@ def generate(
     return progress
 
 
-def _check(
-    cases: Sequence[Case], out: Path, instances: int, settings: GenerateSettings, timeout_s: float | None
-) -> None:
+def _check(cases: Sequence[Case], instances: int, settings: GenerateSettings) -> None:
     if not cases:
         raise InputError("There is no case to draw from. Give at least one.")
     if not 1 <= instances <= MAX_INSTANCES:
         raise InputError(f"The number of instances is {instances}. Give a number from 1 to {MAX_INSTANCES:,}.")
-    if timeout_s is not None and not timeout_s > 0:
-        raise InputError(f"The timeout is {timeout_s}. Give a number of seconds above 0.")
-    if out.exists() and not out.is_file():
-        raise InputError(f"{out} is not a file. Give the dataset's file name, such as {out / 'data.h5'}.")
     if settings.labels != "search":
         require(settings.chosen_solver)
 
@@ -130,7 +124,7 @@ def _resume(out: Path, journal: Journal, origin: dict[str, Any], overwrite: bool
         if out.exists():
             old = _open_to_extend(out, origin)
     except InputError:
-        if not overwrite and begun is None:  # or else an earlier call had leave to replace it
+        if not overwrite:
             raise
     if begun != origin:
         journal.clear()

@@ -1,6 +1,7 @@
 """A batch's finished pieces, each saved as it comes, so that a kill or a full disk loses none."""
 
 import json
+import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -21,18 +22,25 @@ _SUFFIX = ".part"
 def sole_writer(path: Path) -> Iterator[None]:
     """Refuse an output that another command is writing. The system drops the lock when its holder dies."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(path.with_name(f".{path.name}.lock"))
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(
-            f"{path}: another command is writing this. Wait for it to finish, or choose another output."
-        ) from None
+    marker = path.with_name(f".{path.name}.lock")
+    lock = FileLock(marker)
+    while not lock.is_locked:
+        with marker.open("ab") as pinned:
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:
+                raise InputError(
+                    f"{path}: another command is writing this. Wait for it to finish, or choose another output."
+                ) from None
+            if not os.fstat(pinned.fileno()).st_nlink:  # its last holder removed it meanwhile
+                lock.release()
     try:
         for left_by_a_kill in path.parent.glob(f".{escape(path.name)}.{'?' * 8}.partial"):
             left_by_a_kill.unlink()
         yield
     finally:
+        with suppress(OSError):
+            marker.unlink()
         lock.release()
 
 
@@ -63,9 +71,8 @@ class Journal:
         return json.loads(data) if data else None
 
     def begin(self, settings: dict[str, Any]) -> None:
-        """Keep the pieces if they were made with these settings, and otherwise start afresh."""
+        """Note the settings. Do so only with a piece in hand, so that a false start binds nobody."""
         if self.settings() != settings:
-            self.clear()
             self.write(_SETTINGS, json.dumps(settings).encode())
 
     def write(self, name: str, data: bytes) -> None:

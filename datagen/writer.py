@@ -14,6 +14,14 @@ from datagen.cases import PackedCases
 from datagen.dataset import open_hdf5
 from datagen.instance import FORMAT, HDF5_VERSION, KIND, ROW, Instance, arrays_of, write_array
 from mpc.atomic import replacing
+from mpc.errors import InputError
+
+
+def check_file_name(out: Path) -> Path:
+    """Return the file to write: a link stays a link, and what is not a plain file is never replaced."""
+    if out.exists() and not out.is_file():
+        raise InputError(f"{out} is not a file. Give the dataset's file name, such as {out / 'data.h5'}.")
+    return out.resolve() if out.is_symlink() else out
 
 
 def pack_instance(instance: Instance, index: int, case: int) -> bytes:

@@ -17,7 +17,7 @@ from uuid import uuid4
 
 import cloudpickle
 
-from datagen.executor.seam import SHARED_FOLDER, Outcome, Reply, SharedFile
+from datagen.executor.seam import SHARED_FOLDER, Outcome, Reply, SharedFile, check_timeout
 from datagen.executor.worker import Worker
 from mpc.errors import InputError
 
@@ -52,6 +52,7 @@ class Cluster:
         """See `Executor`. While the cluster has no workers, this waits for some."""
         from distributed import as_completed
 
+        check_timeout(timeout_s)
         client, key, waiting = self._client, uuid4().hex, iter(tasks)
         # A task's result, unlike scattered data, is made again when the workers that held it are gone.
         packed = client.submit(bytes, cloudpickle.dumps(function), key=f"railmpc-function-{key}")

@@ -11,7 +11,7 @@ from uuid import uuid4
 
 import cloudpickle
 
-from datagen.executor.seam import Outcome, SharedFile, attempt
+from datagen.executor.seam import Outcome, SharedFile, attempt, check_timeout
 from datagen.executor.worker import Worker
 
 
@@ -22,6 +22,7 @@ class InProcess:
         self, function: Callable[[Any], Any], tasks: Iterable[Any], timeout_s: float | None = None
     ) -> Iterator[Outcome]:
         """See `Executor`."""
+        check_timeout(timeout_s)
         for task in tasks:
             yield next(filter(None, (attempt(function, task).outcome(task, attempts) for attempts in count(1))))
 
@@ -44,6 +45,7 @@ class LocalPool(InProcess):
         self, function: Callable[[Any], Any], tasks: Iterable[Any], timeout_s: float | None = None
     ) -> Iterator[Outcome]:
         """See `Executor`."""
+        check_timeout(timeout_s)
         key, packed, waiting = uuid4().hex, cloudpickle.dumps(function), iter(tasks)
         running: dict[Future[bytes], tuple[Any, int]] = {}
 

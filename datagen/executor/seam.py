@@ -75,6 +75,12 @@ class Reply:
         return Outcome(task, self.result, self.failure, attempts)
 
 
+def check_timeout(timeout_s: float | None) -> None:
+    """Refuse one that would stop every task."""
+    if timeout_s is not None and not timeout_s > 0:
+        raise InputError(f"The timeout is {timeout_s}. Give a number of seconds above 0.")
+
+
 def attempt(function: Callable[[Any], Any], task: Any) -> Reply:
     """Run a task here."""
     try:

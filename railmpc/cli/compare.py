@@ -1,1 +1,138 @@
 """`railmpc compare`."""
+
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from controller.settings import APPROACHES
+from railmpc.cli import batches, options
+from railmpc.cli.app import app, console, errors
+
+if TYPE_CHECKING:
+    from controller.compare_results import Comparison
+
+
+@app.command()
+def compare(
+    case: options.CaseArgument,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder. A comparison there is resumed or extended.")],
+    approach: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help=f"Once for each of {', '.join(APPROACHES)} that you want. "
+            "Default: learned-lp, learned and search. regular always runs.",
+        ),
+    ] = None,
+    reference: Annotated[
+        str | None, Option(metavar="NAME", help="The approach that gaps refer to. Default: each episode's cheapest.")
+    ] = None,
+    model: options.Model = None,
+    episodes: Annotated[int, Option(metavar="N", help="Seeded days, with starts spread over the day.")] = 10,
+    steps: Annotated[int | None, Option(metavar="K", help="In each episode. Default: 30.")] = None,
+    seed: Annotated[int, Option(metavar="S", help="Decides the days and the starts.")] = 0,
+    open_loop: Annotated[bool, Option("--open-loop", help="Score one plan in each episode.")] = False,
+    start: Annotated[str | None, Option(metavar="HH:MM", help="One start for every episode.")] = None,
+    delays: options.Delays = None,
+    surges: options.Surges = None,
+    random_delays: options.RandomDelays = 0,
+    mean_delay: options.MeanDelay = 180,
+    forecast_error: options.ForecastError = "0",
+    solver: options.Solver = None,
+    time_limit: options.TimeLimit = None,
+    gap: options.Gap = 1e-3,
+    effort: options.Effort = 1,
+    workers: Annotated[int | None, Option(metavar="W", help="Default: 1, as more disturb the step times.")] = None,
+    scheduler: batches.Scheduler = None,
+    timeout: batches.Timeout = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Run approaches on the same seeded days, and tabulate their cost, lateness and speed."""
+    with batches.watching("episodes", out, scheduler) as advance:
+        from mpc.plant import check_start
+        from railmpc.api.batches import DEFAULT_APPROACHES
+        from railmpc.api.batches import compare as run
+        from railmpc.files.case import load_case
+        from railmpc.files.text import printable
+
+        loaded, tables = load_case(case), (delays, surges, options.dialect_of(encoding, decimal))
+        start_s = 0 if start is None else check_start(loaded, start)
+        comparison = run(
+            loaded,
+            out,
+            approaches=approach or DEFAULT_APPROACHES,
+            reference=reference,
+            model=model,
+            episodes=episodes,
+            steps=None if open_loop else steps,
+            seed=seed,
+            open_loop=open_loop,
+            start=start,
+            disturbances=options.disturbances_of(loaded, tables, random_delays, mean_delay, forecast_error, start_s),
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            timeout_s=timeout,
+            on_progress=advance,
+            solver=solver,
+            time_limit_s=time_limit,
+            gap=gap,
+            effort=effort,
+        )
+    if open_loop and steps not in (None, 1):
+        errors.print("--steps has no effect with --open-loop, where an episode is one plan.")
+    for line in table_lines(comparison):
+        console.print(printable(line))
+    console.print(f"\nWrote {out}. To see it: railmpc report {shlex.quote(str(out))}")
+    if failed := [result for result in comparison.episodes if result.failure]:
+        errors.print(
+            f"{len(failed):,} failed twice, the first with: {printable(failed[0].failure or '')} "
+            f"({failed[0].approach}, episode {failed[0].episode}). The same command tries them again."
+        )
+        raise Exit(1)
+
+
+def _time(time_s: float) -> str:
+    return f"{time_s:,.2f} s" if time_s >= 1 else f"{1000 * time_s:.{2 if time_s < 0.01 else 1}f} ms"
+
+
+_Column = tuple[str, str, str, Callable[[float], str]]  # two lines of heading, the figure, and how it is shown
+_TABLES: tuple[list[_Column], ...] = (
+    [
+        ("", "episodes", "episodes", "{:,}".format),
+        ("mean", "cost", "cost", "{:,.1f}".format),
+        ("mean", "gap", "gap_mean", "{:+z.2%}".format),
+        ("worst", "gap", "gap_worst", "{:+z.2%}".format),
+        ("best", "gap", "gap_best", "{:+z.2%}".format),
+        ("share of", "saving", "saving_share", "{:z.1%}".format),
+        ("mean", "lateness", "mean_lateness_s", "{:z.1f} s".format),
+    ],
+    [
+        ("median", "step", "step_median_s", _time),
+        ("p99", "step", "step_p99_s", _time),
+        ("longest", "step", "step_max_s", _time),
+        ("feasible", "raw", "raw_feasible", "{:.1%}".format),
+        ("feasible", "decoded", "decoded_feasible", "{:.1%}".format),
+        ("", "fallback", "fallback", "{:.1%}".format),
+    ],
+)
+
+
+def table_lines(comparison: "Comparison") -> list[str]:
+    """Two tables, so that each fits 80 columns. Padded by hand, as Rich would cut figures short in a narrow one."""
+    loop = "open loop" if comparison.open_loop else f"closed loop, {comparison.settings['steps']:,} steps an episode"
+    reference = comparison.reference or "the cheapest approach on each episode"
+    lines = [f"{comparison.case or 'The case'}: {loop}", f"Gaps are to {reference}."]
+    for columns in _TABLES:
+        rows = [["", *(column[0] for column in columns)], ["approach", *(column[1] for column in columns)]]
+        for result in comparison.approaches:
+            figures = ((getattr(result, name), show) for _, _, name, show in columns)
+            rows.append([result.approach, *("-" if value is None else show(value) for value, show in figures)])
+        widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+        lines += ["", *("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)]
+    return lines

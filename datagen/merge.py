@@ -1,0 +1,67 @@
+"""Joining datasets."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from datagen.cases import PackedCases
+from datagen.dataset import Dataset, fingerprint_of, parts_folder
+from datagen.journal import sole_writer
+from datagen.writer import check_file_name, write_dataset
+from mpc.errors import InputError
+
+
+def merge_datasets(datasets: Sequence[Dataset], out: Path, *, overwrite: bool = False) -> None:
+    """Keep each case once, and each instance: one with the same origin and index, or the same arrays, is a repeat."""
+    if not datasets:
+        raise InputError("There is no dataset to merge. Give at least one.")
+    out = check_file_name(out)
+    if out.exists() and any(out.samefile(dataset.path) for dataset in datasets):
+        raise InputError(f"{out} is one of the datasets to merge. Choose another output.")
+    cases: dict[str, bytes] = {}
+    origins: list[dict[str, Any]] = []
+    failures: dict[tuple[int, int], dict[str, Any]] = {}
+    made: set[tuple[int, int]] = set()
+    contents: set[tuple[int, bytes]] = set()
+    chosen: list[tuple[list[int], NDArray[Any]]] = []
+    for dataset in datasets:
+        digests = dataset.cases.digests()
+        cases |= zip(digests, dataset.cases.packed, strict=True)
+        origins += [origin for origin in dataset.origins if origin not in origins]
+        places = {digest: k for k, digest in enumerate(cases)}
+        origin_of, rows = [origins.index(origin) for origin in dataset.origins], dataset.rows.copy()
+        rows["case"] = np.take([places[digest] for digest in digests], rows["case"])
+        rows["origin"] = np.take(origin_of, rows["origin"])
+        kept = []
+        for k, (origin, index, case, digest) in enumerate(rows[["origin", "index", "case", "digest"]].tolist()):
+            if (origin, index) not in made and (case, digest) not in contents:
+                kept.append(k)
+            made.add((origin, index))
+            contents.add((case, digest))
+        chosen.append((kept, rows[kept]))
+        for failure in dataset.failures:
+            failures[origin_of[failure["origin"]], failure["index"]] = failure | {"origin": origin_of[failure["origin"]]}
+
+    def instances() -> Iterator[tuple[Any, h5py.Group]]:
+        for dataset, (kept, rows) in zip(datasets, chosen, strict=True):
+            yield from zip(rows, (group for _, group in dataset.stored(kept)), strict=True)
+
+    packed = PackedCases(list(cases.values()))
+    with sole_writer(out):
+        if not overwrite:
+            _refuse_to_replace(out, fingerprint_of(packed, np.concatenate([rows for _, rows in chosen])))
+        write_dataset(out, packed, origins, instances(), [failures[key] for key in failures if key not in made])
+
+
+def _refuse_to_replace(out: Path, fingerprint: str) -> None:
+    try:
+        with Dataset(out) as old:
+            other = old.fingerprint != fingerprint
+    except InputError:
+        other = out.exists() or parts_folder(out).exists()
+    if other:
+        raise InputError(f"{out} holds other data. Choose another output, or replace it with --overwrite.")
