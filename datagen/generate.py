@@ -88,7 +88,7 @@ def generate(
             timeout_s = HANG_S + 4 * (settings.solve_s if settings.solve_s < inf else NODE_LIMITED_S)
         for outcome in executor.run(partial(make_instance, packed, settings, policy), missing, timeout_s):
             index = outcome.task
-            journal.begin(origin)
+            journal.begin(origin)  # only now, so that a false start binds nobody
             if outcome.failure is None:
                 journal.write(str(index), outcome.result)
                 saved.add(index)

@@ -71,7 +71,13 @@ class Journal:
         return json.loads(data) if data else None
 
     def begin(self, settings: dict[str, Any]) -> None:
-        """Note the settings. Do so only with a piece in hand, so that a false start binds nobody."""
+        """Keep the pieces if they were made with these settings, and otherwise start afresh."""
+        if self.settings() != settings:
+            self.clear()
+            self.amend(settings)
+
+    def amend(self, settings: dict[str, Any]) -> None:
+        """Note settings that the pieces so far agree with."""
         if self.settings() != settings:
             self.write(_SETTINGS, json.dumps(settings).encode())
 

@@ -3,41 +3,70 @@
 from math import nan
 from time import perf_counter
 
+import numpy as np
+
 from datagen.instance import Label
 from datagen.integers import integer_labels
 from datagen.settings import GenerateSettings
+from datagen.solving import Incumbent, solve_linear
 from mpc.case import Case
-from mpc.checker import check_plan
-from mpc.formulation import Formulation
+from mpc.checker import Fault, check_plan
 from mpc.formulation.objectives import Objective
 from mpc.problem import Problem
 from mpc.search import improve
 from mpc.solvers import Limits
-from mpc.state import State
+from mpc.state import Plan, State
+
+STALL_S = 10.0  # the paper's early stop
+ENDLESS_S = 1e9  # not every solver takes infinity
 
 
 def label_state(case: Case, state: State, settings: GenerateSettings) -> Label:
-    """Raise `RuntimeError` rather than give a label that breaks a rule."""
+    """Raise `RuntimeError` rather than give a label that the evaluator or the checker faults."""
     began, problem = perf_counter(), Problem(case, state)
     improve(problem, settings.effort)
-    objective, bound, status = problem.cost(), nan, "search"
-    if settings.labels != "search":
-        kind = {"milp": Objective.LINEAR, "milp-tangent": Objective.TANGENT}.get(settings.labels, Objective.TRUE)
-        start, limits = problem.choice(), Limits(settings.solve_s, settings.gap, settings.nodes)
-        result, valid = Formulation(problem, kind).solve(settings.chosen_solver, limits)
-        if valid:
-            objective, bound, status = result.objective, result.bound, str(result.status)
-        else:
-            problem.load(start)
+    if settings.labels == "search":
+        choice, objective, bound, status = problem.choice(), problem.cost(), nan, "search"
+    else:
+        best = _solve(problem, settings)
+        choice, objective, bound = best.choice, best.objective, best.bound if np.isfinite(best.bound) else nan
+        status = "optimal" if best.within(settings.gap) else "feasible"
+    if not problem.load(choice):
+        raise RuntimeError("the evaluator found the label invalid")
     plan, cost = problem.plan(), problem.cost()
-    if not problem.disturbed and (faults := check_plan(case.network, state, plan, None)):
+    if faults := _faults(problem, plan):
         raise RuntimeError(f"the label broke a rule: {faults[0]}")
     return Label(
         plan=plan,
-        **integer_labels(problem, problem.choice()),
+        **integer_labels(problem, choice),
         cost=cost,
         objective=objective,
         bound=bound,
         status=status,
         time_s=perf_counter() - began,
     )
+
+
+def _solve(problem: Problem, settings: GenerateSettings) -> Incumbent:
+    limits, searched = Limits(min(settings.solve_s, ENDLESS_S), settings.gap, settings.nodes), problem.choice()
+    objective = Objective.LOADED_TANGENT if settings.labels == "milp-tangent" else Objective.LINEAR
+    best = solve_linear(problem, objective, settings.solver or "highs", limits, settings.effort)
+    if settings.labels == "minlp-warm":
+        problem.load(best.choice)
+        best = Incumbent(problem, Objective.TRUE)
+        best.offer(searched)
+        stall_s = STALL_S if settings.nodes is None else None
+        best.branch(settings.chosen_solver, Limits(limits.time_s, limits.gap, limits.nodes, stall_s))
+    return best
+
+
+def _faults(problem: Problem, plan: Plan) -> list[Fault]:
+    """The checker's verdict. In a disturbance it excuses only the limits that gave way to the fallback."""
+    network, state, excused = problem.case.network, problem.state, None
+    if problem.disturbed:
+        problem.load(problem.fallback)
+        forced, events = problem.plan(), network.events[state.events]
+        runs_s = forced.arrival_s - forced.departure_s[np.maximum(events["previous"] - state.first, 0)]
+        late_s = forced.departure_s - events["planned_s"]
+        excused = np.stack([late_s > events["max_late_s"], runs_s > events["max_run_s"]])
+    return check_plan(network, state, plan, excused)

@@ -44,7 +44,9 @@ def merge_datasets(datasets: Sequence[Dataset], out: Path, *, overwrite: bool = 
             contents.add((case, digest))
         chosen.append((kept, rows[kept]))
         for failure in dataset.failures:
-            failures[origin_of[failure["origin"]], failure["index"]] = failure | {"origin": origin_of[failure["origin"]]}
+            failures[origin_of[failure["origin"]], failure["index"]] = failure | {
+                "origin": origin_of[failure["origin"]]
+            }
 
     def instances() -> Iterator[tuple[Any, h5py.Group]]:
         for dataset, (kept, rows) in zip(datasets, chosen, strict=True):

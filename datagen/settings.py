@@ -15,7 +15,7 @@ class GenerateSettings:
     seed: int = 0
     labels: str = "milp-tangent"
     solver: str | None = None  # HiGHS, or SCIP for `minlp-warm`
-    gap: float = 0.01  # a solve stops once it has proved this
+    gap: float = 0.02  # a solve stops once it has proved this
     time_limit_s: float | None = None  # of a solve: 10, or none if `nodes` is given
     nodes: int | None = None  # of branch and bound: a limit that does not depend on the machine's speed
     effort: float = 3000  # of the search that starts the solver, or that makes the label

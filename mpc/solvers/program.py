@@ -130,6 +130,13 @@ class Program:
         """Turn variables into constants. With every integer fixed, the program is an LP or an NLP."""
         self._lower[variables.columns] = self._upper[variables.columns] = _filled(values, len(variables))
 
+    def relaxed(self) -> "Program":
+        """A copy in which no variable has to be an integer."""
+        other = Program()
+        other._lower, other._upper, other._integer = self._lower.copy(), self._upper.copy(), self._integer & False
+        other._rows, other._terms, other._products = list(self._rows), list(self._terms), list(self._products)
+        return other
+
     def at_least(self, expression: Expression, bound: ArrayLike) -> None:
         """Require `expression >= bound`."""
         self._between(expression, bound, np.inf)

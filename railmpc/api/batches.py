@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from railmpc.api.planning import AnyCase, as_case, prepare_controller
+
 from controller.compare import Design, run_episodes
 from controller.compare_results import FORMAT, Comparison, rank
 from controller.settings import LEARNED, Settings, check_approach
@@ -13,6 +15,7 @@ from datagen import generate as generation
 from datagen.cases import PackedCases
 from datagen.dataset import Dataset
 from datagen.executor import open_executor
+from datagen.executor.seam import check_timeout
 from datagen.journal import sole_writer
 from datagen.merge import merge_datasets
 from datagen.settings import GenerateSettings
@@ -22,7 +25,6 @@ from mpc.day import draw_day
 from mpc.disturbances import Disturbances
 from mpc.errors import InputError
 from mpc.plant import check_start
-from railmpc.api.planning import AnyCase, as_case, prepare_controller
 from railmpc.files.comparison import COMPARISON_FILE
 from railmpc.files.comparison_progress import ComparisonFolder
 
@@ -112,6 +114,7 @@ def compare(
         disturbances=disturbances or Disturbances(),
         settings=Settings(**settings),
     )
+    check_timeout(timeout_s)
     ensemble = _try_out(case, names, model, design)
     record = {"format": FORMAT, "case": PackedCases.of([case]).digests(), **design.record()}
     record["model"] = None if ensemble is None else getattr(ensemble, "fingerprint", "unnamed")
@@ -133,7 +136,12 @@ def compare(
             report(len(wanted) - len(missing) + count, len(wanted))
         summed, ranked = rank(results.values(), names, reference)
         comparison = Comparison(
-            case=case.name, open_loop=open_loop, reference=reference, settings=record, approaches=summed, episodes=ranked
+            case=case.name,
+            open_loop=open_loop,
+            reference=reference,
+            settings=record,
+            approaches=summed,
+            episodes=ranked,
         )
         if folder:
             folder.finish(comparison)
@@ -143,10 +151,8 @@ def compare(
 def _try_out(case: Case, names: list[str], model: "Proposer | Path | str | None", design: Design) -> "Proposer | None":
     """Find bad input before hours are spent, and return the model if an approach needs one."""
     draw_day(case, design.seed, design.disturbances)
-    if model is not None and not set(names) & set(LEARNED):
-        raise InputError(f"There is a model, but no approach that uses one. Add one of {', '.join(LEARNED)}.")
     ensemble = None
     for name in names:
-        controller = prepare_controller(case, name, model if name in LEARNED else None, design.settings)
+        controller = prepare_controller(case, name, model, design.settings)
         ensemble = controller.model if name in LEARNED else ensemble
     return ensemble

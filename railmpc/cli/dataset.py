@@ -31,7 +31,9 @@ def summary(
     if as_json:
         console.print(json.dumps(asdict(found), indent=1))
         return
-    console.print(f"{dataset}: format {found.format}, {found.size_bytes / 1e6:,.2f} MB, fingerprint {found.fingerprint}")
+    console.print(
+        f"{dataset}: format {found.format}, {found.size_bytes / 1e6:,.2f} MB, fingerprint {found.fingerprint}"
+    )
     for label, value in _lines(found):
         console.print(f"  {label:<15}{printable(value)}")
 

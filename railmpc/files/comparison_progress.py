@@ -34,7 +34,7 @@ class ComparisonFolder:
 
     def add(self, result: EpisodeResult) -> None:
         """Keep an episode."""
-        self._journal.begin(self.settings)
+        self._journal.amend(self.settings)
         self._journal.write(f"{result.episode}-{result.approach}", result.model_dump_json().encode())
         self.results[result.episode, result.approach] = result
 

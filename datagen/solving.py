@@ -1,0 +1,97 @@
+"""A mixed-integer solve in stages, cheapest first.
+
+The relaxation is nearly tight, and takes a twentieth of the time that a solver spends on its first node. So most
+labels are proved good without one.
+"""
+
+from copy import copy
+from math import inf
+
+import numpy as np
+
+from mpc import solvers
+from mpc.formulation import Formulation
+from mpc.formulation.objectives import Objective
+from mpc.problem import Choice, Problem
+from mpc.search import improve
+from mpc.solvers import Limits
+from mpc.solvers.result import Status
+
+POLISH_GAP = 1e-3  # above this, the cheap stages run even if the gap is met
+ROUND_UP_FROM = (0.5, 0.75, 1 - 1e-6)  # a fraction of a unit; the later ones ask less of the depots
+FALSE_BOUND = 1e-4  # relative: a bound this far above a valid plan is the solver's mistake
+
+
+class Incumbent:
+    """The best valid choice so far by a program's objective, and the best bound on that objective."""
+
+    def __init__(self, problem: Problem, objective: Objective) -> None:
+        """It starts as the loaded choice."""
+        self.problem, self.choice = problem, problem.choice()
+        problem.load(self.choice)
+        self.formulation = Formulation(problem, objective)
+        self._matrices = self.formulation.program.assemble()
+        self.objective, self._bounds = inf, [-inf]
+        self.offer(self.choice)
+
+    @property
+    def bound(self) -> float:
+        """The highest that no valid plan has disproved."""
+        limit = self.objective + FALSE_BOUND * abs(self.objective)
+        return min(max(bound for bound in self._bounds if bound <= limit), self.objective)
+
+    def within(self, gap: float) -> bool:
+        """Whether the choice is proved to be that near the optimum."""
+        return self.objective - self.bound <= (gap + 1e-6) * abs(self.objective)
+
+    def offer(self, choice: Choice) -> None:
+        """Keep a choice if it is valid and better. It is costed as the plant would run it, not as a solver says."""
+        if self.problem.load(choice):
+            objective = self._matrices.objective(self.formulation.point())
+            if objective < self.objective:
+                self.choice, self.objective = self.problem.choice(), objective
+
+    def relax(self, solver: str, limits: Limits, effort: float) -> None:
+        """Take the relaxation's bound, and search from its rounded lengths and its holds."""
+        result = solvers.solve(self.formulation.program.relaxed(), solver, Limits(limits.time_s, 0))
+        if result.status != Status.OPTIMAL or result.values is None:
+            return
+        self._bounds.append(result.objective)
+        variables, legs = self.formulation.variables, self.problem.window.legs
+        units, late_s = variables.units.value(result.values), variables.late.value(result.values)
+        for fraction in ROUND_UP_FROM:
+            if self.within(min(limits.gap, POLISH_GAP)):
+                return
+            rounded = np.clip(np.floor(units + 1 - fraction), legs["min_units"], legs["max_units"])
+            if self.problem.snap(rounded.astype(np.int32), late_s):
+                self.offer(self.problem.choice())
+                improve(self.problem, effort)
+                self.offer(self.problem.choice())
+
+    def retime(self, solver: str, limits: Limits) -> None:
+        """Solve for the times, with the choice's integers fixed."""
+        self.problem.load(self.choice)
+        fixed = copy(self.formulation)
+        fixed.program = self.formulation.program.relaxed()
+        fixed.fix_integers()
+        if fixed.solve(solver, Limits(limits.time_s, 0), warm=False)[1]:
+            self.offer(self.problem.choice())
+
+    def branch(self, solver: str, limits: Limits) -> None:
+        """Solve the whole program, from the choice."""
+        self.problem.load(self.choice)
+        result, valid = self.formulation.solve(solver, limits)
+        self._bounds.append(result.bound)
+        if valid:
+            self.offer(self.problem.choice())
+
+
+def solve_linear(problem: Problem, objective: Objective, solver: str, limits: Limits, effort: float) -> Incumbent:
+    """Improve the loaded choice until it is proved within the gap, or a limit is met."""
+    best = Incumbent(problem, objective)
+    best.relax(solver, limits, effort)
+    if not best.within(min(limits.gap, POLISH_GAP)):
+        best.retime(solver, limits)
+    if not best.within(limits.gap) and limits.nodes != 0:
+        best.branch(solver, limits)
+    return best
