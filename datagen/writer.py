@@ -2,9 +2,12 @@
 
 import io
 import json
+import signal
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
+from threading import current_thread, main_thread
 from typing import Any
 
 import h5py
@@ -72,6 +75,22 @@ class _Disk(io.FileIO):
             return size or 0
 
 
+@contextmanager
+def _holding_ctrl_c() -> Iterator[list[int]]:
+    """Yield a list that notes Ctrl-C, and raise it afterwards. Inside HDF5's calls it would be lost, or do harm."""
+    pressed: list[int] = []
+    usual = current_thread() is main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if usual:
+        signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    try:
+        yield pressed
+    finally:
+        if usual:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed:
+        raise KeyboardInterrupt
+
+
 def write_dataset(
     path: Path,
     cases: PackedCases,
@@ -80,13 +99,13 @@ def write_dataset(
     failures: list[dict[str, Any]],
 ) -> None:
     """Copy each instance's group as it is, without compressing it again. Only the rows are held in memory."""
-    with replacing(path) as partial, _Disk(partial, "w+") as disk:
+    with replacing(path) as partial, _Disk(partial, "w+") as disk, _holding_ctrl_c() as pressed:
         try:
             with open_hdf5(disk, "w", libver=HDF5_VERSION) as file:
                 file.attrs["kind"], file.attrs["format"] = np.bytes_(KIND), FORMAT
                 rows, target, shelf = bytearray(), file.create_group("instances"), file.create_group("cases")
                 for position, (row, group) in enumerate(instances):
-                    if disk.error:
+                    if disk.error or pressed:
                         break
                     target.copy(group, str(position))
                     rows += row.tobytes()

@@ -4,10 +4,12 @@ Each Dask thread hands its tasks to a worker process of ours. A solver that cras
 locally, and never takes the cluster's worker with it.
 """
 
+import os
 import pickle
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from hashlib import sha256
 from itertools import islice
 from pathlib import Path
 from threading import get_ident
@@ -24,7 +26,8 @@ from mpc.errors import InputError
 CHUNK_BYTES = 16 << 20
 CONNECT_S = 10.0
 POLL_S = 2.0  # how soon workers that join are noticed
-_WORKERS: dict[int, tuple[str, Worker]] = {}  # on a Dask worker: by thread, with the session that it serves
+SESSIONS_A_THREAD = 3  # commands may share a cluster, but one that was killed never says that it is done
+_WORKERS: dict[int, dict[str, Worker]] = {}  # on a Dask worker: by thread and session, the last used last
 
 
 class Cluster:
@@ -96,7 +99,8 @@ class Cluster:
     def share_file(self, path: str | Path) -> SharedFile:
         """Each worker gets its copy before its first task."""
         path = Path(path).resolve(strict=True)
-        name = next((name for name, known in self._files.items() if known == path), f"{len(self._files)}-{path.name}")
+        version = f"{path} {path.stat().st_mtime_ns} {path.stat().st_size}"
+        name = sha256(os.fsencode(version)).hexdigest()[:16] + path.suffix
         self._files[name] = path
         return SharedFile(str(path), name)
 
@@ -173,17 +177,19 @@ def _call(
     host = get_worker()
     if _missing(session, files, host):
         return str(host.address)
-    served, worker = _WORKERS.get(get_ident(), (None, None))
-    if worker is None or served != session:
-        if worker:
-            worker.kill()
-        worker = Worker({SHARED_FOLDER: str(_folder(session, host))})
-        _WORKERS[get_ident()] = session, worker
+    sessions = _WORKERS.setdefault(get_ident(), {})
+    worker = sessions[session] = sessions.pop(session, None) or Worker({SHARED_FOLDER: str(_folder(session, host))})
+    for stale in list(sessions)[:-SESSIONS_A_THREAD]:
+        _stop(sessions, stale)
     return worker.call(key, function, task, timeout_s)
 
 
+def _stop(sessions: dict[str, Worker], session: str) -> None:
+    if worker := sessions.pop(session, None):
+        worker.kill()
+
+
 def _end_session(session: str, dask_worker: Any = None) -> None:
-    for served, worker in list(_WORKERS.values()):
-        if served == session:
-            worker.kill()
+    for sessions in list(_WORKERS.values()):
+        _stop(sessions, session)
     shutil.rmtree(_folder(session, dask_worker), ignore_errors=True)

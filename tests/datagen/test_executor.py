@@ -97,9 +97,16 @@ def test_a_cluster_survives_a_killed_dask_worker_and_is_left_clean(dask, tmp_pat
     assert not any(alive(int(pid)) for pid in log.read_text().split())
 
 
+def test_commands_that_share_a_cluster_keep_their_processes(dask):
+    address = dask.scheduler_address
+    with open_executor(1, address) as first, open_executor(1, address) as second:
+        pids = {outcome.result[0] for executor in (first, second) * 4 for outcome in executor.run(Counting(), [0])}
+    assert len(pids) <= 4  # two commands on two workers
+
+
 def test_a_cluster_makes_the_same_dataset(dask, tmp_path):
     here = make(tmp_path / "here.h5", 6)
-    with open_executor(scheduler=dask.scheduler_address) as executor:
+    with open_executor(1, dask.scheduler_address) as executor:
         assert make(tmp_path / "there.h5", 6, executor=executor).fingerprint == here.fingerprint
 
 

@@ -115,6 +115,18 @@ def test_a_full_disk_loses_nothing(whole, out, room):
     assert len(executor.asked) == (COUNT - 2 if room == 2_000 else 0)
 
 
+def test_ctrl_c_in_the_final_write_leaves_no_short_dataset(out, monkeypatch):
+    unpack = generate.unpack_instance
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(generate, "unpack_instance", lambda image: signal.raise_signal(signal.SIGINT) or unpack(image))
+        make(out, 3)
+    assert signal.signal(signal.SIGINT, handler) is signal.default_int_handler
+    assert list(out.parent.iterdir()) == [parts_folder(out)]
+    executor = Backwards()
+    assert len(make(out, 3, executor=executor)) == 3 and not executor.asked
+
+
 def test_a_damaged_part_is_made_again(out):
     with pytest.raises(KeyboardInterrupt):
         make(out, 4, on_progress=stop_at(3))

@@ -66,7 +66,10 @@ def test_ctrl_c_stops_the_workers_and_the_same_command_resumes(run, tmp_path):
 
 def test_datasets_are_merged_and_summarised(run, tmp_path):
     first, second, out = make(tmp_path / "a.h5", 2).path, make(tmp_path / "b.h5", 3).path, tmp_path / "c.h5"
-    assert run("dataset", "merge", first, second, "--out", out) == (0, f"{out} holds 3 instances. Repeats left out: 2.\n")
+    assert run("dataset", "merge", first, second, "--out", out) == (
+        0,
+        f"{out} holds 3 instances. Repeats left out: 2.\n",
+    )
     assert json.loads(run("dataset", "summary", out, "--json")[1])["statuses"] == {"search": 3}
     status, printed = run("dataset", "summary", out)
     assert status == 0 and "3 search" in printed and "1 unit" in printed
@@ -89,7 +92,9 @@ def test_a_comparison_agrees_with_the_closed_loop_in_every_output(run, tmp_path)
 
 
 def test_open_loop_scores_one_plan_against_a_named_reference():
-    comparison = compare(tiny(), approaches=["search"], reference="milp", episodes=1, open_loop=True, start="09:00", workers=0)
+    comparison = compare(
+        tiny(), approaches=["search"], reference="milp", episodes=1, open_loop=True, start="09:00", workers=0
+    )
     assert comparison["milp"].gap_mean == 0 and comparison["search"].cost < comparison["regular"].cost
     assert [len(result.step_wall_s) for result in comparison.episodes] == [1, 1, 1]
 
@@ -126,7 +131,7 @@ def test_a_killed_comparison_resumes_with_what_it_had(tmp_path):
     whole, luck, parts, saved = go(None), random.Random(0), tmp_path / "parts", {}
     for _ in range(3):
         pid = fork(lambda: go(tmp_path))
-        wait_until(lambda: len(list(parts.glob("[0-9]*.part"))) > len(saved))
+        wait_until(lambda saved=saved: len(list(parts.glob("[0-9]*.part"))) > len(saved))
         time.sleep(luck.uniform(0, 0.01))
         os.kill(pid, signal.SIGKILL)
         assert exit_status(pid) == -signal.SIGKILL
