@@ -178,7 +178,8 @@ def _call(
     if _missing(session, files, host):
         return str(host.address)
     sessions = _WORKERS.setdefault(get_ident(), {})
-    worker = sessions[session] = sessions.pop(session, None) or Worker({SHARED_FOLDER: str(_folder(session, host))})
+    known = sessions.pop(session, None)
+    worker = sessions[session] = known or Worker({SHARED_FOLDER: str(_folder(session, host))})
     for stale in list(sessions)[:-SESSIONS_A_THREAD]:
         _stop(sessions, stale)
     return worker.call(key, function, task, timeout_s)

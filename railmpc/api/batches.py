@@ -6,8 +6,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from railmpc.api.planning import AnyCase, as_case, prepare_controller
-
 from controller.compare import Design, run_episodes
 from controller.compare_results import FORMAT, Comparison, rank
 from controller.settings import LEARNED, Settings, check_approach
@@ -25,6 +23,7 @@ from mpc.day import draw_day
 from mpc.disturbances import Disturbances
 from mpc.errors import InputError
 from mpc.plant import check_start
+from railmpc.api.planning import AnyCase, as_case, prepare_controller
 from railmpc.files.comparison import COMPARISON_FILE
 from railmpc.files.comparison_progress import ComparisonFolder
 
