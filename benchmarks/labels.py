@@ -102,10 +102,11 @@ def _make_and_read(cases: PackedCases, out: Path, instances: int) -> dict[str, f
         generate(cases, out, instances, UNIFORM, executor)
     made = perf_counter()
     read = sum(1 for _ in Dataset(out))
-    return {"instances": read, "wall_s": made - began, "read_s": perf_counter() - made, "peak_mb": _peak_mb()}
+    return {"instances": read, "wall_s": made - began, "read_s": perf_counter() - made, "peak_mb": peak_mb()}
 
 
-def _peak_mb() -> float:
+def peak_mb() -> float:
+    """The most memory that this process has held."""
     if sys.platform == "linux":  # where `ru_maxrss` would start from the parent's
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

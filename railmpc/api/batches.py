@@ -150,6 +150,10 @@ def compare(
 def _try_out(case: Case, names: list[str], model: "Proposer | Path | str | None", design: Design) -> "Proposer | None":
     """Find bad input before hours are spent, and return the model if an approach needs one."""
     draw_day(case, design.seed, design.disturbances)
+    if isinstance(model, str | Path) and set(names) & set(LEARNED):
+        from railmpc.api.training import load_model  # the other approaches need not wait for this import
+
+        model = load_model(model)
     ensemble = None
     for name in names:
         controller = prepare_controller(case, name, model, design.settings)

@@ -18,6 +18,7 @@ from controller.loop import closed_loop
 from datagen.dataset import Dataset, parts_folder
 from mpc.errors import InputError
 from railmpc.api.batches import compare
+from railmpc.api.training import load_model
 from railmpc.cli import main
 from railmpc.files.comparison import load_comparison
 from railmpc.files.comparison_progress import ComparisonFolder
@@ -97,6 +98,12 @@ def test_open_loop_scores_one_plan_against_a_named_reference():
     )
     assert comparison["milp"].gap_mean == 0 and comparison["search"].cost < comparison["regular"].cost
     assert [len(result.step_wall_s) for result in comparison.episodes] == [1, 1, 1]
+
+
+def test_the_learned_approaches_report_their_feasibility_and_model():
+    comparison = compare(tiny(), approaches=["learned-lp"], model="shipped", episodes=1, steps=2, workers=0)
+    assert comparison.settings["model"] == load_model().fingerprint
+    assert comparison["learned-lp"].decoded_feasible > 0 and comparison["regular"].decoded_feasible is None
 
 
 def test_disturbances_reach_the_episodes(run, tmp_path):
