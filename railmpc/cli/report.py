@@ -1,1 +1,20 @@
 """`railmpc report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from railmpc.cli.app import app, console
+
+
+@app.command()
+def report(
+    runs: Annotated[list[Path], Argument(metavar="RUN...", help="Folders of runs or comparisons.")],
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: report.html in the first folder.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace a file that is not a report.")] = False,
+) -> None:
+    """Write one HTML file, which works offline, on runs and comparisons."""
+    from railmpc.api import reporting
+
+    console.print(f"Wrote {reporting.write_report(*runs, out=out, overwrite=overwrite)}")

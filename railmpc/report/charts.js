@@ -17,7 +17,6 @@ class Chart {
     this.svg = add(figure, "svg", { height: TOP + this.kind.height + BOTTOM, role: "img" });
     this.svg.setAttribute("aria-label", figure.querySelector("figcaption").textContent);
     this.listen();
-    this.draw();
     new ResizeObserver(() => figure.clientWidth !== this.drawnWidth && this.draw()).observe(figure);
   }
 
@@ -95,7 +94,7 @@ class Chart {
     const { svg, kind, view: [from, to] } = this;
     this.drawnWidth = this.figure.clientWidth;
     if (!this.drawnWidth) return;
-    this.left = Math.min(190, this.drawnWidth / 4);
+    this.left = Math.min(this.margin, this.drawnWidth / 4);
     this.width = this.drawnWidth - this.left - RIGHT;
     this.x = time => ((time - from) / (to - from)) * this.width;
     svg.replaceChildren();
@@ -110,13 +109,12 @@ class Chart {
     for (const [name, py] of [...kind.rows].sort((a, b) => a[1] - b[1])) {
       add(axes, "line", { class: "grid", x2: this.width, y1: py, y2: py });
       if (py - labelled < 11) continue;
-      const letters = [...name], room = Math.floor(this.left / 7);
-      const short = letters.length > room ? letters.slice(0, room - 1).join("") + "…" : name;
+      const short = shortened(name, this.left - 8);
       add(add(axes, "text", { x: -6, y: py + 4, "text-anchor": "end" }, short), "title", {}, name);
       labelled = py;
     }
     // An inner svg clips what lies outside the view.
-    const clipped = add(svg, "svg", { x: this.left, width: this.width, height: TOP + kind.height + 2 });
+    const clipped = add(svg, "svg", { x: this.left, width: this.width, height: TOP + kind.height + 5 });
     const plot = add(clipped, "g", { transform: `translate(0 ${TOP})` });
     kind.draw(plot, this.x, from, to);
     this.overlay = add(plot, "g");
@@ -146,4 +144,12 @@ for (const figure of document.querySelectorAll("figure")) {
   if (!peersBySection.has(section)) peersBySection.set(section, []);
   const peers = peersBySection.get(section);
   peers.push(new Chart(figure, peers));
+}
+for (const peers of peersBySection.values()) {
+  // One margin for all, so that their times line up.
+  const labels = peers.flatMap(chart => chart.kind.rows.map(([name]) => ruler.measureText(name).width));
+  for (const chart of peers) {
+    chart.margin = Math.min(Math.max(largest(labels) + 10, 50), 270);
+    chart.draw();
+  }
 }

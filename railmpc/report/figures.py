@@ -34,7 +34,7 @@ def conditions(run: Run) -> str:
     trouble = run.disturbances
     parts = ["expected demand" if run.seed is None else f"demand and fleets drawn from seed {run.seed}"]
     parts += [f"named delays: {len(trouble.delays)}"] * bool(trouble.delays)
-    parts += [f"{trouble.delays_per_hour:g} random delays an hour on each line"] * bool(trouble.delays_per_hour)
+    parts += [f"random delays: {trouble.delays_per_hour:g} an hour on each line"] * bool(trouble.delays_per_hour)
     parts += [f"surges: {len(trouble.surges)}"] * bool(trouble.surges)
     parts += [f"forecast error {trouble.forecast_error:.0%}"] * bool(trouble.forecast_error)
     return "; ".join(parts)

@@ -17,6 +17,15 @@ function clock(seconds, exact = true) {
   return (seconds < 0 ? "-" : "") + parts.map(part => String(Math.floor(part)).padStart(2, "0")).join(":");
 }
 
+const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: "12px system-ui, sans-serif" });
+
+function shortened(name, pixels) {
+  if (ruler.measureText(name).width <= pixels) return name;
+  const letters = [...name].slice(0, 80);
+  while (letters.length && ruler.measureText(letters.join("") + "…").width > pixels) letters.pop();
+  return letters.join("") + "…";
+}
+
 function add(parent, tag, attributes = {}, text = null) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
@@ -32,17 +41,18 @@ function distanceToSegment(px, py, [ax, ay], [bx, by]) {
   return Math.hypot(px - ax - share * (bx - ax), py - ay - share * (by - ay));
 }
 
-function valueAxis(greatest, height) {
-  const power = 10 ** Math.floor(Math.log10((greatest || 1) / 4));
-  const step = power * [1, 2, 5, 10].find(factor => factor * power * 4 >= (greatest || 1));
-  const count = Math.max(1, Math.ceil(greatest / step));
-  const y = value => height - (value / (count * step)) * height;
-  return { y, rows: Array.from({ length: count + 1 }, (_, k) => [amount(k * step), y(k * step)]) };
+function valueAxis(values, height) {
+  const least = -largest(values.map(value => -value)), range = largest(values) - least || 1;
+  const power = 10 ** Math.floor(Math.log10(range / 4));
+  const step = power * [1, 2, 5, 10].find(factor => factor * power * 4 >= range);
+  const low = Math.floor(least / step), count = Math.ceil((least + range) / step) - low;
+  const y = value => height - ((value / step - low) / count) * height;
+  return { y, rows: Array.from({ length: count + 1 }, (_, k) => [amount((low + k) * step), y((low + k) * step)]) };
 }
 
 // stations: [name, distance]. trains: {name, group, calls: [station, arrival, departure, both as planned, width, note]}
 function diagram({ stations, trains, widthName }) {
-  const height = Math.min(Math.max(240, stations.length * 22), 900);
+  const height = Math.min(Math.max(240, 160 + stations.length * 20), 900);
   const distances = stations.map(station => station[1]);
   const nearest = Math.min(...distances), length = Math.max(...distances) - nearest || 1;
   const ys = distances.map(distance => 8 + ((distance - nearest) / length) * (height - 16));
@@ -67,7 +77,7 @@ function diagram({ stations, trains, widthName }) {
     draw(plot, x, from, to) {
       const shown = within(from, to), strokes = new Map();
       // Thinner when crowded, so that neighbours stay apart.
-      const scale = Math.min(1.6, Math.max(0.15, (x(to) - x(from)) / (shown.length || 1) / (2.5 * widths.at(-1) || 1)));
+      const scale = Math.min(1.6, Math.max(0.15, (x(to) - x(from)) / (shown.length || 1) / (3.5 * widths.at(-1) || 1)));
       const planned = shown.map(train => polyline(path(train, x, 3))).join("");
       add(plot, "path", { class: "planned", d: planned, "stroke-width": Math.min(1, scale) });
       for (const train of shown) {
@@ -125,7 +135,7 @@ function heat({ rows, cells, unit }) {
 // series: {name, points: [time, value]}. Each value holds until the next.
 function levels({ series, span }) {
   const height = 160;
-  const { y, rows } = valueAxis(largest(series.flatMap(({ points }) => points.map(point => point[1]))), height);
+  const { y, rows } = valueAxis(series.flatMap(({ points }) => points.map(point => point[1])), height);
   return {
     height,
     rows,
@@ -147,7 +157,7 @@ function levels({ series, span }) {
 // bars: [from, to, value, group, note]
 function bars({ bars: items, unit }) {
   const height = 120, groups = [...new Set(items.map(item => item[3]))].sort();
-  const { y, rows } = valueAxis(largest(items.map(item => item[2])), height);
+  const { y, rows } = valueAxis(items.map(item => item[2]), height);
   const box = ([from, to, value], x) => `M${x(from)} ${height}V${y(value)}H${x(from + 0.88 * (to - from))}V${height}Z`;
   return {
     height,
@@ -166,4 +176,34 @@ function bars({ bars: items, unit }) {
   };
 }
 
-const KINDS = { diagram, heat, levels, bars };
+// series: {name, points: [time, value, note]}
+function dots({ series }) {
+  const height = 180;
+  const { y, rows } = valueAxis(series.flatMap(({ points }) => points.map(point => point[1])), height);
+  // Each series stands a little aside, so that equal values do not hide one another.
+  const centre = ([time, value], k, x) => [x(time) + 5 * (k - (series.length - 1) / 2), y(value)];
+  const disc = ([cx, cy]) => `M${cx - 4} ${cy}a4 4 0 1 0 8 0a4 4 0 1 0 -8 0`;
+  return {
+    height,
+    rows,
+    keys: series.map(({ name }, k) => ({ label: name, colour: pick(COLOURS, k), size: 8 })),
+    draw(plot, x) {
+      series.forEach(({ points }, k) => {
+        add(plot, "path", { class: "cells", fill: pick(COLOURS, k), d: points.map(p => disc(centre(p, k, x))).join("") });
+      });
+    },
+    find(px, py, x) {
+      let best = null, reach = 10;
+      series.forEach(({ name, points }, k) => {
+        for (const point of points) {
+          const [cx, cy] = centre(point, k, x), away = Math.hypot(px - cx, py - cy);
+          if (away >= reach) continue;
+          [reach, best] = [away, { lines: [`${name}: ${amount(point[1])}`, point[2]], outline: disc([cx, cy]) }];
+        }
+      });
+      return best;
+    },
+  };
+}
+
+const KINDS = { diagram, heat, levels, bars, dots };

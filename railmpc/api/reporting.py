@@ -1,0 +1,65 @@
+"""Write a report on runs and comparisons."""
+
+from pathlib import Path
+
+from controller.compare_results import Comparison
+from mpc import atomic
+from mpc.errors import InputError
+from mpc.run import Run
+from railmpc.files.comparison import is_comparison, load_comparison
+from railmpc.files.run import load_run
+from railmpc.report.comparison import comparison_section
+from railmpc.report.page import SIGNATURE, page, paragraph
+from railmpc.report.runs import GUIDE, run_section, side_by_side
+
+REPORT_FILE = "report.html"
+Subject = Run | Comparison | Path | str
+
+
+def write_report(*subjects: Subject, out: Path | str | None = None, overwrite: bool = False) -> Path:
+    """Write one HTML file on runs and comparisons, given as objects or folders, and return its path.
+
+    By default it is report.html in the first folder. An earlier report is replaced; any other file needs `overwrite`.
+    """
+    if not subjects:
+        raise InputError("There is nothing to report on. Name a run or a comparison.")
+    named: dict[str, Run | Comparison] = {}
+    for subject in subjects:
+        name, loaded = _load(subject)
+        named[f"{name} ({len(named) + 1})" if name in named else name] = loaded
+    path = Path(out or next((_folder(s) / REPORT_FILE for s in subjects if isinstance(s, str | Path)), REPORT_FILE))
+    path = path / REPORT_FILE if path.is_dir() else path
+    if path.exists() and not overwrite and not _is_report(path):
+        raise InputError(f"{path}: it exists, and is not a report. Choose another name, or give --overwrite.")
+
+    runs = {name: item for name, item in named.items() if isinstance(item, Run)}
+    parts = [comparison_section(name, item) for name, item in named.items() if isinstance(item, Comparison)]
+    parts += [side_by_side(runs)] if len(runs) > 1 else []
+    parts += [run_section(name, run, opened=len(runs) <= 4) for name, run in runs.items()]
+    cases = {item.case.name if isinstance(item, Run) else item.case for item in named.values()}
+    title = cases.pop() if len(cases) == 1 else ""
+    atomic.write_text(path, page(title or "railmpc report", paragraph(GUIDE), *parts))
+    return path
+
+
+def _load(subject: Subject) -> tuple[str, Run | Comparison]:
+    if isinstance(subject, Run | Comparison):
+        return subject.approach if isinstance(subject, Run) else "Comparison", subject
+    folder = _folder(subject)
+    # A name on disk need not be valid Unicode.
+    name = folder.resolve().name.encode(errors="replace").decode()
+    if is_comparison(folder):
+        return name, load_comparison(folder)
+    run = load_run(folder)
+    return name if name == run.approach else f"{name}: {run.approach}", run
+
+
+def _folder(subject: Path | str) -> Path:
+    return Path(subject).parent if Path(subject).is_file() else Path(subject)
+
+
+def _is_report(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return SIGNATURE.encode() in file.read(1000)

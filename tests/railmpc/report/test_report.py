@@ -1,0 +1,167 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from controller.compare_results import Comparison, EpisodeResult, rank
+from mpc.case import Case
+from mpc.disturbances import Delay, Disturbances
+from mpc.errors import InputError
+from mpc.plant import Plant
+from railmpc.api.reporting import write_report
+from railmpc.api.simulation import simulate
+from railmpc.api.verification import verify
+from railmpc.files.comparison import save_comparison
+from railmpc.report.diagram import Call, Diagram, Train
+from railmpc.report.picture import save_picture
+from railmpc.report.run_charts import depot_chart
+from tests.browser import chromium
+
+STATION, LINE, TITLE = "</script><img src=x onerror=alert(1)>", "=1+1 <!--<script>", "</title><b>{0} & 北京"
+
+
+@pytest.fixture(scope="module")
+def hostile(tiny):
+    text = tiny.model_dump_json().replace("Aster", STATION).replace("Red", LINE).replace(tiny.name, TITLE)
+    return Case.model_validate_json(text)
+
+
+@pytest.fixture(scope="module")
+def folder(hostile, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    trouble = Disturbances(delays=[Delay(line=LINE, station=STATION, service=25, delay_s=100)])
+    for approach in "regular", "search":
+        simulate(hostile, folder / approach, approach=approach, start="07:00", steps=20, disturbances=trouble)
+    results = [
+        EpisodeResult(episode=0, approach=name, start_s=25200, seed=1, steps=1, cost=cost, step_wall_s=[0.1])
+        for name, cost in (("regular", 150), ("search", 100))
+    ]
+    results.append(EpisodeResult(episode=0, approach="milp", start_s=25200, seed=1, steps=1, failure=STATION))
+    summed, ranked = rank(results, [], None)
+    made = Comparison(case=TITLE, open_loop=False, reference=None, settings={}, approaches=summed, episodes=ranked)
+    save_comparison(made, folder / "compared")
+    write_report(folder / "regular", folder / "search", folder / "compared", out=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with chromium(tmp_path_factory.mktemp("profile")) as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser, folder):
+    browser.open(folder / "report.html")
+    yield browser
+    assert not browser.complaints()
+
+
+def plot(page, kind):
+    """Scroll the first chart of a kind into view, and return its plotting area's left, top and width."""
+    return page.value(f"""(() => {{
+        const svg = document.querySelector("figure.{kind} > svg"), inner = svg.querySelector("svg");
+        svg.scrollIntoView({{block: "center"}});
+        const box = svg.getBoundingClientRect();
+        return [box.left + inner.x.baseVal.value, box.top + 8, inner.width.baseVal.value];
+    }})()""")
+
+
+def test_every_chart_is_drawn_and_nothing_is_fetched(page, folder):
+    drawn = page.value("[...document.querySelectorAll('figure')].map(f => [f.className, !!f.querySelector('path')])")
+    assert {kind for kind, filled in drawn if filled} == {"diagram", "heat", "levels", "bars", "dots"}
+    assert [sent["request"]["url"] for sent in page.seen("Network.requestWillBeSent")] == [
+        (folder / "report.html").as_uri()
+    ]
+    cost = json.loads((folder / "search" / "summary.json").read_text("utf-8"))["cost"]
+    assert f"{cost:,.2f}" in page.texts(".tiles dd")
+    assert {"+50.00%", "failed"} <= set(page.texts("td"))
+
+
+def test_hostile_names_stay_text_in_the_page(page):
+    assert page.texts("title")[0] == page.texts("h1")[0] == TITLE
+    assert LINE in page.texts("summary")
+    assert STATION in page.texts("svg title")
+    assert not page.texts("img, b")
+
+
+def test_hostile_names_stay_text_in_the_timetable(hostile, folder):
+    rows = list(csv.reader((folder / "regular" / "timetable.csv").read_text("utf-8-sig").splitlines()))
+    assert rows[1][:2] == ["'" + LINE, STATION]
+    assert not verify(hostile, folder / "regular").faults
+
+
+def test_width_is_in_proportion_to_length_and_the_plan_is_dashed(page):
+    diagram = "document.querySelectorAll('figure.diagram')[2]"
+    widths = page.value(f"[...{diagram}.querySelectorAll('.path')].map(path => +path.getAttribute('stroke-width'))")
+    lengths = [
+        int(key.split()[0])
+        for key in page.value(f"[...{diagram}.querySelectorAll('i')].map(i => i.nextSibling.data)")[:-1]
+    ]
+    assert len(lengths) > 2
+    assert np.sort(widths) / min(widths) == pytest.approx(np.divide(lengths, lengths[0]))
+    assert page.value(f"getComputedStyle({diagram}.querySelector('.planned')).strokeDasharray") != "none"
+
+
+def test_pointing_at_a_train_or_a_cell_tells_its_figures(page, folder):
+    left, top, width = plot(page, "diagram")
+    # Half way to Birch, on the fastest run after its delay.
+    page.mouse("Moved", left + width * (2400 + 100 + 0.8 * 104 / 2) / 4800, top + 8 + 224 * 750 / 3500)
+    assert page.texts("#tip")[0].startswith(
+        f"{LINE}, service 25\nleaves {STATION} at 07:41:40, 100 s late\n2 units\n800"
+    )
+    left, top, width = plot(page, "heat")
+    page.mouse("Moved", left + width * (3600 + 100) / 4800, top + 8)
+    rows = csv.DictReader((folder / "regular" / "timetable.csv").read_text("utf-8-sig").splitlines())
+    row = next(row for row in rows if row["planned_departure_s"] == "28800")
+    assert page.texts("#tip") == [f"{STATION} → Birch\n08:00:00\n{float(row['left_behind']):,.0f} left behind"]
+
+
+def test_dragging_zooms_a_runs_charts_together_and_a_double_click_undoes_it(page):
+    def ticks():
+        return page.value(
+            "[...document.querySelector('figure.heat').querySelectorAll('.tick')].map(t => t.textContent)"
+        )
+
+    whole, (left, top, width) = ticks(), plot(page, "diagram")
+    page.mouse("Pressed", left + width * 0.24, top + 50, button="left", clickCount=1)
+    page.mouse("Released", left + width * 0.51, top + 50, button="left", clickCount=1)
+    assert (ticks()[0], ticks()[-1]) == ("07:20", "07:40")
+    for kind in "Pressed", "Released":
+        page.mouse(kind, left + 50, top + 50, button="left", clickCount=2)
+    assert ticks() == whole
+
+
+def test_the_depot_chart_shows_the_plants_stock(tiny):
+    text = str(depot_chart(simulate(tiny, approach="regular", start="06:00", steps=10)))
+    series = json.loads(text[text.index("{") : text.rindex("}") + 1])["series"]
+    for time_s in 21700, 22000, 23000:
+        shown = [[stock for moment_s, stock in depot["points"] if moment_s < time_s][-1] for depot in series]
+        assert shown == Plant(tiny, time_s).state().depot_stock.tolist()
+
+
+def test_a_report_replaces_only_a_report(folder, tmp_path):
+    assert write_report(folder / "search") == write_report(folder / "search") == folder / "search" / "report.html"
+    (tmp_path / "mine.html").write_text("mine")
+    with pytest.raises(InputError, match="is not a report"):
+        write_report(folder / "search", out=tmp_path / "mine.html")
+    assert (tmp_path / "mine.html").read_text() == "mine"
+
+
+def test_runs_of_different_days_are_not_ranked(tiny, tmp_path):
+    runs = [simulate(tiny, approach="regular", steps=2, seed=seed) for seed in (1, 2)]
+    assert "do not compare directly" in write_report(*runs, out=tmp_path).read_text("utf-8")
+
+
+def test_the_picture_draws_a_longer_train_wider(tmp_path):
+    stations = {r"$\nonsense$": 0, "北京": 1000}
+
+    def ink(width):
+        calls = [Call(name, k * 600, k * 600, k * 600, k * 600, width) for k, name in enumerate(stations)]
+        save_picture([Diagram("$", stations, [Train("t", calls, "one colour")])], tmp_path / "picture.png")
+        pixels = imread(tmp_path / "picture.png")
+        return np.maximum(pixels[..., 2] - pixels[..., 0] - 0.1, 0).sum()
+
+    assert ink(4) > 3 * ink(1) > 0
