@@ -53,10 +53,14 @@ def train_in_rounds(
 ) -> Ensemble:
     """Each round adds `instances`, on the first dataset's cases and by its labeller, and fine-tunes on all so far.
 
-    The rounds' datasets and models stay under `out`, so that the same call resumes.
+    Fine-tuning has a third of the epochs and a quarter of the learning rate. The rounds' datasets and models stay
+    under `out`, so that the same call resumes.
     """
     datasets, origin = list(datasets), datasets[0].origins[0]
     labeller = GenerateSettings(**{key: origin[key] for key in GenerateSettings.__dataclass_fields__ if key in origin})
+    gentler = settings.model_copy(
+        update={"epochs": -(-settings.epochs // 3), "learning_rate": settings.learning_rate / 4}
+    )
     for number in range(1, rounds + 1):
         folder = out / "rounds" / str(number)
         base = train(datasets, folder, settings, executor, base=base, overwrite=overwrite, on_epoch=on_epoch)
@@ -65,4 +69,5 @@ def train_in_rounds(
             datasets[0].cases, folder / "data.h5", instances, fresh, executor, EnsemblePolicy(base), overwrite=overwrite
         )
         datasets.append(Dataset(folder / "data.h5"))
+        settings = gentler
     return train(datasets, out, settings, executor, base=base, overwrite=overwrite, on_epoch=on_epoch)

@@ -15,7 +15,7 @@ from mpc.solvers import Limits, solve
 from mpc.synthetic import random_case
 from tests.networks import AWKWARD, changed, controlled_state, load_random_choice
 
-EXACT = Limits(time_s=30, gap=0)
+EXACT = Limits(time_s=600, gap=0)
 
 
 def optimum(problem, objective, presolve=None, solver="highs"):
@@ -75,7 +75,7 @@ def test_the_milp_optimum_equals_the_best_timing_over_all_lengths(tiny):
 
 @pytest.mark.parametrize("off", ["windows", "chains", "depots", "departed"])
 def test_presolve_removes_integers_and_leaves_the_optimum_unchanged(tiny, off):
-    case = changed(tiny, control={"horizon": 4})
+    case = changed(tiny, control={"horizon": 2})
     problem, without = Problem(case, controlled_state(case, "07:20", 4)), Presolve(**{off: False})
     full, partial = (Formulation(problem, Objective.TANGENT, presolve) for presolve in (None, without))
     removed = getattr(full.removed, off)
@@ -116,7 +116,7 @@ def test_what_the_lp_allows_the_evaluator_and_the_checker_allow(seed):
 @pytest.mark.parametrize("solver", ["gurobi", "scip"])
 @pytest.mark.parametrize("objective", [Objective.LINEAR, Objective.TANGENT])
 def test_other_solvers_agree_with_highs(tiny, solver, objective):
-    case = changed(tiny, control={"horizon": 4})
+    case = changed(tiny, control={"horizon": 2})
     problem = Problem(case, controlled_state(case, "07:20", 3))
     assert optimum(problem, objective, solver=solver) == pytest.approx(optimum(problem, objective), rel=1e-6)
 

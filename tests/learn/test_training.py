@@ -1,0 +1,217 @@
+import csv
+import json
+import os
+import random
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from controller.control import Controller
+from datagen.dataset import Dataset
+from datagen.executor import open_executor
+from datagen.generate import generate
+from datagen.settings import GenerateSettings
+from learn.examples import COLUMNS, Batches, validation_days, write_examples
+from learn.features import FEATURES, extract
+from learn.inference import arrange, forward
+from learn.network import Member
+from learn.settings import TrainSettings
+from learn.store import SHIPPED, load_ensemble, shipped_ensemble
+from mpc.errors import InputError
+from mpc.plant import Plant
+from mpc.problem import Problem
+from mpc.synthetic import random_case
+from railmpc.api.training import train
+from railmpc.cli import main
+from tests.networks import AWKWARD, changed
+
+QUICK = {"members": 1, "hidden": 16, "learning_rate": 0.02, "workers": 0}
+
+
+def labelled(case, path, count, seed=0):
+    with open_executor(0) as executor:
+        generate(
+            [case], path, count, GenerateSettings(seed=seed, labels="search", effort=500, rollout_steps=6), executor
+        )
+    return path
+
+
+@pytest.fixture(scope="module")
+def data(tiny, tmp_path_factory):
+    return labelled(tiny, tmp_path_factory.mktemp("data") / "data.h5", 120)
+
+
+@pytest.fixture(scope="module")
+def unseen(tiny, tmp_path_factory):
+    return Dataset(labelled(tiny, tmp_path_factory.mktemp("data") / "unseen.h5", 40, seed=1))
+
+
+def errors(ensemble, dataset):
+    """The model's mean error in units, and that of the best constant."""
+    predicted, wanted = [], []
+    for instance in dataset:
+        problem = Problem(instance.case, instance.state)
+        free = problem.window.legs["start_move"] >= 0
+        predicted += list(1 + next(ensemble.propose(problem, [0])).lengths.argmax(axis=1)[free])
+        wanted += list(instance.lengths[free])
+    return np.abs(np.subtract(predicted, wanted)).mean(), np.abs(wanted - np.median(wanted)).mean()
+
+
+@pytest.mark.parametrize("variant", [{}, {"loss": "mse", "schedule": False, "mask": False}])
+def test_training_beats_a_constant_predictor_on_unseen_days(data, unseen, tmp_path, variant):
+    train(data, tmp_path, epochs=12, **QUICK, **variant)
+    model, constant = errors(load_ensemble(tmp_path), unseen)
+    assert model < 0.75 * constant
+    rates = {row["learning_rate"] for row in csv.DictReader((tmp_path / "logs" / "seed-0.csv").open())}
+    assert (len(rates) > 1) == (not variant)
+
+
+def test_an_extended_training_ends_as_an_unbroken_one(data, tmp_path):
+    whole = train(data, tmp_path / "whole", epochs=3, **QUICK | {"members": 2})
+    train(data, tmp_path / "parts", epochs=1, **QUICK | {"members": 2})
+    epochs = []
+    parts = train(
+        data, tmp_path / "parts", epochs=3, on_epoch=lambda *e: epochs.append(e[1].epoch), **QUICK | {"members": 2}
+    )
+    assert epochs == [2, 2, 3, 3]
+    assert parts.fingerprint == whole.fingerprint
+    assert len({(member.hidden, member.dropout, member.seed) for member in whole.settings}) == 2
+
+
+def test_a_killed_training_resumes_to_the_same_model_even_under_slurm(data, tmp_path):
+    whole = train(data, tmp_path / "whole", epochs=8, patience=99, **QUICK)
+    options = "--epochs 8 --patience 99 --members 1 --hidden 16 --learning-rate 0.02 --workers 1".split()
+    slurm = os.environ | {"SLURM_NTASKS": "4", "SLURM_PROCID": "2", "SLURM_JOB_NAME": "train", "SLURM_LOCALID": "2"}
+    command = [sys.executable, "-m", "railmpc", "train", data, "--out", tmp_path / "killed", *options]
+    with subprocess.Popen(command, env=slurm, stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None and not (tmp_path / "killed" / "logs").exists():
+            time.sleep(0.005)
+        time.sleep(random.Random(0).uniform(0, 0.05))
+        process.send_signal(signal.SIGKILL)
+    assert process.returncode == -signal.SIGKILL
+    assert train(data, tmp_path / "killed", epochs=8, patience=99, **QUICK).fingerprint == whole.fingerprint
+
+
+def test_a_member_stops_early_and_keeps_its_best_epoch(data, tmp_path):
+    history = []
+    train(data, tmp_path, epochs=200, patience=1, on_epoch=lambda *e: history.append(e[1]), **QUICK)
+    best = json.loads((tmp_path / "model.json").read_text())["training"]["best"][0]
+    assert len(history) < 200
+    assert best["validation_loss"] == history[-2].validation_loss < history[-1].validation_loss
+
+
+def test_fine_tuning_starts_from_the_base_and_relabelling_adds_its_own_states(data, tmp_path):
+    first = {}
+    for name, options in ("scratch", {"members": 1}), ("tuned", {"base": "shipped", "rounds": 1, "round_instances": 8}):
+        note = lambda _, epoch, __, name=name: first.setdefault(name, epoch.train_loss)  # noqa: E731
+        ensemble = train(data, tmp_path / name, epochs=1, workers=0, learning_rate=1e-3, on_epoch=note, **options)
+    assert first["tuned"] < 0.8 * first["scratch"]
+    assert len(ensemble) == len(shipped_ensemble())
+    relabelled = Dataset(tmp_path / "tuned" / "rounds" / "1" / "data.h5")
+    assert relabelled.origins[0]["policy"] == f"ensemble {load_ensemble(tmp_path / 'tuned/rounds/1').fingerprint}"
+    assert json.loads((tmp_path / "tuned" / "model.json").read_text())["training"]["instances"] == 128
+
+
+def test_days_are_split_whole_and_each_sequence_comes_once_an_epoch(data, tmp_path):
+    dataset = Dataset(data)
+    held_out = validation_days([dataset, dataset], 0.25, 0)
+    assert len(held_out) == 30
+    training, validation = write_examples([dataset, dataset], held_out, tmp_path / "rows")
+    rows = np.fromfile(tmp_path / "rows", np.float32).reshape(-1, COLUMNS)
+    half = len(rows) // 2  # the second copy of a day goes where the first went
+    assert set(validation["row"] % half).isdisjoint(training["row"] % half)
+    batches = Batches(tmp_path / "rows", np.concatenate([training, validation]), 7)
+    assert len(list(batches)) == len(batches)
+    assert sum(batch.sum(dtype=float) for batch in batches) == pytest.approx(rows.sum(dtype=float))
+
+
+def test_the_compiled_pass_agrees_with_torch():
+    torch.manual_seed(0)
+    member, features = Member(TrainSettings(hidden=10).member(0), 8).eval(), 4 * torch.randn(12, FEATURES)
+    wanted = torch.cat([member(features[None, :5])[0], member(features[None, 5:])[0]]).detach().numpy()
+    layers = arrange({name: tensor.numpy() for name, tensor in member.state_dict().items()})
+    assert forward(features.numpy(), np.array([0, 5, 12]), *layers) == pytest.approx(wanted, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_features_are_small_and_do_not_depend_on_the_scale_of_cost(seed):
+    case = random_case(seed, AWKWARD)
+    weights = {name: 100 * getattr(case.control, name) for name in ("passenger_weight", "cost_weight")}
+    ours, scaled = (extract(Problem(c, Plant(c, "07:50").state())) for c in (case, changed(case, control=weights)))
+    assert 0 < np.abs(ours.values).max() < 10
+    assert scaled.values == pytest.approx(ours.values, abs=1e-4)
+
+
+def test_the_shipped_model_is_small_and_control_loads_no_torch():
+    assert sum(file.stat().st_size for file in SHIPPED.iterdir()) < 5e6
+    script = "import sys, railmpc; railmpc.simulate('tiny', steps=1); sys.exit('torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_model_of_format_1_still_plans(tiny):
+    model = load_ensemble(Path(__file__).parent / "model-format-1")
+    assert Controller(tiny, "learned-lp", model).step(Plant(tiny, "07:30").state()).source == "member 0"
+
+
+def test_a_model_of_format_1_still_predicts(unseen):
+    model, constant = errors(load_ensemble(Path(__file__).parent / "model-format-1"), unseen)
+    assert model < 0.8 * constant
+
+
+def _rewrite(path, old, new):
+    path.write_bytes(path.read_bytes().replace(old, new, 1))
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda f: _rewrite(f / "model.json", b'"format": 1', b'"format": 2'), "Upgrade railmpc"),
+        (lambda f: _rewrite(f / "model.json", b'"hidden": ', b'"hidden": 1'), "wrong shape"),
+        (lambda f: (f / "model.json").write_text("[]"), "damaged"),
+        (lambda f: (f / "model.json").unlink(), "no model"),
+        (lambda f: (f / "weights.safetensors").unlink(), "damaged"),
+        (lambda f: os.truncate(f / "weights.safetensors", 3000), "damaged"),
+        (
+            lambda f: (f / "weights.safetensors").write_bytes(
+                (SHIPPED / "weights.safetensors").read_bytes()[:-1] + b"!"
+            ),
+            "damaged",
+        ),
+    ],
+)
+def test_a_newer_or_damaged_model_gets_a_message(tmp_path, damage, message):
+    damage(shutil.copytree(SHIPPED, tmp_path / "model"))
+    with pytest.raises(InputError, match=message):
+        load_ensemble(tmp_path / "model")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--seed", "5"], "was made with seed 0, not 5"),
+        (["--epochs", "0"], "epochs"),
+        (["--loss", "hinge"], "cross-entropy"),
+        (["--from", "shipped"], "Leave out the number of members"),
+    ],
+)
+def test_bad_settings_exit_with_2_and_overwrite_nothing(data, tmp_path, capsys, options, message):
+    before = train(data, tmp_path, epochs=1, members=1, workers=0).fingerprint
+    with pytest.raises(SystemExit) as stop:
+        main(["train", str(data), "--out", str(tmp_path), "--members", "1", *options])
+    assert stop.value.code == 2
+    assert message in capsys.readouterr().err
+    assert load_ensemble(tmp_path).fingerprint == before
+
+
+def test_data_that_a_base_model_cannot_express_is_refused(tiny, tmp_path):
+    data = labelled(changed(tiny, max_units=10), tmp_path / "long.h5", 12)
+    with pytest.raises(InputError, match="chooses among 8 train lengths"):
+        train(data, tmp_path / "tuned", base="shipped")
+    assert train(data, tmp_path / "own", epochs=1, **QUICK).classes == 10
