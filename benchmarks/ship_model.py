@@ -22,7 +22,7 @@ NETWORKS = range(300)  # their seeds; benchmarks of unseen networks use others
 INSTANCES = 9000
 LABELLER = GenerateSettings(labels="search", effort=1500, disturbed_share=0.2)
 TRAINING = TrainSettings(members=3, epochs=24, batch=48, decay=0.88, validation=0.08)
-ROUNDS = 0
+ROUNDS = 1
 
 
 def main(work: Path = Path("out/ship"), workers: int | None = None) -> None:

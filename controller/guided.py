@@ -9,7 +9,7 @@ from mpc.search.decode import FAILED, Proposal, decode
 from mpc.search.ranking import Ranking
 from mpc.search.spans import new_trial
 
-EFFORT = 60  # the search's budget; see `mpc.search.improve`
+EFFORT = 50  # the search's budget; see `mpc.search.improve`
 COLD_START = 5  # times as much where there is no plan to build on
 
 
@@ -45,7 +45,7 @@ def learned(attempt: Attempt) -> None:
         if attempt.time_left_s() <= 0:
             break
     start = ranking.load_best()
-    improved = improve(problem, _effort(attempt), attempt.deadline, trial)
+    improved = improve(problem, _effort(attempt), attempt.deadline, trial, holds_first=start.startswith("member"))
     attempt.source = "search" if improved else start
     attempt.note = f"started from {start}"
 

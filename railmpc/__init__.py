@@ -12,10 +12,22 @@ _HOMES = {
     "InputError": "mpc.errors",
     "Plant": "mpc.plant",
     "Surge": "mpc.disturbances",
+    "compare": "railmpc.api.batches",
+    "generate": "railmpc.api.batches",
+    "import_gtfs": "railmpc.gtfs.importer",
     "load_case": "railmpc.files.case",
     "load_model": "railmpc.api.training",
+    "load_run": "railmpc.files.run",
+    "merge": "railmpc.api.batches",
+    "plan": "railmpc.api.planning",
+    "save_case": "railmpc.files.case",
     "simulate": "railmpc.api.simulation",
+    "state_from_json": "railmpc.files.state",
+    "state_to_json": "railmpc.files.state",
+    "summarise": "railmpc.api.batches",
     "train": "railmpc.api.training",
+    "verify": "railmpc.api.verification",
+    "write_report": "railmpc.api.reporting",
 }
 __all__ = list(_HOMES)
 

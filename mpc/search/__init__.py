@@ -24,11 +24,14 @@ SETTLED = 1e-5  # a sweep that gains less than this share of the cost has found 
 NEAR, FAR = 2, 64
 
 
-def improve(problem: Problem, effort: float, deadline: float = inf, trial: Trial | None = None) -> bool:
+def improve(
+    problem: Problem, effort: float, deadline: float = inf, trial: Trial | None = None, *, holds_first: bool = False
+) -> bool:
     """Improve the loaded choice, which must be valid, and return whether it changed.
 
     `effort` is the work allowed for each call, where one is about the work of boarding a train. The clock is read
-    between sweeps, against `deadline`.
+    between sweeps, against `deadline`. `holds_first` is for lengths that were chosen with holds in mind but came
+    without them, and that the first sweep would otherwise undo.
     """
     window, schedule = problem.window, problem.schedule
     trial, tally = trial or new_trial(window), schedule.tally[0]
@@ -38,6 +41,11 @@ def improve(problem: Problem, effort: float, deadline: float = inf, trial: Trial
     best, reach = _decided(schedule), NEAR
     # A budget may end partway through the queues, so successive steps start at different ones.
     offset = int(problem.state.now_s / problem.case.control.step_s * GOLDEN % 1 * len(window.queues_from))
+    if holds_first and limit:
+        _hold(window, schedule, trial, offset, limit // 2)
+        cost = carry(window, schedule)
+        if cost < best_cost:
+            best_cost, best = cost, _decided(schedule)
     while tally["work"] < limit and perf_counter() < deadline:
         _sweep(window, schedule, trial, reach, offset, limit)
         # Moves are costed only to first order through transfers, so a sweep can come out worse.
@@ -75,3 +83,9 @@ def _sweep(w: Window, s: Schedule, t: Trial, reach: int, offset: int, work_limit
         share = (work_limit - tally["work"]) * spans // max(waiting + len(t.spans) // 3, 1)
         kept += improve_lengths(w, s, t, depot, reach, tally["work"] + share)
     return kept + improve_holds(w, s, t, offset, work_limit)
+
+
+@kernel
+def _hold(w: Window, s: Schedule, t: Trial, offset: int, work_limit: int) -> int:
+    price(w, s)
+    return improve_holds(w, s, t, offset, work_limit)

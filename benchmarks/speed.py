@@ -1,0 +1,135 @@
+"""Time and memory, as ratios within one process. Run these on a quiet machine."""
+
+from dataclasses import replace
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from benchmarks.bench import Bench
+from benchmarks.labels import peak_mb
+from controller.control import Controller
+from controller.episodes import Episode, score_closed_loop, spread_episodes
+from controller.loop import closed_loop
+from controller.settings import Settings
+from datagen.cases import PackedCases
+from datagen.executor import open_executor
+from mpc.case import Case
+from mpc.formulation import Formulation
+from mpc.formulation.objectives import Objective
+from mpc.plant import Plant
+from mpc.problem import Choice, Problem
+from mpc.state import State
+from mpc.synthetic import Shape, random_case
+
+EFFORTS = (0, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20)
+JUMP = 1.6  # the forecast's growth, all at once
+
+
+def _states(controller: Controller, episode: Episode) -> tuple[list[State], list[float]]:
+    """Each step's state with the plan made for it, and each step's time."""
+    plant, states, wall_s = Plant(controller.case, episode.start_s, episode.seed), [], []
+    for _ in range(episode.steps):
+        state = plant.state()
+        decision = controller.step(state)
+        plant.advance(decision.plan)
+        states.append(replace(state, plan=decision.plan))
+        wall_s.append(decision.wall_s)
+    return states, wall_s
+
+
+def _cold_lp_s(case: Case, state: State) -> float:
+    formulation = Formulation(Problem(case, state), Objective.LINEAR)
+    formulation.fix_integers()
+    return formulation.solve(warm=False)[0].time_s
+
+
+def step_times(bench: Bench) -> dict[str, float]:
+    """`learned` on every episode, HiGHS's own time for the LP at every third of its states, and `milp` on a sample."""
+    learned, milp, sizes = bench.controller("learned"), bench.controller("milp"), bench.sizes
+    learned_s, lp_s = [], []
+    for episode in bench.episodes:
+        states, wall_s = _states(learned, episode)
+        learned_s += wall_s
+        lp_s += [_cold_lp_s(bench.case, state) for state in states[::3]]
+    sample = spread_episodes(bench.case, sizes.timed_episodes, sizes.timed_steps, 2)
+    paired = [[step.wall_s for e in sample for step in score_closed_loop(c, e).steps] for c in (learned, milp)]
+    return {
+        "learned_median_s": float(np.median(learned_s)),
+        "learned_p99_s": float(np.percentile(learned_s, 99)),
+        "lp_median_s": float(np.median(lp_s)),
+        "sample_steps": len(paired[0]),
+        "sample_learned_s": float(np.median(paired[0])),
+        "sample_milp_s": float(np.median(paired[1])),
+    }
+
+
+def cost_against_time(bench: Bench) -> dict[str, dict[str, list[tuple[float, float]]]]:
+    """One step at each effort: its median time, and its mean cost above the best plan that any run found."""
+    episodes = spread_episodes(bench.case, bench.sizes.curve_states, bench.sizes.steps, 3)
+    cold = [Plant(bench.case, episode.start_s, episode.seed).state() for episode in episodes]
+    settled = [_states(bench.controller("search"), replace(episode, steps=6))[0][-1] for episode in episodes]
+    jumped = [replace(state, forecast=JUMP * state.forecast) for state in settled]
+    curves = {}
+    for start, states in ("cold start", cold), ("jump in demand", jumped):
+        found = {}
+        for name in "learned", "search":
+            controllers = [Controller(bench.case, name, settings=Settings(effort=effort)) for effort in EFFORTS]
+            steps = [[controller.step(state) for state in states] for controller in controllers]
+            found[name] = np.array([[(step.wall_s, step.cost) for step in row] for row in steps])
+        best = np.min([figures[:, :, 1] for figures in found.values()], axis=(0, 1))
+        curves[start] = {
+            name: [(float(np.median(row[:, 0])), float(np.mean(row[:, 1] / best - 1))) for row in figures]
+            for name, figures in found.items()
+        }
+    return curves
+
+
+def profile(bench: Bench) -> dict[str, float]:
+    """Why learning saves no more: what perfect lengths would leave to the search, and where a step's time goes."""
+    episodes = spread_episodes(bench.case, bench.sizes.curve_states, bench.sizes.steps, 3)
+    thorough = Controller(bench.case, settings=Settings(effort=EFFORTS[-1]))
+    excess = []
+    for episode in episodes:
+        state = Plant(bench.case, episode.start_s, episode.seed).state()
+        best, problem = thorough.step(state), Problem(bench.case, state)
+        if problem.load(Choice(problem.read(best.plan).units, problem.floor.hold_s)):
+            excess.append(problem.cost() / best.cost - 1)
+    found = {"unheld_excess": float(np.mean(excess))}
+    for name, approach, effort in ("frame_s", "search", 0), ("proposed_s", "learned", 0), ("whole_s", "learned", 1):
+        controller = Controller(bench.case, approach, settings=Settings(effort=effort))
+        found[name] = float(np.median([_states(controller, replace(episode, steps=6))[1][1:] for episode in episodes]))
+    return found
+
+
+def scale(bench: Bench) -> dict[str, Any]:
+    """A generated city against the case, and ten times the steps. Each runs in a new process, for its memory."""
+    lines, horizon = bench.sizes.city_lines, bench.case.control.horizon
+    shape = Shape((lines, lines), (12, 22), (horizon, horizon), headways_s=(240,), uneven=0, coupling=0.1, explicit=0)
+    city = random_case(30, shape)
+    runs = {"case": (bench.case, 23), "city": (city, 23), "long": (bench.case, 230)}
+    found = {}
+    for name, (case, steps) in runs.items():
+        with open_executor(1) as executor:
+            (outcome,) = executor.run(partial(_run_alone, PackedCases.of([case])), [steps])
+        if outcome.failure:
+            raise RuntimeError(outcome.failure)
+        found[name] = outcome.result
+    return found
+
+
+def _run_alone(cases: PackedCases, steps: int) -> dict[str, float]:
+    """Short runs start at ten times across the day, so that they meet what one long run does."""
+    case = cases[0]
+    controller, wall_s, began = Controller(case), [], perf_counter()
+    starts_s = 6 * 3600 + case.control.step_s * np.arange(0, 230, steps)
+    for start_s in starts_s:
+        wall_s += closed_loop(controller, start_s, steps, 0).step_wall_s
+    return {
+        "lines": len(case.lines),
+        "platforms": len(np.unique(case.network.events["platform"])),
+        "median_s": float(np.median(wall_s)),
+        "run_s": (perf_counter() - began) / len(starts_s),
+        "peak_mb": peak_mb(),
+    }
