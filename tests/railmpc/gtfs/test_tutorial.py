@@ -1,0 +1,32 @@
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from railmpc.cli import main
+from railmpc.files.case import load_case
+from tests.railmpc.gtfs.feeds import files, shuttle, zipped
+
+PAGE = Path(__file__).parents[3] / "docs" / "tutorial.md"
+
+
+def test_the_tutorials_commands_lead_from_a_zip_to_a_report(tmp_path, monkeypatch):
+    page = PAGE.read_text("utf-8")
+    feed = files(*shuttle("ABC", hours=range(6, 11), minutes=range(0, 60, 10)))
+    for name in "Aster", "Birch", "Cedar":
+        feed["stops"] = feed["stops"].replace(name[0] * 2, name)
+    zipped(tmp_path, feed)
+    (tmp_path / "trips.csv").write_text(re.search(r"```csv\n(.*?)```", page, re.DOTALL)[1])
+    monkeypatch.chdir(tmp_path)
+
+    for command in re.findall(r"^railmpc (.*)", page, re.MULTILINE):
+        with pytest.raises(SystemExit) as stopped:
+            main(shlex.split(command))
+        assert stopped.value.code == 0, command
+
+    regular, controlled = (json.loads(Path(run, "summary.json").read_text()) for run in ("regular", "controlled"))
+    assert controlled["cost"] < regular["cost"]
+    assert "Cedar" in Path("report.html").read_text("utf-8")
+    assert sum(load_case("city-real").lines[0].demand.sections["Aster_Birch"]) == pytest.approx(4200)
