@@ -59,7 +59,8 @@ def _machine() -> str:
     )
     versions = ", ".join(f"{package} {version(package)}" for package in ("highspy", "pyscipopt", "casadi", "numba"))
     processor = names[0] if names else platform.processor()
-    return f"{available_cores()} cores of an {processor}, {platform.system()}, Python {platform.python_version()}, {versions}"
+    system = f"{platform.system()}, Python {platform.python_version()}"
+    return f"{available_cores()} cores ({processor}), {system}, {versions}"
 
 
 if __name__ == "__main__":

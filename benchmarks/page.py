@@ -221,9 +221,9 @@ def _imported(city: dict[str, Any] | None) -> str:
     day, peak = city["day"], city["peak"]
     return (
         f'On "{city["name"]}", imported from its GTFS feed, `learned` ran the whole day ({city["steps"]} steps, median '
-        f"{duration(day['median_s'])}, the fallback in {percent(day['fallback'], False)}) at {percent(day['gap_total'])}"
-        f" of `regular`'s cost. From 08:30 it was {percent(peak['gap_total'])} against `milp-tangent`, with "
-        f"{percent(peak['saving'], False)} of its saving."
+        f"{duration(day['median_s'])}, the fallback in {percent(day['fallback'], False)}) at a cost of "
+        f"{percent(day['gap_total'])} against `regular`. From 08:30 it was {percent(peak['gap_total'])} against "
+        f"`milp-tangent`, with {percent(peak['saving'], False)} of its saving."
     )
 
 

@@ -10,6 +10,10 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+def _plain(kind: Any) -> Any:
+    return numba.types.int64 if isinstance(kind, numba.types.Integer) else numba.types.unliteral(kind)
+
+
 def _compile(function: F, **options: Any) -> F:
     # Numba checks only the function's own file, so after an upgrade it would run stale callees. The cache file is
     # named after the function, which therefore carries a digest of its file and of the kernels that it imports.
@@ -19,6 +23,9 @@ def _compile(function: F, **options: Any) -> F:
     function.__qualname__ += f"_{digest}"
     dispatcher = numba.njit(cache=True, error_model="numpy", **options)(function)
     dispatcher.digest_of_sources = digest
+    # One compilation serves callers that pass a constant or a narrower integer, which nearly halves the first run.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda args, keywords: template(tuple(map(_plain, args)), keywords)
     return cast(F, dispatcher)
 
 

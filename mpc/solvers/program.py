@@ -172,7 +172,7 @@ class Program:
             a, b = _widened(left.matrix, width), _widened(right.matrix, width)
             quadratic += a.T @ b
             cost += a.T @ right.constant + b.T @ left.constant
-            offset += left.constant @ right.constant
+            offset += float(left.constant @ right.constant)
         blocks = [sparse.csr_array((0, width)), *(_widened(row.matrix, width) for row, _, _ in self._rows)]
         rows = sparse.csr_array(sparse.vstack(blocks, format="csr"))
         rows.eliminate_zeros()

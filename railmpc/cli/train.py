@@ -43,7 +43,8 @@ def train(
     with Progress(*columns, console=errors, disable=not errors.is_terminal) as progress:
 
         def show(member: int, epoch: "Epoch", last: bool) -> None:
-            news = f"epoch {epoch.epoch}, validation loss {epoch.validation_loss:.3f}, {epoch.validation_accuracy:.1%} of lengths right"
+            news = f"epoch {epoch.epoch}, validation loss {epoch.validation_loss:.3f}"
+            news += f", {epoch.validation_accuracy:.1%} of lengths right"
             if member not in bars:
                 bars[member] = progress.add_task(f"Member {member}", total=epochs, news=news)
             progress.update(bars[member], completed=epochs if last else epoch.epoch, news=news)

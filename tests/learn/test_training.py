@@ -87,7 +87,7 @@ def test_an_extended_training_ends_as_an_unbroken_one(data, tmp_path):
 
 def test_a_killed_training_resumes_to_the_same_model_even_under_slurm(data, tmp_path):
     whole = train(data, tmp_path / "whole", epochs=8, patience=99, **QUICK)
-    options = ["--epochs", "8", "--patience", "99", "--members", "1", "--hidden", "16", "--learning-rate", "0.02", "--workers", "1"]
+    options = ["--epochs=8", "--patience=99", "--members=1", "--hidden=16", "--learning-rate=0.02", "--workers=1"]
     slurm = os.environ | {"SLURM_NTASKS": "4", "SLURM_PROCID": "2", "SLURM_JOB_NAME": "train", "SLURM_LOCALID": "2"}
     command = [sys.executable, "-m", "railmpc", "train", data, "--out", tmp_path / "killed", *options]
     with subprocess.Popen(command, env=slurm, stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as process:

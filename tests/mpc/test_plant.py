@@ -119,7 +119,7 @@ def test_the_plant_keeps_the_rules_whatever_a_plan_says(tiny):
 
 @pytest.mark.parametrize("start", ["05:00", "11:00", float("nan")])
 def test_a_start_outside_the_service_day_is_refused(tiny, start):
-    with pytest.raises(InputError, match="outside the service day. Choose a time from 06:00 to 10:13:41"):
+    with pytest.raises(InputError, match=r"outside the service day\. Choose a time from 06:00 to 10:13:41"):
         Plant(tiny, start)
 
 
