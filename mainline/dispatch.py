@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from mainline.graph import NEVER, Graph, Ints
+from mpc.compiled import compiled
 
 
 class Timing(NamedTuple):
@@ -17,7 +17,7 @@ class Timing(NamedTuple):
     sequence: Ints  # the events in the order in which they happen
 
 
-@njit(cache=True)
+@compiled
 def run(g: Graph, release: Ints, after: Ints, route: Ints, fifo: bool) -> tuple[float, Ints, Ints, Ints]:
     """Let every event happen as early as the rules allow, first come, first served.
 

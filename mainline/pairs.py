@@ -1,9 +1,9 @@
 """Pairs of trains that could swap, and what the learned methods are told about each."""
 
 import numpy as np
-from numba import njit
 
 from mainline.graph import Floats, Graph, Ints
+from mpc.compiled import compiled
 
 FEATURES = 20
 SECOND_IS_LATER, FIRST_DELAY, SECOND_DELAY, LOSS_IF_KEPT, SECOND_LOSS = 2, 4, 5, 8, 15  # columns that others read
@@ -11,7 +11,7 @@ DEPTH = 3  # a train may let this many others go first
 REACH_S = 900  # and waits for none that is further behind than this
 
 
-@njit(cache=True)
+@compiled
 def hindrance(g: Graph, release: Ints, lead: int, lead_s: int, follow: int, follow_s: int) -> tuple[float, float]:
     """Passenger-minutes that one train loses behind another, the two alone and ready at the given times.
 
@@ -43,7 +43,7 @@ def hindrance(g: Graph, release: Ints, lead: int, lead_s: int, follow: int, foll
     return brief, whole
 
 
-@njit(cache=True)
+@compiled
 def describe(g: Graph, release: Ints, times: Ints, sequence: Ints, firsts: Ints, seconds: Ints) -> Floats:
     """Features of letting event `seconds[k]` go before `firsts[k]`, in the timetable as it stands."""
     count = len(times)
@@ -80,7 +80,7 @@ def describe(g: Graph, release: Ints, times: Ints, sequence: Ints, firsts: Ints,
     return out
 
 
-@njit(cache=True)
+@compiled
 def outlook(g: Graph, release: Ints, times: Ints, event: int) -> tuple[int, float, float]:
     """When a train is ready for an event, who is on board, and the passenger-minutes it loses to others from there."""
     ready = release[event]
@@ -95,7 +95,7 @@ def outlook(g: Graph, release: Ints, times: Ints, event: int) -> tuple[int, floa
     return ready, riders, loss
 
 
-@njit(cache=True)
+@compiled
 def rivals(g: Graph, earliest: Ints, times: Ints, sequence: Ints, low_s: int, high_s: int) -> tuple[Ints, Ints]:
     """Events between two times, each with a later one onto the same resource whose train is held up by others."""
     count, found = len(times), 0

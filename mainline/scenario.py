@@ -57,6 +57,8 @@ class Railway:
 
     def unseen(self, seed: int, index: int) -> "Scenario":
         """A random day from the stream that no training draws on."""
+        if min(seed, index) < 0:
+            raise InputError(f"There is no scenario {index} of seed {seed}. Give numbers of 0 or more.")
         return self.draw(np.random.default_rng([COMPARISON, seed, index]))
 
 

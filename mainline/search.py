@@ -7,12 +7,12 @@ drops one, and everything after it adapts.
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
 from mainline.dispatch import Timing, dispatch, run, unordered
 from mainline.graph import NEVER, Floats, Graph, Ints, passenger_delay, unhindered
 from mainline.pairs import describe, rivals
 from mainline.scenario import Scenario
+from mpc.compiled import compiled
 
 Judge = Callable[[Floats], Floats]  # from pairs' features to the chance that the optimum swaps them
 
@@ -21,7 +21,7 @@ WORTH_TRYING, WORTH_FORCING = 0.01, 0.05
 NEARBY_S = 1200
 
 
-@njit(cache=True)
+@compiled
 def moved(g: Graph, after: Ints, first: int, second: int) -> Ints:
     """Let event `first` wait for `second`, or for nothing if that is -1, and drop the exceptions that this outdates."""
     after = after.copy()

@@ -12,7 +12,6 @@ from mainline.ddqn.policy import LAYERS, greedy
 from mainline.networks import perceptrons, seeded, weights_of
 from mainline.scenario import Railway, training_rng
 
-EPISODES = 5000
 BUFFER, BATCH = 10_000, 128
 LEARNING_RATE, REGULARISATION, DISCOUNT = 1e-3, 1e-4, 0.99
 EXPLORATION, EXPLORATION_DECAY = 0.8, 1e-3  # the decay is per episode
@@ -47,7 +46,7 @@ def loss(online: nn.Module, target: nn.Module, batch: list[torch.Tensor]) -> tor
     return nn.functional.mse_loss(online(state).gather(1, action.long()[:, None])[:, 0], wanted)
 
 
-def train(railway: Railway, seed: int = 0, episodes: int = EPISODES, progress: Progress = silent) -> Weights:
+def train(railway: Railway, seed: int, episodes: int, progress: Progress = silent) -> Weights:
     """Train on `episodes` random scenarios, with one update per step."""
     rng, env, replay = training_rng(seed), OrderEnv(railway), Replay()
     with seeded(seed):

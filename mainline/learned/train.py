@@ -1,6 +1,6 @@
 """Learning which swaps the MILP makes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import torch
@@ -12,14 +12,13 @@ from mainline.graph import NEVER, Floats
 from mainline.learned.policy import LAYERS
 from mainline.milp.solve import optimise
 from mainline.networks import perceptrons, seeded, weights_of
-from mainline.pairs import describe, rivals
+from mainline.pairs import FEATURES, describe, rivals
 from mainline.scenario import Railway, Scenario, training_rng
 from mainline.search import moved, search
 from mpc.solvers.result import Limits
 
-EPISODES = 600
 LABEL_LIMITS = Limits(time_s=20.0, gap=1e-4, nodes=500)  # nodes end a hard solve at the same point on every machine
-STEPS_PER_EPISODE, BATCH = 4, 256
+STEPS_PER_EPISODE, LEAST_STEPS, BATCH = 4, 200, 256
 
 
 def examples(scenario: Scenario) -> Iterator[tuple[Floats, NDArray[np.bool_]]]:
@@ -43,16 +42,16 @@ def examples(scenario: Scenario) -> Iterator[tuple[Floats, NDArray[np.bool_]]]:
             return
 
 
-def train(railway: Railway, seed: int = 0, episodes: int = EPISODES, progress: Progress = silent) -> Weights:
-    """Solve `episodes` random scenarios, and fit the judge to them."""
-    rng, labelled = training_rng(seed), []
+def train(railways: Sequence[Railway], seed: int, episodes: int, progress: Progress = silent) -> Weights:
+    """Solve `episodes` random scenarios, of each corridor in turn, and fit the judge to them."""
+    rng, labelled = training_rng(seed), [(np.zeros((0, FEATURES)), np.zeros(0, bool))]
     for episode in range(episodes):
-        labelled += examples(railway.draw(rng))
+        labelled += examples(railways[episode % len(railways)].draw(rng))
         progress(episode, episodes)
     features, labels = (torch.from_numpy(np.concatenate(part)).float() for part in zip(*labelled, strict=True))
     with seeded(seed):
         networks = perceptrons(LAYERS)
-        steps = max(STEPS_PER_EPISODE * episodes, 200) if len(labels) else 0
+        steps = max(STEPS_PER_EPISODE * episodes, LEAST_STEPS) if len(labels) else 0
         optimiser = torch.optim.AdamW(networks.parameters(), weight_decay=0.05, fused=True)
         for step in range(steps):
             optimiser.param_groups[0]["lr"] = 5e-3 * (1 - step / steps)

@@ -46,9 +46,10 @@ def solve(scenario: Scenario, weights: Weights) -> tuple[Timing, int]:
     def player(env: GraphEnv, observation: Observation, info: Info) -> Iterator[None]:
         for _ in range(MOVES):
             shares, _ = Forest(model, observation[None], info["action_mask"][None], env.offered[None]).search()
-            if (action := int(shares[0].argmax())) == KEEP:
-                return  # the same state would get the same answer again
-            observation, _, _, _, info = env.step(action)
+            # Putting a good move off costs the search only its discount, and the best graph is kept anyway.
+            if not shares[0, :KEEP].any():
+                return
+            observation, _, _, _, info = env.step(int(shares[0, :KEEP].argmax()))
             yield
 
     return _play(scenario, player)

@@ -15,7 +15,6 @@ from mainline.muzero.tree import DEPTH, DISCOUNT, Forest
 from mainline.networks import perceptrons, seeded, weights_of
 from mainline.scenario import Railway, training_rng
 
-EPISODES = 3000
 GAMES_AT_ONCE, UPDATES_PER_ROUND, BATCH, BUFFER = 32, 32, 64, 1500
 LEARNING_RATE, REGULARISATION = 3e-3, 1e-4
 
@@ -78,7 +77,7 @@ def loss(model: Model, games: list[Game], rng: np.random.Generator) -> torch.Ten
     return total / len(games)
 
 
-def train(railway: Railway, seed: int = 0, episodes: int = EPISODES, progress: Progress = silent) -> Weights:
+def train(railway: Railway, seed: int, episodes: int, progress: Progress = silent) -> Weights:
     """Alternate self-play and updates. With no episodes, this gives the untrained networks."""
     rng = training_rng(seed)
     envs = [GraphEnv(railway) for _ in range(GAMES_AT_ONCE)]

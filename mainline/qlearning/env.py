@@ -18,6 +18,11 @@ class View:
     resources: int = 7
     largest_delay_min: int = 10
 
+    @property
+    def per_resource(self) -> int:
+        """The number of states for each resource that a train may enter."""
+        return int((self.largest_delay_min + 1) * 3**self.resources)
+
     def levels(self, graph: Graph) -> tuple[int, ...]:
         """The number of values of each element of the state."""
         return graph.resources, self.largest_delay_min + 1, *[3] * self.resources

@@ -1,10 +1,8 @@
 """Tabular Q-learning with the settings of Zhu's Section IV-A."""
 
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from mainline.agent import Progress, Weights, silent
@@ -13,10 +11,11 @@ from mainline.graph import Graph, Ints
 from mainline.qlearning.env import View
 from mainline.qlearning.simulator import CONFLICT_REWARD, GO, HOLD, act, next_event, start, state_of
 from mainline.scenario import Railway, Scenario, training_rng
+from mpc.compiled import compiled
 
 Table = NDArray[np.float32]
 
-EPISODES_AT_HAND, EPISODES = 50, 20_000
+EPISODES_AT_HAND = 50
 DISCOUNT, EXPLORATION, EXPLORATION_DECAY = 0.9, 0.5, 0.9  # the learning rate is 1
 INITIAL = -1.0, 1.0
 PATIENCE = 60  # holds of one event, after which it goes as soon as it can: a table can hold a train for ever
@@ -30,7 +29,7 @@ class Outcome(NamedTuple):
     final_overruled: int
 
 
-@njit(cache=True)
+@compiled
 def episode(
     g: Graph, release: Ints, table: Table, n: int, delay_min: int, noise: float, learn: bool, rng: np.random.Generator
 ) -> tuple[int, Ints]:
@@ -65,7 +64,7 @@ def episode(
 
 def new_table(graph: Graph, view: View) -> Table:
     """Going is preferred until it has led to a conflict."""
-    return np.tile(np.array(INITIAL, np.float32), (prod(view.levels(graph)), 1))
+    return np.tile(np.array(INITIAL, np.float32), (graph.resources * view.per_resource, 1))
 
 
 def _run(
@@ -91,7 +90,7 @@ def solve_at_hand(scenario: Scenario, seed: int = 0) -> tuple[Timing, int]:
     return (dispatch(scenario.graph, scenario.release), 1) if best is None else (best, 0)
 
 
-def train(railway: Railway, seed: int = 0, episodes: int = EPISODES, progress: Progress = silent) -> Weights:
+def train(railway: Railway, seed: int, episodes: int, progress: Progress = silent) -> Weights:
     """Train one table on random scenarios, with the paper's exploration stretched over them. Keep what changed."""
     rng, table = training_rng(seed), new_table(railway.graph, View())
     for done in range(episodes):

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from mainline.graph import NEVER, Graph, Ints
+from mpc.compiled import compiled
 
 HOLD, GO = 0, 1
 HOLD_S = 30  # λ
@@ -24,7 +24,7 @@ class Traffic(NamedTuple):
     trains_on: Ints  # by resource: the length of z(r) for an open track
 
 
-@njit(cache=True)
+@compiled
 def start(g: Graph, release: Ints) -> Traffic:
     """All trains wait at their origins."""
     visits = len(g.section)
@@ -39,7 +39,7 @@ def start(g: Graph, release: Ints) -> Traffic:
     )
 
 
-@njit(cache=True)
+@compiled
 def next_event(g: Graph, traffic: Traffic) -> int:
     """(1), or -1 when every train has left. An arrival moves back to a headway behind the train in front."""
     times, chosen = traffic.times, -1
@@ -56,7 +56,7 @@ def next_event(g: Graph, traffic: Traffic) -> int:
     return chosen
 
 
-@njit(cache=True)
+@compiled
 def act(g: Graph, release: Ints, traffic: Traffic, event: int, action: int) -> float:
     """Hold or implement the event, and return the reward. A conflict changes nothing."""
     times, visit, entered = traffic.times, event >> 1, g.resource[event]
@@ -89,7 +89,7 @@ def act(g: Graph, release: Ints, traffic: Traffic, event: int, action: int) -> f
     return GO_REWARD
 
 
-@njit(cache=True)
+@compiled
 def state_of(g: Graph, traffic: Traffic, event: int, resources: int, largest_delay_min: int) -> int:
     """(2) as one number, whose digits are the resource to enter, the delay in minutes, and the congestion levels."""
     now, train = traffic.times[event], g.train[event]

@@ -1,1 +1,167 @@
-"""`railmpc mainline`."""
+"""`railmpc mainline train | solve | compare`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from mpc.errors import InputError
+from railmpc.cli.app import app, console, errors
+from railmpc.cli.options import Decimal, Encoding, Overwrite, dialect_of
+
+mainline = Typer(
+    help="Reorder and retime late trains on a main-line corridor.", no_args_is_help=True, rich_markup_mode=None
+)
+app.add_typer(mainline, name="mainline")
+
+CORRIDOR = "A corridor.toml, its folder, or the example utrecht-den-bosch or roermond-eindhoven."
+METHODS = "learned, milp, search, fcfs, fifo, planned, q-learning or random; with an agent, ddqn, muzero or q-table."
+Corridor = Annotated[Path, Argument(metavar="CORRIDOR", help=CORRIDOR)]
+Repeats = Annotated[int | None, Option(help="Run the timetable's pattern this many times.  [default: as in the file]")]
+Solver = Annotated[str, Option(help="highs, scip or gurobi.")]
+TimeLimit = Annotated[float, Option(metavar="SECONDS", help="For the MILP, on one scenario.")]
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str, int, int], None]]:
+    """A bar for each name on a terminal, and a line for each quarter in a log."""
+    from rich.progress import Progress, TaskID
+
+    tasks: dict[str, TaskID] = {}
+    with Progress(console=errors, disable=not errors.is_terminal, transient=True) as bars:
+
+        def show(name: str, done: int, total: int) -> None:
+            if name not in tasks:
+                tasks[name] = bars.add_task(name, total=total)
+            if bars.disable and done and 4 * done // total > 4 * bars.tasks[tasks[name]].completed // total:
+                errors.print(f"{name}: {done} of {total}")
+            bars.update(tasks[name], completed=done)
+
+        yield show
+
+
+@mainline.command()
+def train(
+    corridors: Annotated[list[Path], Argument(metavar="CORRIDOR...", help=f"{CORRIDOR} learned takes several.")],
+    out: Annotated[Path, Option(metavar="AGENT", help="The file to write, as in ddqn.safetensors.")],
+    method: Annotated[str, Option(help="learned, ddqn, muzero or q-table.")] = "learned",
+    episodes: Annotated[int | None, Option(help="Random scenarios to train on.  [default: by method]")] = None,
+    seed: Annotated[int, Option(help="Of the scenarios, the first weights and the exploration.")] = 0,
+    repeats: Repeats = None,
+    overwrite: ) -> None:
+    """Train an agent on a corridor's random delays."""
+    from railmpc import mainline as api
+
+    loaded = [api.load_corridor(corridor, repeats) for corridor in corridors]
+    with _progress() as show:
+        api.train(
+            loaded,
+            method,
+            out=out,
+            seed=seed,
+            episodes=episodes,
+            overwrite=overwrite,
+            progress=lambda done, total: show(method, done, total),
+        )
+    console.print(f"The {method} agent is in {out}. Use it with --agent {out}.")
+
+
+@mainline.command()
+def solve(
+    corridor: Corridor,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the new timetable and its report.")],
+    delays: Annotated[Path | None, Option(metavar="FILE", help="A table of trains and their delays.")] = None,
+    scenario: Annotated[int | None, Option(help="In place of --delays, this random scenario of `compare`.")] = None,
+    method: Annotated[str | None, Option(help=f"{METHODS}  [default: the agent's, or learned]")] = None,
+    agent: Annotated[Path | None, Option(metavar="FILE", help="An agent from `train`.")] = None,
+    seed: Annotated[int, Option(help="Of --scenario, q-learning and random.")] = 0,
+    repeats: Repeats = None,
+    solver: Solver = "highs",
+    time_limit: TimeLimit = 60,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    overwrite: ) -> None:
+    """Reschedule one day's delays into a checked timetable and a time-distance diagram."""
+    from mainline.methods import planned_conflicts
+    from mainline.scenario import Railway
+    from railmpc import mainline as api
+    from railmpc.files.text import printable
+    from railmpc.mainline.solving import REPORT, TIMETABLE
+
+    if (delays is None) == (scenario is None):
+        raise InputError("Say which trains are late: give either --delays FILE, or --scenario 0 for a random day.")
+    loaded = api.load_corridor(corridor, repeats)
+    if delays is not None:
+        late = api.read_delays(delays, loaded, dialect_of(encoding, decimal))
+    else:
+        late = list(Railway(loaded).unseen(seed, scenario or 0).delays)
+    result = api.solve(
+        loaded,
+        late,
+        method,
+        api.load_agent(agent) if agent else None,
+        out=out,
+        overwrite=overwrite,
+        seed=seed,
+        solver=solver,
+        time_limit_s=time_limit,
+    )
+    if conflicts := planned_conflicts(result.scenario.railway):
+        errors.print(
+            "Warning: the planned timetable has conflicts of its own, so trains are late even without delays. "
+            f"The first: {printable(str(conflicts[0]))}."
+        )
+    figures, baseline = result.figures, api.solve(loaded, late, "fcfs").figures
+    console.print(
+        f"{result.method}: passenger delay {figures.passenger_delay_min:,.0f} min, "
+        f"train delay {figures.train_delay_min:,.0f} min, fallbacks {result.fallbacks}."
+    )
+    if result.method != "fcfs":
+        console.print(
+            f"First come, first served: {baseline.passenger_delay_min:,.0f} and {baseline.train_delay_min:,.0f} min."
+        )
+    if result.bound_min is not None:
+        unproven = f"The MILP stopped early; the optimum is at least {result.bound_min:,.0f} min. Raise --time-limit."
+        console.print("This is the optimum." if result.proven else unproven)
+    console.print(f"Wrote {out / TIMETABLE} and {out / REPORT}.")
+
+
+@mainline.command()
+def compare(
+    corridor: Corridor,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the tables.")],
+    method: Annotated[list[str] | None, Option(help=f"{METHODS}  [default: all that need no training]")] = None,
+    agent: Annotated[list[Path] | None, Option(metavar="FILE", help="An agent from `train`; its method runs.")] = None,
+    scenarios: Annotated[int, Option(help="Random days, which no training has seen.")] = 100,
+    seed: Annotated[int, Option(help="Of the scenarios, q-learning and random.")] = 0,
+    repeats: Repeats = None,
+    solver: Solver = "highs",
+    time_limit: TimeLimit = 60,
+    overwrite: ) -> None:
+    """Compare methods on the same random delays. The same command resumes, and more methods or scenarios extend."""
+    from railmpc import mainline as api
+    from railmpc.mainline.comparing import METHODS_TABLE, SCENARIOS_TABLE, summary_table
+
+    loaded, agents = api.load_corridor(corridor, repeats), [api.load_agent(path) for path in agent or ()]
+    with _progress() as show:
+        summaries = api.compare(
+            loaded,
+            method or (),
+            agents,
+            scenarios=scenarios,
+            out=out,
+            overwrite=overwrite,
+            seed=seed,
+            solver=solver,
+            time_limit_s=time_limit,
+            progress=show,
+        )
+    rows = summary_table(summaries)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *cells in rows:
+        console.print(name.ljust(widths[0]), *(f" {c.rjust(w)}" for c, w in zip(cells, widths[1:], strict=True)))
+    if "milp" in summaries and (unproven := scenarios - summaries["milp"].proven):
+        console.print(f"The MILP stopped short of the optimum in {unproven} scenarios. Raise --time-limit.")
+    console.print(f"Wrote {out / METHODS_TABLE} and {out / SCENARIOS_TABLE}.")

@@ -62,7 +62,7 @@ def _check_route(route: list[_Stop], stations: Sequence[Station]) -> None:
             raise stop.row.error("station", f"is no further on than {left}. Give each run its own train name.")
         if stop.arrival_s <= before.departure_s:
             raise stop.row.error("arrival", f"is no later than the train leaves {left}. Correct one.")
-    if first.has("passengers") and first.number("passengers", 0):
+    if first.has("passengers") and first.count("passengers"):
         raise first.error("passengers", "is at the train's first stop. Count passengers where they get off.")
 
 
@@ -93,7 +93,7 @@ def _calls(route: list[_Stop], stations: Sequence[Station], margin: float) -> It
                 if position != stop.position:
                     yield Call(stations[position].name, time_s, time_s, min_run_s, stops=False)
         min_dwell_s = round(_minimum(row, "min_dwell_s", stop.departure_s - stop.arrival_s, margin))
-        passengers = row.number("passengers", 0, 1e6) if row.has("passengers") else 0.0
+        passengers = row.count("passengers") if row.has("passengers") else 0.0
         yield Call(stations[stop.position].name, stop.arrival_s, stop.departure_s, min_run_s, min_dwell_s, passengers)
 
 

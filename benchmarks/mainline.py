@@ -1,0 +1,140 @@
+"""Every corridor method on both example corridors: `python -m benchmarks.mainline --out DIR`.
+
+The same command resumes, since agents and trials stay in DIR. Times are the process's CPU time.
+"""
+
+import argparse
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from statistics import fmean, median
+
+from mainline.agent import Agent
+from mainline.comparison import Summary
+from mainline.corridor import Corridor
+from mainline.dispatch import dispatch, retime
+from mainline.figures import train_delay_min
+from mainline.graph import passenger_delay
+from mainline.qlearning.env import View
+from mainline.qlearning.learn import learn_at_hand
+from mainline.scenario import Railway
+from mpc.atomic import write_text
+from railmpc import mainline
+from railmpc.files.corridor import EXAMPLES
+from railmpc.mainline.comparing import summary_table
+
+CORRIDORS = "utrecht-den-bosch", "roermond-eindhoven"
+THREE_HOURS = 6  # repeats of the half-hour pattern
+STUDY_SEEDS = 20
+
+
+def markdown(title: str, rows: Iterable[Sequence[object]]) -> str:
+    """A headed table, whose first row is its header."""
+    header, *body = ("| " + " | ".join(map(str, row)) + " |" for row in rows)
+    return "\n".join([f"### {title}\n", header, "| --- " * (header.count("|") - 1) + "|", *body, ""])
+
+
+def final_table(corridor: Corridor, scenarios: int, seed: int) -> list[str]:
+    """Q-learning as its paper reads it: the greedy run of the table after 50 episodes, and not the best episode."""
+    railway, rows = Railway(corridor), []
+    for index in range(scenarios):
+        scenario = railway.unseen(seed, index)
+        g, outcome = scenario.graph, learn_at_hand(scenario, seed)
+        retimed = retime(g, scenario.release, outcome.final_times).cost
+        costs = passenger_delay(g, outcome.final_times), retimed, dispatch(g, scenario.release).cost
+        rows.append((outcome.final_overruled > 0, *costs))
+    overruled, *columns = zip(*rows, strict=True)
+    return [corridor.name, str(sum(overruled)), *(f"{fmean(column) / 60:,.0f}" for column in columns)]
+
+
+def state_study() -> Iterator[list[str]]:
+    """Zhu's Table IV: total train delay of the final table's greedy run, as the median over seeds."""
+    corridor = mainline.load_corridor("roermond-eindhoven")
+    delays = mainline.read_delays(EXAMPLES / "roermond-eindhoven" / "delays.csv", corridor)
+    scenario = Railway(corridor).scenario(delays)
+    yield ["n", *map(str, range(2, 8))]
+    for label, largest_delay_min in ("without the delay", 0), ("with the delay", 10):
+        outcomes = [
+            [learn_at_hand(scenario, seed, View(n, largest_delay_min)) for seed in range(STUDY_SEEDS)]
+            for n in range(2, 8)
+        ]
+        yield [
+            label,
+            *(f"{median(train_delay_min(scenario.graph, o.final_times) for o in runs):.0f}" for runs in outcomes),
+        ]
+    for method in "fcfs", "milp":
+        yield [method, *[f"{mainline.solve(corridor, delays, method).figures.train_delay_min:.0f}"] * 6]
+
+
+def targets(hour: dict[str, Summary], long: dict[str, Summary]) -> Iterator[tuple[str, str, bool]]:
+    """Each target, the figure, and whether it is met."""
+    delay = {method: summary.passenger_delay_min for method, summary in hour.items()}
+    share, above, faster = (
+        hour["ddqn"].saving_share or 0,
+        long["learned"].above_optimum or 0,
+        long["learned"].times_faster or 0,
+    )
+    yield "ddqn gets 92% of the optimum's saving", f"{share:.1%}", share >= 0.92
+    conflicts = hour["q-learning"].fallbacks
+    figure = f"{delay['q-learning'] / delay['fcfs'] - 1:+.1%}, {conflicts} with a conflict"
+    yield "q-learning: no conflict, no worse than fcfs", figure, not conflicts and delay["q-learning"] <= delay["fcfs"]
+    for rival in "fcfs", "untrained muzero", "random":
+        yield f"muzero beats {rival}", f"{delay['muzero'] / delay[rival] - 1:+.1%}", delay["muzero"] < delay[rival]
+    yield "learned within 1% of the optimum, 3 h", f"{above:.2%}", above <= 0.01
+    yield "learned 20 times faster than milp, 3 h", f"{faster:.0f} times", faster >= 20
+
+
+def trained(corridors: list[Corridor], method: str, path: Path, seed: int) -> Agent:
+    """Train an agent, unless it is there."""
+    print(f"training {path}", flush=True)
+    return mainline.train(corridors, method, out=path, seed=seed)
+
+
+def run(out: Path, scenarios: int, seed: int) -> Iterator[str]:
+    """Train, compare, and yield the tables."""
+    corridors = {name: mainline.load_corridor(name) for name in CORRIDORS}
+    learned = trained(list(corridors.values()), "learned", out / "learned.safetensors", seed)
+    verdicts, training, metrics = [], [["both", "learned", learned.facts["episodes"], learned.facts["cpu_s"]]], []
+    for name, corridor in corridors.items():
+        agents = [trained([corridor], m, out / name / f"{m}.safetensors", seed) for m in ("q-table", "ddqn", "muzero")]
+        training += [[name, agent.method, agent.facts["episodes"], agent.facts["cpu_s"]] for agent in agents]
+        print(f"comparing on {name}", flush=True)
+        hour, long = (
+            mainline.compare(timetable, (), [learned, *agents], scenarios=scenarios, seed=seed, out=out / name / folder)
+            for timetable, folder in ((corridor, "1h"), (mainline.load_corridor(name, THREE_HOURS), "3h"))
+        )
+        untrained = [mainline.train(corridor, "muzero", seed=seed, episodes=0)]
+        folder = out / name / "untrained"
+        alone = mainline.compare(corridor, ["muzero"], untrained, scenarios=scenarios, seed=seed, out=folder)
+        for title, summaries in ("one hour", hour), ("three hours", long):
+            proven = f"{summaries['milp'].proven} of {scenarios} optima proven"
+            yield markdown(f"{corridor.name}, {title} ({proven})", summary_table(summaries))
+        hour["untrained muzero"] = alone["muzero"]
+        for method in "fcfs", "untrained muzero", "random", "muzero", "milp":
+            row = hour[method]
+            seconds = (f"{s:.0f}" for s in (row.delay_per_train_s, row.mission_delay_s, row.handover_delay_s))
+            metrics.append([name, method, f"{row.passenger_delay_min:,.0f}", *seconds, f"{row.relative_gap or 0:.3f}"])
+        verdicts += [[name, target, figure, "met" if met else "MISSED"] for target, figure, met in targets(hour, long)]
+    header = ["corridor", "method", "passenger min", "per train, s", "per mission, s", "handover, s", "relative gap"]
+    yield markdown("Meddahi's metrics, one hour", [header, *metrics])
+    header = ["corridor", "runs overruled", "own times", "retimed", "fcfs"]
+    finals = [final_table(corridor, scenarios, seed) for corridor in corridors.values()]
+    yield markdown("Q-learning's final table, one hour, passenger min", [header, *finals])
+    yield markdown("Zhu's Table IV, train min", state_study())
+    yield markdown("Training", [["corridor", "method", "episodes", "CPU s"], *training])
+    yield markdown("Targets", [["corridor", "target", "measured", "verdict"], *verdicts])
+
+
+def main() -> None:
+    """Run the benchmark, and write DIR/results.md."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--scenarios", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    text = "\n".join(run(args.out, args.scenarios, args.seed))
+    write_text(args.out / "results.md", text)
+    print(text)
+
+
+if __name__ == "__main__":
+    main()

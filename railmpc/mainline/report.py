@@ -1,0 +1,45 @@
+"""The page for one rescheduled day."""
+
+from collections.abc import Iterator
+
+from mainline.methods import Rescheduled, reschedule
+from railmpc.report import diagram
+from railmpc.report.page import page, paragraph, section, table, tiles
+
+
+def _paths(result: Rescheduled) -> Iterator[diagram.Train]:
+    events = iter(zip(result.times.reshape(-1, 2).tolist(), result.tracks.tolist(), strict=True))
+    for train in result.scenario.railway.corridor.trains:
+        calls = [
+            diagram.Call(call.station, *times, call.arrival_s, call.departure_s, note=f"track {track + 1}")
+            for call, (times, track) in zip(train.calls, events, strict=False)
+        ]
+        yield diagram.Train(train.name, calls, train.kind or "Train")
+
+
+def report_html(result: Rescheduled) -> str:
+    """The figures, the time-distance diagram with the plan dashed, and the late trains."""
+    corridor, paths = result.scenario.railway.corridor, list(_paths(result))
+    baseline = reschedule(result.scenario, "fcfs").figures
+    figures = [
+        ("Passenger delay", f"{result.figures.passenger_delay_min:,.0f} min"),
+        ("With first come, first served", f"{baseline.passenger_delay_min:,.0f} min"),
+        ("Train delay", f"{result.figures.train_delay_min:,.0f} min"),
+        ("Method", result.method),
+        ("Fallbacks", str(result.fallbacks)),
+    ]
+    late = []
+    for train, path in zip(corridor.trains, paths, strict=True):
+        minutes = [(call.arrival_s - call.planned_arrival_s) / 60 for call in path.calls]
+        own_s = max((delay.delay_s for delay in result.scenario.delays if delay.train == train.name), default=0)
+        lost = sum(call.passengers * delay for call, delay in zip(train.calls, minutes, strict=True))
+        if any(minutes):
+            late.append([train.name, f"{own_s / 60:.1f}", f"{minutes[-1]:.1f}", f"{lost:,.0f}"])
+    header = "Train", "Initial delay, min", "Delay at its last stop, min", "Passenger delay, min"
+    stations = {station.name: abs(station.km - corridor.stations[0].km) for station in corridor.stations}
+    return page(
+        corridor.name,
+        tiles(figures),
+        section("Timetable", diagram.diagram_html(diagram.Diagram("Both directions", stations, paths))),
+        section("Late trains", table(header, late) if late else paragraph("Every train arrives on time.")),
+    )
