@@ -10,7 +10,7 @@ from mainline.agent import Weights, forward
 from mainline.dispatch import Timing, dispatch
 from mainline.environment import Info, Observation
 from mainline.graph import NEVER
-from mainline.muzero.env import KEEP, MOVES, GraphEnv
+from mainline.muzero.env import ACTIONS, KEEP, MOVES, GraphEnv
 from mainline.muzero.model import Model
 from mainline.muzero.tree import SIMULATIONS, Forest
 from mainline.scenario import Scenario, training_rng
@@ -44,12 +44,17 @@ def solve(scenario: Scenario, weights: Weights) -> tuple[Timing, int]:
     model = numpy_model(weights)
 
     def player(env: GraphEnv, observation: Observation, info: Info) -> Iterator[None]:
+        # Putting a good move off costs the search only its discount. So it may not stand still, or repeat a move that
+        # changed no delay; the best graph is kept anyway.
+        untried = np.ones(ACTIONS, bool)
         for _ in range(MOVES):
-            shares, _ = Forest(model, observation[None], info["action_mask"][None], env.offered[None]).search()
-            # Putting a good move off costs the search only its discount, and the best graph is kept anyway.
+            mask = info["action_mask"] & untried
+            shares, _ = Forest(model, observation[None], mask[None], env.offered[None]).search()
             if not shares[0, :KEEP].any():
                 return
-            observation, _, _, _, info = env.step(int(shares[0, :KEEP].argmax()))
+            action = int(shares[0, :KEEP].argmax())
+            observation, reward, _, _, info = env.step(action)
+            untried[action] = reward != 0
             yield
 
     return _play(scenario, player)

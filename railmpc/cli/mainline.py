@@ -50,7 +50,8 @@ def train(
     episodes: Annotated[int | None, Option(help="Random scenarios to train on.  [default: by method]")] = None,
     seed: Annotated[int, Option(help="Of the scenarios, the first weights and the exploration.")] = 0,
     repeats: Repeats = None,
-    overwrite: ) -> None:
+    overwrite: Overwrite = False,
+) -> None:
     """Train an agent on a corridor's random delays."""
     from railmpc import mainline as api
 
@@ -82,7 +83,8 @@ def solve(
     time_limit: TimeLimit = 60,
     encoding: Encoding = None,
     decimal: Decimal = None,
-    overwrite: ) -> None:
+    overwrite: Overwrite = False,
+) -> None:
     """Reschedule one day's delays into a checked timetable and a time-distance diagram."""
     from mainline.methods import planned_conflicts
     from mainline.scenario import Railway
@@ -139,7 +141,8 @@ def compare(
     repeats: Repeats = None,
     solver: Solver = "highs",
     time_limit: TimeLimit = 60,
-    overwrite: ) -> None:
+    overwrite: Overwrite = False,
+) -> None:
     """Compare methods on the same random delays. The same command resumes, and more methods or scenarios extend."""
     from railmpc import mainline as api
     from railmpc.mainline.comparing import METHODS_TABLE, SCENARIOS_TABLE, summary_table

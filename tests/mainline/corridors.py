@@ -19,10 +19,10 @@ def railway(stations, trains, headways=(60, 60, 60), disturbances=()):
     return Railway(Corridor("tiny", tuple(stations), Headways(*headways), tuple(trains), tuple(disturbances)))
 
 
-def overtaking(headway_s=60):
+def overtaking(headway_s=60, run_s=200, dwell_s=300):
     """A slow train starts late, just ahead of a full fast one, which can pass only at A."""
     stations = Station("A", 0, tracks=2), Station("B", 5), Station("C", 10)
-    trains = train("slow", "ABC", 0, 200, 300, passengers=20), train("fast", "ABC", 900, 120, passengers=300)
+    trains = train("slow", "ABC", 0, run_s, dwell_s, passengers=20), train("fast", "ABC", 900, 120, passengers=300)
     return railway(stations, trains, [headway_s] * 3, [Disturbance(("slow",), 1.0, 871, 899)])
 
 

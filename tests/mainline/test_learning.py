@@ -10,13 +10,15 @@ from mainline.corridor import Disturbance
 from mainline.dispatch import retime
 from mainline.learned.policy import chance
 from mainline.methods import METHODS, reschedule
+from mainline.muzero.env import ACTIONS, KEEP, GraphEnv
+from mainline.muzero.policy import numpy_model
 from mainline.qlearning.learn import learn_at_hand
 from mainline.scenario import Delay, training_rng
 from mainline.search import Search
 from mainline.training import TRAINED, train
 from tests.mainline.corridors import overtaking, railway, random_scenario
 
-LINE = overtaking(headway_s=30)
+LINE = overtaking(headway_s=30, run_s=90, dwell_s=600)
 JUST_AHEAD = LINE.scenario([Delay("slow", 880)])
 EPISODES = {"learned": 10, "ddqn": 60, "q-table": 500, "muzero": 64}
 
@@ -35,12 +37,27 @@ def test_first_come_first_served_misses_the_overtaking_that_the_optimum_makes():
     assert overtakes(reschedule(JUST_AHEAD, "milp").times)
 
 
-@pytest.mark.parametrize("method", ["ddqn", "muzero", "q-table"])
+@pytest.mark.parametrize("method", ["ddqn", "q-table"])
 def test_each_agent_learns_the_overtaking(method):
     untrained = train([LINE], method, episodes=0)
     assert not overtakes(reschedule(JUST_AHEAD, method, untrained).times)
     result = reschedule(JUST_AHEAD, method, agent(method))
     assert overtakes(result.times) and not result.fallbacks
+
+
+def test_muzero_learns_what_the_overtaking_is_worth():
+    """With so few actions even an untrained search stumbles on it, so the model itself is questioned."""
+    env = GraphEnv(LINE)
+    observation, _ = env.reset(options={"scenario": JUST_AHEAD})
+    action = 2 * env.firsts.tolist().index(1)
+    reward = env.step(action)[1]
+    assert overtakes(env.timing.times)
+    for player, knows in (train([LINE], "muzero", episodes=0), False), (agent("muzero"), True):
+        model = numpy_model(player.weights)
+        latent = model.represent(np.stack([observation] * 2))
+        overtake, keep = model.advance(latent, np.eye(ACTIONS)[[action, KEEP]])[1]
+        assert (overtake - keep == pytest.approx(reward, rel=0.3)) == knows
+    assert overtakes(reschedule(JUST_AHEAD, "muzero", agent("muzero")).times)
 
 
 def test_the_judge_proposes_the_overtaking_before_any_search():
@@ -58,7 +75,7 @@ def test_q_learning_learns_the_overtaking_in_fifty_episodes():
 def test_the_seed_decides_the_agent(method, monkeypatch):
     monkeypatch.setattr("mainline.muzero.train.UPDATES_PER_ROUND", 2)
     monkeypatch.setattr("mainline.learned.train.LEAST_STEPS", 2)
-    first, again, other = (train([LINE], method, seed, episodes=3).weights for seed in (1, 1, 2))
+    first, again, other = (train([LINE], method, seed, 100 if method == "q-table" else 3).weights for seed in (1, 1, 2))
     assert all(np.array_equal(first[name], again[name]) for name in first)
     assert not all(np.array_equal(first[name], other[name]) for name in first)
 

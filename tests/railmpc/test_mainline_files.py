@@ -93,7 +93,7 @@ def test_the_examples_have_no_conflict_and_the_shipped_agent_is_near_their_optim
         ("timetable.csv", "fast,Express,C", "fats,Express,C", "row 5.*only this stop"),
         ("delays.csv", "slow/1", "slow", 'row 2.*Did you mean "slow/'),
         ("delays.csv", "8.5", "-1", "row 2.*negative"),
-        ("delays.csv", "delay_min", "delay", "delay_min"),
+        ("delays.csv", "delay_min", "minutes", "delay_min"),
         ("delays.csv", "C,arrival", "C,departure", "row 3.*where the train ends"),
         ("delays.csv", "fast/2,C,arrival", "slow/1,,", "row 3.*in row 2 too"),
     ],
