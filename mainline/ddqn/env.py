@@ -101,9 +101,9 @@ class OrderEnv(CorridorEnv):
         while window := self._next_window(times):
             if len(window) > 1 and self._may_pass(np.array(window[:1]), np.array(window[1:2]))[1][0]:
                 real = len(window) > _SECOND
-                events = np.array(window)
+                trains = np.array(window)
                 features, allowed = np.zeros((len(PAIRS), pairs.FEATURES)), np.zeros(len(PAIRS), bool)
-                features[real], allowed[real] = self._may_pass(events[_FIRST[real]], events[_SECOND[real]])
+                features[real], allowed[real] = self._may_pass(trains[_FIRST[real]], trains[_SECOND[real]])
                 observation[:] = np.append(features * allowed[:, None], self._context(window[0]))
                 self._mask = ~(_SWAPS & ~allowed).any(axis=1)
                 break

@@ -28,6 +28,9 @@ class GraphEnv(CorridorEnv):
     passenger delay. `options` may hold a `start` of (after, route) and the `span_s` of times to take edges from.
     """
 
+    _after: Ints
+    _route: Ints
+
     def __init__(self, railway: Railway) -> None:
         super().__init__(railway)
         self.action_space, self.observation_space = spaces.Discrete(ACTIONS), feature_box(SLOTS, FEATURES)
@@ -96,7 +99,7 @@ class GraphEnv(CorridorEnv):
     def _observe(self) -> tuple[Observation, Info]:
         g, (_, times, tracks, sequence), count = self.graph, self.timing, len(self.firsts)
         mask = self.offered.copy()
-        for action in np.flatnonzero(mask[:KEEP]):
+        for action in np.flatnonzero(mask[:KEEP]).tolist():
             mask[action] = self._try(action)[1].cost < np.inf
         x = np.zeros((SLOTS, FEATURES), np.float32)
         x[:count, :-8] = pairs.describe(g, self.scenario.release, times, sequence, self.firsts, self.seconds)

@@ -50,7 +50,7 @@ def episode(
             return -1, traffic.times
         overruled += conflict != forced
         if conflict:
-            action = np.int64(HOLD)  # a literal would have `act` compiled a second time
+            action = HOLD
             reward = act(g, release, traffic, event, action)
         holds[event] += 1
         event, before = next_event(g, traffic), state

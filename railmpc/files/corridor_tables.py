@@ -10,7 +10,7 @@ from mainline.corridor import Call, Corridor, Event, Station, Train
 from mainline.scenario import Delay
 from mpc.errors import InputError
 from railmpc.files.tables import Dialect, Row, read_table
-from railmpc.files.text import Names, quote
+from railmpc.files.text import Names, fold, quote
 
 TIMETABLE = {"train": ("service",), "station": ("stop",), "arrival": (), "departure": (), "passengers": ()}
 TIMETABLE_OPTIONAL = {"kind": ("type",), "min_run_s": (), "min_dwell_s": ()}
@@ -33,12 +33,14 @@ def read_trains(path: Path, stations: Sequence[Station], margin: float, dialect:
         raise InputError(f"{path}: it has no rows. Give each train one row for each stop.")
     stops = defaultdict(list)
     for row in table:
-        stops[row.text("train")].append(_stop(row, known))
+        stops[fold(row.text("train"))].append(_stop(row, known))
     found = []
-    for name, rows in stops.items():
+    kinds: dict[str, str] = {}  # one spelling each, since a kind decides the open track
+    for rows in stops.values():
         route = sorted(rows, key=lambda stop: stop[:3])
         _check_route(route, stations)
-        found.append(Train(name, _kind(route), tuple(_calls(route, stations, margin))))
+        kind = kinds.setdefault(fold(_kind(route)), _kind(route))
+        found.append(Train(rows[0].row.text("train"), kind, tuple(_calls(route, stations, margin))))
     return found
 
 
@@ -69,7 +71,7 @@ def _check_route(route: list[_Stop], stations: Sequence[Station]) -> None:
 def _kind(route: list[_Stop]) -> str:
     rows = [stop.row for stop in route if stop.row.has("kind")]
     for row in rows:
-        if row.text("kind") != rows[0].text("kind"):
+        if fold(row.text("kind")) != fold(rows[0].text("kind")):
             raise row.error("kind", f"differs from the train's kind in row {rows[0].line}. Give it one.")
     return rows[0].text("kind") if rows else ""
 

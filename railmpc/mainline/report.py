@@ -11,8 +11,10 @@ def _paths(result: Rescheduled) -> Iterator[diagram.Train]:
     events = iter(zip(result.times.reshape(-1, 2).tolist(), result.tracks.tolist(), strict=True))
     for train in result.scenario.railway.corridor.trains:
         calls = [
-            diagram.Call(call.station, *times, call.arrival_s, call.departure_s, note=f"track {track + 1}")
-            for call, (times, track) in zip(train.calls, events, strict=False)
+            diagram.Call(
+                call.station, arrival_s, departure_s, call.arrival_s, call.departure_s, note=f"track {track + 1}"
+            )
+            for call, ((arrival_s, departure_s), track) in zip(train.calls, events, strict=False)
         ]
         yield diagram.Train(train.name, calls, train.kind or "Train")
 

@@ -62,6 +62,16 @@ def test_rows_in_any_order_from_a_dutch_spreadsheet_give_the_same_corridor(folde
     assert mainline.load_corridor(folder) == mainline.load_corridor(SAVED)
 
 
+def test_letter_case_splits_neither_a_train_nor_a_kind(folder):
+    edit(folder / "timetable.csv", "slow,Local,C", "SLOW,LOCAL,C")
+    edit(folder / "timetable.csv", "Express", "local")
+    trains = mainline.load_corridor(folder, repeats=1).trains
+    assert [(train.name, train.kind, len(train.calls)) for train in trains] == [
+        ("slow/1", "Local", 3),
+        ("fast/1", "Local", 3),
+    ]
+
+
 @pytest.mark.parametrize("name", example_names())
 def test_the_examples_have_no_conflict_and_the_shipped_agent_is_near_their_optimum(name):
     assert not planned_conflicts(Railway(mainline.load_corridor(name, repeats=6)))
