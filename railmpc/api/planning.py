@@ -100,10 +100,7 @@ def prepare_controller(
     if approach not in LEARNED:
         return control.Controller(case, approach, None, settings)
     if isinstance(model, str | Path):
-        from learn.store import load_ensemble, shipped_ensemble  # the other approaches need not wait for this import
+        from railmpc.api.training import load_model  # the other approaches need not wait for this import
 
-        shipped = str(model) == "shipped" and not Path(model).exists()
-        return control.Controller(
-            case, approach, shipped_ensemble() if shipped else load_ensemble(Path(model)), settings
-        )
+        return control.Controller(case, approach, load_model(model), settings)
     return control.Controller(case, approach, model, settings)

@@ -40,6 +40,7 @@ def simulate(
 
     from railmpc.api import simulation
     from railmpc.files.case import load_case
+    from railmpc.files.text import printable
     from railmpc.report.figures import headline, sources, span
 
     if seed is not None and expected_demand:
@@ -87,5 +88,5 @@ def simulate(
     for label, value in [*headline(run), ("Plans from", sources(run.steps))]:
         console.print(f"  {label:<28}{value}")
     if notes := [step.note for step in run.steps if step.source == "fallback" and step.note]:
-        console.print(f"  {'First fallback':<28}{notes[0]}")
+        console.print(f"  {'First fallback':<28}{printable(notes[0])}")
     console.print(f"Wrote {out}. To see it: railmpc report {shlex.quote(str(out))}")

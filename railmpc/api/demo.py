@@ -1,0 +1,80 @@
+"""The whole pipeline on the tiny case: generate, train, control and report."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mpc.run import Run
+from railmpc.api.batches import generate
+from railmpc.api.reporting import REPORT_FILE, write_report
+from railmpc.api.simulation import simulate
+from railmpc.api.training import train
+from railmpc.files.case import load_case
+from railmpc.report.picture import save_picture
+from railmpc.report.run_charts import line_diagram
+
+CASE, START, STEPS = "tiny", "07:00", 30
+APPROACHES = ("regular", "milp", "learned-lp", "learned")
+INSTANCES, MEMBERS, EPOCHS = 150, 2, 15
+GAP = 0.05  # of the labels; proving the default 1% would take most of the demo's time
+TIME_LIMIT_S = 1.0  # of a step's solve; with the default 10, milp alone could take five minutes
+PICTURE_FILE = "time-distance.png"
+
+
+@dataclass(frozen=True)
+class Demo:
+    """Each approach's run, and the files to look at."""
+
+    runs: dict[str, Run]
+    picture: Path
+    report: Path
+
+
+def demo(
+    out: Path | str = "railmpc-demo",
+    *,
+    overwrite: bool = False,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Demo:
+    """Run the pipeline into a folder, or finish what is there. `progress` is told each stage, and how far it is."""
+    folder, case, tell = Path(out), load_case(CASE), progress or (lambda stage, done, total: None)
+
+    def begin(stage: str, total: int) -> Callable[[int, object], None]:
+        tell(stage, 0, total)
+        return lambda done, _: tell(stage, done, total)
+
+    # In this process, as each worker would compile the kernels and import torch again, which is most of the work.
+    labelled, data = begin(f"Solving {INSTANCES} states for labels", INSTANCES), folder / "data.h5"
+    generate(
+        case, data, INSTANCES, gap=GAP, workers=0, overwrite=overwrite, on_progress=lambda now: labelled(now.done, now)
+    )
+    trained = begin(f"Training {MEMBERS} LSTMs", MEMBERS * EPOCHS)
+    model = train(
+        data,
+        folder / "model",
+        members=MEMBERS,
+        epochs=EPOCHS,
+        workers=0,
+        overwrite=overwrite,
+        on_epoch=lambda member, epoch, last: trained(member * EPOCHS + epoch.epoch, last),
+    )
+    runs = {
+        approach: simulate(
+            case,
+            folder / approach,
+            approach=approach,
+            model=model,
+            start=START,
+            steps=STEPS,
+            time_limit_s=TIME_LIMIT_S,
+            overwrite=overwrite,
+            progress=begin(f"Controlling with {approach}", STEPS),
+        )
+        for approach in APPROACHES
+    }
+    begin("Drawing", 1)
+    page = write_report(*runs.values(), out=folder / REPORT_FILE, overwrite=overwrite)
+    shown = [("regular", 0), *(("learned", line) for line in range(len(case.lines)))]
+    diagrams = [replace(line_diagram(runs[a], line), title=f"{case.lines[line].name} line, {a}") for a, line in shown]
+    save_picture(diagrams, folder / PICTURE_FILE)
+    return Demo(runs, folder / PICTURE_FILE, page)
