@@ -17,7 +17,7 @@ from datagen.cases import PackedCases
 from datagen.instance import FORMAT, KIND, ROW, Instance, read_instance
 from mpc.errors import InputError
 
-CACHE_BYTES = 1 << 20  # of HDF5's metadata, which would otherwise grow with the instances read
+CACHE_BYTES = 1 << 17  # of HDF5's metadata as stored. In memory it takes thirty times that.
 
 
 def open_hdf5(source: Any, mode: str, **options: Any) -> h5py.File:

@@ -4,6 +4,7 @@ Each Dask thread hands its tasks to a worker process of ours. A solver that cras
 locally, and never takes the cluster's worker with it.
 """
 
+import logging
 import os
 import pickle
 import shutil
@@ -109,7 +110,13 @@ class Cluster:
         if self._client.status == "running":
             with suppress(Exception):
                 self._client.run(_end_session, self._session, on_error="ignore", callback_timeout=CONNECT_S)
-        self._client.close()
+        # Dask logs a traceback when it is closed while trying to reach a scheduler that has gone.
+        log = logging.getLogger("distributed.client")
+        was_disabled, log.disabled = log.disabled, True
+        try:
+            self._client.close()
+        finally:
+            log.disabled = was_disabled
 
     def _room(self) -> int:
         """Two tasks for each thread, so that none waits for the round trip."""

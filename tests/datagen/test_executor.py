@@ -6,6 +6,7 @@ import sys
 from functools import partial
 from itertools import count, islice
 from pathlib import Path
+from threading import Thread
 
 import pytest
 
@@ -82,15 +83,15 @@ def test_a_cluster_survives_a_killed_dask_worker_and_is_left_clean(dask, tmp_pat
     path, log = tmp_path / "data.bin", tmp_path / "hang-1"
     path.write_bytes(b"data")
 
-    def tasks():
-        yield "hang", 1
+    def kill_its_host():
         wait_until(lambda: log.exists() and log.read_text())
         psutil.Process(int(log.read_text())).parent().kill()
 
     with open_executor(scheduler=dask.scheduler_address) as executor:
         handle = executor.share_file(path)
         copies = {outcome.result[0] for outcome in executor.run(read, [handle] * 8)}
-        assert [outcome.result for outcome in executor.run(partial(misbehave, tmp_path), tasks())] == ["hang"]
+        Thread(target=kill_its_host, daemon=True).start()
+        assert [outcome.result for outcome in executor.run(partial(misbehave, tmp_path), [("hang", 1)])] == ["hang"]
         ((copy, data),) = (outcome.result for outcome in executor.run(read, [handle]))
         assert data == b"data" and copies
     assert not Path(copy).exists()
@@ -108,6 +109,18 @@ def test_a_cluster_makes_the_same_dataset(dask, tmp_path):
     here = make(tmp_path / "here.h5", 6)
     with open_executor(1, dask.scheduler_address) as executor:
         assert make(tmp_path / "there.h5", 6, executor=executor).fingerprint == here.fingerprint
+
+
+def test_a_scheduler_that_goes_ends_the_batch_and_fails_no_task():
+    pytest.importorskip("distributed")
+    with loopback_cluster(0) as empty, open_executor(scheduler=empty.scheduler_address) as executor:
+
+        def tasks():
+            yield 1
+            empty.close()
+
+        with pytest.raises(ConnectionError, match="has gone"):
+            next(executor.run(abs, tasks()))
 
 
 def test_an_address_with_no_scheduler_is_bad_input(monkeypatch):
