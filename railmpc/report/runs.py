@@ -41,7 +41,7 @@ def run_section(name: str, run: Run, *, opened: bool = True) -> Markup:
     )
     return section(
         name,
-        paragraph(f"Run with {run.approach} from {span(run)}. Day: {conditions(run)}."),
+        paragraph(f"{run.case.name or 'The case'}, run with {run.approach} from {span(run)}. Day: {conditions(run)}."),
         tiles(headline(run)),
         _line_table(run),
         *lines,
