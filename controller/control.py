@@ -7,13 +7,9 @@ from math import inf
 from time import perf_counter
 from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import NDArray
-
 from controller.attempt import FALLBACK, Attempt
 from controller.settings import LEARNED, NONLINEAR, Settings, check_approach
 from mpc.case import Case
-from mpc.checker import Fault, check_plan
 from mpc.errors import InputError
 from mpc.plant import Plant
 from mpc.problem import Problem
@@ -66,12 +62,12 @@ class Controller:
 
         if attempt.source != FALLBACK:
             plan = problem.plan()
-            if faults := self._faults(problem, plan):
+            if faults := problem.faults(plan):
                 attempt.source, attempt.note = FALLBACK, f"the plan of {attempt.source} broke a rule: {faults[0]}"
         if attempt.source == FALLBACK:
             problem.load(problem.fallback)
             plan = problem.plan()
-            if faults := self._faults(problem, plan):
+            if faults := problem.faults(plan):
                 raise RuntimeError(f"The fallback broke a rule: {faults[0]}")
         return Decision(
             plan=plan,
@@ -85,9 +81,6 @@ class Controller:
             wall_s=perf_counter() - began,
         )
 
-    def _faults(self, problem: Problem, plan: Plan) -> list[Fault]:
-        return check_plan(self.case.network, problem.state, plan, _excused(problem) if problem.disturbed else None)
-
     def _prepare(self) -> Callable[[Attempt], None]:
         """Import the approach, and load its compiled code now rather than in the first step."""
         if self.approach == "regular":
@@ -99,7 +92,7 @@ class Controller:
             self._require_solver()
         events = self.case.network.events
         problem = Problem(self.case, Plant(self.case, events["planned_s"][len(events) // 2]).state())
-        self._faults(problem, problem.plan())
+        problem.faults(problem.plan())
         problem.cost()
         if self.approach in (*LEARNED, "search"):
             module.warm_up(Attempt(problem, self.settings, self.model, inf))
@@ -116,18 +109,3 @@ class Controller:
 
 def _leave_alone(attempt: Attempt) -> None:
     attempt.source = "regular"
-
-
-def _excused(problem: Problem) -> NDArray[np.bool_]:
-    """Where the problem had to let the window, or the longest running time, give way."""
-    state, calls = problem.state, problem.window.calls
-    events = problem.case.network.events[state.events]
-    problem_choice = problem.choice()
-    problem.load(problem.fallback)
-    fallback = problem.plan()
-    problem.load(problem_choice)
-    excused = np.zeros((2, len(events)), np.bool_)
-    excused[0, calls["event"] - state.first] = calls["latest_s"] > events["max_late_s"][calls["event"] - state.first]
-    left_s = fallback.departure_s[np.maximum(events["previous"] - state.first, 0)]
-    excused[1] = fallback.arrival_s - left_s > events["max_run_s"]
-    return excused

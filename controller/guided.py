@@ -1,5 +1,7 @@
 """The tuned path: a start, improved by the compiled search, with no solver."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from controller.attempt import Attempt
@@ -8,19 +10,19 @@ from mpc.search import improve
 from mpc.search.decode import FAILED, Proposal, decode
 from mpc.search.ranking import Ranking
 from mpc.search.spans import new_trial
+from mpc.search.trials import Trial
 
-EFFORT = 50  # the search's budget; see `mpc.search.improve`
-COLD_START = 5  # times as much where there is no plan to build on
+EFFORT = 75  # the search's budget; see `mpc.search.improve`
+LEAST_CALLS = 4000  # a smaller window gets this one's budget, as its depots' work does not shrink with it
+COLD_START = 4  # times as much where there is no plan to build on
 
 
 def search(attempt: Attempt) -> None:
     """Start from the previous plan, with the new services at the regular length as far as the depots allow."""
     problem, trial = attempt.problem, new_trial(attempt.problem.window)
-    ranking = Ranking(problem)
-    if decode(problem, trial, _regular_lengths(problem), *_previous(problem)) != FAILED:
-        ranking.offer("search")
-    ranking.load_best()
-    improve(problem, _effort(attempt), attempt.deadline, trial)
+    if decode(problem, trial, _regular_lengths(problem), *_previous(problem)) == FAILED:
+        problem.load(problem.fallback)
+    _search_from(attempt, trial, [])
     attempt.source = "search"
 
 
@@ -33,19 +35,25 @@ def learned(attempt: Attempt) -> None:
     members = list(range(len(ensemble)))
     if problem.state.plan is not None:
         members = [round(problem.state.now_s / problem.case.control.step_s) % len(ensemble)]
-    ranking = Ranking(problem)
+    ranking, offered = Ranking(problem), {}
+
+    def offer(source: str) -> None:
+        ranking.offer(source)
+        offered[source] = problem.decided()
+
     attempt.raw_feasible = attempt.decoded_feasible = False
     for member, proposal in zip(members, ensemble.propose(problem, members), strict=False):
         repairs = decode(problem, trial, proposal)
         if repairs != FAILED:
             attempt.raw_feasible, attempt.decoded_feasible = attempt.raw_feasible or repairs == 0, True
-            ranking.offer(f"member {member}")
+            offer(f"member {member}")
         if problem.state.plan is not None and decode(problem, trial, proposal, *_previous(problem)) != FAILED:
-            ranking.offer(f"previous plan and member {member}")
+            offer(f"previous plan and member {member}")
         if attempt.time_left_s() <= 0:
             break
     start = ranking.load_best()
-    improved = improve(problem, _effort(attempt), attempt.deadline, trial, holds_first=start.startswith("member"))
+    others = [choice for source, choice in offered.items() if source != start]
+    improved = _search_from(attempt, trial, others, holds_first=start.startswith("member"))
     attempt.source = "search" if improved else start
     attempt.note = f"started from {start}"
 
@@ -53,10 +61,35 @@ def learned(attempt: Attempt) -> None:
 def warm_up(attempt: Attempt) -> None:
     """Load the compiled code."""
     (learned if attempt.ensemble else search)(attempt)
+    Ranking(attempt.problem).offer("")
 
 
-def _effort(attempt: Attempt) -> float:
-    return EFFORT * attempt.settings.effort * (COLD_START if attempt.problem.state.plan is None else 1)
+def _search_from(attempt: Attempt, trial: Trial, others: Iterable[Choice], *, holds_first: bool = False) -> bool:
+    """Improve the loaded choice. While the budget has room for as much again, try other starts for a better optimum."""
+    problem, calls = attempt.problem, max(len(attempt.problem.window.calls), 1)
+    left = EFFORT * attempt.settings.effort * max(LEAST_CALLS / calls, 1)
+    left *= COLD_START if problem.state.plan is None else 1
+    improved = improve(problem, left, attempt.deadline, trial, holds_first=holds_first)
+    spent = problem.schedule.tally[0]["work"] / calls
+    if 2 * spent >= left:
+        return improved
+    ranking, left = Ranking(problem), left - spent
+    ranking.offer("first")
+    for start in _restarts(problem, trial, others):
+        if left < spent or attempt.time_left_s() <= 0:
+            break
+        if problem.load(start):
+            improve(problem, left, attempt.deadline, trial)
+            left -= problem.schedule.tally[0]["work"] / calls
+            ranking.offer("restart")
+    return ranking.load_best() != "first" or improved
+
+
+def _restarts(problem: Problem, trial: Trial, others: Iterable[Choice]) -> Iterator[Choice]:
+    yield from others
+    if decode(problem, trial, _regular_lengths(problem)) != FAILED:
+        yield problem.decided()
+    yield problem.floor
 
 
 def _previous(problem: Problem) -> tuple[Choice, int]:

@@ -10,12 +10,11 @@ from datagen.integers import integer_labels
 from datagen.settings import GenerateSettings
 from datagen.solving import Incumbent, solve_linear
 from mpc.case import Case
-from mpc.checker import Fault, check_plan
 from mpc.formulation.objectives import Objective
 from mpc.problem import Problem
 from mpc.search import improve
 from mpc.solvers import Limits
-from mpc.state import Plan, State
+from mpc.state import State
 
 STALL_S = 10.0  # the paper's early stop
 ENDLESS_S = 1e9  # not every solver takes infinity
@@ -34,7 +33,7 @@ def label_state(case: Case, state: State, settings: GenerateSettings) -> Label:
     if not problem.load(choice):
         raise RuntimeError("the evaluator found the label invalid")
     plan, cost = problem.plan(), problem.cost()
-    if faults := _faults(problem, plan):
+    if faults := problem.faults(plan):
         raise RuntimeError(f"the label broke a rule: {faults[0]}")
     return Label(
         plan=plan,
@@ -58,15 +57,3 @@ def _solve(problem: Problem, settings: GenerateSettings) -> Incumbent:
         stall_s = STALL_S if settings.nodes is None else None
         best.branch(settings.chosen_solver, Limits(limits.time_s, limits.gap, limits.nodes, stall_s))
     return best
-
-
-def _faults(problem: Problem, plan: Plan) -> list[Fault]:
-    """The checker's verdict. In a disturbance it excuses only the limits that gave way to the fallback."""
-    network, state, excused = problem.case.network, problem.state, None
-    if problem.disturbed:
-        problem.load(problem.fallback)
-        forced, events = problem.plan(), network.events[state.events]
-        runs_s = forced.arrival_s - forced.departure_s[np.maximum(events["previous"] - state.first, 0)]
-        late_s = forced.departure_s - events["planned_s"]
-        excused = np.stack([late_s > events["max_late_s"], runs_s > events["max_run_s"]])
-    return check_plan(network, state, plan, excused)

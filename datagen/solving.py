@@ -28,7 +28,6 @@ class Incumbent:
     def __init__(self, problem: Problem, objective: Objective) -> None:
         """It starts as the loaded choice."""
         self.problem, self.choice = problem, problem.choice()
-        problem.load(self.choice)
         self.formulation = Formulation(problem, objective)
         self._matrices = self.formulation.program.assemble()
         self.objective, self._bounds = inf, [-inf]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.case import Case
+from mpc.checker import Fault, check_plan
 from mpc.clock import format_clock
 from mpc.errors import InputError
 from mpc.evaluator import flows, timing
@@ -40,12 +41,17 @@ class Problem:
         self.case, self.state = case, state
         self.window = build_window(case, state)
         self.schedule: Schedule = new_schedule(self.window)
-        self.disturbed = False
+        self._excused: NDArray[np.bool_] | None = None
         self.fallback = self.read(None if uncontrolled else state.plan, regular=uncontrolled)
         if not self.load(self.fallback):
             self.fallback = self.read(None, regular=uncontrolled)
             if not self.load(self.fallback):
                 self.give_way(self.fallback)
+
+    @property
+    def disturbed(self) -> bool:
+        """Whether any limit had to give way."""
+        return self._excused is not None
 
     @cached_property
     def floor(self) -> Choice:
@@ -72,6 +78,10 @@ class Problem:
         """The loaded choice, with each call held to its time."""
         return Choice(self.schedule.units.copy(), self.schedule.times["late_s"].copy())
 
+    def decided(self) -> Choice:
+        """The loaded choice, with only the holds that it was given."""
+        return Choice(self.schedule.units.copy(), self.schedule.times["hold_s"].copy())
+
     def cost(self) -> float:
         """The loaded choice's cost over the horizon, (26)."""
         late_price = self.schedule.tally["late_price"][0]
@@ -85,6 +95,10 @@ class Problem:
         columns = state.units.copy(), state.arrival_s.copy(), state.departure_s.copy()
         write_plan(self.window, self.schedule, events, state.first, wanted_arrival_s, columns)
         return Plan(state.first, *columns)
+
+    def faults(self, plan: Plan) -> list[Fault]:
+        """The checker's verdict. It excuses only the limits that had to give way."""
+        return check_plan(self.case.network, self.state, plan, self._excused)
 
     def give_way(self, choice: Choice) -> None:
         """Load a choice, and widen the windows and the longest running times to just what it needs."""
@@ -100,7 +114,10 @@ class Problem:
         calls["block_gap_s"] = np.minimum(calls["block_gap_s"], room_s)
         timing.forgive_reserve(window, schedule)
         refresh_passengers(self.case, self.state, window)
-        self.disturbed = True
+        forced, events = self.plan(), self.case.network.events[self.state.events]
+        runs_s = forced.arrival_s - forced.departure_s[np.maximum(events["previous"] - forced.first, 0)]
+        late_s = forced.departure_s - events["planned_s"]
+        self._excused = np.stack([late_s > events["max_late_s"], runs_s > events["max_run_s"]])
 
     def _shortage(self, verdict: int) -> str:
         network = self.case.network

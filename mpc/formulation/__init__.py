@@ -28,6 +28,7 @@ class Formulation:
 
     def point(self) -> NDArray[np.float64]:
         """The loaded choice, which must be valid, as a complete feasible point."""
+        self.problem.load(self.problem.choice())  # a move that the search took back leaves the depots' counts stale
         self.problem.cost()
         v, schedule, values = self.variables, self.problem.schedule, np.zeros(self.program.size)
         change = schedule.units[v.couplings] - schedule.units[v.couplings - 1]

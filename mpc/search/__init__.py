@@ -6,7 +6,7 @@ from time import perf_counter
 from mpc.compiled import kernel
 from mpc.evaluator.flows import carry, price
 from mpc.evaluator.schedule import Schedule
-from mpc.problem import Choice, Problem
+from mpc.problem import Problem
 from mpc.search.holds import improve_holds, release_holds
 from mpc.search.lengths import bound_spans, improve_lengths
 from mpc.search.spans import new_trial
@@ -38,20 +38,20 @@ def improve(
     tally["late_price"], tally["work"], limit = late_price(problem), 0, int(effort * len(window.calls))
     release_holds(window, schedule, trial)
     start_cost = best_cost = cost = carry(window, schedule)
-    best, reach = _decided(schedule), NEAR
+    best, reach = problem.decided(), NEAR
     # A budget may end partway through the queues, so successive steps start at different ones.
     offset = int(problem.state.now_s / problem.case.control.step_s * GOLDEN % 1 * len(window.queues_from))
     if holds_first and limit:
         _hold(window, schedule, trial, offset, limit // 2)
         cost = carry(window, schedule)
         if cost < best_cost:
-            best_cost, best = cost, _decided(schedule)
+            best_cost, best = cost, problem.decided()
     while tally["work"] < limit and perf_counter() < deadline:
         _sweep(window, schedule, trial, reach, offset, limit)
         # Moves are costed only to first order through transfers, so a sweep can come out worse.
         before, cost = cost, carry(window, schedule)
         if cost < best_cost:
-            best_cost, best = cost, _decided(schedule)
+            best_cost, best = cost, problem.decided()
         if before - cost <= SETTLED * abs(cost):
             if reach >= FAR:
                 break
@@ -66,10 +66,6 @@ def late_price(problem: Problem) -> float:
     lines = problem.case.lines
     capacity = sum(line.unit_capacity for line in lines) / len(lines)
     return LATE_LOAD * capacity * problem.window.passenger_weight + TIE_BREAK
-
-
-def _decided(schedule: Schedule) -> Choice:
-    return Choice(schedule.units.copy(), schedule.times["hold_s"].copy())
 
 
 @kernel

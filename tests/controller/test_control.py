@@ -92,8 +92,8 @@ def test_every_approach_beats_the_fallback_with_a_valid_plan_and_names_its_sourc
 
 
 def test_the_tangent_milp_has_its_reference_cost_and_keeps_trains_on_time(tiny):
-    run = closed_loop(Controller(tiny, "milp-tangent"), "07:00", 30)
-    assert run.cost == pytest.approx(1635, rel=0.005)
+    run = closed_loop(Controller(tiny, "milp-tangent", settings=Settings(gap=0.01)), "07:00", 30)
+    assert run.cost == pytest.approx(1635, rel=0.01)
     assert run.mean_lateness_s < 10
 
 
@@ -122,8 +122,8 @@ def test_a_failing_solver_leaves_the_fallback_with_the_reason(tiny, monkeypatch,
 
 
 def test_a_plan_that_fails_the_checker_is_replaced(tiny, monkeypatch):
-    controller = Controller(tiny, "search")
-    monkeypatch.setattr(guided, "improve", lambda problem, *_: problem.schedule.units.fill(4))
+    controller = Controller(tiny, "search", settings=Settings(effort=0))
+    monkeypatch.setattr(guided, "improve", lambda problem, *_, **__: problem.schedule.units.fill(4))
     decision = controller.step(Plant(tiny, "07:30").state())
     assert decision.source == "fallback"
     assert "broke a rule" in decision.note

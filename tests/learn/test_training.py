@@ -33,6 +33,7 @@ from railmpc.cli import main
 from tests.networks import AWKWARD, changed
 
 QUICK = {"members": 1, "hidden": 16, "learning_rate": 0.02, "workers": 0}
+PAPERS = {"loss": "mse", "schedule": False, "mask": False, "learning_rate": 0.004, "batch": 8}
 
 
 def labelled(case, path, count, seed=0):
@@ -64,9 +65,11 @@ def errors(ensemble, dataset):
     return np.abs(np.subtract(predicted, wanted)).mean(), np.abs(wanted - np.median(wanted)).mean()
 
 
-@pytest.mark.parametrize("variant", [{}, {"loss": "mse", "schedule": False, "mask": False}])
+@pytest.mark.parametrize(
+    "variant", [{}, {"loss": "mse", "schedule": False, "mask": False, "learning_rate": 0.004, "batch": 8}]
+)
 def test_training_beats_a_constant_predictor_on_unseen_days(data, unseen, tmp_path, variant):
-    train(data, tmp_path, epochs=12, **QUICK, **variant)
+    train(data, tmp_path, epochs=12, **QUICK | variant)
     model, constant = errors(load_ensemble(tmp_path), unseen)
     assert model < 0.75 * constant
     rates = {row["learning_rate"] for row in csv.DictReader((tmp_path / "logs" / "seed-0.csv").open())}

@@ -11,6 +11,7 @@ from mpc.formulation.objectives import TIE_BREAK, Objective
 from mpc.formulation.presolve import Presolve
 from mpc.plant import Plant
 from mpc.problem import Choice, Problem
+from mpc.search import improve
 from mpc.solvers import Limits, solve
 from mpc.synthetic import random_case
 from tests.networks import AWKWARD, changed, controlled_state, load_random_choice
@@ -128,6 +129,14 @@ def test_scip_and_gurobi_agree_on_the_minlp_and_no_milp_beats_it(tiny):
     assert optimum(problem, Objective.TRUE, solver="scip") == pytest.approx(best, rel=1e-4)
     optimum(problem, Objective.TANGENT)
     assert problem.cost() >= best - 1e-4
+
+
+@pytest.mark.parametrize("start", ["07:20", "07:40", "08:10"])
+def test_the_searchs_choice_is_a_feasible_start(tiny, start):
+    problem = Problem(tiny, Plant(tiny, start).state())
+    improve(problem, 300)
+    formulation = Formulation(problem, Objective.LINEAR)
+    assert formulation.program.assemble().violation(formulation.point()) < 1e-5
 
 
 def test_the_milp_plans_around_a_blockage(tiny):
