@@ -24,7 +24,7 @@ from railmpc.mainline.comparing import summary_table
 
 CORRIDORS = "utrecht-den-bosch", "roermond-eindhoven"
 THREE_HOURS = 6  # repeats of the half-hour pattern
-LONG_METHODS = "fifo", "fcfs", "search", "milp"
+LONG_METHODS = "fifo", "fcfs", "q-learning", "search", "milp"  # and the agents but MuZero, whose search is slow
 STUDY_SEEDS = 20
 
 
@@ -90,7 +90,7 @@ def trained(corridors: list[Corridor], method: str, path: Path, seed: int) -> Ag
     return mainline.train(corridors, method, out=path, seed=seed)
 
 
-def run(out: Path, scenarios: int, long_scenarios: int, seed: int) -> Iterator[str]:
+def run(out: Path, scenarios: int, seed: int) -> Iterator[str]:
     """Train, compare, and yield the tables."""
     corridors = {name: mainline.load_corridor(name) for name in CORRIDORS}
     learned = trained(list(corridors.values()), "learned", out / "learned.safetensors", seed)
@@ -101,12 +101,14 @@ def run(out: Path, scenarios: int, long_scenarios: int, seed: int) -> Iterator[s
         print(f"comparing on {name}", flush=True)
         hour = mainline.compare(corridor, (), [learned, *agents], scenarios=scenarios, seed=seed, out=out / name / "1h")
         longer, folder = mainline.load_corridor(name, THREE_HOURS), out / name / "3h"
-        long = mainline.compare(longer, LONG_METHODS, [learned], scenarios=long_scenarios, seed=seed, out=folder)
+        long = mainline.compare(
+            longer, LONG_METHODS, [learned, *agents[:2]], scenarios=scenarios, seed=seed, out=folder
+        )
         untrained = [mainline.train(corridor, "muzero", seed=seed, episodes=0)]
         folder = out / name / "untrained"
         alone = mainline.compare(corridor, ["muzero"], untrained, scenarios=scenarios, seed=seed, out=folder)
-        for title, summaries, count in ("one hour", hour, scenarios), ("three hours", long, long_scenarios):
-            proven = f"{summaries['milp'].proven} of {count} optima proven"
+        for title, summaries in ("one hour", hour), ("three hours", long):
+            proven = f"{summaries['milp'].proven} of {scenarios} optima proven"
             yield markdown(f"{corridor.name}, {title} ({proven})", summary_table(summaries))
         hour["untrained muzero"] = alone["muzero"]
         for method in "fcfs", "untrained muzero", "random", "muzero", "milp":
@@ -129,10 +131,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--scenarios", type=int, default=100)
-    parser.add_argument("--long-scenarios", type=int, default=40, help="on the three-hour timetables")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    text = "\n".join(run(args.out, args.scenarios, args.long_scenarios, args.seed))
+    text = "\n".join(run(args.out, args.scenarios, args.seed))
     write_text(args.out / "results.md", text)
     print(text)
 

@@ -1,6 +1,6 @@
 """A double-track corridor and its planned timetable. Times are whole seconds of the service day."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -149,6 +149,23 @@ class Corridor:
         """Name the open track that a train takes between two neighbouring stations."""
         near_end = self.stations[min(self.position[origin], self.position[destination])]
         return origin, destination, train.kind if near_end.parallel else ""
+
+    @cached_property
+    def yard_users(self) -> dict[tuple[str, int, str], list[int]]:
+        """The visits to each group of station tracks."""
+        users = defaultdict(list)
+        for visit, (train, call) in enumerate(self.visits):
+            users[self.yard(train, call.station)].append(visit)
+        return dict(users)
+
+    @cached_property
+    def open_track_users(self) -> dict[tuple[str, str, str], list[int]]:
+        """The visits that leave on each open track."""
+        users = defaultdict(list)
+        for visit, ((train, call), (same, onward)) in enumerate(pairwise(self.visits)):
+            if train is same:
+                users[self.open_track(train, call.station, onward.station)].append(visit)
+        return dict(users)
 
     def direction(self, train: Train) -> int:
         """1 along the list of stations, -1 against it."""

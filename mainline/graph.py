@@ -1,7 +1,6 @@
 """The corridor as the arrays that compiled code reads."""
 
 from collections import defaultdict
-from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,17 +38,13 @@ class Graph(NamedTuple):
 
 def build_graph(corridor: Corridor) -> Graph:
     """Number the corridor's events and resources."""
-    yards: dict[Hashable, int] = {}
-    sections: dict[Hashable, int] = {}
-    yard_list, section_list, tracks = [], [], {}
-    for train in corridor.trains:
-        for call, onward in zip(train.calls, [*train.calls[1:], None], strict=True):
-            yard_list.append(yards.setdefault(corridor.yard(train, call.station), len(yards)))
-            tracks[yard_list[-1]] = corridor.stations[corridor.position[call.station]].tracks
-            key = onward and corridor.open_track(train, call.station, onward.station)
-            section_list.append(sections.setdefault(key, len(sections)) if key else -1)
-    yard, section = np.array(yard_list), np.array(section_list)
-    came_by, capacity = np.roll(section, 1), np.array(list(tracks.values()))
+    yards, sections = corridor.yard_users, corridor.open_track_users
+    yard, section = np.full((2, len(corridor.visits)), -1)
+    for numbers, users in (yard, yards), (section, sections):
+        for number, visits in enumerate(users.values()):
+            numbers[visits] = number
+    came_by = np.roll(section, 1)
+    capacity = np.array([corridor.stations[corridor.position[station]].tracks for station, _, _ in yards])
 
     # Zhang's pruning: trains that share an open track keep their order, and so do those on a station's only track.
     sources = defaultdict(set)

@@ -56,13 +56,8 @@ def train(
 
 def _resources(railway: Railway) -> list[str]:
     """What each resource's number stands for."""
-    corridor, names = railway.corridor, {}
-    for event in np.unique(railway.graph.resource, return_index=True)[1][1:].tolist():
-        train, call = corridor.visits[event // 2]
-        onward = corridor.visits[event // 2 + 1][1].station if event % 2 else None
-        key = corridor.open_track(train, call.station, onward) if onward else corridor.yard(train, call.station)
-        names[event] = " ".join(map(str, key)).strip()
-    return list(names.values())
+    corridor = railway.corridor
+    return [" ".join(map(str, key)).strip() for key in (*corridor.yard_users, *corridor.open_track_users)]
 
 
 def is_whole(agent: Agent) -> bool:
