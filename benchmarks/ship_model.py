@@ -1,42 +1,65 @@
-"""Make the ensemble that ships in the package, from invented networks and invented demand alone.
-
-Usage: python -m benchmarks.ship_model [--work DIR] [--workers W]. It resumes after an interruption.
-"""
+"""Make the ensemble that ships in the package, from invented networks and invented demand alone."""
 
 import shutil
 from pathlib import Path
+from typing import Annotated
 
+import numpy as np
 import typer
 
-from controller.relabel import train_in_rounds
+from controller.control import Controller
+from controller.episodes import score_closed_loop, spread_episodes
+from controller.loop import run_so_far
+from controller.relabel import EnsemblePolicy, train_in_rounds
+from controller.settings import Settings
 from datagen.dataset import Dataset
 from datagen.executor import open_executor
 from datagen.generate import generate
 from datagen.settings import GenerateSettings
 from datagen.states import SearchPolicy
+from learn.ensemble import Ensemble
 from learn.settings import TrainSettings
 from learn.store import METADATA, SHIPPED, WEIGHTS
+from mpc.disturbances import Disturbances
+from mpc.plant import Plant
 from mpc.synthetic import random_case
 
-NETWORKS = range(300)  # their seeds; benchmarks of unseen networks use others
+NETWORKS = range(300)  # their seeds
+TRIAL_NETWORKS = range(6000, 6030)
 INSTANCES = 9000
 LABELLER = GenerateSettings(labels="search", effort=1500, disturbed_share=0.2)
 TRAINING = TrainSettings(members=3, epochs=24, batch=48, decay=0.88, validation=0.08)
-ROUNDS = 1
 
 
-def main(work: Path = Path("out/ship"), workers: int | None = None) -> None:
-    """Generate, train, and copy the result into the package."""
+def main(
+    work: Annotated[Path, typer.Option(help="The data and checkpoints; a rerun resumes.")] = Path("out/ship"),
+    rounds: Annotated[int, typer.Option(help="Of relabelling.")] = 0,
+    workers: int | None = None,
+) -> None:
+    """Generate, train, copy the result into the package, and try it unaided on other networks."""
+    data, model = work / "data.h5", work / f"model-{rounds}"
     with open_executor(workers) as executor:
-        cases = [random_case(seed) for seed in NETWORKS]
-        generate(cases, work / "data.h5", INSTANCES, LABELLER, executor, SearchPolicy(40, "short search"))
-        del cases
-        train_in_rounds(
-            [Dataset(work / "data.h5")], work / "model", TRAINING, executor, ROUNDS, INSTANCES // 3, on_epoch=print
+        generate(
+            list(map(random_case, NETWORKS)), data, INSTANCES, LABELLER, executor, SearchPolicy(40, "short search")
         )
-    SHIPPED.mkdir(exist_ok=True)
+        ensemble = train_in_rounds([Dataset(data)], model, TRAINING, executor, rounds, INSTANCES // 3, on_epoch=print)
     for name in METADATA, WEIGHTS:
-        shutil.copyfile(work / "model" / name, SHIPPED / name)
+        shutil.copyfile(model / name, SHIPPED / name)
+    print(try_unaided(ensemble))
+
+
+def try_unaided(ensemble: Ensemble) -> str:
+    """The closed-loop cost of the best member alone, with no search and no holds, above that of a long search."""
+    excess = []
+    for index, seed in enumerate(TRIAL_NETWORKS):
+        case = random_case(seed)
+        episode = spread_episodes(case, len(TRIAL_NETWORKS), 30, 0)[index]
+        plant, decide = Plant(case, episode.start_s, episode.seed), EnsemblePolicy(ensemble)(case)
+        for _ in range(episode.steps):
+            plant.advance(decide(plant.state()))
+        searched = score_closed_loop(Controller(case, "search", settings=Settings(effort=2)), episode)
+        excess.append(run_so_far(plant, "unaided", episode.seed, Disturbances(), []).cost / searched.cost - 1)
+    return f"Unaided: median {np.median(excess):+.1%}, mean {np.mean(excess):+.1%}, worst {max(excess):+.0%}."
 
 
 if __name__ == "__main__":
