@@ -35,7 +35,7 @@ class Sizes:
     benchmark_states: int = 1  # of up to 600 s each
     slow_steps: int = 4  # of the closed loop with the nonlinear approaches
     curve_states: int = 20
-    networks: int = 6
+    networks: int = 8
     instances: int = 500  # to train a model on the case
     label_instances: int = 80
     city_lines: int = 30

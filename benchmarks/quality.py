@@ -14,7 +14,7 @@ from mpc.synthetic import Shape, random_case
 
 MAIN = ("regular", "milp-tangent", "milp", "learned-lp+own", "learned-lp", "search", "learned+own", "learned")
 NONLINEAR = ("minlp", "minlp-warm", "learned-nlp+own")
-FRESH_SEED = 10_000  # the shipped model's networks have seeds below 1,000
+FRESH_SEED = 20_000  # the shipped model's networks have seeds below 1,000
 FRESH = Shape(lines=(2, 3), stations=(5, 12), horizon=(15, 25), uneven=0.7, shared_depot=0.6, coupling=0.6)
 
 

@@ -17,6 +17,9 @@ from mpc.window.layout import Window
 # lateness as if this share of a unit's load waited.
 LATE_LOAD = 0.1
 TIE_BREAK = 1e-4
+# Where holds pay all day, that is not enough to keep the timetable. Past this mean lateness in the previous plan, the
+# price doubles with each further DOUBLING_S.
+TOLERATED_S, DOUBLING_S, MOST_DOUBLINGS = 15.0, 2.0, 5
 GOLDEN = 0.618034
 SETTLED = 1e-5  # a sweep that gains less than this share of the cost has found nothing
 
@@ -65,7 +68,9 @@ def late_price(problem: Problem) -> float:
     """What the search adds to the cost for each second that a call is late."""
     lines = problem.case.lines
     capacity = sum(line.unit_capacity for line in lines) / len(lines)
-    return LATE_LOAD * capacity * problem.window.passenger_weight + TIE_BREAK
+    hold_s = problem.fallback.hold_s
+    doublings = min(max(hold_s.sum() / max(len(hold_s), 1) - TOLERATED_S, 0) / DOUBLING_S, MOST_DOUBLINGS)
+    return 2**doublings * LATE_LOAD * capacity * problem.window.passenger_weight + TIE_BREAK
 
 
 @kernel

@@ -25,7 +25,9 @@ CASE_KEYS = (*Case.model_fields, "operation", "tables")
 LINE_KEYS = (*(key for key in Line.model_fields if key != "services"), "timetable")
 
 
-class _Tables(Part):
+class TableOptions(Part):
+    """The `[tables]` of a TOML file: how to read the tables that it names, where they are ambiguous."""
+
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
 
@@ -50,7 +52,7 @@ class _Outline(BaseModel):
     """What must be right before the tables can be read."""
 
     operation: dict[str, Any] = {}
-    tables: _Tables = _Tables()
+    tables: TableOptions = TableOptions()
     depots: list[_Depot]
     lines: list[_Line]
 

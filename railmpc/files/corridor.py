@@ -10,9 +10,10 @@ from pydantic import Field, field_validator, model_validator
 from mainline.corridor import Corridor, Disturbance, Event, Headways, Station, Train
 from mpc.case import Amount, Count, Name, Part
 from mpc.errors import InputError
+from railmpc.files.case import TableOptions
 from railmpc.files.corridor_tables import read_trains
 from railmpc.files.tables import Dialect
-from railmpc.files.text import Names, check_encoding, did_you_mean, quote
+from railmpc.files.text import Names, did_you_mean, quote
 from railmpc.files.toml import read_toml, validate
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "mainline"
@@ -60,16 +61,6 @@ class _Disturbance(Part):
         return span
 
 
-class _Tables(Part):
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-
-    @field_validator("encoding")
-    @classmethod
-    def _known(cls, encoding: str) -> str:
-        return check_encoding(encoding)
-
-
 class _File(Part):
     format: Literal[1] = 1
     name: Name
@@ -79,7 +70,7 @@ class _File(Part):
     repeat: _Repeat | None = None
     stations: list[_Station] = Field(min_length=2)
     disturbances: list[_Disturbance] = []
-    tables: _Tables = _Tables()
+    tables: TableOptions = TableOptions()
 
     @model_validator(mode="after")
     def _in_line(self) -> Self:

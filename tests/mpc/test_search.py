@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from mpc.formulation import Formulation
 from mpc.formulation.objectives import Objective
 from mpc.plant import Plant
 from mpc.problem import Choice, Problem
-from mpc.search import improve, trials
+from mpc.search import TIE_BREAK, improve, late_price, trials
 from mpc.search.decode import FAILED, Proposal, decode
 from mpc.search.ranking import Ranking
 from mpc.search.spans import new_trial
@@ -80,6 +82,16 @@ def test_the_search_holds_trains_where_that_pays(tiny):
     improve(problem, 3000)
     assert problem.schedule.times["hold_s"].any()
     assert problem.cost() < 0.95 * punctual
+
+
+def test_lateness_costs_more_once_the_previous_plan_has_much_of_it(tiny):
+    state = Plant(tiny, "07:10").state()
+    plan = Problem(tiny, state).plan()
+    prices = [
+        late_price(Problem(tiny, replace(state, plan=replace(plan, departure_s=plan.departure_s + late_s)))) - TIE_BREAK
+        for late_s in (0, 15, 19)
+    ]
+    assert prices == pytest.approx([0.004, 0.004, 0.016])
 
 
 @pytest.mark.parametrize("seed", range(8))
