@@ -20,6 +20,7 @@ from railmpc.api.batches import generate
 from railmpc.api.training import train
 
 STEPS = 30
+COLD_MINLP_S = 60.0  # in 10 s SCIP finds no plan at all
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Bench:
     def controller(self, name: str, case: Case | None = None) -> Controller:
         """An approach. A name that ends in `+own` has the model trained on the case, not the shipped one."""
         model = self.own_model if name.endswith("+own") else None
-        settings = Settings(time_limit_s=self.sizes.time_limit_s)
+        settings = Settings(time_limit_s=self.sizes.time_limit_s or (COLD_MINLP_S if name == "minlp" else None))
         return Controller(case or self.case, name.removesuffix("+own"), model, settings)
 
     def scores(

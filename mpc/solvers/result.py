@@ -43,12 +43,15 @@ class Result:
 
 
 def run_until_stalled(advance: Callable[[float], float | None], limits: Limits) -> None:
-    """Solve in slices. `advance` goes on for some seconds, and returns the gap, or None once the solve is over."""
+    """Solve in slices. `advance` goes on for some seconds, and returns the gap, or None once the solve is over.
+
+    A solve that has no gap yet has not stalled.
+    """
     end, gap = perf_counter() + limits.time_s, inf
     while True:
         left_s = max(end - perf_counter(), 0.0)
         slice_s = min(limits.stall_s or inf, left_s)
         reached = advance(slice_s)
-        if reached is None or slice_s == left_s or gap - reached < limits.stall_gap:
+        if reached is None or slice_s == left_s or (reached < inf and gap - reached < limits.stall_gap):
             return
         gap = reached

@@ -1,5 +1,6 @@
 """SCIP, the free solver for the MINLP."""
 
+from pathlib import Path
 from time import perf_counter
 
 import numpy as np
@@ -16,6 +17,9 @@ def solve(model: Matrices, limits: Limits, start: NDArray[np.float64] | None) ->
     scip.hideOutput()
     scip.setParam("limits/gap", limits.gap)
     scip.setParam("misc/catchctrlc", False)
+    if model.quadratic.nnz:
+        scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)  # the default takes the whole time limit on three lines
+        scip.setParam("nlpi/ipopt/optfile", str(Path(__file__).with_name("scip-ipopt.opt")))
     if limits.nodes is not None:
         scip.setParam("limits/nodes", limits.nodes)
     x = _load(scip, model, start)
@@ -23,7 +27,9 @@ def solve(model: Matrices, limits: Limits, start: NDArray[np.float64] | None) ->
     def advance(seconds: float) -> float | None:
         scip.setParam("limits/time", min(scip.getSolvingTime() + seconds, 1e20))
         scip.optimize()
-        return scip.getGap() if scip.getStatus() == "timelimit" else None
+        if scip.getStatus() != "timelimit":
+            return None
+        return np.inf if scip.isInfinity(scip.getGap()) else scip.getGap()
 
     began = perf_counter()
     run_until_stalled(advance, limits)

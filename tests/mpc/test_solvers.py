@@ -74,6 +74,6 @@ def test_a_time_limit_counts_each_solve_alone():
 
 
 def test_the_early_stop_waits_while_the_gap_falls():
-    gaps = iter([0.5, 0.3, 0.29, 0.288, 0.1])
+    gaps = iter([np.inf, np.inf, 0.5, 0.3, 0.29, 0.288, 0.1])
     run_until_stalled(lambda _: next(gaps), Limits(time_s=1000, stall_s=10))
     assert list(gaps) == [0.1]
