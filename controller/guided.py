@@ -14,6 +14,7 @@ from mpc.search.trials import Trial
 
 EFFORT = 75  # the search's budget; see `mpc.search.improve`
 LEAST_CALLS = 4000  # a smaller window gets this one's budget, as its depots' work does not shrink with it
+RESTART_ROOM = 4  # other starts are tried if the budget is this many times what the first one took
 COLD_START = 4  # times as much where there is no plan to build on
 
 
@@ -65,13 +66,13 @@ def warm_up(attempt: Attempt) -> None:
 
 
 def _search_from(attempt: Attempt, trial: Trial, others: Iterable[Choice], *, holds_first: bool = False) -> bool:
-    """Improve the loaded choice. While the budget has room for as much again, try other starts for a better optimum."""
+    """Improve the loaded choice. If most of the budget is left, try other starts for a better optimum."""
     problem, calls = attempt.problem, max(len(attempt.problem.window.calls), 1)
     left = EFFORT * attempt.settings.effort * max(LEAST_CALLS / calls, 1)
     left *= COLD_START if problem.state.plan is None else 1
     improved = improve(problem, left, attempt.deadline, trial, holds_first=holds_first)
     spent = problem.schedule.tally[0]["work"] / calls
-    if 2 * spent >= left:
+    if RESTART_ROOM * spent >= left:
         return improved
     ranking, left = Ranking(problem), left - spent
     ranking.offer("first")

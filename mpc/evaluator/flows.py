@@ -30,7 +30,7 @@ def operating_cost(w: Window, s: Schedule, first: int, stop: int) -> float:
 
 @kernel
 def carry(w: Window, s: Schedule) -> float:
-    """Board every train in order of time, and return the cost with the schedule's price on lateness."""
+    """Board every train, and return the cost with the schedule's price on lateness."""
     total, late_price = operating_cost(w, s, 0, len(w.legs)), s.tally[0]["late_price"]
     for c in w.order:
         call, flow, late_s = w.calls[c], s.flows[c], s.times[c]["late_s"]

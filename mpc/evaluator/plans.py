@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.compiled import kernel
+from mpc.compiled import compiled, kernel
 from mpc.evaluator.schedule import Schedule
 from mpc.network import NONE
 from mpc.window.layout import Window
@@ -36,7 +36,7 @@ def read_plan(
         hold_s[c] = max(departure_s[place] - w.calls[c]["planned_s"], 0.0) if 0 <= place < len(departure_s) else 0.0
 
 
-@kernel
+@compiled
 def write_plan(
     w: Window,
     s: Schedule,
@@ -47,16 +47,17 @@ def write_plan(
 ) -> None:
     """Fill in the calls of a plan that holds the past. Each train arrives as near the wanted time as it may."""
     units, arrival_s, departure_s = plan
-    for c in w.order:
+    ready_s = np.empty(len(units))
+    for c in range(len(w.calls)):
         call = w.calls[c]
-        event, k = events[call["event"]], call["event"] - first
+        k = call["event"] - first
         units[k], departure_s[k] = s.units[call["leg"]], call["planned_s"] + s.times[c]["late_s"]
+        ready_s[k] = call["planned_s"] + call["ready_s"]
+    for k in range(len(units)):
         if not np.isnan(arrival_s[k]):
             continue
-        low_s, high_s = (
-            call["planned_s"] + call["ready_s"] - event["min_dwell_s"],
-            departure_s[k] - event["min_dwell_s"],
-        )
+        event = events[first + k]
+        low_s, high_s = ready_s[k] - event["min_dwell_s"], departure_s[k] - event["min_dwell_s"]
         if event["leader"] != NONE:
             low_s = max(low_s, departure_s[event["leader"] - first] + event["min_headway_s"])
         if event["previous"] != NONE:

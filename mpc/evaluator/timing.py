@@ -222,8 +222,7 @@ def load(w: Window, s: Schedule, units: NDArray[np.int32], hold_s: NDArray[np.fl
     for c in range(len(w.calls)):
         call, time = w.calls[c], s.times[c]
         time["late_s"], time["hold_s"], time["wait_s"] = 0.0, hold_s[c], 0.0
-    for c in w.order:  # a call that nothing delays is punctual, as planned
-        call = w.calls[c]
+        # A call that nothing delays is punctual, as planned.
         if max(hold_s[c], call["earliest_s"], call["ready_s"], -call["latest_s"]) > 0 or call["couples"]:
             touch(s, c)
     for depot in range(len(s.unsettled)):

@@ -25,6 +25,7 @@ SETTLED = 1e-5  # a sweep that gains less than this share of the cost has found 
 
 # How far apart two services may be to swap a unit: near ones at first, as most of the gain is there.
 NEAR, FAR = 2, 64
+FAR_COST = 4  # going farther needs a budget of this many times the work so far
 
 
 def improve(
@@ -56,7 +57,7 @@ def improve(
         if cost < best_cost:
             best_cost, best = cost, problem.decided()
         if before - cost <= SETTLED * abs(cost):
-            if reach >= FAR:
+            if reach >= FAR or FAR_COST * tally["work"] > limit:
                 break
             reach = min(8 * reach, FAR)
     if cost > best_cost:

@@ -110,26 +110,28 @@ def _supply(w: Window, s: Schedule, t: Trial, scores: NDArray[np.float32], floor
 def _hasten(w: Window, s: Schedule, late: int) -> bool:
     """Take away the nearest coupling, wait or hold that can have made a call too late."""
     line, until_s = w.legs[w.calls[late]["leg"]]["line"], w.calls[late]["planned_s"] + w.calls[late]["window_s"]
-    for k in range(len(w.order) - 1, -1, -1):
-        c = w.order[k]
-        call, time, leg = w.calls[c], s.times[c], w.calls[c]["leg"]
-        if time["late_s"] == 0 or call["planned_s"] > until_s or w.legs[leg]["line"] != line:
-            continue
-        if call["couples"] and s.units[leg] != s.units[leg - 1]:
-            units = s.units[leg]
-            while leg < len(w.legs) and w.legs[leg]["before"] != NONE and s.units[leg] == units:
-                set_units(w, s, leg, s.units[leg - 1])
-                leg += 1
-            return True
-        if time["wait_s"] > 0 and s.stock[call["move"]]["patient"]:
-            touch(s, c)
-            s.stock[call["move"]]["patient"], time["wait_s"] = 0, 0.0
-            s.unsettled[w.moves[call["move"]]["depot"]] = True
-            return True
-        if time["hold_s"] > 0:
-            set_hold(w, s, c, 0.0)
-            return True
-    return False
+    c, nearest_s = NONE, -np.inf
+    for other in range(len(w.calls)):
+        call, time = w.calls[other], s.times[other]
+        if time["late_s"] > 0 and nearest_s < call["planned_s"] <= until_s and w.legs[call["leg"]]["line"] == line:
+            waits = time["wait_s"] > 0 and s.stock[call["move"]]["patient"] > 0
+            if waits or time["hold_s"] > 0 or (call["couples"] and s.units[call["leg"]] != s.units[call["leg"] - 1]):
+                c, nearest_s = other, call["planned_s"]
+    if c == NONE:
+        return False
+    call, time, leg = w.calls[c], s.times[c], w.calls[c]["leg"]
+    if call["couples"] and s.units[leg] != s.units[leg - 1]:
+        units = s.units[leg]
+        while leg < len(w.legs) and w.legs[leg]["before"] != NONE and s.units[leg] == units:
+            set_units(w, s, leg, s.units[leg - 1])
+            leg += 1
+    elif time["wait_s"] > 0 and s.stock[call["move"]]["patient"]:
+        touch(s, c)
+        s.stock[call["move"]]["patient"], time["wait_s"] = 0, 0.0
+        s.unsettled[w.moves[call["move"]]["depot"]] = True
+    else:
+        set_hold(w, s, c, 0.0)
+    return True
 
 
 @kernel

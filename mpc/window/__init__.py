@@ -9,7 +9,7 @@ from mpc.case import Case
 from mpc.network import NONE
 from mpc.outlook import outlook_of
 from mpc.state import State
-from mpc.window.calls import bound_times, feed_passengers, place_calls
+from mpc.window.calls import bound_times, feed_passengers, order_calls, place_calls
 from mpc.window.layout import CALL, FEED, LEG, MOVE, Window
 from mpc.window.stock import cut_legs, list_moves
 
@@ -21,9 +21,9 @@ def build_window(case: Case, state: State) -> Window:
     pending = np.isnan(state.departure_s)
     count = int(np.count_nonzero(pending))
 
-    position, order = np.empty(len(pending), np.int32), np.empty(count, np.int32)
+    position = np.empty(len(pending), np.int32)
     queues_from = np.zeros(len(network.queues) + 1, np.int32)
-    place_calls(events, first, state.departure_s, position, order, queues_from)
+    place_calls(events, first, state.departure_s, position, queues_from)
     calls = np.empty(count, CALL)
     known_s = state.arrival_s, state.departure_s, state.expected_arrival_s, state.expected_departure_s
     bound_times(events, outlook.events, first, float(state.now_s), known_s, position, calls)
@@ -42,6 +42,7 @@ def build_window(case: Case, state: State) -> Window:
     ]
 
     transfers = _feed(case, state, position, calls)
+    order = order_calls(calls, queues_from, transfers)
     weights = case.control.passenger_weight, case.control.cost_weight
     return Window(calls, queues_from, order, transfers, legs, moves, moves_from, state.depot_stock, *weights)
 

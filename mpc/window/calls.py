@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.compiled import kernel
+from mpc.compiled import compiled, kernel
 from mpc.network import NONE
 from mpc.passengers import come_by
 
@@ -21,7 +21,6 @@ def place_calls(
     first: int,
     departure_s: NDArray[np.float64],
     position: NDArray[np.int32],
-    order: NDArray[np.int32],
     queues_from: NDArray[np.int32],
 ) -> None:
     """Sort the events that have not departed by queue. `position` takes each event's call, or NONE."""
@@ -30,14 +29,12 @@ def place_calls(
             queues_from[events[first + k]["queue"]] += 1
     for queue in range(1, len(queues_from)):
         queues_from[queue] += queues_from[queue - 1]
-    rank = len(order)
     for k in range(len(position) - 1, -1, -1):
         position[k] = NONE
         if np.isnan(departure_s[k]):
             queue = events[first + k]["queue"]
             queues_from[queue] -= 1
-            rank -= 1
-            position[k] = order[rank] = queues_from[queue]
+            position[k] = queues_from[queue]
 
 
 @kernel
@@ -67,7 +64,8 @@ def bound_times(
         call["leader"] = _call_of(position, first, leader)
         call["follower"] = _call_of(position, first, event["follower"])
         call["blocker"], call["blocked"] = _call_of(position, first, blocker), _call_of(position, first, blocked)
-        call["coupling_s"] = event["coupling_s"]
+        call["coupling_s"], call["energy"], call["move"] = event["coupling_s"], event["energy"], NONE
+        call["couples"] = event["depot"] != NONE and previous != NONE and event["next"] != NONE
         call["run_gap_s"] = events[previous]["planned_s"] + event["min_run_s"] + dwell_s - planned_s
         call["headway_gap_s"] = events[leader]["planned_s"] + event["min_headway_s"] + dwell_s - planned_s
         call["block_gap_s"] = events[blocker]["planned_s"] + view["block_gap_s"] - planned_s
@@ -149,3 +147,25 @@ def feed_passengers(
                 count += 1
         call["transfers_to"] = count
     return count
+
+
+@compiled
+def order_calls(calls: NDArray[Any], queues_from: NDArray[np.int32], transfers: NDArray[Any]) -> NDArray[np.int32]:
+    """An order in which passengers can board. It stays in a queue as long as transfers allow.
+
+    Order of time would do as well, but on a large network it misses the cache at every call.
+    """
+    order, done = np.empty(len(calls), np.int32), np.zeros(len(calls), np.bool_)
+    reached, count, before = queues_from[:-1].copy(), 0, -1
+    while before < count < len(calls):
+        before = count
+        for queue in range(len(reached)):
+            for c in range(reached[queue], queues_from[queue + 1]):
+                fed = True
+                for t in range(calls[c]["transfers_from"], calls[c]["transfers_to"]):
+                    fed &= done[transfers[t]["source"]]
+                if not fed:
+                    break
+                order[count], done[c], reached[queue] = c, True, c + 1
+                count += 1
+    return order[:count]

@@ -21,7 +21,7 @@ CALL = record(
     "planned_s earliest_s latest_s ready_s run_gap_s headway_gap_s block_gap_s coupling_s "
     # The queue at the planned time is `fresh` + the call ahead's left_behind - its rate × lateness. Those waiting as
     # it leaves are that + `inflow` + transfers + `rate` × lateness. `bias` lifts a queue that a delay made negative.
-    "window_s rate fresh inflow bias unit_capacity",
+    "window_s rate fresh inflow bias unit_capacity energy",
 )
 
 # A stretch of one service over which its length cannot change (presolve 5.3). A train under way starts with a leg
@@ -42,7 +42,7 @@ class Window(NamedTuple):
 
     calls: NDArray[Any]  # of CALL, queue by queue, so that a change travels along adjacent memory
     queues_from: NDArray[np.int32]  # each queue's first call, and one more at the end
-    order: NDArray[np.int32]  # the calls by planned time
+    order: NDArray[np.int32]  # the calls, each after the call ahead and the calls that feed it
     transfers: NDArray[Any]  # of FEED
     legs: NDArray[Any]  # of LEG
     moves: NDArray[Any]  # of MOVE, depot by depot; those beyond the horizon are the reserve

@@ -40,19 +40,19 @@ def cut_legs(
         if position[e - first] == NONE:
             _open_leg(legs[count], events[e], train, NONE, units[e - first], units[e - first])
             before, count, e = count, count + 1, events[e]["next"]
-        while e != NONE and e < stop:
-            event, call = events[e], calls[position[e - first]]
-            call["couples"], call["move"] = 0, NONE
-            if event["depot"] != NONE and event["next"] != NONE:
+        c = position[e - first] if e < stop else NONE
+        while c != NONE:
+            call = calls[c]
+            if call["couples"] or before == NONE:
+                event = events[call["event"]]
                 _open_leg(legs[count], event, train, before, event["min_units"], event["max_units"])
-                call["couples"] = before != NONE
                 before, count = count, count + 1
             leg = legs[before]
             if leg["call"] == NONE:
-                leg["call"] = position[e - first]
+                leg["call"] = c
             leg["calls"] += 1
-            leg["energy"] += event["energy"]
-            call["leg"], e = before, event["next"]
+            leg["energy"] += call["energy"]
+            call["leg"], c = before, call["next"]
         last_leg[train] = before
     return count
 
