@@ -28,7 +28,7 @@ def main(
     work: Annotated[Path | None, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = None,
     short: Annotated[bool, typer.Option("--short", help="A few of everything, and the page stays in --work.")] = False,
 ) -> None:
-    """The full form takes some two hours on two cores, nearly all of it in the solvers."""
+    """The full form takes nearly two hours, almost all of it in the solvers."""
     loaded, sizes = load_case(case), SHORT if short else Sizes()
     name = f"{PackedCases.of([loaded]).digests()[0][:8]}-{shipped_ensemble().fingerprint[:8]}" + "-short" * short
     bench = Bench(loaded, work or Path("out", "benchmark", name), sizes)

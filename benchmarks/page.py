@@ -34,7 +34,7 @@ def table(header: list[str], rows: list[list[Any]]) -> str:
 
 def percent(value: float | None, signed: bool = True) -> str:
     """A fraction, or nothing."""
-    return "" if value is None else f"{round(value, 4) + 0:+.2%}" if signed else f"{value:.1%}"
+    return "" if value is None else f"{round(value, 4) + 0:+.2%}" if signed else f"{value:.2%}".replace(".00%", "%")
 
 
 def duration(seconds: float) -> str:
@@ -64,7 +64,11 @@ def targets(found: dict[str, Any]) -> str:
     milp, lp = (found["closed_loop"]["against_milp"][name] for name in ("learned", "learned-lp+own"))
     ratios = (
         ("median step, `milp` ÷ `learned`, all episodes", 100, rows["milp"]["median_s"] / times["learned_median_s"]),
-        ("the same on the timed sample", 100, times["sample_milp_s"] / times["sample_learned_s"]),
+        (
+            "the same on the timed sample, whose short episodes are hard on `milp`",
+            100,
+            times["sample_milp_s"] / times["sample_learned_s"],
+        ),
         ("one cold LP ÷ median step", 10, times["lp_median_s"] / times["learned_median_s"]),
         ("one cold LP ÷ p99 step", 1, times["lp_median_s"] / times["learned_p99_s"]),
         *(
@@ -95,7 +99,10 @@ def targets(found: dict[str, Any]) -> str:
         ("ten times the instances, time ratio", 11, labels["tenfold_time_ratio"]),
     )
     listed = [
-        *([name, f"≤ {most:.1%}", percent(value), value <= most] for name, most, value in gaps),
+        *(
+            [name, f"≤ {most:.1%}", percent(value, "cost" in name or "against" in name), value <= most]
+            for name, most, value in gaps
+        ),
         *([name, f"≥ {least:,}", _number(value), value >= least] for name, least, value in ratios),
         *([name, f"≤ {most:,}", _number(value), value <= most] for name, most, value in limits),
     ]

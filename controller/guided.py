@@ -15,7 +15,7 @@ from mpc.search.trials import Trial
 EFFORT = 75  # the search's budget; see `mpc.search.improve`
 LEAST_CALLS = 4000  # a smaller window gets this one's budget, as its depots' work does not shrink with it
 RESTART_ROOM = 4  # other starts are tried if the budget is this many times what the first one took
-COLD_START = 4  # times as much where there is no plan to build on
+COLD_START = 2  # times as much where there is no plan to build on
 
 
 def search(attempt: Attempt) -> None:

@@ -21,6 +21,8 @@ TIE_BREAK = 1e-4
 # price doubles with each further DOUBLING_S.
 TOLERATED_S, DOUBLING_S, MOST_DOUBLINGS = 15.0, 2.0, 5
 GOLDEN = 0.618034
+PAYING = 1e-3  # a sweep that gains more than this share of the cost renews the budget,
+STRETCH = 6  # up to this many times in all
 SETTLED = 1e-5  # a sweep that gains less than this share of the cost has found nothing
 
 # How far apart two services may be to swap a unit: near ones at first, as most of the gain is there.
@@ -39,7 +41,8 @@ def improve(
     """
     window, schedule = problem.window, problem.schedule
     trial, tally = trial or new_trial(window), schedule.tally[0]
-    tally["late_price"], tally["work"], limit = late_price(problem), 0, int(effort * len(window.calls))
+    tally["late_price"], tally["work"] = late_price(problem), 0
+    limit = budget = int(effort * len(window.calls))
     release_holds(window, schedule, trial)
     start_cost = best_cost = cost = carry(window, schedule)
     best, reach = problem.decided(), NEAR
@@ -56,8 +59,10 @@ def improve(
         before, cost = cost, carry(window, schedule)
         if cost < best_cost:
             best_cost, best = cost, problem.decided()
+        if before - cost > PAYING * abs(cost):
+            limit = max(limit, min(tally["work"] + budget, STRETCH * budget))
         if before - cost <= SETTLED * abs(cost):
-            if reach >= FAR or FAR_COST * tally["work"] > limit:
+            if reach >= FAR or FAR_COST * tally["work"] > budget:
                 break
             reach = min(8 * reach, FAR)
     if cost > best_cost:
