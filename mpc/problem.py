@@ -32,8 +32,8 @@ class Problem:
     """A window with its evaluator.
 
     `fallback` is always valid. It is the previous plan with the new services at `min_units`, or else, after a delay,
-    every new service at `min_units`. Where a delay rules that out too, the window's limits give way to it, by as
-    little as they must, and `disturbed` is true.
+    every new service at `min_units`. Where a delay rules that out too, the window's limits give way to it (or to the
+    previous plan, if a depot depends on that), by as little as they must, and `disturbed` is true.
     """
 
     def __init__(self, case: Case, state: State, *, uncontrolled: bool = False) -> None:
@@ -43,10 +43,15 @@ class Problem:
         self.schedule: Schedule = new_schedule(self.window)
         self._excused: NDArray[np.bool_] | None = None
         self.fallback = self.read(None if uncontrolled else state.plan, regular=uncontrolled)
-        if not self.load(self.fallback):
-            self.fallback = self.read(None, regular=uncontrolled)
-            if not self.load(self.fallback):
-                self.give_way(self.fallback)
+        if self.load(self.fallback):
+            return
+        least = self.read(None, regular=uncontrolled)
+        if self.load(least):
+            self.fallback = least
+            return
+        if self._supplies_every_depot(least):
+            self.fallback = least
+        self.give_way(self.fallback)
 
     @property
     def disturbed(self) -> bool:
@@ -112,12 +117,20 @@ class Problem:
         blocked = calls["blocker"] != NONE
         room_s = np.where(blocked, late_s - late_s[calls["blocker"]], np.inf)
         calls["block_gap_s"] = np.minimum(calls["block_gap_s"], room_s)
-        timing.forgive_reserve(window, schedule)
+        timing.defer_reserve(window, schedule)
         refresh_passengers(self.case, self.state, window)
         forced, events = self.plan(), self.case.network.events[self.state.events]
         runs_s = forced.arrival_s - forced.departure_s[np.maximum(events["previous"] - forced.first, 0)]
         late_s = forced.departure_s - events["planned_s"]
         self._excused = np.stack([late_s > events["max_late_s"], runs_s > events["max_run_s"]])
+
+    def _supplies_every_depot(self, choice: Choice) -> bool:
+        """However late. Units may have left one depot because the previous plan was to bring it long trains."""
+        window, schedule = self.window, self.schedule
+        if timing.load(window, schedule, choice.units, choice.hold_s, True) != timing.VALID:
+            return False
+        drawn = np.bincount(window.moves["depot"], schedule.stock["drawn"], len(window.depot_stock))
+        return bool(np.all(drawn <= window.depot_stock))
 
     def _shortage(self, verdict: int) -> str:
         network = self.case.network

@@ -181,7 +181,7 @@ def _settle_depot(w: Window, s: Schedule, depot: int, lenient: bool) -> int:
                     stock, ready_s = stock - other["drawn"], other["time_s"]
                 coming += 1
             if lenient and c == NONE:
-                continue  # the reserve comes after every call, and `forgive_reserve` deals with it
+                continue  # the reserve comes after every call, and `defer_reserve` deals with it
             if stock < row["drawn"] or ready_s > limit_s + TOLERANCE_S:
                 return m
             stock -= row["drawn"]
@@ -231,18 +231,20 @@ def load(w: Window, s: Schedule, units: NDArray[np.int32], hold_s: NDArray[np.fl
 
 
 @kernel
-def forgive_reserve(w: Window, s: Schedule) -> None:
-    """Shrink the reserve's draws to what this schedule leaves for them. They will have to wait when they fall due."""
+def defer_reserve(w: Window, s: Schedule) -> None:
+    """Put off the reserve's draws that this schedule cannot meet until it can. Dropped, they would free their units."""
     for depot in range(len(w.depot_stock)):
         first, stop = w.moves_from[depot], w.moves_from[depot + 1]
-        spare = w.depot_stock[depot]
+        spare, owed = w.depot_stock[depot], 0
         for m in range(first, stop):
             if w.moves[m]["call"] != NONE and s.stock[m]["drawn"] > 0:
                 spare -= s.stock[m]["drawn"]
         for k in range(first, stop):
             m = s.stock[k]["rank"]
+            move = w.moves[m]
             if s.stock[m]["drawn"] < 0:
                 spare -= s.stock[m]["drawn"]
-            elif w.moves[m]["call"] == NONE:
-                w.moves[m]["units"] -= max(s.stock[m]["drawn"] - max(spare, 0), 0)
-                spare -= min(s.stock[m]["drawn"], max(spare, 0))
+            elif move["call"] == NONE:
+                owed += move["units"]
+                move["units"] = min(owed, max(spare, 0))
+                spare, owed = spare - move["units"], owed - move["units"]

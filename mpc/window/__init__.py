@@ -35,7 +35,7 @@ def build_window(case: Case, state: State) -> Window:
     legs = legs[: cut_legs(events, outlook.events, first, state.units, position, starts, calls, legs, last_leg)]
 
     depot_calls = position[at_depot[np.argsort(depots[at_depot], kind="stable")]]
-    moves = np.empty(len(state.returning) + len(depot_calls) + len(outlook.ends) + len(network.depots), MOVE)
+    moves = np.empty(len(state.returning) + len(depot_calls) + len(outlook.ends) + 2 * len(network.depots), MOVE)
     moves_from = np.empty(len(network.depots) + 1, np.int32)
     moves = moves[
         : list_moves(events, outlook, stop, state.returning, depot_calls, last_leg, calls, legs, moves, moves_from)

@@ -9,6 +9,8 @@ from mpc.compiled import kernel
 from mpc.network import NONE
 from mpc.outlook import Outlook
 
+LAST_DRAW_S = 1e7  # an empty draw after every return, for units that a delay has kept from the reserve
+
 
 @kernel
 def _open_leg(leg: Any, event: Any, train: int, before: int, low: int, high: int) -> None:
@@ -133,4 +135,6 @@ def _add_reserve(
         else:
             leg = last_leg[outlook.events[e]["train"]]
             m = _add_move(moves, m, depot, NONE, NONE, leg, units if leg == NONE else 0, time_s)
-    return _add_move(moves, m, depot, NONE, NONE, NONE, most, max(decided_s, 0.0) + 1.0) if most else m
+    if most:
+        m = _add_move(moves, m, depot, NONE, NONE, NONE, most, max(decided_s, 0.0) + 1.0)
+    return _add_move(moves, m, depot, NONE, NONE, NONE, 0, LAST_DRAW_S)

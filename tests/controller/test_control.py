@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import mpc.solvers
@@ -74,6 +74,7 @@ def test_the_papers_procedure_runs_a_whole_day_validly_on_garbage(seed, kind):
 
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.sampled_from(["regular", "search", "learned"]))
+@example(201507, "search")  # cutting every train to its least length would leave a depot without units
 def test_under_delays_only_windows_and_longest_running_times_give_way(seed, approach):
     trouble = Disturbances(delays_per_hour=1.5, mean_delay_s=500, forecast_error=0.3)
     decisions, faults = run_whole_day(Controller(random_case(seed, AWKWARD), approach, Garbage("noise")), seed, trouble)

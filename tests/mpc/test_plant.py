@@ -12,7 +12,8 @@ from mpc.errors import InputError
 from mpc.plant import Plant
 from mpc.problem import Problem
 from mpc.search import improve
-from tests.networks import changed
+from mpc.window import build_window
+from tests.networks import changed, controlled_state
 
 BLOCKAGE = Disturbances(delays=[Delay(line="Red", station="Birch", towards="Cedar", time_s="07:30", delay_s=600)])
 
@@ -126,3 +127,11 @@ def test_a_start_outside_the_service_day_is_refused(tiny, start):
 def test_a_delay_at_an_unknown_place_lists_the_known_ones(tiny):
     with pytest.raises(InputError, match="Choose one of: Aster, Birch, Cedar"):
         Delay(line="Red", station="Elm", delay_s=60).event(tiny.network)
+
+
+def test_a_delay_puts_the_reserve_off_and_never_drops_it(tiny):
+    blockage = Disturbances(delays=[Delay(line="Red", station="Cedar", time_s="07:30", delay_s=3000)])
+    state = controlled_state(tiny, "07:28", 2, None, blockage)
+    asked, granted = build_window(tiny, state).moves["units"], Problem(tiny, state).window.moves["units"]
+    assert (granted < asked).any()
+    assert granted.sum() == asked.sum()
