@@ -1,4 +1,4 @@
-"""Cost: every approach on the same days, in closed and in open loop, and on networks that nothing was tuned on."""
+"""Cost: every approach on the same days, in closed and in open loop, and on networks that the model never saw."""
 
 from dataclasses import replace
 from functools import partial

@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.attempt import Attempt
 from mpc.problem import Choice, Problem
-from mpc.search import improve
+from mpc.search import improve, worth_more
 from mpc.search.decode import FAILED, Proposal, decode
 from mpc.search.ranking import Ranking
 from mpc.search.spans import new_trial
@@ -14,7 +14,6 @@ from mpc.search.trials import Trial
 
 EFFORT = 75  # the search's budget; see `mpc.search.improve`
 LEAST_CALLS = 4000  # a smaller window gets this one's budget, as its depots' work does not shrink with it
-RESTART_ROOM = 4  # other starts are tried if the budget is this many times what the first one took
 COLD_START = 2  # times as much where there is no plan to build on
 
 
@@ -66,13 +65,13 @@ def warm_up(attempt: Attempt) -> None:
 
 
 def _search_from(attempt: Attempt, trial: Trial, others: Iterable[Choice], *, holds_first: bool = False) -> bool:
-    """Improve the loaded choice. If most of the budget is left, try other starts for a better optimum."""
+    """Improve the loaded choice. If it settles within the budget, try other starts for a better optimum."""
     problem, calls = attempt.problem, max(len(attempt.problem.window.calls), 1)
     left = EFFORT * attempt.settings.effort * max(LEAST_CALLS / calls, 1)
     left *= COLD_START if problem.state.plan is None else 1
     improved = improve(problem, left, attempt.deadline, trial, holds_first=holds_first)
     spent = problem.schedule.tally[0]["work"] / calls
-    if RESTART_ROOM * spent >= left:
+    if not left or not worth_more(problem.window, spent / left):
         return improved
     ranking, left = Ranking(problem), left - spent
     ranking.offer("first")

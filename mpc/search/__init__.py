@@ -27,7 +27,7 @@ SETTLED = 1e-5  # a sweep that gains less than this share of the cost has found 
 
 # How far apart two services may be to swap a unit: near ones at first, as most of the gain is there.
 NEAR, FAR = 2, 64
-FAR_COST = 4  # going farther needs a budget of this many times the work so far
+SMALL = 2000  # calls
 
 
 def improve(
@@ -62,12 +62,20 @@ def improve(
         if before - cost > PAYING * abs(cost):
             limit = max(limit, min(tally["work"] + budget, STRETCH * budget))
         if before - cost <= SETTLED * abs(cost):
-            if reach >= FAR or FAR_COST * tally["work"] > budget:
+            if reach >= FAR or not worth_more(window, tally["work"] / budget):
                 break
             reach = min(8 * reach, FAR)
     if cost > best_cost:
         problem.load(best)
     return best_cost < start_cost
+
+
+def worth_more(window: Window, spent: float) -> bool:
+    """Whether a search that has settled, on this share of its budget, should look farther.
+
+    In a small window one unit is a large part of the cost, and a better optimum is worth the whole budget.
+    """
+    return spent < (1.0 if len(window.calls) < SMALL else 0.25)
 
 
 def late_price(problem: Problem) -> float:
