@@ -62,6 +62,7 @@ def targets(found: dict[str, Any]) -> str:
     rows, times, scale, labels = found["closed_loop"]["rows"], found["step_times"], found["scale"], found["labels"]
     ours, unseen = rows["learned"], found["unseen_networks"]["learned"]
     milp, lp = (found["closed_loop"]["against_milp"][name] for name in ("learned", "learned-lp+own"))
+    imported = [found["imported"]] if "imported" in found else []
     ratios = (
         ("median step, `milp` ÷ `learned`, all episodes", 100, rows["milp"]["median_s"] / times["learned_median_s"]),
         (
@@ -84,6 +85,7 @@ def targets(found: dict[str, Any]) -> str:
         ("cost against `milp`, total", 0, milp["gap_total"]),
         ("unseen networks, against `milp-tangent`, mean", 0.001, unseen["gap_mean"]),
         ("unseen networks, against `milp-tangent`, worst", 0.01, unseen["gap_worst"]),
+        *(("imported city's peak, against `milp-tangent`", 0.01, city["peak"]["gap_mean"]) for city in imported),
         ("steps that needed the fallback", 0.01, ours["fallback"]),
         ("`learned-lp` with its own model, against `milp`, mean", 0.02, lp["gap_mean"]),
         ("`learned-lp`, steps with no feasible member", 0.01, 1 - lp["decoded_feasible"]),
