@@ -147,7 +147,7 @@ def _swap(w: Window, s: Schedule, t: Trial, gainer: int, loser: int, pairs: int)
     bound, a, b, count = 0.0, gainer, loser, 0
     while count < pairs and NONE not in (a, b) and a != b and can_change(w, s, t, a, 1) and can_change(w, s, t, b, -1):
         bound += t.spans[a]["best_up"] + t.spans[b]["best_down"]
-        a, b, count = np.int64(t.spans[a]["heir"]), np.int64(t.spans[b]["heir"]), count + 1
+        a, b, count = t.spans[a]["heir"], t.spans[b]["heir"], count + 1
     if count < min(pairs, 2) or not (bound < -MIN_GAIN or _waits(s, t, loser)):
         return False
     a, b = gainer, loser
@@ -155,14 +155,15 @@ def _swap(w: Window, s: Schedule, t: Trial, gainer: int, loser: int, pairs: int)
         for k, units in ((a, 1), (b, -1)):
             if can_change(w, s, t, k, units):  # spans of one service overlap
                 change(w, s, t, k, units)
-        a, b = np.int64(t.spans[a]["heir"]), np.int64(t.spans[b]["heir"])
+        a, b = t.spans[a]["heir"], t.spans[b]["heir"]
     return _conclude(w, s, t, 0.0)
 
 
 @kernel
 def improve_lengths(w: Window, s: Schedule, t: Trial, depot: int, reach: int, work_limit: int) -> int:
     """One pass over the spans that start at a depot, swapping with those up to `reach` away. Return the moves kept."""
-    first, stop, kept = np.int64(t.spans_from[depot]), np.int64(t.spans_from[depot + 1]), 0
+    first: Any = np.int64(t.spans_from[depot])  # 64 bits, as Numba loops only over pairs of one type
+    stop, kept = t.spans_from[depot + 1], 0
     for k in range(first, stop):
         if s.tally[0]["work"] > work_limit:
             break

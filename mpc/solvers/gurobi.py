@@ -55,5 +55,5 @@ def _solve(gurobi: gurobipy.Model, model: Matrices, limits: Limits, start: NDArr
     if not gurobi.SolCount:
         return Result(Status.INFEASIBLE if gurobi.Status == GRB.INFEASIBLE else Status.FAILED, reason, time_s)
     optimal = gurobi.Status == GRB.OPTIMAL
-    bound = getattr(gurobi, "ObjBound", gurobi.ObjVal if optimal else -np.inf)
-    return Result(Status.OPTIMAL if optimal else Status.FEASIBLE, reason, time_s, np.array(x.X), gurobi.ObjVal, bound)
+    proved = float(getattr(gurobi, "ObjBound", gurobi.ObjVal if optimal else -np.inf))
+    return Result(Status.OPTIMAL if optimal else Status.FEASIBLE, reason, time_s, np.array(x.X), gurobi.ObjVal, proved)
