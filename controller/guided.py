@@ -71,7 +71,7 @@ def _search_from(attempt: Attempt, trial: Trial, others: Iterable[Choice], *, ho
     left *= COLD_START if problem.state.plan is None else 1
     improved = improve(problem, left, attempt.deadline, trial, holds_first=holds_first)
     spent = problem.schedule.tally[0]["work"] / calls
-    if not left or not worth_more(problem.window, spent / left):
+    if not left or not worth_more(problem, spent / left):
         return improved
     ranking, left = Ranking(problem), left - spent
     ranking.offer("first")

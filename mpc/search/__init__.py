@@ -62,7 +62,7 @@ def improve(
         if before - cost > PAYING * abs(cost):
             limit = max(limit, min(tally["work"] + budget, STRETCH * budget))
         if before - cost <= SETTLED * abs(cost):
-            if reach >= FAR or not worth_more(window, tally["work"] / budget):
+            if reach >= FAR or not worth_more(problem, tally["work"] / budget):
                 break
             reach = min(8 * reach, FAR)
     if cost > best_cost:
@@ -70,12 +70,15 @@ def improve(
     return best_cost < start_cost
 
 
-def worth_more(window: Window, spent: float) -> bool:
+def worth_more(problem: Problem, spent: float) -> bool:
     """Whether a search that has settled, on this share of its budget, should look farther.
 
-    In a small window one unit is a large part of the cost, and a better optimum is worth the whole budget.
+    In a small window one unit is a large part of the cost, and a better optimum is worth the whole budget. So it is
+    where services end at other depots: the one to swap with is then seldom a neighbour.
     """
-    return spent < (1.0 if len(window.calls) < SMALL else 0.25)
+    lines = problem.case.lines
+    one_way = any(service.from_depot != service.to_depot for line in lines for service in line.services or [])
+    return spent < (1.0 if one_way or len(problem.window.calls) < SMALL else 0.25)
 
 
 def late_price(problem: Problem) -> float:
