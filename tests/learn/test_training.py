@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import torch
 
+from benchmarks.labels import loopback_cluster
 from controller.control import Controller
 from datagen.dataset import Dataset
 from datagen.executor import open_executor
@@ -100,6 +101,13 @@ def test_a_killed_training_resumes_to_the_same_model_even_under_slurm(data, tmp_
         process.send_signal(signal.SIGKILL)
     assert process.returncode == -signal.SIGKILL
     assert train(data, tmp_path / "killed", epochs=8, patience=99, **QUICK).fingerprint == whole.fingerprint
+
+
+def test_training_on_a_dask_cluster_gives_the_same_model(data, tmp_path):
+    here = train(data, tmp_path / "here", epochs=2, **QUICK)
+    with loopback_cluster(1) as cluster:
+        there = train(data, tmp_path / "there", epochs=2, scheduler=cluster.scheduler_address, **QUICK | {"workers": 1})
+    assert there.fingerprint == here.fingerprint
 
 
 def test_a_member_stops_early_and_keeps_its_best_epoch(data, tmp_path):
