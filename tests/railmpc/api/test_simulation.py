@@ -1,4 +1,5 @@
 import csv
+import gc
 import json
 import random
 import shutil
@@ -14,6 +15,7 @@ import pytest
 
 from controller.control import Controller
 from controller.loop import closed_loop
+from datagen.executor import open_executor
 from mpc.case import Case
 from mpc.disturbances import Disturbances
 from mpc.errors import InputError
@@ -164,15 +166,24 @@ def test_the_default_span_is_the_peak_and_the_whole_day_has_every_call(tiny):
     assert len(run.costs) == len(tiny.network.events)
 
 
-def test_no_plan_is_kept_in_memory(tiny, tmp_path):
-    held = {}
+def test_no_plan_is_kept_in_memory(tmp_path):
+    def trace(folder):
+        held = {}
 
-    def measure(done, _):
-        held[done] = tracemalloc.get_traced_memory()[0]
+        def measure(done, _):
+            if done in (20, 50):
+                gc.collect()
+                held[done] = tracemalloc.get_traced_memory()[0]
 
-    tracemalloc.start()
-    simulate(tiny, tmp_path, approach="regular", start="06:00", steps=50, progress=measure)
-    tracemalloc.stop()
+        tracemalloc.start()
+        simulate("tiny", folder, approach="regular", start="06:00", steps=50, progress=measure)
+        return held
+
+    # In a process of its own, as tracemalloc also counts other tests' garbage and threads.
+    with open_executor(1) as executor:
+        (outcome,) = executor.run(trace, [tmp_path])
+    assert outcome.failure is None
+    held = outcome.result
     assert (held[50] - held[20]) / 30 < 1500  # a plan's arrays alone take 2,000 bytes
 
 
