@@ -14,7 +14,7 @@ from railmpc.files.case_writing import CASE_FILE, save_case
 from railmpc.files.demand import read_demand
 from railmpc.files.tables import Dialect
 from railmpc.files.text import check_encoding, did_you_mean, quote
-from railmpc.files.toml import Location, place, read_toml, unknown_key, validate
+from railmpc.files.toml import Location, locate, place, read_toml, unknown_key, validate
 
 __all__ = ["EXAMPLES", "case_path", "load_case", "save_case"]
 
@@ -59,17 +59,7 @@ class _Outline(BaseModel):
 
 def case_path(path: Path | str) -> Path:
     """The file that `path` means: itself, the case.toml in a folder, or else the shipped example of that name."""
-    path = Path(path)
-    examples = sorted(file.parent.name for file in EXAMPLES.glob(f"*/{CASE_FILE}"))
-    file = path / CASE_FILE if path.is_dir() else path
-    if file.exists():
-        return file
-    if str(path) in examples:
-        return EXAMPLES / path / CASE_FILE
-    raise InputError(
-        f"{file}: there is no such case.{did_you_mean(str(path), examples)} "
-        f"Name a {CASE_FILE}, its folder, or one of the examples: {', '.join(examples)}."
-    )
+    return locate(path, "case", CASE_FILE, EXAMPLES)
 
 
 def load_case(path: Path | str) -> Case:

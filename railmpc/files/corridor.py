@@ -14,7 +14,7 @@ from railmpc.files.case import TableOptions
 from railmpc.files.corridor_tables import read_trains
 from railmpc.files.tables import Dialect
 from railmpc.files.text import Names, did_you_mean, quote
-from railmpc.files.toml import read_toml, validate
+from railmpc.files.toml import locate, read_toml, validate
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "mainline"
 CORRIDOR_FILE = "corridor.toml"
@@ -89,23 +89,9 @@ class _File(Part):
         return self
 
 
-def example_names() -> list[str]:
-    """The corridors that ship with railmpc."""
-    return sorted(file.parent.name for file in EXAMPLES.glob(f"*/{CORRIDOR_FILE}"))
-
-
 def corridor_path(path: Path | str) -> Path:
     """The file that `path` means: itself, the corridor.toml in a folder, or else the shipped example of that name."""
-    path, examples = Path(path), example_names()
-    file = path / CORRIDOR_FILE if path.is_dir() else path
-    if file.exists():
-        return file
-    if str(path) in examples:
-        return EXAMPLES / path / CORRIDOR_FILE
-    raise InputError(
-        f"{file}: there is no such corridor.{did_you_mean(str(path), examples)} "
-        f"Name a {CORRIDOR_FILE}, its folder, or one of the examples: {', '.join(examples)}."
-    )
+    return locate(path, "corridor", CORRIDOR_FILE, EXAMPLES)
 
 
 def load_corridor(path: Path | str, repeats: int | None = None) -> Corridor:

@@ -55,9 +55,18 @@ def read_toml(path: Path | str) -> dict[str, Any]:
         raise InputError(f"{path}: its lists are nested too deeply. Check its brackets.") from None
 
 
-def load_toml(path: Path | str, model: type[Model]) -> Model:
-    """Read a file and validate it."""
-    return validate(model, read_toml(path), path)
+def locate(path: Path | str, kind: str, file_name: str, examples: Path) -> Path:
+    """The file that `path` means: itself, the `file_name` in a folder, or else the shipped example of that name."""
+    path, names = Path(path), sorted(file.parent.name for file in examples.glob(f"*/{file_name}"))
+    file = path / file_name if path.is_dir() else path
+    if file.exists():
+        return file
+    if str(path) in names:
+        return examples / path / file_name
+    raise InputError(
+        f"{file}: there is no such {kind}.{did_you_mean(str(path), names)} "
+        f"Name a {file_name}, its folder, or one of the examples: {', '.join(names)}."
+    )
 
 
 def validate(

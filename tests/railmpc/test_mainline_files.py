@@ -13,7 +13,7 @@ from mainline.scenario import Railway
 from mpc.errors import InputError
 from railmpc import mainline
 from railmpc.files import corridor_agent
-from railmpc.files.corridor import example_names
+from railmpc.files.corridor import CORRIDOR_FILE, EXAMPLES
 
 SAVED = Path(__file__).parents[1] / "mainline" / "saved"
 
@@ -72,7 +72,7 @@ def test_letter_case_splits_neither_a_train_nor_a_kind(folder):
     ]
 
 
-@pytest.mark.parametrize("name", example_names())
+@pytest.mark.parametrize("name", sorted(file.parent.name for file in EXAMPLES.glob(f"*/{CORRIDOR_FILE}")))
 def test_the_examples_have_no_conflict_and_the_shipped_agent_is_near_their_optimum(name):
     assert not planned_conflicts(Railway(mainline.load_corridor(name, repeats=6)))
     corridor = mainline.load_corridor(name)
