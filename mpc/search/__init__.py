@@ -35,9 +35,9 @@ def improve(
 ) -> bool:
     """Improve the loaded choice, which must be valid, and return whether it changed.
 
-    `effort` is the work allowed for each call, where one is about the work of boarding a train. The clock is read
-    between sweeps, against `deadline`. `holds_first` is for lengths that were chosen with holds in mind but came
-    without them, and that the first sweep would otherwise undo.
+    `effort` is the work allowed for each call, where one is about the work of boarding a train. Sweeps that pay
+    renew it. The clock is read between sweeps, against `deadline`. `holds_first` is for lengths that were chosen with
+    holds in mind but came without them, and that the first sweep would otherwise undo.
     """
     window, schedule = problem.window, problem.schedule
     trial, tally = trial or new_trial(window), schedule.tally[0]
@@ -76,9 +76,10 @@ def worth_more(problem: Problem, spent: float) -> bool:
     In a small window one unit is a large part of the cost, and a better optimum is worth the whole budget. So it is
     where services end at other depots: the one to swap with is then seldom a neighbour.
     """
-    lines = problem.case.lines
-    one_way = any(service.from_depot != service.to_depot for line in lines for service in line.services or [])
-    return spent < (1.0 if one_way or len(problem.window.calls) < SMALL else 0.25)
+    if spent < 0.25:
+        return True
+    services = (service for line in problem.case.lines for service in line.services or [])
+    return spent < 1 and (len(problem.window.calls) < SMALL or any(s.from_depot != s.to_depot for s in services))
 
 
 def late_price(problem: Problem) -> float:
