@@ -25,16 +25,23 @@ def import_gtfs(
     """Turn one day of a GTFS feed into a case, with real or synthetic demand."""
     from railbase.messages import printable
     from railmpc.gtfs import importer
+    from railmpc.gtfs.fleets import fleets
+    from railmpc.gtfs.notes import listed
 
     imported = importer.import_gtfs(feed, date, **asdict(settings))
     path = imported.save(out, overwrite=overwrite)
-    for note in imported.notes:
-        console.print(f"- {printable(note)}")
+    fleet_of = {line: fleet for fleet in fleets(imported.case.lines, imported.case.depots) for line in fleet.lines}
+    console.print("Warnings, to check before you trust a result:" if imported.warnings else "There are no warnings.")
+    for warning in imported.warnings:
+        console.print(f"- {printable(warning)}")
     console.print()
-    stock = {depot.name: depot.units for depot in imported.case.depots}
     for line in imported.case.lines:
-        services = line.services or []
-        units = sum(stock[name] for name in {name for s in services for name in (s.from_depot, s.to_depot) if name})
-        console.print(f"{printable(line.name)}: {len(line.stations)} stations, {len(services)} services, {units} units")
-    console.print(f"\nWrote {path}, with these notes as comments. Check its assumptions, then try:")
+        fleet = fleet_of[line.name]
+        others = listed(name for name in fleet.lines if name != line.name)
+        console.print(
+            f"{printable(line.name)}: {len(line.stations)} stations, {len(line.services or [])} services, "
+            f"{fleet.units} units{f' shared with {others}' * bool(others)}, minimum headway {line.min_headway_s:g} s"
+        )
+    console.print(f"\nWrote {path}, with {len(imported.notes) - len(imported.warnings)} more notes as comments.")
+    console.print("Run it with the default approach, `learned`, which needs no solver and no training:")
     console.print(f"railmpc simulate {shlex.quote(str(out))} --out run")

@@ -10,6 +10,7 @@ from railbase.errors import InputError
 from railmpc.gtfs.feed import Feed, Record
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+ADVICE_STEPS = 5_000_000  # dates times rows of calendar.txt, in looking for a date to suggest
 
 
 class Calendar:
@@ -50,11 +51,17 @@ class Calendar:
             for offset in range(-7, 8)
             if 1 < anchor.year < 9999
         }
-        days = sorted(day for day in near if self.running(day))
-        if not days:
-            return "The calendar gives them no day at all. Choose other routes, or another feed."
-        best = min(days, key=lambda day: (day.weekday() != wanted.weekday(), abs(day - wanted)))
-        return f"They run from {days[0]} to {days[-1]}. Try --date {best}, a {WEEKDAYS[best.weekday()].title()}."
+        days = sorted(near)
+        by_nearness = sorted(days, key=lambda day: (day.weekday() != wanted.weekday(), abs(day - wanted)))
+        most = ADVICE_STEPS // max(len(self._weeks), 1)
+        first, last, best = (
+            next(filter(self.running, order[:most]), None) for order in (days, days[::-1], by_nearness)
+        )
+        if first and last and best:
+            return f"They run from {first} to {last}. Try --date {best}, a {WEEKDAYS[best.weekday()].title()}."
+        if len(days) > most:
+            return "Choose a day on which the calendar files give them service."
+        return "The calendar gives them no day at all. Choose other routes, or another feed."
 
 
 def _date(row: Record, column: str) -> date:

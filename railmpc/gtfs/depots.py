@@ -1,57 +1,209 @@
-"""Propose depots, and the fleets with which they run the published timetable."""
+"""Propose depots: one at each busy terminus, and one for several where the same trains must pass through them."""
 
-import math
-from collections import Counter
-from itertools import accumulate
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise, product
 
-from mpc.railway.depots import units_needed
-from mpc.railway.network import build_network
-from mpc.railway.parts import Control, Depot, Line
+import numpy as np
+
 from railbase.messages import quote
+from railmpc.gtfs.fleets import DEPOT_S, MAX_FLEET_RATIO, most_at_once
 from railmpc.gtfs.lines import Layout
 from railmpc.gtfs.notes import Notes
-from railmpc.gtfs.stations import Stations
+from railmpc.gtfs.stations import Stations, groups
 from railmpc.gtfs.trips import Trip
 
 TERMINUS_SHARE = 0.1  # of a line's trip ends
 DRAINED_TRAINS = 3
+SAVED_TRAINS = 2  # any two depots save one train by chance
+SAVED_SHARE = 0.25  # of the trains that two depots need apart
+
+Site = tuple[str, str]  # a line, and a station where its services start or end
+
+
+@dataclass(frozen=True)
+class Worked:
+    """A line with its services, each as its trips, and the lengths between its stations."""
+
+    layout: Layout
+    services: list[list[Trip]]
+    lengths_m: list[int]
+
+
+@dataclass(eq=False)
+class _Depot:
+    """The times at which trains leave it, and those at which trains are ready in it again."""
+
+    station: str
+    sites: list[Site]
+    leaves_s: list[int]
+    ready_s: list[int]
+
+    @property
+    def lines(self) -> list[str]:
+        return list(dict.fromkeys(line for line, _ in self.sites))
+
+    @property
+    def loss(self) -> int:
+        """The trains that it lacks at the end of the day."""
+        return len(self.leaves_s) - len(self.ready_s)
+
+
+class _Depots:
+    """The depot of each site."""
+
+    def __init__(self, lines: Sequence[Worked], handovers: Collection[Site], stations: Stations) -> None:
+        self.lines = {line.layout.name: line for line in lines}
+        self._stations = stations
+        self.of_site: dict[Site, _Depot] = {}
+        self.of_line: dict[str, dict[_Depot, None]] = defaultdict(dict)
+        for line in lines:
+            self._open(line, handovers)
+
+    def _open(self, line: Worked, handovers: Collection[Site]) -> None:
+        name = line.layout.name
+        ends = Counter(call.station for trip in line.layout.trips for call in (trip.calls[0], trip.calls[-1]))
+        busy = min(TERMINUS_SHARE * ends.total(), max(ends.values()))
+        termini = [_Depot(end, [], [], []) for end, count in ends.items() if count >= busy or (name, end) in handovers]
+        for trips in line.services:
+            first = trips[0].calls[0]
+            last = trips[-1].calls[-1]
+            for site in {(name, first.station): None, (name, last.station): None}:
+                if site not in self.of_site:
+                    depot = self.of_site[site] = self.nearest(name, site[1], termini)
+                    depot.sites.append(site)
+                    self.of_line[name][depot] = None
+            self.of_site[name, first.station].leaves_s.append(first.departure_s)
+            self.of_site[name, last.station].ready_s.append(last.departure_s + DEPOT_S)
+
+    def nearest(self, line: str, station: str, others: Iterable[_Depot]) -> _Depot:
+        """By the map, or else along the line."""
+        worked = self.lines[line]
+        along_m = dict(zip(worked.layout.stations, accumulate(worked.lengths_m, initial=0), strict=True))
+
+        def distance_m(depot: _Depot) -> float:
+            on_map_m = self._stations.distance_m(station, depot.station)
+            return on_map_m or abs(along_m.get(depot.station, np.inf) - along_m.get(station, 0))
+
+        return min(others, key=distance_m)
+
+    def join(self, kept: _Depot, other: _Depot) -> None:
+        """Let `kept` do the work of both."""
+        if kept is other:
+            return
+        kept.sites += other.sites
+        kept.leaves_s += other.leaves_s
+        kept.ready_s += other.ready_s
+        self.of_site |= dict.fromkeys(other.sites, kept)
+        for line in other.lines:
+            self.of_line[line] = {kept if depot is other else depot: None for depot in self.of_line[line]}
+
+    def fleets(self) -> list[list[str]]:
+        """The lines that share depots."""
+        shared = dict.fromkeys(self.of_site.values())
+        return groups(self.lines, (pair for depot in shared for pair in pairwise(depot.lines)))
+
+    def of_fleet(self, lines: list[str]) -> list[_Depot]:
+        """The depots of these lines."""
+        return list(dict.fromkeys(depot for line in lines for depot in self.of_line[line]))
+
+    def inflated(self, lines: list[str]) -> bool:
+        """Whether a fleet's depots need far more trains than it ever has in service."""
+        services = [trips for line in lines for trips in self.lines[line].services]
+        peak = most_at_once([trips[0].start_s for trips in services], [trips[-1].end_s for trips in services])
+        return sum(map(_need, self.of_fleet(lines))) > MAX_FLEET_RATIO * peak
 
 
 def place_depots(
-    line: Layout, services: list[list[Trip]], lengths_m: list[int], stations: Stations, notes: Notes
-) -> dict[str, str]:
-    """For each station where a service starts or ends, the name of the depot that it uses."""
-    along_m = dict(zip(line.stations, accumulate(lengths_m, initial=0), strict=True))
-
-    def nearest(station: str, others: list[str]) -> str:
-        return min(others, key=lambda end: stations.distance_m(station, end) or abs(along_m[end] - along_m[station]))
-
-    ends = Counter(call.station for trip in line.trips for call in (trip.calls[0], trip.calls[-1]))
-    termini = [end for end, count in ends.items() if count >= min(TERMINUS_SHARE * ends.total(), max(ends.values()))]
-    runs = [(trips[0].calls[0].station, trips[-1].calls[-1].station) for trips in services]
-    depot_of = {station: nearest(station, termini) for run in runs for station in run}
-    # Trains that leave a terminus all day and never come back to it must return empty, or from a stop across the
-    # street. Apart, it would need a new train for each departure.
-    while True:
-        left, came = (Counter(depot_of[run[end]] for run in runs) for end in (0, 1))
-        drained = next((depot for depot in left if left[depot] > 2 * came[depot] + DRAINED_TRAINS), None)
-        if drained is None:
-            break
-        filling = nearest(drained, [depot for depot in came if came[depot] > left[depot]])
-        depot_of = {station: drained if depot == filling else depot for station, depot in depot_of.items()}
-    for station in (station for station, depot in depot_of.items() if depot != station):
-        heading = "services use another station's depot, with no time for the empty run, where they start or end at"
-        notes.about(f"Line {quote(line.name)}: {heading}", station)
-    return {station: f"{line.name} at {depot}" for station, depot in depot_of.items()}
+    lines: Sequence[Worked], successions: Iterable[tuple[Trip, Trip]], stations: Stations, notes: Notes
+) -> dict[Site, str]:
+    """The name of the depot at each site. `successions` holds the trips that one train works in turn."""
+    handovers = _handovers(lines, successions)
+    depots = _Depots(lines, {site for a, b in handovers if a[1] == b[1] for site in (a, b)}, stations)
+    for a, b in handovers:
+        came = depots.of_site[a]
+        left = depots.of_site[b]
+        if came is not left and (came.station == left.station or _saved(came, left)):
+            depots.join(came, left)
+    _share_by_need(depots)
+    for fleet in depots.fleets():
+        _refill(depots, fleet, notes)
+    for (line, station), depot in depots.of_site.items():
+        if depot.station != station:
+            heading = "services use another station's depot, with no time for the empty run, where they start or end at"
+            notes.about(f"Line {quote(line)}: {heading}", station)
+    return {site: f"{_owners(depot.lines)} at {depot.station}" for site, depot in depots.of_site.items()}
 
 
-def stock_depots(lines: list[Line], control: Control, spare_percent: float) -> list[Depot]:
-    """Stock each depot with what the published timetable needs, and some to spare."""
-    ends = (name for line in lines for s in line.services or [] for name in (s.from_depot, s.to_depot) if name)
-    network = build_network(lines, list(dict.fromkeys(ends)), control.step_s)
-    depots = []
-    for index, name in enumerate(network.depots):
-        needed, _ = units_needed(network, index)
-        spare = math.ceil(needed * spare_percent / 100)
-        depots.append(Depot(name=name, units=needed + spare, units_range=(needed, needed + 2 * spare)))
-    return depots
+def _owners(lines: list[str]) -> str:
+    return " & ".join(lines) if len(lines) <= 4 else f"{lines[0]} & {len(lines) - 1} more"
+
+
+def _need(*depots: _Depot) -> int:
+    """The trains with which these depots, as one, must start the day."""
+    return most_at_once([t for depot in depots for t in depot.leaves_s], [t for depot in depots for t in depot.ready_s])
+
+
+def _saved(a: _Depot, b: _Depot) -> int:
+    """The trains that two depots save as one, or 0 if so few may be chance."""
+    apart = _need(a) + _need(b)
+    saved = apart - _need(a, b)
+    return saved if saved >= max(SAVED_TRAINS, SAVED_SHARE * apart) else 0
+
+
+def _handovers(lines: Sequence[Worked], successions: Iterable[tuple[Trip, Trip]]) -> list[tuple[Site, Site]]:
+    """Where the feed says that a train ends a service on one line, and where it starts its next on another."""
+    ends = {trips[-1]: line.layout for line in lines for trips in line.services}
+    starts = {trips[0]: line.layout for line in lines for trips in line.services}
+    found: dict[tuple[Site, Site], None] = {}
+    for before, after in successions:
+        a = ends.get(before)
+        b = starts.get(after)
+        if a and b and a is not b and a.mode == b.mode:
+            found[(a.name, before.calls[-1].station), (b.name, after.calls[0].station)] = None
+    return list(found)
+
+
+def _share_by_need(depots: _Depots) -> None:
+    """Without blocks, shared trains show as a terminus that fills with one line's trains as another's run out."""
+    inflated = {line for fleet in depots.fleets() if depots.inflated(fleet) for line in fleet}
+    served = {name: set(line.layout.stations) for name, line in depots.lines.items()}
+
+    def akin(a: str, b: str) -> bool:
+        same_mode = depots.lines[a].layout.mode == depots.lines[b].layout.mode
+        return a != b and same_mode and not inflated.isdisjoint((a, b)) and len(served[a] & served[b]) > 1
+
+    at_station: dict[str, list[_Depot]] = defaultdict(list)
+    for depot in dict.fromkeys(depots.of_site.values()):
+        here = at_station[depot.station]
+        kin = (other for other in here if any(akin(a, b) for a, b in product(other.lines, depot.lines)))
+        saved = {other: _saved(other, depot) for other in kin}
+        if any(saved.values()):
+            depots.join(max(saved, key=saved.__getitem__), depot)
+        else:
+            here.append(depot)
+
+
+def _refill(depots: _Depots, fleet: list[str], notes: Notes) -> None:
+    """Trains that leave a terminus all day and never come back must return empty, or from a stop across the street.
+
+    On its own, that depot would need a new train for each of them.
+    """
+    while filling := [depot for depot in depots.of_fleet(fleet) if depot.loss < 0]:
+        own = depots.of_fleet(fleet)
+        drained = next((depot for depot in own if depot.loss > len(depot.ready_s) + DRAINED_TRAINS), None)
+        worst = max(own, key=lambda depot: depot.loss)
+        if not drained and worst.loss > DRAINED_TRAINS and depots.inflated(fleet):
+            drained = worst
+        if not drained:
+            return
+        line = drained.lines[0]
+        other = depots.nearest(line, drained.station, filling)
+        notes.warn_about(
+            "More trains leave a terminus than come back, so the rest are taken to return empty in no time, on lines",
+            line,
+            f"{len(drained.leaves_s):,} leave {quote(drained.station)} and {len(drained.ready_s):,} come back",
+            remedy="If they come back as another route, import it too, and join the two with --merge.",
+        )
+        depots.join(drained, other)

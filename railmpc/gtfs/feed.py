@@ -1,4 +1,4 @@
-"""The files of a feed, zipped or in a folder, streamed row by row.
+"""The tables of a feed, streamed row by row.
 
 A regional feed's stop_times.txt runs to gigabytes, of which one day's rail trips are a sliver. The GTFS libraries
 load it into data frames and their faults name no row, so this reads it with the standard library instead.
@@ -6,29 +6,23 @@ load it into data frames and their faults name no row, so this reads it with the
 
 import csv
 import io
-import lzma
 import math
+import re
 import unicodedata
-import zipfile
-import zlib
 from collections.abc import Container, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path, PurePosixPath
+from functools import lru_cache, partial
+from pathlib import Path
 from typing import IO
 
 from railbase.errors import InputError
-from railbase.messages import printable, quote
+from railbase.messages import quote
 from railmpc.files.text import check_encoding, marked_encoding
-from railmpc.gtfs.notes import listed
+from railmpc.gtfs.archive import Archive
+from railmpc.gtfs.limits import MAX_KEPT_ROWS, MAX_NAME_CHARACTERS, MAX_ROW_CHARACTERS, refuse_over
 
-MAX_EXPANDED_BYTES = 10_000_000_000
-MAX_EXPANSION = 200  # times; timetables compress ten- to twentyfold
-SMALL_BYTES = 10_000_000
-MAX_FEED_ROWS = 200_000_000
-MAX_KEPT_ROWS = 5_000_000
-_LINE_CHARACTERS = 1 << 20
+_TIME = re.compile(r"(\d{1,3}):([0-5]?\d)(?::([0-5]?\d)(?:\.0*)?)?")
+_CUT_DOWN = "Choose fewer routes, or cut the feed down."
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,52 +45,42 @@ class Record:
             pass
         raise self.error(column, "is not a number")
 
+    def seconds(self, column: str) -> int:
+        """The cell as a time of the service day."""
+        seconds = _parse_time(self[column])
+        if seconds is None:
+            raise self.error(column, "is not a time written HH:MM:SS")
+        return seconds
+
+    def name(self, column: str) -> str:
+        """The cell as a name or an id that goes into the case."""
+        if len(self[column]) > MAX_NAME_CHARACTERS:
+            raise self.error(column, f"is longer than the limit of {MAX_NAME_CHARACTERS} characters")
+        return self[column]
+
     def error(self, column: str, fault: str) -> InputError:
         """An error to raise about a cell."""
         place = f'{self.source}, row {self.line}, column "{column}"'
         return InputError(f"{place}: {quote(self[column])} {fault}. Correct the feed, or ask its publisher to.")
 
 
+@lru_cache(maxsize=200_000)
+def _parse_time(text: str) -> int | None:
+    match = _TIME.fullmatch(text)
+    return int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0) if match else None
+
+
 class Feed:
-    """Finds the feed inside a zip or a folder, under any inner folder."""
+    """A feed in a zip or a folder."""
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         self.path = path
         self._encoding = encoding and check_encoding(encoding)
-        if not path.exists():
-            raise InputError(f"{path}: there is no such feed. Name a GTFS zip or its folder.")
-        if path.is_dir():
-            members = {f.relative_to(path).as_posix(): f.stat().st_size for f in _near_files(path)}
-        else:
-            with self._reading(str(path)), zipfile.ZipFile(path) as archive:
-                members = {member.filename: member.file_size for member in archive.infolist()}
-        self._members = self._find(members)
-        size = sum(members[member] for name, member in self._members.items() if name != "shapes.txt")
-        if size > MAX_EXPANDED_BYTES or (path.is_file() and size > SMALL_BYTES + MAX_EXPANSION * path.stat().st_size):
-            raise InputError(
-                f"{path}: it expands to {size / 1e6:,.0f} MB, past the limit of {MAX_EXPANDED_BYTES // 10**9} GB or "
-                f"{MAX_EXPANSION} times the zip's size. Cut the feed down to the routes that you need."
-            )
-
-    def _find(self, members: dict[str, int]) -> dict[str, str]:
-        paths = {member: PurePosixPath(member.replace("\\", "/")) for member in members}
-        paths = {member: path for member, path in paths.items() if "__MACOSX" not in path.parts}
-        folders = sorted({path.parent for path in paths.values() if path.name.lower() == "stop_times.txt"})
-        if not folders:
-            zips = [member for member in paths if member.lower().endswith(".zip")]
-            remedy = f"Name one of the zips that it holds: {listed(zips)}" if zips else "Name a static GTFS feed"
-            raise InputError(f"{self.path}: there is no stop_times.txt in it. {remedy}.")
-        if len(folders) > 1 and folders[0].parts:
-            raise InputError(f"{self.path}: it holds several feeds, in {listed(map(str, folders))}. Name one folder.")
-        return {
-            path.name.lower(): m
-            for m, path in paths.items()
-            if path.parent == folders[0] and path.suffix.lower() == ".txt"
-        }
+        self._archive = Archive(path)
 
     def has(self, name: str) -> bool:
         """Whether the feed has a file such as "calendar.txt"."""
-        return name in self._members
+        return self._archive.has(name)
 
     def records(
         self,
@@ -113,8 +97,9 @@ class Feed:
                 raise InputError(f"{self.path}: there is no {name} in it. A GTFS feed needs one.")
             return
         source = f"{self.path}, {name}"
-        with self._reading(source), self._open(name) as file:
-            header, reader = _rows(file)
+        with self._archive.open(name) as file:
+            rows = _rows(file, source, self._archive.most_rows(name))
+            header = next(rows)
             if not header and not needed:
                 return
             if missing := [column for column in required if column not in header]:
@@ -122,20 +107,16 @@ class Feed:
             positions = {column: header.index(column) for column in (*required, *optional) if column in header}
             key = positions[required[0]]
             kept = 0
-            for line, cells in enumerate(reader, 2):
-                if line > MAX_FEED_ROWS or kept > MAX_KEPT_ROWS:
-                    raise InputError(
-                        f"{source}: it is past the limit of {MAX_FEED_ROWS:,} rows, or of {MAX_KEPT_ROWS:,} in use. "
-                        "Choose fewer routes, or cut the feed down."
-                    )
+            for line, cells in enumerate(rows, 2):
                 value = cells[key].strip() if key < len(cells) else ""
-                if only is not None and value.isascii() and value not in only:
+                if not cells or (only is not None and value.isascii() and value not in only):
                     continue
                 record = Record(source, line, {c: cells[at].strip() for c, at in positions.items() if at < len(cells)})
                 if not (joined := "".join(record.cells.values())).isascii():
                     self._settle_text(record)
                 if joined and (only is None or record[required[0]] in only):
                     kept += 1
+                    refuse_over(MAX_KEPT_ROWS, kept, source, "or more rows in use", _CUT_DOWN)
                     yield record
 
     def _settle_text(self, record: Record) -> None:
@@ -153,40 +134,30 @@ class Feed:
                     "is not UTF-8, which GTFS requires. Name the feed's code page with --encoding, such as cp1252."
                 )
 
-    @contextmanager
-    def _open(self, name: str) -> Iterator[IO[bytes]]:
-        if self.path.is_dir():
-            with (self.path / self._members[name]).open("rb") as file:
-                yield file
-        else:
-            with zipfile.ZipFile(self.path) as archive, archive.open(self._members[name]) as member:
-                yield member
 
-    @staticmethod
-    @contextmanager
-    def _reading(source: str) -> Iterator[None]:
-        try:
-            yield
-        except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError) as error:
-            reason = printable(str(error))
-            raise InputError(
-                f"{source}: this is no zip that can be read ({reason}). Fetch or unpack it again."
-            ) from None
-        except (csv.Error, UnicodeError) as error:
-            raise InputError(f"{source}: this is not valid CSV ({error}). Look for a stray quotation mark.") from None
-
-
-def _near_files(folder: Path) -> Iterator[Path]:
-    return (file for pattern in ("*", "*/*", "*/*/*") for file in folder.glob(pattern) if file.is_file())
-
-
-def _rows(file: IO[bytes]) -> tuple[list[str], Iterator[list[str]]]:
+def _rows(file: IO[bytes], source: str, most: int) -> Iterator[list[str]]:
+    """The header, and then each row's cells."""
     encoding = marked_encoding(file.read(4096)) or "utf-8"
     file.seek(0)
     # Stray bytes matter only in the cells that are used, so they are kept until then.
-    text = io.TextIOWrapper(file, encoding, errors="surrogateescape", newline="")
-    lines = (line.replace("\0", "") for line in iter(partial(text.readline, _LINE_CHARACTERS), ""))
-    first = next((line for line in lines if line.strip()), "").replace("\ufeff", "")
-    delimiter = max(",;\t", key=first.count)
-    header = next(csv.reader([first], delimiter=delimiter, skipinitialspace=True), [])
-    return [cell.strip().lower() for cell in header], csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    lines = _lines(io.TextIOWrapper(file, encoding, errors="surrogateescape", newline=""), source, most)
+    try:
+        first = next((line for line in lines if line.strip()), "").replace("\ufeff", "")
+        delimiter = max(",;\t", key=first.count)
+        header = next(csv.reader([first], delimiter=delimiter, skipinitialspace=True), [])
+        yield [cell.strip().lower() for cell in header]
+        yield from csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    except (csv.Error, UnicodeError) as error:
+        raise InputError(f"{source}: this is not valid CSV ({error}). Look for a stray quotation mark.") from None
+
+
+def _lines(text: IO[str], source: str, most: int) -> Iterator[str]:
+    for count, line in enumerate(iter(partial(text.readline, MAX_ROW_CHARACTERS), ""), 1):
+        if count > most or len(line) == MAX_ROW_CHARACTERS:
+            fault = (
+                f"{most:,} rows for a file of its size" if count > most else f"{MAX_ROW_CHARACTERS:,} characters a row"
+            )
+            raise InputError(
+                f"{source}, row {count:,}: it is past the limit of {fault}. Check that this is a timetable."
+            )
+        yield line.replace("\0", "")

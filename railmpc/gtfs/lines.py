@@ -1,27 +1,19 @@
-"""Make lines of routes: their stations in order, their lengths, and the track that they share."""
+"""Make lines of routes: their stations in order, and the track that they share."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise
-from statistics import median
 
 from railbase.errors import InputError
 from railbase.messages import quote
-from railmpc.files.case.reading import MIN_LENGTH_M
 from railmpc.files.text import fold
 from railmpc.gtfs.feed import Feed
 from railmpc.gtfs.notes import Notes, listed
 from railmpc.gtfs.options import Mode
 from railmpc.gtfs.routes import Route, find_routes
-from railmpc.gtfs.stations import Stations, groups
-from railmpc.gtfs.trips import Trip
-
-AVERAGE_SPEED = 11  # m/s between stations, for a feed with no coordinates
-METRES_IN = {"metres": 1, "kilometres": 1000, "miles": 1609.344, "feet": 0.3048}
-
-Section = tuple[str, str]
+from railmpc.gtfs.stations import groups
+from railmpc.gtfs.trips import Section, Trip
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +37,9 @@ def lay_out(
         notes.about("Left out: routes with no usable trip that day", idle)
     running = [route for route in routes.values() if route.id in by_route]
     sections = {route: {section for trip in by_route[route.id] for section in trip.sections()} for route in running}
-    links = [(a, b) for a, b in combinations(running, 2) if _one_line(a, b, sections[a], sections[b])]
+    served = {route: {station for section in sections[route] for station in section} for route in running}
+    meeting = ((a, b) for a, b in combinations(running, 2) if not served[a].isdisjoint(served[b]))
+    links = [(a, b) for a, b in meeting if _one_line(a, b, sections[a], sections[b])]
     joined = groups(running, [*links, *_asked_for(feed, merges, running)])
     names = [" + ".join(dict.fromkeys(route.name for route in members)) for members in joined]
     layouts = []
@@ -55,7 +49,21 @@ def lay_out(
             notes.add(f"The routes {listed(route.id for route in members)} run as one line, {quote(name)}.")
         own = sorted((trip for route in members for trip in by_route[route.id]), key=lambda trip: trip.start_s)
         layouts.append(Layout(name, members[0].mode, _station_order(own), own))
+        _note_common_queues(layouts[-1], notes)
     return layouts
+
+
+def _note_common_queues(line: Layout, notes: Notes) -> None:
+    """A case has one queue for each section of a line, and cannot keep it off some of that section's trains."""
+    trains = Counter(section for trip in line.trips for section in trip.sections())
+    closed = Counter((a.station, b.station) for trip in line.trips for a, b in pairwise(trip.calls) if not a.picks_up)
+    for section, count in closed.items():
+        if count < trains[section]:
+            notes.warn_about(
+                "Trains that take nobody up (pickup_type 1) still serve their line's one queue in a run, on sections",
+                " - ".join(section),
+                f"{count:,} of {trains[section]:,} trains of {quote(line.name)}",
+            )
 
 
 def _one_line(a: Route, b: Route, of_a: set[Section], of_b: set[Section]) -> bool:
@@ -96,42 +104,6 @@ def _station_order(trips: list[Trip]) -> list[str]:
             before = station
         order += new
     return order
-
-
-def measure(line: Layout, stations: Stations, notes: Notes) -> tuple[list[int], dict[str, int]]:
-    """The lengths between successive stations, and those of the other sections that trains run."""
-    runs_s = defaultdict(list)
-    shaped = defaultdict(list)
-    for a, b in (pair for trip in line.trips for pair in pairwise(trip.calls)):
-        key = frozenset((a.station, b.station))
-        runs_s[key].append(b.arrival_s - a.departure_s)
-        if a.travelled is not None and b.travelled is not None and b.travelled > a.travelled:
-            shaped[key].append(b.travelled - a.travelled)
-    straight_m = {key: stations.distance_m(*key) for key in runs_s}
-    rough_m = {key: straight_m[key] or AVERAGE_SPEED * median(times) for key, times in runs_s.items()}
-    unit = "metres"
-    if shaped:
-        # GTFS leaves the unit open. Running times alone cannot tell miles from kilometres.
-        ratio = median(rough_m[key] / median(steps) for key, steps in shaped.items())
-        units = list(METRES_IN) if any(straight_m.values()) else ["metres", "kilometres"]
-        unit = min(units, key=lambda unit: abs(math.log(1.05 * ratio / METRES_IN[unit])))
-    lengths_m = {}
-    for key, length_m in rough_m.items():
-        source = "straight lines between stations" if straight_m[key] else f"running times at {AVERAGE_SPEED} m/s"
-        if key in shaped and 0.3 < median(shaped[key]) * METRES_IN[unit] / length_m < 5:
-            length_m = median(shaped[key]) * METRES_IN[unit]
-            source = f"shape_dist_traveled, read as {unit}"
-        notes.about(f"Section lengths, which set the energy cost, come from {source}, on lines", line.name)
-        lengths_m[key] = max(MIN_LENGTH_M, round(length_m))
-
-    successive = [frozenset(pair) for pair in pairwise(line.stations)]
-    others = {
-        "_".join(sorted(key, key=line.stations.index)): m for key, m in lengths_m.items() if key not in successive
-    }
-    if others:
-        notes.about("Branches, loops or skipped stops, measured in `other_lengths_m`, on lines", line.name)
-    # No train runs from the trunk's end to a branch, so that length only spaces the stations in pictures.
-    return [lengths_m.get(key, round(median(lengths_m.values()))) for key in successive], others
 
 
 def shared_track(lines: Sequence[Layout], notes: Notes) -> list[tuple[Section, list[str]]]:

@@ -7,6 +7,7 @@ from railbase.errors import InputError
 from railbase.messages import did_you_mean, printable, quote
 from railmpc.files.text import Names
 from railmpc.gtfs.feed import Feed
+from railmpc.gtfs.limits import MAX_NAME_CHARACTERS
 from railmpc.gtfs.notes import Notes, listed
 from railmpc.gtfs.options import ImportSettings, Mode
 
@@ -36,7 +37,7 @@ def choose_routes(feed: Feed, options: ImportSettings, notes: Notes) -> dict[str
         kind = row.number("route_type")
         mode: Mode = next((mode for mode, types in _TYPES.items() if kind in types), "other")
         name = " ".join((row["route_short_name"] or row["route_long_name"] or row["route_id"]).split())
-        routes[row["route_id"]] = Route(row["route_id"], printable(name), mode)
+        routes[row["route_id"]] = Route(row["route_id"], printable(name[:MAX_NAME_CHARACTERS]), mode)
     named = {
         route.id for typed in options.route for route in find_routes(feed, typed, list(routes.values()), "--route")
     }

@@ -6,7 +6,6 @@ of it, on every line, at the time when it gets there. Transfers are thus in the 
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,48 +14,37 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from mpc.railway.parts import Demand
-from railmpc.gtfs.lines import Layout, Section
+from railmpc.gtfs.graph import Graph
+from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.transfers import Transfers
+from railmpc.gtfs.trips import Section
 
 SLOT_S = 900
 HOUR_S = 3600
 STATION_S = 120  # to pass the gates
-CHANGE_S = 240  # to change trains, with the wait
-WALK_S = 300  # between neighbouring stations
 ORIGINS_AT_ONCE = 100
 
 JOURNEY = np.dtype([("origin", "i4"), ("destination", "i4"), ("start_s", "f8"), ("end_s", "f8"), ("count", "f8")])
 
 
 class Router:
-    """A graph whose nodes are first the directed sections of each line, then the stations.
-
-    `load` adds journeys, and `counts` holds their passengers by section and slot.
-    """
+    """`load` adds journeys, and `counts` holds their passengers by section and slot."""
 
     def __init__(
-        self, lines: Sequence[Layout], walks: Iterable[Section] = (), shared: Sequence[tuple[Section, list[str]]] = ()
+        self,
+        lines: Sequence[Layout],
+        walks: Iterable[Section] = (),
+        shared: Sequence[tuple[Section, list[str]]] = (),
+        transfers: Transfers | None = None,
     ) -> None:
         self._shared = shared
-        self.stations = {name: n for n, name in enumerate(dict.fromkeys(s for line in lines for s in line.stations))}
-        departures = defaultdict(list)
-        rides = defaultdict(list)
-        through: set[tuple[tuple[str, str, str], tuple[str, str, str]]] = set()
-        for line in lines:
-            for trip in line.trips:
-                keys = [(line.name, *section) for section in trip.sections()]
-                through.update(pairwise(keys))
-                for key, (a, b) in zip(keys, pairwise(trip.calls), strict=True):
-                    departures[key].append(a.departure_s)
-                    rides[key].append(b.departure_s - a.departure_s if key != keys[-1] else b.arrival_s - a.departure_s)
-        self.sections = {key: number for number, key in enumerate(departures)}
-        self.departures_s = [np.sort(times_s) for times_s in departures.values()]
-        self.ride_s = np.array([np.median(times_s) for times_s in rides.values()])
-        self.ends = np.array([(self.stations[a], self.stations[b]) for _, a, b in self.sections])
-        self._through = np.array(sorted((self.sections[a], self.sections[b]) for a, b in through), "i8").reshape(-1, 2)
-        together = {frozenset(key[1:]) for key in self.sections}
-        self.walks = [(a, b) for a, b in walks if {a, b} <= self.stations.keys() and frozenset((a, b)) not in together]
+        self.graph = Graph(lines, walks, transfers or Transfers())
+        self.stations = self.graph.stations
+        self.sections = self.graph.sections
+        self.departures_s = self.graph.departures_s
         slots = int(max(times_s[-1] for times_s in self.departures_s) // SLOT_S) + 1 + HOUR_S // SLOT_S
         self.trains = np.array([np.bincount(times_s // SLOT_S, minlength=slots) for times_s in self.departures_s])
+        self._pooled = self.trains - self._restricted(lines)
         # Changes in each section's passengers per minute. What comes after the last slot falls in the spare column.
         self._steps = np.zeros((len(self.sections), slots * SLOT_S // 60 + 1))
         self.carried = 0.0  # passengers times sections
@@ -67,9 +55,9 @@ class Router:
         missed = [journeys[:0]]
         for hour in np.unique(hours):
             start_s = (hour - 1) * HOUR_S
-            missed += self._load(journeys[hours == hour], self._graph(start_s, start_s + 3 * HOUR_S), at_exit)
+            missed += self._load(journeys[hours == hour], self.graph.between(start_s, start_s + 3 * HOUR_S), at_exit)
         # Those who come when their line is not running wait for it.
-        whole_day = self._graph(0, self.trains.shape[1] * SLOT_S)
+        whole_day = self.graph.between(0, self.trains.shape[1] * SLOT_S)
         return np.concatenate([journeys[:0], *self._load(np.concatenate(missed), whole_day, at_exit)])
 
     def counts(self) -> NDArray[np.float64]:
@@ -78,9 +66,13 @@ class Router:
         counts = per_minute.reshape(*self.trains.shape, -1).sum(axis=2)
         for section, lines in self._shared:
             rows = [self.sections[line, *section] for line in lines]
-            trains = np.array([np.convolve(self.trains[row], np.ones(5), "same") for row in rows])
-            split = counts[rows].sum(axis=0) * trains / np.maximum(trains.sum(axis=0), 1)
-            counts[rows] = np.where(trains.any(axis=0), split, counts[rows])
+            trains, pooled = (
+                np.array([np.convolve(table[row], np.ones(5))[2:-2] for row in rows])
+                for table in (self.trains, self._pooled)
+            )
+            kept = counts[rows] * (trains - pooled) / np.maximum(trains, 1)
+            split = kept + (counts[rows] - kept).sum(axis=0) * pooled / np.maximum(pooled.sum(axis=0), 1)
+            counts[rows] = np.where(pooled.any(axis=0), split, counts[rows])
         return counts
 
     def in_service(self) -> NDArray[np.bool_]:
@@ -99,43 +91,34 @@ class Router:
             sections=dict(zip(rows, table[:, slots].tolist(), strict=True)),
         )
 
-    def _graph(self, start_s: float, end_s: float) -> csr_array:
-        trains = np.array(
-            [times_s.searchsorted(end_s) - times_s.searchsorted(start_s) for times_s in self.departures_s]
-        )
-        wait_s = (end_s - start_s) / np.maximum(trains, 1) / 2
-        size = len(self.sections)
-        running = np.flatnonzero(trains)
-        first, second = self._through[(trains[self._through] > 0).all(axis=1)].T
-        on_foot = {(self.stations[a], self.stations[b]) for pair in self.walks for a, b in (pair, pair[::-1])}
-        walks = size + np.array(sorted(on_foot), int).reshape(-1, 2)
-        edges = [
-            (size + self.ends[running, 0], running, wait_s[running] + self.ride_s[running]),
-            (running, size + self.ends[running, 1], np.full(len(running), CHANGE_S)),
-            # Where only some trains go on this way, their riders waited longer to board.
-            (first, second, self.ride_s[second] + np.maximum(wait_s[second] - wait_s[first], 0)),
-            (walks[:, 0], walks[:, 1], np.full(len(walks), WALK_S + CHANGE_S)),
-        ]
-        tails, heads, times_s = map(np.concatenate, zip(*edges, strict=True))
-        return csr_array((times_s, (tails.astype("i4"), heads.astype("i4"))), shape=(size + len(self.stations),) * 2)
+    def _restricted(self, lines: Sequence[Layout]) -> NDArray[np.int64]:
+        """The trains that not everyone may use somewhere on shared track. They take no share of the others' riders."""
+        on_shared_track: dict[str, set[str]] = defaultdict(set)
+        for section, names in self._shared:
+            for name in names:
+                on_shared_track[name].update(section)
+        restricted = np.zeros_like(self.trains)
+        for name, trip in ((line.name, trip) for line in lines for trip in line.trips):
+            if trip.restricted_at() & on_shared_track[name]:
+                for section, call in zip(trip.sections(), trip.calls, strict=False):
+                    restricted[self.sections[name, *section], call.departure_s // SLOT_S] += 1
+        return restricted
 
     def _load(self, journeys: NDArray[Any], graph: csr_array, at_exit: bool) -> Iterator[NDArray[Any]]:
         """Add the journeys that have a path in `graph`, and yield the others."""
-        size = len(self.sections)
         for batch in np.unique(journeys["origin"] // ORIGINS_AT_ONCE):
             some = journeys[journeys["origin"] // ORIGINS_AT_ONCE == batch]
             origins, tree = np.unique(some["origin"], return_inverse=True)
-            _, before = dijkstra(graph, indices=size + origins, return_predecessors=True)
-            found = before[tree, size + some["destination"]] >= 0
+            _, before = dijkstra(graph, indices=self.graph.entries[origins], return_predecessors=True)
+            found = before[tree, self.graph.exits[some["destination"]]] >= 0
             yield some[~found]
             self._add(some[found], tree[found], before, at_exit)
 
     def _add(self, journeys: NDArray[Any], tree: NDArray[Any], before: NDArray[Any], at_exit: bool) -> None:
         """Trace all paths back from their destinations at once, then count each section at its time."""
         size = len(self.sections)
-        node_s = np.concatenate([self.ride_s, np.full(len(self.stations), CHANGE_S)])
         who = np.arange(len(journeys))
-        node = size + journeys["destination"]
+        node = self.graph.exits[journeys["destination"]]
         to_go_s = np.zeros(len(journeys))
         ridden = []
         while len(who):
@@ -143,7 +126,7 @@ class Router:
             going = before[tree[who], node] >= 0  # the origin has nothing before it
             who = who[going]
             node = node[going]
-            to_go_s[who] += node_s[node]
+            to_go_s[who] += self.graph.node_s[node]
             riding = node < size
             ridden.append((who[riding], node[riding], to_go_s[who[riding]]))
         for who, section, left_s in ridden:

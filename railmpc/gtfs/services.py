@@ -5,13 +5,14 @@ A service is one trip out and the same train's trip back, or a single trip.
 """
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from statistics import median
 
 from railbase.messages import quote
 from railmpc.gtfs.lines import Layout
 from railmpc.gtfs.notes import Notes
+from railmpc.gtfs.transfers import Link
 from railmpc.gtfs.trips import Trip
 
 MAX_MIN_DWELL_S = 30
@@ -44,34 +45,72 @@ def settle_dwells(line: Layout, notes: Notes) -> int:
     return least_s
 
 
-def chain(line: Layout, min_dwell_s: int, one_way: bool, notes: Notes) -> list[list[Trip]]:
+def chain(line: Layout, links: Sequence[Link], min_dwell_s: int, one_way: bool, notes: Notes) -> list[list[Trip]]:
     """The line's services in order of departure, each as its one or two trips."""
     place = {station: index for index, station in enumerate(line.stations)}
     heading = {trip: place[trip.calls[-1].station] - place[trip.calls[0].station] for trip in line.trips}
-    blocks = defaultdict(list)
-    for trip in line.trips:
-        blocks[trip.block].append(trip)
-    # Some feeds give each trip a block_id of its own, or all trips the same one, which says nothing.
-    worked = [trips for block, trips in blocks.items() if block and _one_train(trips)]
-    in_block = {trip for trips in worked for trip in trips}
+    by_link = _linked(links, heading, min_dwell_s)
+    # A link overrides whatever else would follow its first trip or lead to its second.
+    no_out = {link.before for link in links}.union(by_link.values())
+    no_back = {link.after for link in links}.union(by_link)
+    worked = _blocks(line.trips)
     by_block = {
         out: back
         for trips in worked
         for out, back in pairwise(trips)
         if heading[out] > 0 > heading[back] and _can_turn(out, back, out.end_s + min_dwell_s)
+        if out not in no_out and back not in no_back
     }
-    by_turnaround = dict(_turnarounds([trip for trip in line.trips if trip not in in_block], heading))
-    returns = {} if one_way else by_block | by_turnaround
+    in_block = {trip for trips in worked for trip in trips}
+    free = [
+        trip for trip in line.trips if trip not in in_block and trip not in (no_out if heading[trip] > 0 else no_back)
+    ]
+    by_turnaround = dict(_turnarounds(free, heading))
+    returns = {} if one_way else by_link | by_block | by_turnaround
     for out, back in returns.items():
         out.calls[-1].departure_s = min(out.calls[-1].departure_s, back.calls[0].arrival_s)
     backs = set(returns.values())
     services = [[trip, returns[trip]] if trip in returns else [trip] for trip in line.trips if trip not in backs]
-    pairs = "" if one_way else f"{len(by_block):,} out and back by block_id, {len(by_turnaround):,} by turnaround, "
+    pairs = f"{len(by_link):,} by linked trips in transfers.txt, " * bool(by_link)
+    pairs += f"{len(by_block):,} out and back by block_id, {len(by_turnaround):,} by turnaround, "
     notes.add(
         f"Line {quote(line.name)}: {len(line.trips):,} trips make {len(services):,} services: "
-        f"{pairs}{len(services) - len(returns):,} of one trip."
+        f"{'' if one_way else pairs}{len(services) - len(returns):,} of one trip."
     )
+    for link in links:
+        if link.before in heading and returns.get(link.before) is not link.after:
+            about = "Linked trips in transfers.txt whose units pass through a depot, as they are not one service"
+            notes.about(about, f"{link.before.id} - {link.after.id}")
     return services
+
+
+def successions(trips: list[Trip], links: Sequence[Link]) -> Iterator[tuple[Trip, Trip]]:
+    """The trips that one train works in turn, on whichever lines, by transfers.txt or else by block_id."""
+    yield from ((link.before, link.after) for link in links)
+    no_before = {link.before for link in links}
+    no_after = {link.after for link in links}
+    for block in _blocks(trips):
+        yield from ((a, b) for a, b in pairwise(block) if a not in no_before and b not in no_after)
+
+
+def _linked(links: Sequence[Link], heading: dict[Trip, int], min_dwell_s: int) -> dict[Trip, Trip]:
+    """The links within a line that make a service. Those out and back go first, to end where they began."""
+    own = [(link.before, link.after) for link in links if link.before in heading and link.after in heading]
+    found = {}
+    taken: set[Trip] = set()
+    for out, back in sorted(own, key=lambda pair: (not heading[pair[0]] > 0 > heading[pair[1]], pair[0].start_s)):
+        if taken.isdisjoint((out, back)) and _can_turn(out, back, out.end_s + min_dwell_s):
+            found[out] = back
+            taken.update((out, back))
+    return found
+
+
+def _blocks(trips: list[Trip]) -> list[list[Trip]]:
+    """Some feeds give each trip a block_id of its own, or all trips the same one, which says nothing."""
+    blocks = defaultdict(list)
+    for trip in trips:
+        blocks[trip.block].append(trip)
+    return [own for block, own in blocks.items() if block and _one_train(own)]
 
 
 def _one_train(trips: list[Trip]) -> bool:

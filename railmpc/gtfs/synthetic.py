@@ -2,10 +2,13 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from railmpc.gtfs.routing import HOUR_S, JOURNEY, SLOT_S, WALK_S, Router
+from railmpc.gtfs.changes import WALK_S
+from railmpc.gtfs.limits import MAX_SYNTHETIC_STEPS, refuse_over
+from railmpc.gtfs.routing import HOUR_S, JOURNEY, SLOT_S, Router
+from railmpc.gtfs.trips import LATEST_S
 
 PEAK_LOAD = 1.3
 DESTINATIONS = 100  # from each origin at most, which bounds the work on a large network
@@ -21,7 +24,8 @@ def synthetic_counts(
     router: Router, train_capacity: dict[str, float], peak_load: float = PEAK_LOAD
 ) -> NDArray[np.float64]:
     """Passengers by section and slot. Each line's busiest section and hour gets `peak_load` times its trains' room."""
-    travel_s = _travel_times(router)
+    network = _network(router)
+    travel_s = dijkstra(network, directed=False)
     reach = np.exp(-travel_s / JOURNEY_S).sum(axis=1)
     centrality = (reach - reach.min()) / max(np.ptp(reach), 1e-9)
     homes = 1.3 - centrality
@@ -33,27 +37,34 @@ def synthetic_counts(
     to_work = homes[origin] * jobs[destination]
     to_home = jobs[origin] * homes[destination]
 
-    for start_s in np.unique(np.flatnonzero(router.trains.any(axis=0)) * SLOT_S // (HOUR_S // 2)) * (HOUR_S // 2):
-        hour = start_s / HOUR_S % 24 + 0.25
+    starts_s = np.unique(np.flatnonzero(router.trains.any(axis=0)) * SLOT_S // (HOUR_S // 2)) * (HOUR_S // 2)
+    traced = dijkstra(network, directed=False, unweighted=True)[origin, destination].sum()
+    searched = len(reach) * router.graph.between(0, LATEST_S).nnz / 2
+    what = "steps in routing synthetic demand over these stations and hours"
+    refuse_over(MAX_SYNTHETIC_STEPS, int(len(starts_s) * (traced + searched)), "--synthetic-demand", what)
+
+    # The two halves of an hour share their paths, which are then found once.
+    for halves_s in np.split(starts_s, np.flatnonzero(np.diff(starts_s // HOUR_S)) + 1):
+        journeys = np.zeros((len(halves_s), len(origin)), JOURNEY)
+        journeys["origin"] = origin
+        journeys["destination"] = destination
+        journeys["start_s"] = halves_s[:, None]
+        journeys["end_s"] = journeys["start_s"] + HOUR_S // 2
+        hour = halves_s[:, None] / HOUR_S % 24 + 0.25
         morning, evening, midday = (
             np.exp(-0.5 * ((hour - at) / spread) ** 2) for at, spread in (MORNING, EVENING, MIDDAY)
         )
-        journeys = np.zeros(len(origin), JOURNEY)
-        journeys["origin"] = origin
-        journeys["destination"] = destination
-        journeys["start_s"] = start_s
-        journeys["end_s"] = start_s + HOUR_S // 2
         flows = morning * to_work + EVENING_SHARE * evening * to_home + MIDDAY_SHARE * midday * (to_work + to_home) / 2
         journeys["count"] = pull[origin, destination] * flows
-        router.load(journeys)
+        router.load(journeys.ravel())
     return _scaled(router, train_capacity, peak_load)
 
 
-def _travel_times(router: Router) -> NDArray[np.float64]:
-    links = {(int(a), int(b)): ride_s for (a, b), ride_s in zip(router.ends, router.ride_s, strict=True)}
-    links |= {(router.stations[a], router.stations[b]): WALK_S for a, b in router.walks}
+def _network(router: Router) -> csr_array:
+    links = {(int(a), int(b)): ride_s for (a, b), ride_s in zip(router.graph.ends, router.graph.ride_s, strict=True)}
+    links |= {(router.stations[a], router.stations[b]): WALK_S for a, b in router.graph.walks}
     graph = coo_array((list(links.values()), tuple(np.array(list(links), "i4").T)), shape=(len(router.stations),) * 2)
-    return dijkstra(graph.tocsr(), directed=False)
+    return graph.tocsr()
 
 
 def _scaled(router: Router, train_capacity: dict[str, float], peak_load: float) -> NDArray[np.float64]:

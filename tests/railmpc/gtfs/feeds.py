@@ -29,7 +29,7 @@ def shuttle(stops, route="R", hours=(7, 8, 9), minutes=(0, 20, 40)):
 
 def files(*trips, **others):
     """The text of each file. The stops lie on a meridian, 1,112 m apart in the order of the alphabet."""
-    stops = sorted({call[0] for _, calls, *_ in trips for call in calls})
+    stops = sorted({call[0] for _, calls, *_ in trips for call in calls} if "stops" not in others else ())
     return {
         "agency": "agency_name\nToy Metro\n",
         "calendar": "service_id,monday,tuesday,wednesday,thursday,friday,saturday,sunday,start_date,end_date\n"
@@ -72,3 +72,14 @@ def chains(result):
 
 def noted(result, *parts):
     return any(all(part in note for part in parts) for note in result.notes)
+
+
+def warned(result, *parts):
+    return any(all(part in warning for part in parts) for warning in result.warnings)
+
+
+def with_column(texts, column, value):
+    """The feed with one more column in stop_times.txt, filled by a function of the trip's and the stop's id."""
+    header, *rows = texts["stop_times"].splitlines()
+    rows = [f"{row},{value(*row.split(',')[:3:2])}" for row in rows]
+    return texts | {"stop_times": "\n".join([f"{header},{column}", *rows, ""])}

@@ -161,7 +161,6 @@ def test_lengths_come_from_shapes_or_coordinates_or_running_times(tmp_path):
         (edited("routes", "R,1", "R,3"), "its modes are: bus"),
         (files(timed("flat", ("A", "09:00"), ("B", "09:00"))), 'none of the trips.*zero duration \\(1\\): "flat"'),
         (FEED | {"frequencies": BANDS + "out,06:00,07:00,0"}, '"0" is not a positive number'),
-        (FEED | {"frequencies": BANDS + "".join(f"out,{h}:00,47:00,1\n" for h in range(9))}, "over 2,000,000 calls"),
         (FEED | {"stop_times": "\n" * 20_000_000}, "expands to 20 MB, past the limit"),
     ],
 )

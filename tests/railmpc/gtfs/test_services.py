@@ -109,13 +109,16 @@ def run(*args):
     return stopped.value.code
 
 
-def test_the_command_prints_its_notes_and_writes_them_as_comments(tmp_path, capsys):
+def test_the_command_prints_the_warnings_and_writes_every_note_as_a_comment(tmp_path, capsys):
     command = zipped(tmp_path, files(*shuttle("ABC"))), "--date", WEDNESDAY, "--out", tmp_path / "case"
     assert run(*command, "--synthetic-demand") == 0
-    notes = [line[2:] for line in capsys.readouterr().out.splitlines() if line.startswith("- ")]
+    printed = capsys.readouterr().out.splitlines()
+    result = imported(tmp_path, files(*shuttle("ABC")))
+    assert [line[2:] for line in printed if line.startswith("- ")] == result.warnings == result.notes[:2]
+    assert "default approach" in printed[-2] and printed[-1].startswith("railmpc simulate")
     text = (tmp_path / "case" / "case.toml").read_text()
     comments = " ".join(line.lstrip("# ") for line in text.splitlines() if line.startswith("#"))
-    assert comments == " ".join(notes)
+    assert comments == " ".join(result.notes)
     assert "SYNTHETIC" in comments
     assert run(*command, "--synthetic-demand") == 0
 

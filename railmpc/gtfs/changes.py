@@ -1,0 +1,70 @@
+"""The changes of train that transfers.txt allows, from section to section, and the time that each takes."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+from statistics import median
+
+from railmpc.gtfs.limits import MAX_CHANGES, refuse_over
+from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.stations import groups
+from railmpc.gtfs.transfers import Halt, Rule, Transfers
+from railmpc.gtfs.trips import Section
+
+TRANSFER_S = 60  # from platform to platform, unless the feed says otherwise
+WALK_S = 300  # between neighbouring stations
+
+LineSection = tuple[str, str, str]  # a line, and the two stations of a directed section
+
+
+@dataclass(frozen=True)
+class Changes:
+    """At `stations`, passengers make only the changes in `times_s`. Elsewhere they change as they like.
+
+    `given_s` holds the times that the feed itself gives for leaving each line for another.
+    """
+
+    stations: list[str]
+    times_s: dict[tuple[LineSection, LineSection], float]
+    given_s: dict[str, list[float]]
+
+    def transfer_s(self, line: str) -> float:
+        """The one time that a case has for all of a line's transfers."""
+        return median(self.given_s.get(line) or [TRANSFER_S])
+
+
+def ruled_changes(lines: Sequence[Layout], walks: Sequence[Section], transfers: Transfers) -> Changes:
+    """The changes at stations with rules, and at all that walks join to them, as a walk must not get round a rule."""
+    ruled = {ends[0] for ends, rules in transfers.rules.items() if set(rules.values()) != {Rule()}}
+    served = dict.fromkeys(station for line in lines for station in line.stations)
+    stations = [station for group in groups(served, walks) if ruled.intersection(group) for station in group]
+    arriving, leaving = _halts(lines if stations else [])
+    on_foot = {pair for a, b in walks if a in stations for pair in ((a, b), (b, a))}
+    pairs = [*((station, station) for station in stations), *sorted(on_foot)]
+    count = sum(sum(map(len, arriving[a].values())) * sum(map(len, leaving[b].values())) for a, b in pairs)
+    refuse_over(MAX_CHANGES, count, "transfers.txt", "possible changes of train at the stations that it names")
+    times_s = {}
+    given_s = defaultdict(list)
+    for a, b in pairs:
+        for (before, alighting), (after, boarding) in product(arriving[a].items(), leaving[b].items()):
+            rules = (transfers.rule((a, b), *halts) for halts in product(alighting, boarding))
+            if allowed := [rule.time_s for rule in rules if not rule.forbidden]:
+                usual_s = TRANSFER_S if a == b else TRANSFER_S + WALK_S
+                times_s[before, after] = min(usual_s if time_s is None else time_s for time_s in allowed)
+                if before[0] != after[0] and None not in allowed:
+                    given_s[before[0]].append(times_s[before, after])
+    return Changes(stations, times_s, dict(given_s))
+
+
+def _halts(lines: Iterable[Layout]) -> list[dict[str, dict[LineSection, set[Halt]]]]:
+    """At each station, the sections from which passengers alight and those that they board, with their halts."""
+    arriving: dict[str, dict[LineSection, set[Halt]]] = defaultdict(lambda: defaultdict(set))
+    leaving: dict[str, dict[LineSection, set[Halt]]] = defaultdict(lambda: defaultdict(set))
+    for name, trip in ((line.name, trip) for line in lines for trip in line.trips):
+        for a, b in pairwise(trip.calls):
+            if a.picks_up:
+                leaving[a.station][name, a.station, b.station].add((trip.route, a.stop_id))
+            if b.sets_down:
+                arriving[b.station][name, a.station, b.station].add((trip.route, b.stop_id))
+    return [arriving, leaving]
