@@ -89,9 +89,13 @@ class Feed:
         optional: Sequence[str] = (),
         *,
         only: Container[str] | None = None,
+        skipped: set[str] | None = None,
         needed: bool = True,
     ) -> Iterator[Record]:
-        """The rows of a file; with `only`, those whose first required column has one of these values."""
+        """The rows of a file; with `only`, those whose first required column has one of these values.
+
+        The values of that column in the other rows are added to `skipped`.
+        """
         if not self.has(name):
             if needed:
                 raise InputError(f"{self.path}: there is no {name} in it. A GTFS feed needs one.")
@@ -109,15 +113,22 @@ class Feed:
             kept = 0
             for line, cells in enumerate(rows, 2):
                 value = cells[key].strip() if key < len(cells) else ""
-                if not cells or (only is not None and value.isascii() and value not in only):
-                    continue
-                record = Record(source, line, {c: cells[at].strip() for c, at in positions.items() if at < len(cells)})
-                if not (joined := "".join(record.cells.values())).isascii():
-                    self._settle_text(record)
-                if joined and (only is None or record[required[0]] in only):
+                if not value.isascii():
+                    value = self._record(source, line, cells, {required[0]: key})[required[0]]
+                if only is not None and value not in only:
+                    if skipped is not None and value and value not in skipped:
+                        skipped.add(value)
+                        refuse_over(MAX_KEPT_ROWS, len(skipped), source, f"or more values of {required[0]}", _CUT_DOWN)
+                elif cells and any((record := self._record(source, line, cells, positions)).cells.values()):
                     kept += 1
                     refuse_over(MAX_KEPT_ROWS, kept, source, "or more rows in use", _CUT_DOWN)
                     yield record
+
+    def _record(self, source: str, line: int, cells: list[str], positions: dict[str, int]) -> Record:
+        record = Record(source, line, {c: cells[at].strip() for c, at in positions.items() if at < len(cells)})
+        if not "".join(record.cells.values()).isascii():
+            self._settle_text(record)
+        return record
 
     def _settle_text(self, record: Record) -> None:
         for column, cell in record.cells.items():

@@ -62,7 +62,7 @@ def _warn(line: str, min_headway_s: float, gaps: list[tuple[int, Call]], notes: 
     if tight := [gap for gap in gaps if gap[0] < min_headway_s]:
         gap_s, call = min(tight, key=lambda gap: gap[0])
         notes.warn_about(
-            "Some trains are published closer than `min_headway_s`, and get a further platform, on lines",
+            "Some trains overtake or come closer than `min_headway_s`, and get a further platform, on lines",
             line,
             f"{max(gap_s, 0)} s against {min_headway_s:g} s at {quote(call.station)}, {format_clock(call.arrival_s)}",
             most=2,

@@ -30,21 +30,15 @@ class Schedule:
 
 @dataclass(frozen=True)
 class _Listed:
-    """What trips.txt lists. As a container it holds the trip_ids whose rows matter: those that run, and the unknown."""
+    """What trips.txt lists: the trips that run on the day, and the ids of all."""
 
     running: dict[str, Record]
     ids: set[str]
 
-    def __contains__(self, trip_id: object) -> bool:
-        return trip_id in self.running or trip_id not in self.ids
-
-    def rows(self, records: Iterator[Record], name: str, notes: Notes) -> Iterator[Record]:
-        """The rows of running trips."""
-        for row in records:
-            if row["trip_id"] in self.running:
-                yield row
-            else:
-                notes.warn_about(f"Left out: rows of {name} with an unknown trip, not in trips.txt", row["trip_id"])
+    def note_unknown(self, named: set[str], file: str, notes: Notes) -> None:
+        """Warn of the trips that another file names and trips.txt does not."""
+        for trip_id in sorted(named - self.ids):
+            notes.warn_about(f"Left out: rows of {file} with an unknown trip, not in trips.txt", trip_id)
 
 
 def read_schedule(feed: Feed, routes: dict[str, Route], day: date, notes: Notes) -> Schedule:
@@ -108,23 +102,26 @@ def _stop_times(feed: Feed, listed: _Listed, notes: Notes) -> dict[str, list[Rec
     """Each trip's rows, in order."""
     required = ["trip_id", "stop_id", "stop_sequence", "departure_time"]
     optional = ["arrival_time", "shape_dist_traveled", "pickup_type", "drop_off_type"]
-    records = feed.records("stop_times.txt", required, optional, only=listed)
+    others: set[str] = set()
+    records = feed.records("stop_times.txt", required, optional, only=listed.running, skipped=others)
     rows = defaultdict(list)
-    for count, row in enumerate(listed.rows(records, "stop_times.txt", notes), 1):
+    for count, row in enumerate(records, 1):
         refuse_over(MAX_CALLS, count, feed.path, "or more calls on the day")
         if row["stop_id"]:  # on-demand zones have none
             rows[row["trip_id"]].append(row)
+    listed.note_unknown(others, "stop_times.txt", notes)
     return {trip: sorted(calls, key=lambda row: row.number("stop_sequence")) for trip, calls in rows.items()}
 
 
 def _bands(feed: Feed, listed: _Listed, notes: Notes) -> dict[str, list[range]]:
     columns = ["trip_id", "start_time", "end_time", "headway_secs"]
-    records = feed.records("frequencies.txt", columns, only=listed, needed=False)
+    others: set[str] = set()
     # Ranges with the same departures are equal even if they end apart, so they cannot be the keys.
     bands: dict[str, dict[tuple[int, ...], range]] = defaultdict(dict)
-    for row in listed.rows(records, "frequencies.txt", notes):
+    for row in feed.records("frequencies.txt", columns, only=listed.running, skipped=others, needed=False):
         band = read_band(row, notes)
         bands[row["trip_id"]][band.start, band.stop, band.step] = band
+    listed.note_unknown(others, "frequencies.txt", notes)
     return {trip: list(found.values()) for trip, found in bands.items()}
 
 

@@ -10,6 +10,7 @@ from itertools import pairwise
 from statistics import median
 
 from railbase.messages import quote
+from railmpc.gtfs.fleets import DEPOT_S
 from railmpc.gtfs.lines import Layout
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.transfers import Link
@@ -79,9 +80,20 @@ def chain(line: Layout, links: Sequence[Link], min_dwell_s: int, one_way: bool, 
     )
     for link in links:
         if link.before in heading and returns.get(link.before) is not link.after:
-            about = "Linked trips in transfers.txt whose units pass through a depot, as they are not one service"
-            notes.about(about, f"{link.before.id} - {link.after.id}")
+            _note_split(link, notes)
     return services
+
+
+def _note_split(link: Link, notes: Notes) -> None:
+    name = f"{link.before.id} - {link.after.id}"
+    gap_s = link.after.start_s - link.before.calls[-1].departure_s
+    if gap_s < DEPOT_S:
+        heading = (
+            "Linked trips in transfers.txt that fit in no one service, and are too close for a depot, get a train each"
+        )
+        notes.warn_about(heading, name, f"{link.after.start_s - link.before.end_s} s apart")
+    else:
+        notes.about("Linked trips in transfers.txt between which the units pass through a depot", name)
 
 
 def successions(trips: list[Trip], links: Sequence[Link]) -> Iterator[tuple[Trip, Trip]]:

@@ -129,6 +129,11 @@ def test_linked_trips_override_blocks_and_turnarounds(tmp_path, block):
     assert sorted(chains(result)) == [["d0"], ["u0", "d1"], ["u1", "d2"], ["u2"]]
 
 
+def test_a_link_that_the_case_cannot_keep_gets_a_warning(tmp_path):
+    feed = files(trip("in", "AB", "08:00"), trip("on", "BC", "08:03", "S"), transfers=LINKS + "in,on,4\n")
+    assert warned(imported(tmp_path, feed), "Linked trips", '"in - on" (90 s apart)')
+
+
 def test_an_in_seat_transfer_holds_where_changing_is_forbidden(routed):
     feed = files(trip("in", "AB", "08:30"), trip("on", "BC", "08:35", "S"))
     rules = "from_stop_id,to_stop_id,transfer_type,from_trip_id,to_trip_id\nB,B,3\n"
