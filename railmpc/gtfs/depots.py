@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise, product
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -18,6 +18,7 @@ TERMINUS_SHARE = 0.1  # of a line's trip ends
 DRAINED_TRAINS = 3
 SAVED_TRAINS = 2  # any two depots save one train by chance
 SAVED_SHARE = 0.25  # of the trains that two depots need apart
+NAMED_LINES = 4  # in a depot's name
 
 Site = tuple[str, str]  # a line, and a station where its services start or end
 
@@ -99,6 +100,11 @@ class _Depots:
         for line in other.lines:
             self.of_line[line] = {kept if depot is other else depot: None for depot in self.of_line[line]}
 
+    def name(self, depot: _Depot) -> str:
+        """Its lines and its station."""
+        lines = [line for line in self.lines if depot in self.of_line[line]]
+        return f"{' & '.join(lines) if len(lines) <= NAMED_LINES else f'{lines[0]} and others'} at {depot.station}"
+
     def fleets(self) -> list[list[str]]:
         """The lines that share depots."""
         shared = dict.fromkeys(self.of_site.values())
@@ -133,11 +139,7 @@ def place_depots(
         if depot.station != station:
             heading = "services use another station's depot, with no time for the empty run, where they start or end at"
             notes.about(f"Line {quote(line)}: {heading}", station)
-    return {site: f"{_owners(depot.lines)} at {depot.station}" for site, depot in depots.of_site.items()}
-
-
-def _owners(lines: list[str]) -> str:
-    return " & ".join(lines) if len(lines) <= 4 else f"{lines[0]} & {len(lines) - 1} more"
+    return {site: depots.name(depot) for site, depot in depots.of_site.items()}
 
 
 def _need(*depots: _Depot) -> int:
@@ -174,15 +176,20 @@ def _share_by_need(depots: _Depots) -> None:
         same_mode = depots.lines[a].layout.mode == depots.lines[b].layout.mode
         return a != b and same_mode and not inflated.isdisjoint((a, b)) and len(served[a] & served[b]) > 1
 
-    at_station: dict[str, list[_Depot]] = defaultdict(list)
-    for depot in dict.fromkeys(depots.of_site.values()):
-        here = at_station[depot.station]
-        kin = (other for other in here if any(akin(a, b) for a, b in product(other.lines, depot.lines)))
-        saved = {other: _saved(other, depot) for other in kin}
-        if any(saved.values()):
-            depots.join(max(saved, key=saved.__getitem__), depot)
-        else:
-            here.append(depot)
+    sites_at = defaultdict(list)
+    for site in depots.of_site:
+        sites_at[site[1]].append(site)
+    for sites in sites_at.values():
+        # A depot that has just taken in one express may now suit a second, so each line is tried until none does.
+        for line, station in sites:
+            while True:
+                own = depots.of_site[line, station]
+                kin = dict.fromkeys(depots.of_site[site] for site in sites if akin(line, site[0]))
+                saved = {other: _saved(own, other) for other in kin if other is not own}
+                if not any(saved.values()):
+                    break
+                other = max(saved, key=saved.__getitem__)
+                depots.join(*sorted((own, other), key=lambda depot: -len(depot.leaves_s) - len(depot.ready_s)))
 
 
 def _refill(depots: _Depots, fleet: list[str], notes: Notes) -> None:

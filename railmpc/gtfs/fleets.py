@@ -16,6 +16,7 @@ from railmpc.gtfs.stations import groups
 
 DEPOT_S = 180
 MAX_FLEET_RATIO = 1.5  # to the units in service at the peak; layovers and spares explain no more
+SMALL_SURPLUS = 2  # trains: one that lays over and one to spare, which even the shortest line has
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,12 @@ class Fleet:
     lines: list[str]
     units: int
     peak_units: int
+    train_units: int
+
+    @property
+    def inflated(self) -> bool:
+        """Whether it is far above its peak need."""
+        return self.units > max(MAX_FLEET_RATIO * self.peak_units, self.peak_units + SMALL_SURPLUS * self.train_units)
 
 
 def most_at_once(starts_s: Sequence[float], ends_s: Sequence[float]) -> int:
@@ -56,7 +63,8 @@ def fleets(lines: Sequence[Line], depots: Sequence[Depot]) -> list[Fleet]:
         stops = [service.stops for line in members for service in line.services or []]
         trains = most_at_once([calls[0].arrival_s for calls in stops], [calls[-1].departure_s for calls in stops])
         units = sum(stock[name] for name in {name for line in members for name in _depots(line)})
-        found.append(Fleet([line.name for line in members], units, trains * members[0].regular_units))
+        train_units = members[0].regular_units
+        found.append(Fleet([line.name for line in members], units, trains * train_units, train_units))
     return found
 
 
@@ -74,7 +82,7 @@ def check_fleets(found: Sequence[Fleet], routes: dict[str, list[str]], notes: No
             notes.warn_about(
                 heading, name, f"{value}; --merge {shlex.quote(printable(merge))}", remedy=remedy, most=None
             )
-        if fleet.units > MAX_FLEET_RATIO * fleet.peak_units:
+        if fleet.inflated:
             heading = f"The fleet is over {MAX_FLEET_RATIO:g} times its peak need, as trains wait in depots, on lines"
             remedy = "Check the depots' `units`, lower --spare, or join routes that share trains with --merge."
             notes.warn_about(heading, name, value, remedy=remedy, most=None)

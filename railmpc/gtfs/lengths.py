@@ -1,10 +1,11 @@
 """The lengths of a line's sections, from whichever source agrees with the running times."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
-from statistics import median
+from statistics import median, median_low
 
 from railmpc.files.case.reading import MIN_LENGTH_M
 from railmpc.gtfs.lines import Layout
@@ -18,8 +19,12 @@ ROUNDING_S = 60  # what a running time can lose in a feed of whole minutes
 SAME_SPOT_M = 50
 MISPLACED_M = 200  # how far coordinates may lie from the points at which a shape is measured
 DETOUR = 2  # times the straight line; track that winds more is rare
+SHORTCUT = 0.8  # times the straight line
 HASTE = 1.5  # times the line's usual speed
 METRES_IN = {"metres": 1, "kilometres": 1000, "miles": 1609.344, "feet": 0.3048}
+
+_Key = frozenset[str]  # the stations of a section, either way round
+_Shape = tuple[tuple[_Key, float], ...]  # a trip's sections, with their steps in shape_dist_traveled
 
 
 @dataclass(frozen=True)
@@ -36,12 +41,15 @@ class _Evidence:
         crawls = length_m < min(SAME_SPOT_M, WALKING_SPEED * self.run_s)
         return length_m > 0 and not crawls and length_m <= self.top_speed * (self.run_s + ROUNDING_S)
 
+    def shape_fits_map(self) -> bool:
+        """Whether both lengths are given, and agree."""
+        least_m = max(SHORTCUT * self.straight_m - MISPLACED_M * self.possible(self.shaped_m), 0)
+        return self.straight_m > 0 and least_m < self.shaped_m <= DETOUR * self.straight_m + MISPLACED_M
+
     def shape_stands(self, usual_speed: float) -> bool:
         """Whether the shape agrees with the map or, where the two differ, with the running time."""
-        too_short = self.shaped_m < self.straight_m / HASTE - MISPLACED_M * self.possible(self.shaped_m)
-        too_long = self.shaped_m > DETOUR * self.straight_m + MISPLACED_M
-        if not too_short and not too_long:
-            return self.shaped_m > 0
+        if self.shape_fits_map():
+            return True
         if not self.possible(self.shaped_m) or not self.possible(self.straight_m):
             return self.possible(self.shaped_m)
         speed = self.shaped_m / self.run_s
@@ -51,12 +59,7 @@ class _Evidence:
 def measure(line: Layout, stations: Stations, notes: Notes) -> tuple[list[int], dict[str, int]]:
     """The lengths between successive stations, and those of the other sections that trains run."""
     sections, unit = _evidence(line, stations)
-    speeds = [
-        length_m / section.run_s
-        for section in sections.values()
-        if section.possible(length_m := section.shaped_m or section.straight_m)
-    ]
-    usual_speed = median(speeds or [AVERAGE_SPEED])
+    usual_speed = _usual_speed(sections.values())
     lengths_m = {}
     for key, section in sections.items():
         if section.shape_stands(usual_speed):
@@ -68,7 +71,7 @@ def measure(line: Layout, stations: Stations, notes: Notes) -> tuple[list[int], 
             length_m, source = speed * section.run_s, f"running times at {speed:.0f} m/s"
         notes.about(f"Section lengths, which set the energy cost, come from {source}, on lines", line.name)
         lengths_m[key] = max(MIN_LENGTH_M, round(length_m))
-        _warn(" - ".join(sorted(key, key=line.stations.index)), section, length_m, notes)
+        _warn(" - ".join(sorted(key, key=line.stations.index)), section, length_m, usual_speed, notes)
 
     successive = [frozenset(pair) for pair in pairwise(line.stations)]
     others = {"_".join(sorted(key, key=line.stations.index)): lengths_m[key] for key in lengths_m.keys() - successive}
@@ -79,38 +82,65 @@ def measure(line: Layout, stations: Stations, notes: Notes) -> tuple[list[int], 
     return [lengths_m.get(key, usual_m) for key in successive], dict(sorted(others.items()))
 
 
-def _evidence(line: Layout, stations: Stations) -> tuple[dict[frozenset[str], _Evidence], str]:
+def _usual_speed(sections: Iterable[_Evidence]) -> float:
+    """The median speed, by the length on each section that is least in doubt."""
+    speeds = []
+    for section in sections:
+        mapped = section.possible(section.straight_m) and not section.shape_fits_map()
+        if section.possible(length_m := section.straight_m if mapped else section.shaped_m):
+            speeds.append(length_m / section.run_s)
+    return median(speeds or [AVERAGE_SPEED])
+
+
+def _evidence(line: Layout, stations: Stations) -> tuple[dict[_Key, _Evidence], str]:
     """Each section's evidence, and the unit of shape_dist_traveled."""
     runs_s = defaultdict(list)
-    steps = defaultdict(list)
-    for a, b in (pair for trip in line.trips for pair in pairwise(trip.calls)):
-        key = frozenset((a.station, b.station))
-        runs_s[key].append(b.arrival_s - a.departure_s)
-        if a.travelled is not None and b.travelled is not None and b.travelled > a.travelled:
-            steps[key].append(b.travelled - a.travelled)
+    shapes: Counter[_Shape] = Counter()
+    for trip in line.trips:
+        steps = []
+        for a, b in pairwise(trip.calls):
+            key = frozenset((a.station, b.station))
+            runs_s[key].append(b.arrival_s - a.departure_s)
+            if a.travelled is not None and b.travelled is not None and b.travelled > a.travelled:
+                steps.append((key, b.travelled - a.travelled))
+        shapes.update([tuple(steps)] if steps else [])
     run_s = {key: median(times_s) for key, times_s in runs_s.items()}
-    shaped = {key: median(found) for key, found in steps.items()}
     straight_m = {key: stations.distance_m(*key) or 0 for key in run_s}
-    unit = "metres"
-    if shaped:
-        # GTFS leaves the unit open. Running times alone cannot tell miles from kilometres.
-        scale = median(math.log(straight_m[k] or AVERAGE_SPEED * run_s[k]) - math.log(shaped[k]) for k in shaped)
-        units = list(METRES_IN) if any(straight_m.values()) else ["metres", "kilometres"]
-        unit = min(units, key=lambda unit: abs(scale + math.log(1.05 / METRES_IN[unit])))
-    return {
-        key: _Evidence(run_s[key], straight_m[key], shaped.get(key, 0) * METRES_IN[unit], TOP_SPEED[line.mode])
-        for key in run_s
-    }, unit
+    rough_m = {key: straight_m[key] or AVERAGE_SPEED * run_s[key] for key in run_s}
+    top_speed = TOP_SPEED[line.mode]
+    shaped_m, unit = _in_metres(shapes, rough_m, any(straight_m.values()), top_speed) if shapes else ({}, "")
+    return {key: _Evidence(run_s[key], straight_m[key], shaped_m.get(key, 0), top_speed) for key in run_s}, unit
 
 
-def _warn(name: str, section: _Evidence, length_m: float, notes: Notes) -> None:
+def _in_metres(
+    shapes: Counter[_Shape], rough_m: dict[_Key, float], mapped: bool, top_speed: float
+) -> tuple[dict[_Key, float], str]:
+    """GTFS leaves the unit open, and a feed put together from several sources may have both metres and kilometres."""
+    # The logarithm of the metres in a unit, as each shape suggests it.
+    scales = {shape: median(math.log(rough_m[key]) - math.log(step) for key, step in shape) for shape in shapes}
+    scale = median_low(scales[shape] for shape in shapes.elements())
+    units = list(METRES_IN)
+    if not mapped:
+        # Running times alone cannot tell miles from kilometres, nor feet from a fast line's metres.
+        units = ["metres", "kilometres", *["feet"] * (scale < math.log(HASTE * AVERAGE_SPEED / top_speed))]
+    unit = min(units, key=lambda unit: abs(scale + math.log(1.05 / METRES_IN[unit])))
+    steps_m: dict[_Key, list[float]] = defaultdict(list)
+    for shape, trips in shapes.items():
+        thousands = min(max(round((scales[shape] - scale) / math.log(1000)), -1), 1)
+        for key, step in shape:
+            steps_m[key] += [step * METRES_IN[unit] * 1000.0**thousands] * trips
+    return {key: median(found) for key, found in steps_m.items()}, unit
+
+
+def _warn(name: str, section: _Evidence, length_m: float, usual_speed: float, notes: Notes) -> None:
     given_m = section.shaped_m or section.straight_m
     speed = length_m / section.run_s
+    unmapped_speed = min(section.top_speed, DETOUR * usual_speed)
     run = f"{given_m:,.0f} m in {section.run_s:g} s"
     if given_m and length_m != given_m:
         heading = "The feed's length fits neither the map nor the running time, and is replaced, on sections"
         notes.warn_about(heading, name, f"{run}, now {length_m:,.0f} m", remedy="Check `lengths_m`.")
-    elif not WALKING_SPEED <= speed <= section.top_speed:
+    elif not WALKING_SPEED <= speed <= (section.top_speed if section.straight_m else unmapped_speed):
         heading = "The length and the running time give an implausible speed on sections"
         notes.warn_about(heading, name, f"{run}, {speed * 3.6:.0f} km/h", remedy="Check `lengths_m` and the times.")
     elif (

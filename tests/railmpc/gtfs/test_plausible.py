@@ -43,6 +43,25 @@ def test_a_distance_that_fits_neither_map_nor_running_time_is_replaced(tmp_path,
     assert warned(result, "replaced", f'"BB - CC" ({length_m:,} m in 90 s, now 1,112 m)')
 
 
+def test_distances_in_no_known_unit_are_replaced(tmp_path):
+    result = imported(tmp_path, shaped(LINE, range(0, 50_000, 12_000)))
+    assert result.case.lines[0].lengths_m == [1112] * 4
+    assert warned(result, "replaced", "(4)")
+
+
+def test_trips_may_give_their_distances_in_metres_and_in_kilometres(tmp_path):
+    def travelled(name, stop):
+        return 1200 * "ABCDE".index(stop) if name[1] == "A" else 1.2 * "EDCBA".index(stop)
+
+    assert imported(tmp_path, with_column(LINE, "shape_dist_traveled", travelled)).case.lines[0].lengths_m == [1200] * 4
+
+
+def test_without_coordinates_distances_are_checked_against_running_times(tmp_path):
+    unplaced = LINE | {"stops": "stop_id\nA\nB\nC\nD\nE\n"}
+    assert imported(tmp_path, shaped(unplaced, range(0, 16_000, 3937))).case.lines[0].lengths_m == [1200] * 4
+    assert warned(imported(tmp_path, shaped(unplaced, [0, 1200, 4800, 6000, 7200])), '"B - C" (3,600 m in 90 s, 144')
+
+
 def test_a_misplaced_stop_does_not_set_a_length(tmp_path):
     feed = LINE | {"stops": LINE["stops"].replace("0.67,10", "0.67,11")}
     assert imported(tmp_path, shaped(feed, [0, 1200, 2400, 3600, 4800])).case.lines[0].lengths_m == [1200] * 4
@@ -71,6 +90,22 @@ def test_an_express_and_its_local_share_their_fleet(tmp_path, evening):
     assert units(result) == 6
     assert warned(result, '"X & R" (6 units', "--merge X,R")
     assert not noted(result, "empty")
+
+
+def test_two_expresses_share_the_fleet_of_their_local(tmp_path):
+    morning = [*every(600, 12, "ACE", 21_600, "X"), *every(600, 12, "ADE", 21_900, "Y")]
+    evening = [*every(600, 12, "ECA", 58_440, "X"), *every(600, 12, "EDA", 58_740, "Y")]
+    local = [*every(300, 24, "EDCBA", 22_200), *every(300, 24, "ABCDE", 57_600)]
+    result = imported(tmp_path, files(*morning, *evening, *local), spare=0)
+    assert [depot.name for depot in result.case.depots] == ["X & Y & R at AA", "X & Y & R at EE"]
+    assert units(result) <= 12
+
+
+def test_an_express_shares_a_fleet_where_only_a_few_locals_turn(tmp_path):
+    express = [*every(600, 12, "ACD", 21_600, "X"), *every(600, 12, "DCA", 58_440, "X")]
+    short = [*every(600, 12, "DCBA", 22_200), *every(600, 12, "ABCD", 57_600)]
+    local = [*every(600, 60, "ABCDE", 21_900), *every(600, 60, "EDCBA", 22_700)]
+    assert units(imported(tmp_path, files(*express, *short, *local), spare=0)) <= 14
 
 
 def test_lines_that_only_meet_keep_their_own_fleets(tmp_path):
