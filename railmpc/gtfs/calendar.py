@@ -11,6 +11,8 @@ from railmpc.gtfs.feed import Feed, Record
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 ADVICE_STEPS = 5_000_000  # dates times rows of calendar.txt, in looking for a date to suggest
+ADVICE_DATES = 10_000
+_NO_ADVICE = "Choose a day on which the calendar files give them service."
 
 
 class Calendar:
@@ -44,6 +46,8 @@ class Calendar:
     def advice(self, wanted: date) -> str:
         """The valid dates, and the one nearest to `wanted`, on the same weekday if there is one."""
         anchors = {wanted, *self._added, *(day for _, start, end, _ in self._weeks for day in (start, end))}
+        if len(anchors) > ADVICE_DATES:
+            return _NO_ADVICE
         # A run of cancelled days ends at a listed one, so the week around each of these holds the true ends.
         near = {
             anchor + timedelta(offset)
@@ -60,7 +64,7 @@ class Calendar:
         if first and last and best:
             return f"They run from {first} to {last}. Try --date {best}, a {WEEKDAYS[best.weekday()].title()}."
         if len(days) > most:
-            return "Choose a day on which the calendar files give them service."
+            return _NO_ADVICE
         return "The calendar gives them no day at all. Choose other routes, or another feed."
 
 
