@@ -18,7 +18,7 @@ from mpc.railway.state import Plan, State
 from mpc.simulation import passengers
 from mpc.simulation.day import Day, draw_day
 from mpc.simulation.disturbances import Disturbances
-from railbase.clock import format_clock, parse_clock
+from railbase.clock import format_clock, in_service_day, parse_clock
 from railbase.errors import InputError
 
 LONG_AGO_S = 1e6
@@ -191,9 +191,9 @@ def check_start(case: Case, start: float | str) -> float:
     """Return a start in seconds, if it lies within the service day."""
     start_s = parse_clock(start) if isinstance(start, str) else float(start)
     first_s, last_s = case.network.events["planned_s"][[0, -1]]
-    if not first_s <= start_s <= last_s:
-        raise InputError(
-            f"The start {format_clock(start_s) if np.isfinite(start_s) else start} is outside the service day. "
-            f"Choose a time from {format_clock(first_s)} to {format_clock(last_s)}."
-        )
-    return start_s
+    if first_s <= (counted_on_s := in_service_day(start_s, first_s, last_s)) <= last_s:
+        return counted_on_s
+    raise InputError(
+        f"The start {format_clock(start_s) if np.isfinite(start_s) else start} is outside the service day. "
+        f"Choose a time from {format_clock(first_s)} to {format_clock(last_s)}."
+    )

@@ -2,23 +2,24 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import pairwise
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from mpc.railway.case import Case
 from mpc.railway.network import group_by
 from mpc.railway.parts import TrainUnits
 from mpc.railway.state import State
 from mpc.simulation.measured import NOT_YET, Measurements, complete_state, expected_day
+from railbase.clock import in_service_day
 from railbase.errors import InputError
 from railbase.inputs.arguments import public
 from railbase.inputs.fields import Amount, Count, Part
 from railbase.inputs.validation import validate
 from railbase.messages import printable
 from railbase.output.versions import refuse_newer
+from railmpc.files.state.clock import near, slots_in_order, warn_if_idle
 from railmpc.files.state.names import CallName, Label, Time, call_name, directory_of, queue_name, written
 from railmpc.files.state.plan import PlanForm, later_from_calls, plan_from_calls, plan_to_json
 
@@ -49,14 +50,6 @@ class _Queue(_Section):
 
 class _Forecast(_Section):
     slots: list[tuple[Time, Time, Amount]] = Field(max_length=MAX_SLOTS)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if any(end <= start for start, end, _ in self.slots) or any(
-            b[0] < a[1] - 1e-6 for a, b in pairwise(self.slots)
-        ):
-            raise ValueError("its `slots` are empty, overlap or are out of order. List each period once, in order.")
-        return self
 
 
 class _Return(Part):
@@ -101,19 +94,25 @@ def state_from_json(case: Case, data: Mapping[str, Any], source: object = "the s
     def section(item: _Section) -> int:
         return names.queue(item.line, item.station, item.towards)
 
-    measured = Measurements(form.clock)
+    planned_s = case.network.events["planned_s"]
+    now_s = in_service_day(form.clock, float(planned_s[0]), float(planned_s[-1]))
+    measured = Measurements(now_s)
     for event, call in by_index("calls", form.calls, names.event).items():
-        _measure_call(measured, event, call)
+        _measure_call(measured, event, call, planned_s[event])
     for index, queue in by_index("queues", form.queues, section).items():
         measured.queues[index] = queue.waiting
         if queue.before_first_train is not None:
             measured.early[index] = queue.before_first_train
-    measured.forecast = {index: item.slots for index, item in by_index("forecast", form.forecast, section).items()}
+    for number, (index, item) in enumerate(by_index("forecast", form.forecast, section).items(), 1):
+        with about(f"{source}, `forecast`, entry {number}"):
+            measured.forecast[index] = slots_in_order(item.slots, now_s, planned_s[-1])
     depots = by_index("depot_stock", list(form.depot_stock), lambda name: names.index("depot", name))
     measured.depot_stock = {index: form.depot_stock[name] for index, name in depots.items()}
     if form.returning is not None:
         with about(f"{source}, `returning`"):
-            measured.returning = [(names.index("depot", row.depot), row.units, row.ready_s) for row in form.returning]
+            measured.returning = [
+                (names.index("depot", row.depot), row.units, near(row.ready_s, now_s)) for row in form.returning
+            ]
     if form.plan:
         rest = form.plan.later
         later = (
@@ -121,7 +120,9 @@ def state_from_json(case: Case, data: Mapping[str, Any], source: object = "the s
         )
         measured.plan = plan_from_calls(case.network, by_index("plan.calls", form.plan.calls, names.event), later)
     with about(source):
-        return complete_state(case, measured)
+        state = complete_state(case, measured)
+    warn_if_idle(source, case, state)
+    return state
 
 
 @public
@@ -175,12 +176,14 @@ def about(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {printable(str(error))}") from None
 
 
-def _measure_call(measured: Measurements, event: int, call: _Call) -> None:
+def _measure_call(measured: Measurements, event: int, call: _Call, planned_s: float) -> None:
     for kind, key in enumerate(("arrival_s", "departure_s")):
         if key in call.model_fields_set:
-            measured.actual_s[event, kind] = NOT_YET if getattr(call, key) is None else getattr(call, key)
+            measured.actual_s[event, kind] = (
+                NOT_YET if getattr(call, key) is None else near(getattr(call, key), planned_s)
+            )
         if (expected_s := getattr(call, f"expected_{key}")) is not None:
-            measured.expected_s[event, kind] = expected_s
+            measured.expected_s[event, kind] = near(expected_s, planned_s)
     if call.units is not None:
         measured.units[event] = call.units
     if call.load is not None:
