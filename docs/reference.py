@@ -46,7 +46,7 @@ INTERNAL = {
     "Dataset": "group stored reading",
     "Delay": "event",
     "Ensemble": "check_fits propose",
-    "Surge": "queues",
+    "Surge": "queues idle",
 }
 
 

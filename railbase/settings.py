@@ -17,6 +17,8 @@ TIME_LIMIT_S = 10.0  # of one solve
 GAP = 1e-3
 STALL_S = 10.0  # the paper's early stop: the gap has not fallen by STALL_GAP in this long
 STALL_GAP = 5e-3
+COLUMN_FORM = "HEADING=NAME"
+COLUMN_HELP = "Read a table's column with this heading as ours of that name, or leave it out with HEADING=ignore."
 
 
 @dataclass(frozen=True)

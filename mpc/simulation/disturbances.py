@@ -1,5 +1,6 @@
 """What can go wrong in a day: delays, surges of passengers, and a forecast that is off."""
 
+import logging
 from typing import Annotated, Literal
 
 import numpy as np
@@ -10,8 +11,10 @@ from mpc.simulation.settings import MAX_DELAYS_PER_HOUR, MAX_FORECAST_ERROR, MAX
 from railbase.clock import format_clock
 from railbase.errors import InputError
 from railbase.inputs.fields import Amount, Clock, Count, Name, Part, Positive
+from railbase.messages import printable
 
 MAX_DELAY_S = 6 * 3600
+FAR_S = 3600  # a train this long after a delay's time is hardly the one that was meant
 
 
 class Delay(Part):
@@ -90,6 +93,19 @@ class Surge(Part):
             found = [k for k in found if network.queues[k].station == self.station]
         return found
 
+    def idle(self, network: Network) -> str:
+        """Why it has no effect, if no train takes on passengers during it. Otherwise nothing."""
+        served = [queue for queue in self.queues(network) if network.queues[queue].towards is not None]
+        events = network.events[np.isin(network.events["queue"], served)]
+        opens_s = events["planned_s"]
+        if ((opens_s < self.end_s) & (opens_s + events["window_s"] > self.start_s)).any():
+            return ""
+        hours = f", {format_clock(opens_s[0])} to {format_clock(opens_s[-1])}" if len(events) else ""
+        return (
+            f"surge from {format_clock(self.start_s)} to {format_clock(self.end_s)} lies outside the hours of "
+            f"service there{hours}, and has no effect. Correct its times, or remove it."
+        )
+
 
 class Disturbances(Part):
     """All that goes wrong in a day. What is random in it comes from the day's seed.
@@ -107,6 +123,28 @@ class Disturbances(Part):
     delays_per_hour: Annotated[Amount, Field(le=MAX_DELAYS_PER_HOUR)] = 0
     mean_delay_s: Annotated[Positive, Field(le=MAX_MEAN_DELAY_S)] = MEAN_DELAY_S
     forecast_error: Annotated[Amount, Field(le=MAX_FORECAST_ERROR)] = 0
+
+
+def warn_of_misses(network: Network, trouble: Disturbances, start_s: float) -> None:
+    """Name each surge and each delay that will not strike where its author must have meant it to."""
+    warn = logging.getLogger("railmpc").warning
+    for surge in trouble.surges:
+        if reason := surge.idle(network):
+            warn(f"The {reason}")
+        elif surge.end_s <= start_s:
+            warn(
+                f"The surge from {format_clock(surge.start_s)} to {format_clock(surge.end_s)} is over before the run "
+                f"starts at {format_clock(start_s)}. Only those whom it left behind count."
+            )
+    for delay in trouble.delays:
+        event = delay.event(network)
+        call = network.events[event]
+        due_s = call["planned_s" if delay.kind == "dwell" else "planned_arrival_s"]
+        struck = f"strikes {printable(network.describe(event))}, due at {format_clock(due_s)}"
+        if due_s < start_s:
+            warn(f"A delay {struck}, before the run starts at {format_clock(start_s)}. It has no effect.")
+        elif delay.time_s and delay.service is None and due_s > delay.time_s + FAR_S:
+            warn(f"No train fits the delay at {format_clock(delay.time_s)} for over an hour, so it {struck}.")
 
 
 def _require(name: str, known: list[str], kind: str) -> None:

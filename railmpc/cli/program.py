@@ -19,13 +19,16 @@ def program(
     ] = None,
     state: Annotated[Path | None, Option(metavar="STATE.json", help="The step from this measured state.")] = None,
     objective: Annotated[str, Option(metavar="NAME", help="linear (milp), tangent or true (minlp).")] = "linear",
+    column: options.Column = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace a file that has other content.")] = False,
 ) -> None:
     """Write one step's mixed-integer program as an MPS or an LP file."""
     from railmpc.api.plant import Plant
     from railmpc.api.programs import write_program
+    from railmpc.files.case.reading import load_case
 
     if start is not None and state is not None:
         raise InputError("--start and --state each say which step to write. Give only one.")
-    path = write_program(case, state or Plant(case, start).state(), out, objective=objective, overwrite=overwrite)
+    loaded = load_case(case, column=column)
+    path = write_program(loaded, state or Plant(loaded, start).state(), out, objective=objective, overwrite=overwrite)
     console.print(f"Wrote {path}.")

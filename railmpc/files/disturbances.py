@@ -7,11 +7,17 @@ from pathlib import Path
 from typing import Literal
 
 from mpc.railway.case import Case
+from mpc.railway.network import Network
 from mpc.simulation.disturbances import MAX_DELAY_S, Delay, Surge
+from railbase.clock import DAY_S, in_service_day
 from railbase.errors import InputError
 from railbase.inputs.fields import MAX_CLOCK_S
 from railbase.messages import printable, quote
+from railmpc.files.case.hours import service_hours
 from railmpc.files.tables import Dialect, Row, Table, read_table
+from railmpc.files.tables.dialect import how_to_map
+from railmpc.files.tables.moments import split_moment
+from railmpc.files.tables.unread import STATION_WORDS, Clue, settle
 from railmpc.files.text import Names, fold
 
 MAX_DISTURBANCES = 10_000
@@ -31,7 +37,17 @@ def read_delays(path: Path | str, case: Case, dialect: Dialect | None = None, st
     """Read delays, each of which must strike a train that is still to run at `start_s`."""
     table = read_table(path, ["line", "station"], _DELAY_COLUMNS, names=_names(case), dialect=dialect)
     if not table.columns.keys() & {"delay_s", "delay_min"}:
-        raise InputError(f'{path}: no column gives the delay with its unit. Name it "delay_s" or "delay_min".')
+        raise InputError(
+            f'{path}: no column gives the delay with its unit. Name it "delay_s" or "delay_min", '
+            f"or say which it is, as in {how_to_map('delay', 'delay_min')}."
+        )
+    clues = {
+        "time": Clue("time start from begins departure planned scheduled when date timestamp", _is_time),
+        "kind": Clue("kind type delay category", _kind),
+        "towards": Clue("towards toward to next stop station direction", Names(case.network.stations).find),
+        "trip_id": Clue("trip gtfs", Names(filter(None, case.network.trips)).find),
+    }
+    settle(table, clues, one_day=True)
     return [_delay(row, case, start_s) for row in _limited(table)]
 
 
@@ -41,19 +57,39 @@ def read_surges(path: Path | str, case: Case, dialect: Dialect | None = None) ->
     table = read_table(path, required, ["line", "station"], names=_names(case), dialect=dialect)
     lines = Names(case.network.lines)
     stations = Names(case.network.stations)
+    settle(table, {"line": Clue("line route", lines.find), "station": Clue(STATION_WORDS, stations.find)}, one_day=True)
     surges = []
     for row in _limited(table):
+        start_s = min(row.clock("start"), MAX_CLOCK_S - DAY_S)
+        end_s = min(row.clock("end"), MAX_CLOCK_S - DAY_S)
         surge = Surge(
-            start_s=row.clock("start"),
-            end_s=row.clock("end"),
+            start_s=start_s,
+            end_s=end_s + DAY_S if start_s - end_s > DAY_S / 2 or not end_s else end_s,
             factor=row.number("factor", 0, 100),
             line=row.name("line", lines, "line") if row.has("line") else None,
             station=row.name("station", stations, "station") if row.has("station") else None,
         )
         with _about(row):
-            surge.queues(case.network)
-        surges.append(surge)
+            surges.append(_in_service(surge, case.network))
     return surges
+
+
+def _in_service(surge: Surge, network: Network) -> Surge:
+    """The surge, or the same a day on if only then do trains run, as for 00:10 to 00:30."""
+    if not (reason := surge.idle(network)):
+        return surge
+    later = surge.model_copy(update={"start_s": surge.start_s + DAY_S, "end_s": surge.end_s + DAY_S})
+    if later.idle(network):
+        raise InputError(f"the {reason}")
+    return later
+
+
+def _kind(cell: str) -> Literal["dwell", "running"] | None:
+    return _KINDS.get(re.sub(r"[ _]?(delay|time)$", "", fold(cell)))
+
+
+def _is_time(cell: str) -> bool:
+    return split_moment(cell).clock[:1].isdigit()
 
 
 def _delay(row: Row, case: Case, start_s: float) -> Delay:
@@ -62,12 +98,15 @@ def _delay(row: Row, case: Case, start_s: float) -> Delay:
     stations = Names(line.stations)
     of_line = f"station of line {quote(line.name)}"
     station = row.name("station", stations, of_line)
-    kind = _KINDS.get(re.sub(r"[ _]?(delay|time)$", "", fold(row.text("kind", "dwell"))))
+    kind = _kind(row.text("kind", "dwell"))
     if kind is None:
         raise row.error("kind", 'is not a kind of delay. Write "dwell" or "running".')
     if not any(map(row.has, ("time", "service", "trip_id"))):
         raise row.error(None, "it does not say which train is delayed. Give a `time`, a `service` or a `trip_id`.")
     time_s = min(row.clock("time"), MAX_CLOCK_S) if row.has("time") else 0.0
+    if row.has("time"):
+        first_s, last_s = service_hours(network, network.lines.index(line.name))
+        time_s = in_service_day(time_s, first_s, last_s) if time_s + DAY_S <= last_s else time_s
     service = row.integer("service", 0, len(line.starts_s()) - 1) if row.has("service") else None
     if row.has("trip_id"):
         service, time_s = _trip_call(row, case, line.name, station)

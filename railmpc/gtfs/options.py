@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal, TypedDict
 
 from railbase.errors import InputError
-from railbase.settings import Range, Settings, setting
+from railbase.settings import COLUMN_FORM, COLUMN_HELP, Range, Settings, setting
 
 Mode = Literal["metro", "rail", "tram", "monorail", "bus", "other"]
 _UNITS = Range(1, 32)
@@ -28,13 +28,28 @@ class ImportSettings(Settings):
     )
     od_stamp: Literal["entry", "exit"] = setting("entry", "stamp", "Where the trips got their times.", metavar="GATE")
     od_date: str | None = setting(
-        None, "date of the trips", "The day to take, if the table of trips has several.", metavar="YYYY-MM-DD"
+        None,
+        "date of the trips",
+        "The day to take from a table of several, as YYYY-MM-DD. Or the days to take the mean of: weekday, saturday, "
+        "all, FIRST..LAST, or a list with commas.",
+        metavar="DAY",
+    )
+    od_hours: str | None = setting(
+        None, "period of the trips", "The hours that a table of trips without times covers.", metavar="HH:MM-HH:MM"
+    )
+    od_suppressed: float | None = setting(
+        None,
+        "value of a suppressed count",
+        "The trips that a count such as <5 or * stands for. Default: the middle of its range, or else 0.",
+        Range(0, 10_000),
+        metavar="TRIPS",
     )
     synthetic_demand: bool = setting(False, "synthetic-demand flag", "Invent demand, in place of a table of trips.")
     encoding: str | None = setting(None, "encoding", "The code page of files that are not Unicode, as cp1252.")
     decimal: Literal[".", ","] | None = setting(
         None, "decimal mark", "The decimal mark in the table of trips, if it is in doubt.", metavar="MARK"
     )
+    column: tuple[str, ...] = setting((), "column", COLUMN_HELP, metavar=COLUMN_FORM)
 
     unit_capacity: float | None = setting(
         None, "unit capacity", "The passengers in one unit. Default: by mode.", Range(0, 10**9, above=True)
@@ -57,8 +72,11 @@ class ImportSettings(Settings):
         super().__post_init__()
         if (self.od is not None) == self.synthetic_demand:
             raise InputError("A case needs one source of demand. Give either --od FILE or --synthetic-demand.")
-        if not self.od and (self.aliases or self.od_date or self.od_stamp != "entry"):
-            raise InputError("--aliases, --od-date and --od-stamp describe an --od table. Give one, or drop them.")
+        described = self.aliases or self.od_date or self.od_hours or self.od_suppressed is not None or self.column
+        if not self.od and (described or self.od_stamp != "entry"):
+            raise InputError(
+                "--aliases, --column, --od-date and the like describe an --od table. Give one, or drop them."
+            )
         if not self.min_units <= self.regular_units <= self.max_units:
             raise InputError(
                 f"--regular-units is {self.regular_units}, outside --min-units ({self.min_units}) "
@@ -77,9 +95,12 @@ class ImportOptions(TypedDict, total=False):
     aliases: str | PathLike[str] | None
     od_stamp: str
     od_date: str | None
+    od_hours: str | None
+    od_suppressed: float | None
     synthetic_demand: bool
     encoding: str | None
     decimal: str | None
+    column: Sequence[str]
     unit_capacity: float | None
     min_units: int
     regular_units: int

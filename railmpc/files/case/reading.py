@@ -1,7 +1,7 @@
 """Load a case from its case.toml and the tables beside it, and save one."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,9 +16,10 @@ from railbase.inputs.validation import Location, place, unknown_key, validate
 from railbase.messages import did_you_mean, quote
 from railbase.output.versions import refuse_newer
 from railmpc.files.case.demand import read_demand
+from railmpc.files.case.hours import past_midnight, service_hours, warn_of_idle_demand
 from railmpc.files.case.timetable import read_timetable
 from railmpc.files.case.writing import CASE_FILE
-from railmpc.files.tables import Dialect
+from railmpc.files.tables import ColumnMap, Dialect
 from railmpc.files.text import check_encoding
 from railmpc.files.text.toml import locate, read_toml
 
@@ -34,6 +35,16 @@ class TableOptions(Part):
 
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
+    column: list[str] = []
+
+    def dialect(self, mapped: ColumnMap) -> Dialect:
+        """As the reader takes them, under what a command or a call has `mapped`."""
+        return Dialect(self.encoding, self.decimal, mapped.over(self.column))
+
+    @field_validator("column")
+    @classmethod
+    def _mapped(cls, entries: list[str]) -> list[str]:
+        return list(ColumnMap(entries))
 
     @field_validator("encoding")
     @classmethod
@@ -67,13 +78,18 @@ def case_path(path: Path | str) -> Path:
 
 
 @public
-def load_case(path: Place) -> Case:
+def load_case(path: Place, *, column: Iterable[str] | None = None) -> Case:
     """Read and validate a case.
 
     Args:
         path: Its case.toml, its folder, or the name of an example: `tiny` or `three-lines`.
+        column: What headings in its tables mean, each as `"HEADING=NAME"` or `"HEADING=ignore"`.
     """
-    path = case_path(Path(path))
+    with ColumnMap.of(column) as mapped:
+        return _read_case(case_path(Path(path)), mapped)
+
+
+def _read_case(path: Path, mapped: ColumnMap) -> Case:
     written = read_toml(path)
     _check_keys(path, written)
 
@@ -85,8 +101,9 @@ def load_case(path: Place) -> Case:
 
     data = written | {"lines": _spread(written)} if "lines" in written else written
     outline = validate(_Outline, data, path, relocate)
-    dialect = Dialect(outline.tables.encoding, outline.tables.decimal)
+    dialect = outline.tables.dialect(mapped)
     depots = [depot.name for depot in outline.depots]
+    tables = []
     for index, (line, fields) in enumerate(zip(outline.lines, data["lines"], strict=True)):
         here = place(path, data, ("lines", index))
         for key, fault in _other_units(fields):
@@ -95,12 +112,21 @@ def load_case(path: Place) -> Case:
             _refuse_two_timetables(here, written["lines"][index])
             table = _beside(path, fields.pop("timetable"), here, "timetable")
             fields["services"] = read_timetable(table, line.stations, depots, dialect)
-        fields["demand"] = read_demand(
-            _beside(path, line.demand, here, "demand"), _sections(line, fields, here), dialect
-        )
+        tables.append((_beside(path, line.demand, here, "demand"), _sections(line, fields, here)))
+    for (table, sections), fields in zip(tables, data["lines"], strict=True):
+        others = [section for other, theirs in tables if other == table for section in theirs]
+        fields["demand"] = read_demand(table, sections, dialect, others)
     # Every line has its rules by now. An empty table stays, so that a message can name it.
     whole: dict[str, Any] = {key: value for key, value in data.items() if key != "tables"} | {"operation": {}}
-    return validate(Case, whole, path, relocate)
+    case = validate(Case, whole, path, relocate)
+    for index, ((table, _), fields) in enumerate(zip(tables, whole["lines"], strict=True)):
+        hours_s = service_hours(case.network, index)
+        fields["demand"] = past_midnight(fields["demand"], *hours_s)
+        warn_of_idle_demand(table, fields["demand"], *hours_s)
+    moved = any(
+        fields["demand"].slots != line.demand.slots for fields, line in zip(whole["lines"], case.lines, strict=True)
+    )
+    return validate(Case, whole, path, relocate) if moved else case
 
 
 def _spread(written: dict[str, Any]) -> Any:

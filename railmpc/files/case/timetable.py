@@ -10,7 +10,9 @@ from mpc.railway.parts import Service, Stop
 from railbase.clock import format_clock
 from railbase.errors import InputError
 from railbase.messages import quote
+from railmpc.files.case.hours import warn_of_wrapped_trains
 from railmpc.files.tables import Dialect, Row, read_table, table_text
+from railmpc.files.tables.unread import Clue, settle
 from railmpc.files.text import Names, fold
 
 REQUIRED = {"service": ("train",), "station": ("stop",), "platform": (), "arrival": (), "departure": ()}
@@ -24,6 +26,7 @@ def read_timetable(
     table = read_table(path, REQUIRED, OPTIONAL, names=[*stations, *depots], dialect=dialect)
     if not 0 < len(table) <= MAX_EVENTS:
         raise InputError(f"{path}: it has {len(table):,} calls. Give from 2 to {MAX_EVENTS:,}.")
+    settle(table, {"trip_id": Clue("trip gtfs"), "depot": Clue("depot yard stabling")})
     by_service = defaultdict(list)
     for row in table:
         by_service[fold(row.text("service"))].append(row)
@@ -31,6 +34,7 @@ def read_timetable(
     known_depots = Names(depots)
     platforms = Names({fold(name): name for name in dict.fromkeys(row.text("platform") for row in table)}.values())
     services = [_service(rows, known_stations, platforms, known_depots) for rows in by_service.values()]
+    warn_of_wrapped_trains(path, ((s.stops[0].departure_s, s.stops[-1].departure_s) for s in services))
     return sorted(services, key=lambda service: service.stops[0].departure_s)
 
 

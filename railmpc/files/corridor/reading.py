@@ -1,5 +1,6 @@
 """Load a corridor from its corridor.toml and the timetable beside it."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -16,7 +17,7 @@ from railbase.messages import did_you_mean, quote
 from railbase.output.versions import refuse_newer
 from railmpc.files.case.reading import TableOptions
 from railmpc.files.corridor.tables import read_trains
-from railmpc.files.tables import Dialect
+from railmpc.files.tables import ColumnMap
 from railmpc.files.text import Names
 from railmpc.files.text.toml import locate, read_toml
 
@@ -99,12 +100,13 @@ def corridor_path(path: Path | str) -> Path:
 
 
 @public
-def load_corridor(path: Place, repeats: int | None = None) -> Corridor:
+def load_corridor(path: Place, repeats: int | None = None, *, column: Iterable[str] | None = None) -> Corridor:
     """Read and validate a corridor.
 
     Args:
         path: Its corridor.toml, its folder, or the example `utrecht-den-bosch` or `roermond-eindhoven`.
         repeats: How many times the timetable's pattern runs, in place of what the file says.
+        column: What headings in its timetable mean, each as `"HEADING=NAME"` or `"HEADING=ignore"`.
     """
     path = corridor_path(Path(path))
     written = read_toml(path)
@@ -117,7 +119,8 @@ def load_corridor(path: Place, repeats: int | None = None) -> Corridor:
             f"{path}, `timetable`: there is no file {quote(file.timetable)}.{near} Give its path from {path.name}."
         )
     stations = tuple(Station(**station.model_dump()) for station in file.stations)
-    pattern = read_trains(table, stations, file.margin, Dialect(file.tables.encoding, file.tables.decimal))
+    with ColumnMap.of(column) as mapped:
+        pattern = read_trains(table, stations, file.margin, file.tables.dialect(mapped))
     runs = _repeated(path, file, pattern, repeats)
     disturbances = tuple(
         _disturbance(f"{path}, disturbance {number}", rule, runs) for number, rule in enumerate(file.disturbances, 1)

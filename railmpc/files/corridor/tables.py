@@ -1,7 +1,8 @@
 """A corridor's two tables: the planned timetable and a day's delays."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -10,14 +11,22 @@ from mainline.model.corridor import Call, Corridor, Event, Station, Train
 from mainline.model.scenario import Delay
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
-from railbase.messages import quote
-from railmpc.files.tables import Dialect, Row, read_table
+from railbase.messages import quote, squeeze
+from railmpc.files.case.hours import warn_of_wrapped_trains
+from railmpc.files.tables import ColumnMap, Dialect, Row, read_table
+from railmpc.files.tables.dialect import how_to_map
+from railmpc.files.tables.unread import STATION_WORDS, Clue, settle
 from railmpc.files.text import Names, fold
 
 TIMETABLE = {"train": ("service",), "station": ("stop",), "arrival": (), "departure": (), "passengers": ()}
 TIMETABLE_OPTIONAL = {"kind": ("type",), "min_run_s": (), "min_dwell_s": ()}
-DELAYS_OPTIONAL = {"station": ("stop",), "event": (), "delay_min": (), "delay_s": ()}
-EVENTS = Names(["arrival", "departure"])
+DELAYS_OPTIONAL = {
+    "station": ("stop",),
+    "event": (),
+    "delay_min": ("delay minutes",),
+    "delay_s": ("delay seconds", "delay sec"),
+}
+EVENTS: dict[str, Event] = {"arrival": "arrival", "arr": "arrival", "departure": "departure", "dep": "departure"}
 
 
 class _Stop(NamedTuple):
@@ -33,6 +42,7 @@ def read_trains(path: Path, stations: Sequence[Station], margin: float, dialect:
     table = read_table(path, TIMETABLE, TIMETABLE_OPTIONAL, names=known.known, dialect=dialect)
     if not table:
         raise InputError(f"{path}: it has no rows. Give each train one row for each stop.")
+    settle(table, {"kind": Clue("kind train type category class")})
     stops = defaultdict(list)
     for row in table:
         stops[fold(row.text("train"))].append(_stop(row, known))
@@ -43,6 +53,7 @@ def read_trains(path: Path, stations: Sequence[Station], margin: float, dialect:
         _check_route(route, stations)
         kind = kinds.setdefault(fold(_kind(route)), _kind(route))
         found.append(Train(rows[0].row.text("train"), kind, tuple(_calls(route, stations, margin))))
+    warn_of_wrapped_trains(path, ((train.calls[0].departure_s, train.calls[-1].arrival_s) for train in found))
     return found
 
 
@@ -106,33 +117,45 @@ def _calls(route: list[_Stop], stations: Sequence[Station], margin: float) -> It
         yield Call(stations[stop.position].name, stop.arrival_s, stop.departure_s, min_run_s, min_dwell_s, passengers)
 
 
+def _event(cell: str) -> Event | None:
+    return EVENTS.get(squeeze(cell))
+
+
 @public
-def read_delays(path: Place, corridor: Corridor, dialect: Dialect | None = None) -> list[Delay]:
+def read_delays(
+    path: Place, corridor: Corridor, dialect: Dialect | None = None, *, column: Iterable[str] | None = None
+) -> list[Delay]:
     """Read which trains are late, where, and by how much.
 
     Args:
         path: A table of delays.
         corridor: The corridor whose trains it names.
         dialect: The table's code page and decimal mark, where these are in doubt.
+        column: What its headings mean, each as `"HEADING=NAME"` or `"HEADING=ignore"`.
     """
     trains = Names(train.name for train in corridor.trains)
     stations = Names(corridor.position)
     names = [*trains.known, *stations.known]
-    table = read_table(Path(path), {"train": ("service",)}, DELAYS_OPTIONAL, names=names, dialect=dialect)
-    units = [column for column in ("delay_min", "delay_s") if column in table.columns]
+    dialect = dialect or Dialect()
+    with ColumnMap.of(column or dialect.mapped) as mapped:
+        dialect = replace(dialect, mapped=mapped)
+        table = read_table(Path(path), {"train": ("service",)}, DELAYS_OPTIONAL, names=names, dialect=dialect)
+    units = [unit for unit in ("delay_min", "delay_s") if unit in table.columns]
     if len(units) != 1:
-        raise InputError(f'{path}: it needs exactly one of the columns "delay_min" and "delay_s". Name one so.')
+        raise InputError(
+            f'{path}: it needs exactly one of the columns "delay_min" and "delay_s". Name one so, '
+            f"or say which it is, as in {how_to_map('delay', 'delay_min')}."
+        )
+    clues = {"station": Clue(STATION_WORDS, stations.find), "event": Clue("event type kind", _event)}
+    settle(table, clues, one_day=True)
     unit_s = 60 if units[0] == "delay_min" else 1
     delays = []
     lines: dict[tuple[int, Event], int] = {}
     for row in table:
         train = row.name("train", trains, "train")
         station = row.name("station", stations, "station") if row.has("station") else None
-        event: Event = "departure"
-        if row.has("event"):
-            if not (found := EVENTS.find(row.text("event"))):
-                raise row.error("event", "is neither arrival nor departure. Write one of these.")
-            event = "arrival" if found == "arrival" else "departure"
+        if not (event := _event(row.text("event", "departure"))):
+            raise row.error("event", "is neither arrival nor departure. Write one of these.")
         try:
             visit = corridor.visit(train, station)
         except InputError as error:

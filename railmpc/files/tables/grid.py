@@ -1,22 +1,22 @@
-"""The cells of a CSV, TSV or xlsx file as text, before anything is known of its header."""
+"""The cells of a file as text, before anything is known of its header."""
 
-import csv
-import io
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
-from functools import partial
+from itertools import count, dropwhile, islice, zip_longest
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from railbase.errors import InputError
-from railmpc.files.text import MAX_FILE_BYTES, decode, read_bytes
 
-DELIMITERS = ",;\t|"
+MAX_ROWS = 5_000_000
 MAX_COLUMNS = 16_384
+MAX_CELLS = 100_000_000
+_ROWS_AT_ONCE = 500
 _GUARDED = re.compile(r"'+\s*[=+\-@\t\r]")
 _PADDING = " \t\r\n\xa0\u200b\u202f\u3000"
 
@@ -24,94 +24,84 @@ Rows = Iterator[tuple[int, list[str]]]
 
 
 class Exact(str):
-    """A workbook's numeric cell, whose decimal mark is beyond doubt."""
+    """A cell that was stored as a number, whose decimal mark is beyond doubt."""
+
+
+class Column(NamedTuple):
+    """Long tables repeat few values, so each is kept and read once. A row's cell is `values[codes[row]]`."""
+
+    values: list[str]
+    codes: NDArray[np.int32]
+
+    def where(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
+        """Which rows have a cell that passes a test."""
+        return np.array([bool(test(value)) for value in self.values], bool)[self.codes]
+
+    def take(self, rows: NDArray[np.bool_]) -> "Column":
+        """Some of the rows, with only the values that they have."""
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.values)) > 0
+        renumbered = (np.cumsum(used) - 1).astype(np.int32)
+        return Column([self.values[code] for code in np.flatnonzero(used).tolist()], renumbered[codes])
+
+    def cleaned(self) -> "Column":
+        """Without padding, which may leave two values the same."""
+        codes: dict[str, int] = defaultdict(count().__next__)
+        renumbered = np.array([codes[clean(value)] for value in self.values], np.int32)
+        return Column(list(codes), renumbered[self.codes])
 
 
 @dataclass(frozen=True)
 class Grid:
     """One way to read a file: by one delimiter, or one sheet. `rows` yields row numbers and cells, afresh each call."""
 
+    path: Path
     rows: Callable[[], Rows]
     delimiter: str = ""
-    sheet: str = ""
+    sheet: str = ""  # or the file within a zip
     doubtful: frozenset[str] = frozenset()
+    hidden: Callable[[], list[int]] = list  # the rows that a sheet does not show
+
+    def head(self, rows: int) -> Rows:
+        """The first rows, without padding."""
+        for number, cells in islice(self.rows(), rows):
+            check_size(self.path, 0, len(cells))
+            yield number, list(map(clean, cells))
+
+    def body(self, header: int) -> tuple[NDArray[np.int32], list[Column]]:
+        """The number of each row below the header, and their cells by column."""
+        rows = dropwhile(lambda row: row[0] <= header, self.rows())
+        numbers: list[int] = []
+        codes: list[dict[str, int]] = []
+        parts: list[list[NDArray[np.int32]]] = []
+        while batch := list(islice(rows, _ROWS_AT_ONCE)):
+            lines, cells = zip(*batch, strict=True)
+            width = max(len(codes), *map(len, cells))
+            check_size(self.path, len(numbers) + len(lines), width)
+            for _ in range(len(codes), width):
+                codes.append(defaultdict(count(1).__next__, {"": 0}))
+                parts.append([np.zeros(len(numbers), np.int32)])
+            for known, part, column in zip_longest(codes, parts, zip_longest(*cells, fillvalue="")):
+                part.append(np.fromiter(map(known.__getitem__, column or [""] * len(lines)), np.int32, len(lines)))
+            numbers += lines
+        columns = [Column(list(codes.pop(0)), np.concatenate(parts.pop(0))).cleaned() for _ in range(len(codes))]
+        return np.array(numbers, np.int32), columns
 
 
-def read_grids(path: Path, encoding: str | None, names: Iterable[str]) -> list[Grid]:
-    """Every way to read the file. Its content decides its kind, and not its name."""
-    data = read_bytes(path)
-    if data.startswith(b"PK\x03\x04"):
-        return _sheets(path, data)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: this is an old or password-protected workbook. Save it as xlsx or CSV.")
-    decoded = decode(data, path, encoding, names)
-    declared = re.match(r'"?sep=(.)"?[\r\n]', decoded.text, re.IGNORECASE)
-    delimiters = declared[1] if declared else [mark for mark in DELIMITERS if mark in decoded.text] or ","
-    return [Grid(partial(_text_rows, path, decoded.text, mark), mark, "", decoded.doubtful) for mark in delimiters]
+def check_size(path: Path, rows: int, columns: int) -> None:
+    """Refuse a table that is past a limit."""
+    for size, limit, what in (rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns"):
+        if size > limit:
+            raise InputError(f"{path}: it has more than the limit of {limit:,} {what}. Cut it to what you need.")
+    if rows * columns > MAX_CELLS:
+        raise InputError(f"{path}: it has more than the limit of {MAX_CELLS:,} cells. Cut it to what you need.")
 
 
-def _clean(cell: str) -> str:
+def clean(cell: str) -> str:
+    """A cell without its padding, or the guards that keep a spreadsheet from taking it for a number or a formula."""
+    if isinstance(cell, Exact):
+        return cell
     cell = cell.strip(_PADDING)
-    if cell.startswith('="') and cell.endswith('"'):  # how exports keep a spreadsheet from taking text for a number
+    if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
     return cell[1:] if cell.startswith("'") and _GUARDED.match(cell) else cell
-
-
-def _text_rows(path: Path, text: str, delimiter: str) -> Rows:
-    ended = False
-
-    def lines() -> Iterator[str]:
-        nonlocal ended
-        yield from (match[0] for match in re.finditer(r"[^\r\n]*(?:\r+\n|\r|\n)|[^\r\n]+", text))
-        ended = True
-
-    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
-    number = 1
-    try:
-        for cells in reader:
-            if ended:
-                raise csv.Error
-            yield number, [_clean(cell) for cell in cells]
-            number = reader.line_num + 1
-    except csv.Error:
-        raise InputError(f"{path}, row {number}: a cell never ends. Close its quotation mark, or remove it.") from None
-
-
-def _sheets(path: Path, data: bytes) -> list[Grid]:
-    import openpyxl  # slow to import, and most tables are text
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            expanded = sum(member.file_size for member in archive.infolist())
-        if expanded > MAX_FILE_BYTES:
-            raise InputError(f"{path}: it expands past the limit of {MAX_FILE_BYTES // 10**6} MB. Save it as CSV.")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except InputError:
-        raise
-    except Exception:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InputError(f"{path}: this is not an xlsx workbook, or a damaged one. Save it as xlsx or CSV.") from None
-    shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    return [Grid(partial(_sheet_rows, path, sheet), sheet=sheet.title) for sheet in shown]
-
-
-def _sheet_rows(path: Path, sheet: Any) -> Rows:
-    sheet.reset_dimensions()  # some programs record them wrongly, which would cut the table short
-    try:
-        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            yield number, [_cell_text(value) for value in values[:MAX_COLUMNS]]
-    except Exception:
-        raise InputError(f"{path}: this workbook is damaged. Save it again, as xlsx or CSV.") from None
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, datetime) and value.year <= 1900:  # a time past 24:00, in a cell formatted hh:mm
-        value = value - datetime(1899, 12, 31)
-    if isinstance(value, time):
-        value = datetime.combine(datetime.min, value) - datetime.min
-    if isinstance(value, timedelta) and value >= timedelta():
-        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
-        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Exact(repr(value).removesuffix(".0"))
-    return "" if value is None else _clean(str(value))

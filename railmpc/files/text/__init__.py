@@ -49,6 +49,12 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     return data
 
 
+def check_expanded(path: Path, size: int) -> None:
+    """Refuse a packed file whose content is past the limit."""
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"{path}: it expands past the limit of {MAX_FILE_BYTES // 10**6} MB. Cut it to what you need.")
+
+
 def marked_encoding(start: bytes) -> str | None:
     """The encoding that a file's first bytes show: by a byte-order mark, or by the zeros of UTF-16."""
     for mark, encoding in _MARKS:

@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from railbase.errors import InputError
-from railmpc.files import tables
 from railmpc.files.tables import Dialect, read_table, table_text, write_table
 from railmpc.files.tables import grid as tables_grid
 from railmpc.files.text import Names
@@ -146,10 +145,10 @@ def test_a_misspelt_optional_column_is_not_ignored(saved):
 
 
 def test_tables_past_the_limits_are_refused(saved, tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_ROWS", 2)
+    monkeypatch.setattr(tables_grid, "MAX_ROWS", 2)
     with pytest.raises(InputError, match="limit of 2 rows"):
-        values(saved(PLAIN))
-    monkeypatch.setattr(tables_grid, "MAX_FILE_BYTES", 10**6)
+        values(saved(PLAIN + "São Bento,9:00,1"))
+    monkeypatch.setattr("railmpc.files.text.MAX_FILE_BYTES", 10**6)
     with zipfile.ZipFile(tmp_path / "large.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 2 * 10**6)
     with pytest.raises(InputError, match="expands past the limit"):

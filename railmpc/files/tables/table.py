@@ -1,0 +1,315 @@
+"""The rows under a header, and their cells as names, numbers and times."""
+
+import logging
+import re
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass
+from datetime import date as Date
+from datetime import tzinfo
+from functools import cached_property
+from math import inf
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from railbase.clock import DAY_S, parse_clock
+from railbase.errors import InputError
+from railbase.messages import did_you_mean, quote
+from railmpc.files.tables.dialect import Dialect, numbered
+from railmpc.files.tables.grid import Column
+from railmpc.files.tables.header import Header, no_column
+from railmpc.files.tables.moments import day_orders, is_date, local_time, parse_date, parse_slot, split_moment
+from railmpc.files.tables.values import decimal_marks, parse_number
+from railmpc.files.text import Names
+
+MAX_COUNT = 10_000_000
+MAX_SPAN_S = DAY_S - 1  # between the dated times of one table
+_UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z+-])", re.IGNORECASE)
+_FOOTNOTE = re.compile(r"(?:\W*(?:notes?|sources?)\b|\S*[^\W\d]+:\s|(?:\S+\s+){3}).*", re.IGNORECASE | re.DOTALL)
+
+
+class Table(Sequence["Row"]):
+    """The rows under a header, without the empty ones. `columns` maps each name that was found to its position."""
+
+    def __init__(self, path: Path, header: Header, dialect: Dialect) -> None:
+        self.path = path
+        self.header = header
+        self.columns = {name: positions[0] for name, positions in header.positions.items()}
+        self.doubtful = header.grid.doubtful
+        self.delimiter = header.grid.delimiter
+        self._dialect = dialect
+        self._marks: dict[int, set[str]] = {}
+        self._orders: dict[str, set[str]] = {}
+        self._dates: dict[tuple[str, str], Date] = {}
+        self.lines, self.cells = header.grid.body(header.number)
+        self.cells += [Column([""], np.zeros(len(self.lines), np.int32))] * (len(header.cells) - len(self.cells))
+        self._keep(self._data_rows())
+        self._refuse_long_rows()
+        if len(hidden := np.intersect1d(self.lines, header.grid.hidden())):
+            logging.getLogger("railmpc").warning(
+                f"{path}: its hidden rows are read too ({len(hidden):,}, from row {hidden[0]}). "
+                "Delete any that do not count."
+            )
+        self._whole = [column.values for column in self.cells]
+        self._first: tuple[Date, float] | None = None
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __iter__(self) -> Iterator["Row"]:
+        return (Row(self, index) for index in range(len(self)))
+
+    def __getitem__(self, index: int) -> "Row":  # type: ignore[override]
+        return Row(self, range(len(self))[index])
+
+    def heading(self, position: int) -> str:
+        """What the user calls the column at a position."""
+        return "".join(self.header.cells[position : position + 1]) or numbered(position)
+
+    def label(self, column: str) -> str:
+        """What the user calls a column of ours."""
+        return self.heading(self.columns[column]) if column in self.columns else column
+
+    def column(self, name: str) -> Column:
+        """A column that the table has."""
+        return self.cells[self.columns[name]]
+
+    def unread(self) -> list[int]:
+        """The positions of the columns that hold something, and that are neither read nor to be ignored."""
+        taken = {*self.columns.values(), *self.header.mapped}
+        return [position for position, cells in enumerate(self.cells) if position not in taken and any(cells.values)]
+
+    def lacks(self, *names: str) -> InputError:
+        """The error for columns that turn out to be needed."""
+        return no_column(self.path, self.header, names)
+
+    def only(self, rows: NDArray[np.bool_]) -> "Table":
+        """Some of the rows. What the others prove of decimal marks and dates still holds."""
+        part = copy(self)
+        part.columns = dict(self.columns)
+        part._keep(rows)
+        return part
+
+    def groups(self, positions: Sequence[int]) -> tuple[list["Row"], NDArray[np.intp]]:
+        """The first row with each combination of cells in some columns, and each row's place in that list."""
+        _, firsts, places = np.unique(self.keys(positions), return_index=True, return_inverse=True)
+        order = np.argsort(firsts)
+        return [Row(self, index) for index in firsts[order].tolist()], np.argsort(order)[places]
+
+    def keys(self, positions: Sequence[int]) -> NDArray[np.int64]:
+        """A number for each row, which is the same where the cells in some columns are."""
+        keys = np.zeros(len(self), np.int64)
+        for position in positions:
+            if keys.max(initial=0) > 2**31:
+                keys = np.unique(keys, return_inverse=True)[1]
+            keys = keys * len(self.cells[position].values) + self.cells[position].codes
+        return keys
+
+    def decimal_marks(self, column: str) -> set[str]:
+        """The decimal marks of a column: as named, or as its own cells or else the table's prove."""
+        if self._dialect.decimal:
+            return {self._dialect.decimal}
+        if (position := self.columns[column]) not in self._marks:
+            self._marks[position] = decimal_marks(self._whole[position]) or self._table_marks
+        return self._marks[position]
+
+    @cached_property
+    def _table_marks(self) -> set[str]:
+        return decimal_marks(cell for at in (*self.columns.values(), *self.header.across) for cell in self._whole[at])
+
+    def date(self, column: str, text: str) -> Date:
+        """A date in a column, whose other dates may prove that the day or the month comes first."""
+
+        def orders() -> set[str]:
+            if column not in self._orders:
+                self._orders[column] = day_orders(self._whole[self.columns[column]])
+            return self._orders[column]
+
+        if (column, text) not in self._dates:
+            self._dates[column, text] = parse_date(text, orders)
+        return self._dates[column, text]
+
+    def in_utc(self, column: str) -> bool:
+        """Whether a column's heading says that its times are."""
+        return bool(_UTC.search(self.label(column)))
+
+    def first_moment(self) -> tuple[Date, float]:
+        """The earliest of the cells that have a date and a time."""
+        if self._first is None:
+            moments = (
+                row.moment(name)
+                for name, position in self.columns.items()
+                for row in self.groups([position])[0]
+                if split_moment(row.raw(name)).clock and is_date(row.raw(name))
+            )
+            self._first = min((day, clock_s) for day, clock_s in moments if day)
+        return self._first
+
+    def _keep(self, rows: NDArray[np.bool_]) -> None:
+        self.lines = self.lines[rows]
+        self.cells = [column.take(rows) for column in self.cells]
+
+    def _data_rows(self) -> NDArray[np.bool_]:
+        """Leave out empty rows, repeated headers, comments, notes beside no row of the table, and footnotes."""
+        extent = self.header.extent()
+        headings = [self.header.cells[position] for position in extent]
+        inside = [self.cells[position] for position in extent]
+        filled = sum((column.where(bool) for column in inside), np.zeros(len(self), np.int32))
+        repeated = np.all([c.where(heading.__eq__) for c, heading in zip(inside, headings, strict=True)], axis=0)
+        rows = (filled > 0) & ~repeated
+        if len(extent) > 1:
+            last = np.flatnonzero(filled > 1)[-1] if (filled > 1).any() else len(self)
+            rows &= ~((filled == 1) & inside[0].where(lambda cell: cell.startswith("#")))
+            below = np.flatnonzero(rows & (np.arange(len(self)) > last))
+            notes = [inside[0].values[inside[0].codes[index]] for index in below]
+            if notes and all(map(_FOOTNOTE.fullmatch, notes)):
+                rows[below] = False
+                logging.getLogger("railmpc").warning(
+                    f"{self.path}, row {self.lines[below[0]]}: {quote(notes[0])} is taken for a note, and is not read."
+                )
+        return rows
+
+    def _refuse_long_rows(self) -> None:
+        """In text, they show a delimiter within a value. In a workbook, they only have a note beside the table."""
+        width = len(self.header.cells)
+        for position in range(len(self.cells) - 1, width - 1, -1) if self.delimiter else ():
+            for line in self.lines[self.cells[position].where(bool)][:1]:
+                raise InputError(
+                    f"{self.path}, row {line}: it has {position + 1} cells, and the header has {width}. "
+                    f"Put quotation marks around any value that holds {quote(self.delimiter)}."
+                )
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    """One row. Each accessor refuses an empty or unfit cell, with a message that names its place and value."""
+
+    table: Table
+    index: int
+
+    @property
+    def line(self) -> int:
+        """Its number in the file."""
+        return int(self.table.lines[self.index])
+
+    def has(self, column: str) -> bool:
+        """Whether the column exists and this row fills it."""
+        return bool(self.raw(column))
+
+    def raw(self, column: str) -> str:
+        """The cell without its padding, unchecked. It is empty if the column is absent."""
+        if (position := self.table.columns.get(column)) is None:
+            return ""
+        values, codes = self.table.cells[position]
+        return values[codes.item(self.index)]
+
+    def text(self, column: str, default: str | None = None) -> str:
+        """The cell as text, or `default` for an empty one."""
+        if default is not None and not self.has(column):
+            return default
+        cell = self._filled(column)
+        if self.table.doubtful and not self.table.doubtful.isdisjoint(cell):
+            raise self.error(
+                column,
+                "is not UTF-8, and no known name settles its code page. "
+                "Save the table as CSV UTF-8 or xlsx, or name the code page with the `encoding` option.",
+            )
+        return cell
+
+    def name(self, column: str, known: Names, kind: str = "name") -> str:
+        """The one of the `known` names that the cell means, whatever its letter case, spacing or accents."""
+        if found := known.find(self._filled(column)):
+            return found
+        near = did_you_mean(self.text(column), known.known)
+        raise self.error(column, f"is not a known {kind}.{near or ' Correct it.'}")
+
+    def number(self, column: str, minimum: float = -inf, maximum: float = inf) -> float:
+        """The cell as a finite number within bounds."""
+        # Programs that put commas between cells write decimal points.
+        usual = {"."} if self.table.delimiter == "," and "," not in self.raw(column) else set()
+        return self._bounded(column, usual, minimum, maximum)
+
+    def count(self, column: str) -> float:
+        """The cell as a number of passengers. There 1.250 may well be over a thousand, whatever the delimiter."""
+        return self._bounded(column, set(), 0, MAX_COUNT)
+
+    def _bounded(self, column: str, usual: set[str], minimum: float, maximum: float) -> float:
+        cell = self._filled(column)
+        try:
+            value = parse_number(cell, lambda: self.table.decimal_marks(column) or usual)
+        except InputError as error:
+            raise self.error(column, str(error)) from None
+        if value < minimum:
+            fault = "negative" if minimum == 0 else "too small"
+            raise self.error(column, f"is {fault}. Give {minimum:,.10g} or more.")
+        if value > maximum:
+            raise self.error(column, f"is too large. Give {maximum:,.10g} or less.")
+        return value
+
+    def integer(self, column: str, minimum: float = -inf, maximum: float = inf) -> int:
+        """The cell as a whole number within bounds."""
+        value = self._bounded(column, set(), minimum, maximum)
+        if not value.is_integer():
+            raise self.error(column, "is not a whole number. Round it.")
+        return int(value)
+
+    def slot(self, column: str) -> tuple[float, float]:
+        """The cell as the start and the end of a time slot, in seconds after midnight."""
+        try:
+            return parse_slot(self.raw(column))
+        except InputError as error:
+            raise self.error(column, str(error)) from None
+
+    def clock(self, column: str) -> float:
+        """The cell as seconds after midnight: 8:00, 08:00:00, 8:00 AM or 25:10.
+
+        Times that have dates count from the table's first date, so that they go on past 24:00.
+        """
+        day, clock_s = self.moment(column)
+        if day is None:
+            return clock_s
+        first, first_s = self.table.first_moment()
+        clock_s += (day - first).days * DAY_S
+        if clock_s - first_s > MAX_SPAN_S:
+            raise self.error(column, f"is on another day than {first}, the table's first. Keep the rows of one day.")
+        return clock_s
+
+    def moment(self, column: str, zone: tzinfo | None = None, on: Date | None = None) -> tuple[Date | None, float]:
+        """The cell's date, if it has one, and its time of day in seconds.
+
+        A time with a zone is given in the local `zone`, and is taken to be `on` that date if it has none.
+        """
+        text, clock, marked = split_moment(self._filled(column))
+        try:
+            clock_s = parse_clock(clock)
+        except InputError:
+            raise self.error(column, "is not a time of day. Write it as HH:MM or HH:MM:SS.") from None
+        try:
+            day = self.table.date(column, text) if text else None
+            marked = marked or "UTC" * self.table.in_utc(column)
+            return local_time(day or on, clock_s, marked, zone) if marked else (day, clock_s)
+        except InputError as error:
+            raise self.error(column, str(error)) from None
+
+    def date(self, column: str) -> Date:
+        """The cell's date."""
+        text = split_moment(self._filled(column)).day
+        try:
+            return self.table.date(column, text)
+        except InputError as error:
+            raise self.error(column, str(error)) from None
+
+    def error(self, column: str | None, fault: str) -> InputError:
+        """An error to raise. With a column, `fault` goes on from the cell's value: "is negative. Give 0 or more."."""
+        place = f"{self.table.path}, row {self.line}"
+        if column is None:
+            return InputError(f"{place}: {fault}")
+        value = quote(self.raw(column)) if self.has(column) else "the empty cell"
+        return InputError(f"{place}, column {quote(self.table.label(column))}: {value} {fault}")
+
+    def _filled(self, column: str) -> str:
+        if cell := self.raw(column):
+            return cell
+        raise self.error(column, "needs a value. Fill it in, or remove the row.")
