@@ -1,7 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := .venv-oldest
+# Pins that stand in for a lower bound. Another torch takes gigabytes, so that is left to `make test-oldest INSTEAD=`.
+INSTEAD ?= $(shell grep '^torch==' constraints.txt)
+TESTS ?= -n 2
 
-.PHONY: install demo test lint docs
+.PHONY: install demo test test-oldest lint docs
 
 install: .venv/installed
 
@@ -15,6 +19,12 @@ demo: install
 
 test: install
 	$(BIN)/pytest -q -n 2
+
+test-oldest:
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python tests/oldest.py $(INSTEAD) > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/constraints.txt -e ".[gurobi,scip,dask]" hypothesis pytest pytest-xdist
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba $(OLDEST)/bin/pytest -q $(TESTS)
 
 docs: install
 	$(BIN)/python docs/reference.py
