@@ -2,6 +2,10 @@
 
 from importlib import import_module
 
+from railmpc._packages import claim_names
+
+claim_names()
+
 # __init__.pyi lists the same names for editors. Each is imported when first used, so that the command starts at once.
 _HOMES = {
     "controller.comparison.results": ("Comparison",),

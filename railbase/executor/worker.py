@@ -21,7 +21,8 @@ from railbase.executor.seam import Reply, attempt
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")
 _PR_SET_PDEATHSIG = 1
-_START = "import sys; sys.path[:] = sys.argv[1:]; from railbase.executor.worker import serve; serve()"
+# Importing railmpc keeps a user's mpc.py on that path from hiding our package.
+_START = "import sys; sys.path[:] = sys.argv[1:]; import railmpc; from railbase.executor.worker import serve; serve()"
 START_UP_S = 600.0  # to import what a function needs; not charged to the task
 
 
