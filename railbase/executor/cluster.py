@@ -60,6 +60,7 @@ class Cluster:
         from distributed import as_completed
 
         check_timeout(timeout_s)
+        self._forget_deleted_files()
         client = self._client
         key = uuid4().hex
         waiting = iter(tasks)
@@ -124,6 +125,13 @@ class Cluster:
         finally:
             log.disabled = was_disabled
 
+    def _forget_deleted_files(self) -> None:
+        """No later task can need them, and a worker that has no copy yet could not be given one."""
+        if gone := [name for name, path in self._files.items() if not path.exists()]:
+            self._files = {name: path for name, path in self._files.items() if name not in gone}
+            with suppress(Exception):
+                self._client.run(_remove, self._session, gone, on_error="ignore", callback_timeout=CONNECT_S)
+
     def _room(self) -> int:
         """Two tasks for each thread, so that none waits for the round trip."""
         if monotonic() - self._counted > POLL_S:
@@ -172,6 +180,11 @@ def _folder(session: str, dask_worker: Any) -> Path:
 
 def _missing(session: str, names: tuple[str, ...], dask_worker: Any = None) -> list[str]:
     return [name for name in names if not (_folder(session, dask_worker) / name).exists()]
+
+
+def _remove(session: str, names: list[str], dask_worker: Any = None) -> None:
+    for name in names:
+        (_folder(session, dask_worker) / name).unlink(missing_ok=True)
 
 
 def _store(session: str, name: str, offset: int, chunk: bytes, dask_worker: Any = None) -> None:

@@ -77,6 +77,15 @@ def test_a_shared_file_is_whole_on_every_worker(executor, tmp_path, monkeypatch)
         assert (Path(outcome.result[0]) != path) == isinstance(executor, cluster.Cluster)
 
 
+def test_a_shared_file_that_was_deleted_is_not_asked_for_again(executor, tmp_path):
+    path = tmp_path / "examples"
+    path.write_bytes(b"data")
+    (outcome,) = executor.run(read, [executor.share_file(path)])  # so one of the two workers has no copy
+    path.unlink()
+    assert [found.result for found in executor.run(abs, [-1] * 8)] == [1] * 8
+    assert not Path(outcome.result[0]).exists()
+
+
 def test_a_cluster_survives_a_killed_dask_worker_and_is_left_clean(dask, tmp_path):
     import psutil
 
