@@ -10,6 +10,7 @@ from mpc.simulation.disturbances import Disturbances
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Run, Step
 from railbase.errors import InputError
+from railbase.stopping import heeding_stops
 
 MAX_STEPS = 100_000
 
@@ -34,7 +35,8 @@ def drive(
     """Take a plant some steps further."""
     record = []
     for _ in range(steps):
-        decision = controller.step(plant.state())
+        with heeding_stops():  # or a step that Ctrl-C broke off could be kept as a fallback
+            decision = controller.step(plant.state())
         plant.advance(decision.plan)
         record.append(without_plan(decision))
         if on_step:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from controller.registry import APPROACHES, OWN, Approach, find_approach
+from controller.registry import APPROACHES, LINEAR, OWN, Approach, find_approach
 from controller.seams.members import Model
 from controller.seams.protocols import Policy
 from controller.settings import APPROACH, ControlSettings
@@ -14,6 +14,7 @@ from railbase.messages import printable, quote
 from railbase.output.identity import identity
 
 FALLBACK = "fallback"
+FROM_THE_MILP = ("minlp_warm", "benchmark")
 MAX_NAME = 80  # characters
 
 
@@ -47,6 +48,14 @@ class Recipe:
         """The solver of an approach that has one."""
         solvers = self.entry.solvers
         return self.settings.solver if self.settings.solver and self.settings.solver in solvers else solvers[0]
+
+    @property
+    def used_solvers(self) -> tuple[str, ...]:
+        """Every solver that the approach calls. A warm MINLP has the MILP's too."""
+        if not self.entry.solvers:
+            return ()
+        first = self.settings.solver or LINEAR[0] if self.entry.function in FROM_THE_MILP else self.solver
+        return tuple(dict.fromkeys([self.solver, first]))
 
     @property
     def used_model(self) -> Model:

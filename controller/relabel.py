@@ -6,12 +6,14 @@ from pathlib import Path
 
 from controller.rollouts import UnaidedRollout
 from datagen.dataset import Dataset
-from datagen.generate import generate
+from datagen.generate import generate, require_solvers
 from datagen.settings import GenerateSettings
 from learn.model.ensemble import Ensemble
+from learn.model.store import METADATA
 from learn.settings import TrainSettings
 from learn.training.fit import OnEpoch, complete, train
 from railbase.executor import Executor
+from railbase.output.ownership import spare_input
 
 FEWER_EPOCHS = 3  # times, in fine-tuning
 SLOWER = 4  # times, its learning rate
@@ -37,6 +39,9 @@ def train_in_rounds(
     datasets = list(datasets)
     origin = datasets[0].origins[0]
     labeller = GenerateSettings(**{key: origin[key] for key in GenerateSettings.__dataclass_fields__ if key in origin})
+    if rounds:  # before hours are spent
+        require_solvers(labeller)
+        spare_input(out / METADATA)
     settings = complete(settings, base)
     epochs = -(-settings.epochs // FEWER_EPOCHS)
     gentler = replace(

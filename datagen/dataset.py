@@ -1,13 +1,15 @@
 """Reading a dataset, one instance at a time. Nothing here imports a solver."""
 
+import errno
 import json
 import os
+import weakref
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 import h5py
 import numpy as np
@@ -18,14 +20,19 @@ from datagen.instance import FORMAT, KIND, ROW, Instance, read_instance
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.output import Layout
+from railbase.output.ownership import note_input
 from railbase.output.versions import refuse_newer
 
-LAYOUT = Layout("dataset", implied={"whole_day": False})
+LAYOUT = Layout("dataset", rf"\x89HDF.{{,4096}}{KIND}", pieces=r"(failed-)?\d+", implied={"whole_day": False})
 CACHE_BYTES = 1 << 17  # of HDF5's metadata as stored. In memory it takes thirty times that.
+_OF_DAMAGE = (None, errno.EINVAL, errno.EOVERFLOW)  # HDF5's own errors, and a seek to an address that cannot be
 
 
-def open_hdf5(source: Any, mode: str, **options: Any) -> h5py.File:
-    """Without locks, which fail on network storage. No file is changed once it has its name, so none is needed."""
+def open_hdf5(source: IO[bytes], mode: str, **options: Any) -> h5py.File:
+    """Without locks, which fail on network storage. No file is changed once it has its name, so none is needed.
+
+    HDF5 is never told the name, as it would then refuse to let the same process open the file with locks.
+    """
     file = h5py.File(source, mode, locking=False, **options)
     cache = file.id.get_mdc_config()
     cache.set_initial_size = True
@@ -66,9 +73,9 @@ class Dataset:
                 if unfinished
                 else f"{self.path}: there is no such file. Check the path, or make it with `railmpc generate`."
             )
+        note_input(self.path)
         with self.reading():
-            self._file = open_hdf5(self.path, "r")
-            self._process = os.getpid()
+            self._open()
             self.format = self._check_format()
             self.rows: NDArray[Any] = self._file["rows"][()].astype(ROW, casting="equiv")
             self.origins: list[dict[str, Any]] = json.loads(self._file["origins"][()].tobytes())
@@ -91,11 +98,10 @@ class Dataset:
     def group(self, index: int) -> h5py.Group:
         """An instance's arrays, as stored."""
         if self._process != os.getpid() or not self._file:  # a handle that came through a fork reads wrongly
-            again = Dataset(self.path)
-            if again.fingerprint != self.fingerprint:
-                raise InputError(f"{self.path}: the dataset changed while it was in use. Run the command again.")
-            self._file = again._file
-            self._process = again._process
+            with Dataset(self.path) as again:
+                if again.fingerprint != self.fingerprint:
+                    raise InputError(f"{self.path}: the dataset changed while it was in use. Run the command again.")
+                self._open()
         return self._file[f"instances/{range(len(self))[index]}"]
 
     def stored(self, indices: Iterable[int]) -> Iterator[tuple[Any, h5py.Group]]:
@@ -112,16 +118,18 @@ class Dataset:
         """Turn whatever a damaged file raises into one message."""
         try:
             yield
-        except (InputError, PermissionError):
+        except InputError:
             raise
-        except (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError) as error:
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, OverflowError) as error:
+            if isinstance(error, OSError) and error.errno not in _OF_DAMAGE:  # the machine is at fault, not the file
+                raise OSError(error.errno, error.strerror, str(self.path)) from error
             raise InputError(
                 f"{self.path}: this is not a dataset, or it is damaged. Copy it again, or generate it again."
             ) from error
 
     def close(self) -> None:
         """Let go of the file. Reading opens it again."""
-        self._file.close()
+        self._close()
 
     def __enter__(self) -> Self:
         return self
@@ -131,6 +139,14 @@ class Dataset:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Dataset, (self.path,)
+
+    def _open(self) -> None:
+        with ExitStack() as stack:
+            source = stack.enter_context(self.path.open("rb"))
+            self._file = stack.enter_context(open_hdf5(source, "r"))
+            # This also runs at exit, after which HDF5 could no longer close a file that Python reads for it.
+            self._close = weakref.finalize(self, stack.pop_all().close)
+        self._process = os.getpid()
 
     def _check_format(self) -> int:
         if self._file.attrs.get("kind") != KIND.encode():

@@ -116,8 +116,14 @@ def _check(cases: Sequence[Case], instances: int, settings: GenerateSettings) ->
     if not cases:
         raise InputError("There is no case to draw from. Give at least one.")
     Range(1, MAX_INSTANCES).check("number of instances", instances)
+    require_solvers(settings)
+
+
+def require_solvers(settings: GenerateSettings) -> None:
+    """Raise `InputError` unless those that make the labels work."""
     if settings.labels != "search":
-        require(settings.chosen_solver)
+        for solver in dict.fromkeys([settings.chosen_solver, settings.solver or "highs"]):
+            require(solver)
 
 
 def _open_to_extend(path: Path) -> tuple[dict[str, Any], Dataset]:

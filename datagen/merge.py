@@ -21,8 +21,6 @@ def merge_datasets(datasets: Sequence[Dataset], out: Path, *, overwrite: bool = 
     if not datasets:
         raise InputError("There is no dataset to merge. Give at least one.")
     out = real_file(out)
-    if out.exists() and any(out.samefile(dataset.path) for dataset in datasets):
-        raise InputError(f"{out} is one of the datasets to merge. Choose another output.")
     cases: dict[str, bytes] = {}
     origins: list[dict[str, Any]] = []
     failures: dict[tuple[int, int], dict[str, Any]] = {}

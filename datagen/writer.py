@@ -2,12 +2,9 @@
 
 import io
 import json
-import signal
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
-from threading import current_thread, main_thread
 from typing import Any
 
 import h5py
@@ -18,6 +15,7 @@ from datagen.dataset import open_hdf5
 from datagen.instance import FORMAT, HDF5_VERSION, KIND, ROW, Instance, arrays_of, read_instance, write_array
 from datagen.names import LEG_NAMES, leg_names, network_names
 from railbase.output.atomic import replacing
+from railbase.stopping import heeding_stops
 
 
 def real_file(out: str | Path) -> Path:
@@ -79,22 +77,6 @@ class _Disk(io.FileIO):
             return size or 0
 
 
-@contextmanager
-def _holding_ctrl_c() -> Iterator[list[int]]:
-    """Yield a list that notes Ctrl-C, and raise it afterwards. Inside HDF5's calls it would be lost, or do harm."""
-    pressed: list[int] = []
-    usual = current_thread() is main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if usual:
-        signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
-    try:
-        yield pressed
-    finally:
-        if usual:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-    if pressed:
-        raise KeyboardInterrupt
-
-
 def write_dataset(
     path: Path,
     cases: PackedCases,
@@ -103,7 +85,8 @@ def write_dataset(
     failures: list[dict[str, Any]],
 ) -> None:
     """Copy each instance's group as it is, without compressing it again. Only the rows are held in memory."""
-    with replacing(path) as partial, _Disk(partial, "w+") as disk, _holding_ctrl_c() as pressed:
+    # Raised inside HDF5's calls, Ctrl-C would be lost or do harm.
+    with replacing(path) as partial, _Disk(partial, "w+") as disk, heeding_stops(hold=True) as pressed:
         try:
             with open_hdf5(disk, "w", libver=HDF5_VERSION) as file:
                 file.attrs["kind"] = np.bytes_(KIND)

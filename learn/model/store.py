@@ -18,6 +18,7 @@ from learn.model.paper import PaperArchitecture
 from learn.settings import MemberSettings
 from railbase.errors import InputError
 from railbase.output.atomic import replacing, write_text
+from railbase.output.ownership import note_input
 from railbase.output.versions import refuse_newer
 
 FORMAT = 2  # format 1 lacks `architecture`, which is then legs, and each member's `schedule`
@@ -50,6 +51,7 @@ def load_ensemble(path: Path | str) -> Ensemble:
     folder = Path(path).parent if Path(path).name in (WEIGHTS, METADATA) else Path(path)
     if not (folder / METADATA).is_file():
         raise InputError(f"{folder}: this is no model, as it has no {METADATA}. Give a folder that `train` finished.")
+    note_input(folder / METADATA)
     try:
         metadata = json.loads((folder / METADATA).read_bytes())
         refuse_newer(folder, int(metadata["format"]), FORMAT)

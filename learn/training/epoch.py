@@ -1,6 +1,7 @@
 """One epoch of one member under Lightning. It is a task for the executor, and needs no files but the examples."""
 
 import logging
+import signal
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from lightning import Trainer
+from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from learn.model.architecture import Floats
@@ -18,6 +19,7 @@ from learn.training.examples import Batches, Course
 from learn.training.learner import Learner
 from learn.training.networks import new_network
 from railbase.errors import InputError
+from railbase.stopping import heeding_stops
 
 
 class _Tensors:
@@ -31,11 +33,24 @@ class _Tensors:
         return (torch.from_numpy(batch) for batch in self.batches)
 
 
+class _UsualSigterm(Callback):
+    """Takes SIGTERM back from Lightning, which would end the process with exit status 0."""
+
+    def __init__(self) -> None:
+        self._usual = signal.getsignal(signal.SIGTERM)
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        if self._usual is not None and signal.getsignal(signal.SIGTERM) != self._usual:
+            signal.signal(signal.SIGTERM, self._usual)
+        if trainer.received_sigterm:
+            signal.raise_signal(signal.SIGTERM)
+
+
 def run_epoch(course: Course, member: MemberSettings, before: Checkpoint) -> Checkpoint:
     """The result depends only on the arguments, so a resumed training ends as an unbroken one does."""
     number = len(before.history) + 1
     learning_rate = before.learning_rate(course.settings, member)
-    with _quiet(), torch.random.fork_rng(devices=[]):
+    with heeding_stops(), _quiet(), torch.random.fork_rng(devices=[]):
         torch.manual_seed(int(np.random.default_rng([member.seed, number]).integers(2**62)))
         learner = Learner(
             new_network(course.architecture, member, course.classes),
@@ -50,6 +65,7 @@ def run_epoch(course: Course, member: MemberSettings, before: Checkpoint) -> Che
             accelerator="cpu",
             max_epochs=1,
             barebones=True,
+            callbacks=[_UsualSigterm()],
             plugins=[LightningEnvironment()],  # or Slurm's variables make separate members look like ranks of one job
         )
         trainer.fit(

@@ -20,17 +20,20 @@ from learn.training.examples import Batches, Course, columns_of, validation_days
 from railbase.errors import InputError
 from railbase.executor import HANG_S, Executor
 from railbase.output import Layout, Output
-from railbase.output.atomic import write_text
+from railbase.output.atomic import remove_partials, scratch, write_text
+from railbase.output.ownership import json_mark, spare_stranger, table_mark
 from railbase.output.versions import refuse_newer
 
 LAYOUT = Layout(
     "model",
+    json_mark("features"),
     record=METADATA,
-    files=(WEIGHTS,),
+    files={WEIGHTS: r'.{8}\{"0\.'},  # the first member's first tensor
     parts="checkpoints",
     implied={"architecture": "legs", "sizes": [], "dropouts": [], "vary": []},
 )
-SCRATCH = ".examples"
+SCRATCH = "examples"
+LOG_MARK = table_mark("epoch", "learning_rate", "train_loss")
 MIN_CLASSES = 8  # lengths that a new model for any network can choose among, or more if its data has more
 VALIDATION_BATCH = 256
 SEQUENCE_S = 0.02  # allowed for each sequence of an epoch at USUAL_SIZE: some hundred times what it takes
@@ -68,16 +71,24 @@ def train(
         **{name: value for name, value in asdict(settings).items() if name != "epochs"},
     }
     with Output(LAYOUT, out, origin, _read_record, overwrite=overwrite) as output:
+        for member in members:
+            spare_stranger(_log(out, member), LOG_MARK, "log")
         checkpoints = [
             Checkpoint.from_bytes(data)
             if (data := output.piece(str(k)))
             else Checkpoint(base.weights[k] if base else {})
             for k in range(len(members))
         ]
-        try:
-            if not all(checkpoint.finished(settings) for checkpoint in checkpoints):
-                training, validation = write_examples(datasets, architecture, classes, held_out, out / SCRATCH)
-                batches = partial(Batches, executor.share_file(out / SCRATCH), columns_of(architecture, classes))
+        remove_partials(out / SCRATCH)
+        if not all(checkpoint.finished(settings) for checkpoint in checkpoints):
+            if (output.stored or 0) > settings.epochs:
+                output.refuse(
+                    f"{out}: this model was trained for {output.stored} epochs, and {settings.epochs} were asked for. "
+                    "Its checkpoints are gone, so it would be trained again."
+                )
+            with scratch(out / SCRATCH) as examples:
+                training, validation = write_examples(datasets, architecture, classes, held_out, examples)
+                batches = partial(Batches, executor.share_file(examples), columns_of(architecture, classes))
                 course = Course(
                     batches(training, settings.batch),
                     batches(validation, VALIDATION_BATCH),
@@ -86,15 +97,14 @@ def train(
                     settings,
                 )
                 _run_epochs(executor, course, members, checkpoints, output, on_epoch)
-        finally:
-            (out / SCRATCH).unlink(missing_ok=True)
 
         # The checkpoints stay, so that more epochs can be asked for.
         order = sorted(range(len(members)), key=lambda k: checkpoints[k].best.validation_loss)
         weights = [checkpoints[k].best_weights for k in order]
         ensemble = Ensemble(architecture, classes, [members[k] for k in order], weights)
         record = {"instances": sum(map(len, datasets)), "best": [asdict(checkpoints[k].best) for k in order]}
-        save_ensemble(ensemble, out, {"settings": origin, "epochs": settings.epochs, **record})
+        epochs = max(settings.epochs, *(len(checkpoint.history) for checkpoint in checkpoints))
+        save_ensemble(ensemble, out, {"settings": origin, "epochs": epochs, **record})
     return ensemble
 
 
@@ -143,7 +153,7 @@ def _run_epochs(
     course: Course,
     members: list[MemberSettings],
     checkpoints: list[Checkpoint],
-    output: Output[None],
+    output: Output[int],
     on_epoch: OnEpoch | None,
 ) -> None:
     """Give each unfinished member an epoch in turn. Checkpoints come back here, so workers need no shared files."""
@@ -161,11 +171,14 @@ def _run_epochs(
                 )
             checkpoint = checkpoints[index] = outcome.result
             rows = [[field.name for field in fields(Epoch)], *map(astuple, checkpoint.history)]
-            log = output.path / "logs" / f"seed-{members[index].seed}.csv"
-            write_text(log, "".join(",".join(map(str, row)) + "\n" for row in rows))
+            write_text(_log(output.path, members[index]), "".join(",".join(map(str, row)) + "\n" for row in rows))
             output.save(str(index), checkpoint.to_bytes())
             if on_epoch:
                 on_epoch(index, checkpoint.history[-1], checkpoint.finished(settings))
+
+
+def _log(folder: Path, member: MemberSettings) -> Path:
+    return folder / "logs" / f"seed-{member.seed}.csv"
 
 
 def _run_task(course: Course, task: _Task) -> Checkpoint:
@@ -174,11 +187,12 @@ def _run_task(course: Course, task: _Task) -> Checkpoint:
     return run_epoch(course, task.member, task.checkpoint)
 
 
-def _read_record(path: Path) -> tuple[dict[str, Any], None]:
+def _read_record(path: Path) -> tuple[dict[str, Any], int]:
+    """The settings, and the number of epochs."""
     try:
         metadata = json.loads(path.read_bytes())
         refuse_newer(path, metadata["format"], FORMAT)
-        return dict(metadata["training"]["settings"]), None
+        return dict(metadata["training"]["settings"]), int(metadata["training"].get("epochs", 0))
     except InputError:
         raise
     except (ValueError, LookupError, TypeError):

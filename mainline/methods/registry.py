@@ -22,6 +22,7 @@ from mainline.model.graph import Ints
 from mainline.model.scenario import Railway, Scenario
 from mainline.settings import Options
 from railbase.errors import InputError
+from railbase.solvers import require
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +87,12 @@ def require_method(method: str, agent: Agent | None) -> None:
         )
     if agent is not None and agent.method != method:
         raise InputError(f'The agent is for the method "{agent.method}", not "{method}". Leave out one of the two.')
+
+
+def require_solver(method: str, options: Options) -> None:
+    """Refuse a solver that is missing or broken, if the method has one."""
+    if method in ("milp", "ddqn"):
+        require(options.solver)
 
 
 def reschedule(

@@ -7,12 +7,15 @@ from time import process_time
 import numpy as np
 
 from mainline.methods.agent import Agent, Progress, perceptron_shapes, silent
+from mainline.methods.course import Course
 from mainline.methods.ddqn import policy as ddqn
 from mainline.methods.learned import policy as learned
 from mainline.methods.muzero import model as muzero
 from mainline.methods.qlearning.env import View
 from mainline.model.scenario import Railway
 from railbase.errors import InputError
+from railbase.output import Output
+from railbase.solvers import require
 
 # Each method's trainer, imported only when it runs because three of them load torch, and its usual episodes.
 TRAINED = {
@@ -39,18 +42,29 @@ def training_episodes(method: str, corridors: int, seed: int, episodes: int | No
 
 
 def train(
-    railways: Sequence[Railway], method: str, seed: int = 0, episodes: int | None = None, progress: Progress = silent
+    railways: Sequence[Railway],
+    method: str,
+    seed: int = 0,
+    episodes: int | None = None,
+    progress: Progress = silent,
+    output: Output[Agent] | None = None,
 ) -> Agent:
-    """Train on random delays. Only `learned` takes several corridors; no episodes give an untrained agent."""
+    """Train on random delays. Only `learned` takes several corridors; no episodes give an untrained agent.
+
+    With an `output`, the training is saved in its journal, and goes on from there.
+    """
     episodes = training_episodes(method, len(railways), seed, episodes)
+    if method == "learned":
+        require("highs")
+    course = Course(episodes, progress, output)
     began = process_time()
     trainer = import_module(TRAINED[method][0])
-    weights = trainer.train(railways if method == "learned" else railways[0], seed, episodes, progress)
+    weights = trainer.train(railways if method == "learned" else railways[0], seed, course)
     facts = {
         "corridors": [railway.corridor.name for railway in railways],
         "seed": seed,
         "episodes": episodes,
-        "cpu_s": round(process_time() - began, 1),
+        "cpu_s": round(course.earlier_cpu_s + process_time() - began, 1),
     }
     return Agent(method, weights, facts | ({"resources": _resources(railways[0])} if method == "q-table" else {}))
 

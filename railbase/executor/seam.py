@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import cloudpickle
 
 from railbase.errors import InputError
+from railbase.stopping import heeding_stops
 
 ATTEMPTS = 2
 SHARED_FOLDER = "RAILMPC_SHARED_FOLDER"  # the variable that tells a cluster's worker where its copies are
@@ -54,7 +55,7 @@ class Executor(Protocol):
         """
 
     def share_file(self, path: str | Path) -> SharedFile:
-        """A picklable handle to a file that will not change."""
+        """A picklable handle to a file that will not change. Deleting the file between two runs ends the sharing."""
 
     def close(self) -> None:
         """Stop the work that is still running."""
@@ -97,7 +98,8 @@ def check_timeout(timeout_s: float | None) -> None:
 def attempt(function: Callable[[Any], Any], task: Any) -> Reply:
     """Run a task here."""
     try:
-        return Reply(function(task))
+        with heeding_stops():  # a task that Ctrl-C broke off has not failed
+            return Reply(function(task))
     except InputError as error:
         return Reply(failure=str(error), refused=True)
     except Exception as error:

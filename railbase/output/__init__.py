@@ -5,6 +5,7 @@ piece of work goes into a journal. So the same command can always go on where it
 """
 
 import json
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from railbase.errors import InputError
 from railbase.output.differences import difference, grown
 from railbase.output.journal import Journal
 from railbase.output.lock import sole_writer
+from railbase.output.ownership import has_mark, spare_input, spare_stranger, stranger
 
 Stored = TypeVar("Stored")
 REMEDY = "Choose another output, or replace it with --overwrite."
@@ -25,9 +27,11 @@ class Layout:
     """Where a kind of output keeps what. Names are within its folder; without a `record`, it is a single file."""
 
     noun: str
+    mark: str  # by which a damaged record is told from somebody else's file; see `ownership.has_mark`
     record: str | None = None
-    files: tuple[str, ...] = ()  # the others that it writes
+    files: Mapping[str, str] = field(default_factory=dict)  # the others that it writes, each with its mark
     parts: str = "parts"  # the journal's folder. A single file's is beside it, with this as a suffix
+    pieces: str = r"\d+"  # their names, as a regular expression; empty if it keeps no journal
     implied: Mapping[str, Any] = field(default_factory=dict)  # the settings that earlier releases did not record
     growing: tuple[str, ...] = ()  # the settings that it may gain, or gain entries in, and then keeps
     upgrade: Callable[[dict[str, Any]], dict[str, Any]] = dict  # what an earlier release's settings mean in this one
@@ -45,6 +49,7 @@ class Output(Generic[Stored]):
     """A context in which one command owns an output.
 
     What was made with other settings is refused. With `overwrite` it is passed over, and stays until it is replaced.
+    An input of the command, or a file that is not of this kind of output, is refused even then.
     """
 
     def __init__(
@@ -71,13 +76,14 @@ class Output(Generic[Stored]):
 
     def __enter__(self) -> Self:
         self._check_kind()
+        for path in self.record, *(self.path / name for name in self._layout.files):
+            spare_input(path)
         with ExitStack() as stack:
             stack.enter_context(sole_writer(self.record, self._layout.files))
             begun = self._journal.settings()
+            self._spare_strangers(ours=begun is not None or self.record.exists())
             if self.record.exists():
                 self._open_record()
-            elif begun is None:
-                self._spare_strangers()
             self._resumed = begun is not None and self._agrees(begun)
             self._held = stack.pop_all()
         return self
@@ -120,7 +126,7 @@ class Output(Generic[Stored]):
         noun = self._layout.noun
         if self._layout.record and self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path}: this is a file, and the {noun} needs a folder. Choose another name.")
-        if self.record.exists() and not self.record.is_file():
+        if os.path.lexists(self.record) and not self.record.is_file():
             found = "a folder" if self.record.is_dir() else "not a plain file"
             raise InputError(f"{self.record}: this is {found}, and the {noun} needs a file there. Choose another name.")
 
@@ -128,19 +134,25 @@ class Output(Generic[Stored]):
         try:
             settings, stored = self._read(self.record)
         except InputError as error:
+            if not has_mark(self.record, self._layout.mark):
+                raise stranger(self.record, self._layout.noun) from error
             if not self._overwrite:
                 raise InputError(f"{error} To replace it, give --overwrite.") from error
         else:
             self.stored = stored if self._agrees(settings) else None
 
-    def _spare_strangers(self) -> None:
+    def _spare_strangers(self, *, ours: bool) -> None:
         """The record or the journal is written first, so a file without either is somebody else's."""
-        for name in self._layout.files:
-            if (self.path / name).exists():
+        noun = self._layout.noun
+        for name, mark in self._layout.files.items():
+            if not ours and os.path.lexists(self.path / name):
                 raise InputError(
-                    f"{self.path / name}: this file would be replaced, and it is no {self._layout.noun}'s, as "
+                    f"{self.path / name}: this file would be replaced, and it is no {noun}'s, as "
                     f"{self.record.name} is not beside it. Move it, or choose another folder."
                 )
+            spare_stranger(self.path / name, mark, f"file of a {noun}")
+        if self._layout.pieces:
+            self._journal.spare_strangers(self._layout.pieces)
 
     def _agrees(self, stored: Mapping[str, Any]) -> bool:
         there = self._layout.upgrade(json.loads(json.dumps({**self._layout.implied, **stored})))

@@ -8,26 +8,34 @@ from pathlib import Path
 from uuid import uuid4
 
 _MARK = 8  # random characters in a temporary name
+PARTIAL = f".{'[0-9a-f]' * _MARK}.partial"  # how such a name ends, as a glob pattern
 
 
 @contextmanager
 def replacing(path: Path, *, sync: bool = True) -> Iterator[Path]:
     """Yield a temporary path that becomes `path` only if the block completes, and with `sync` is on disk."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{uuid4().hex[:_MARK]}.partial")
-    try:
+    with scratch(path) as partial:
         yield partial
         if sync:
             with partial.open("rb+") as file:
                 os.fsync(file.fileno())
         partial.replace(path)
+
+
+@contextmanager
+def scratch(path: Path) -> Iterator[Path]:
+    """Yield a name that no file has, beside `path`, and remove that file afterwards."""
+    partial = path.with_name(f".{path.name}.{uuid4().hex[:_MARK]}.partial")
+    try:
+        yield partial
     finally:
         partial.unlink(missing_ok=True)
 
 
 def remove_partials(path: Path) -> None:
     """Remove what a killed writer left of a file. Only its sole writer may do so."""
-    for partial in path.parent.glob(f".{escape(path.name)}.{'?' * _MARK}.partial"):
+    for partial in path.parent.glob(f".{escape(path.name)}{PARTIAL}"):
         partial.unlink()
 
 

@@ -1,21 +1,24 @@
 """Finished pieces of work, each saved as it comes, so that a kill or a full disk loses none."""
 
 import json
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from railbase.output.atomic import replacing
+from railbase.output.atomic import PARTIAL, replacing
+from railbase.output.ownership import has_mark, stranger
 
 _SETTINGS = "settings"
 _SUFFIX = ".part"
 _CHECKSUM_BYTES = 4
+_NO_MARK = "(?!)"  # which only a file with nothing in it has
 
 
 class Journal:
-    """A folder of small files, each with a checksum."""
+    """A folder of small files, each with a checksum. That also tells them from other files of the same suffix."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -43,7 +46,7 @@ class Journal:
         """A piece, or None if it is absent or damaged."""
         try:
             stored = self._path(name).read_bytes()
-        except (FileNotFoundError, NotADirectoryError):
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
         data = stored[:-_CHECKSUM_BYTES]
         return data if data and _checksum(data) == stored[-_CHECKSUM_BYTES:] else None
@@ -57,14 +60,28 @@ class Journal:
         with suppress(FileNotFoundError, NotADirectoryError):
             self._path(name).unlink()
 
+    def spare_strangers(self, pieces: str) -> None:
+        """Refuse a file with a name that a piece may need. Only among sound pieces can it be a damaged one."""
+        if self.folder.exists() and not self.folder.is_dir():
+            raise stranger(self.folder, "folder")
+        names = [_SETTINGS, *self.names()]
+        if not any(map(self.read, names)):
+            for name in filter(re.compile(f"{_SETTINGS}|{pieces}").fullmatch, names):
+                if self._path(name).exists() and not self._is_ours(name):
+                    raise stranger(self._path(name), "piece of work")
+
     def clear(self) -> None:
         """Remove our files and no others. The settings go first, so that a kill cannot leave pieces under them."""
-        self.remove(_SETTINGS)
-        for pattern in f"*{_SUFFIX}", f".*{_SUFFIX}.*.partial":
-            for path in self.folder.glob(pattern):
-                path.unlink()
+        for name in _SETTINGS, *self.names():
+            if self._is_ours(name):
+                self.remove(name)
+        for path in self.folder.glob(f".*{_SUFFIX}{PARTIAL}"):
+            path.unlink()
         with suppress(OSError):
             self.folder.rmdir()
+
+    def _is_ours(self, name: str) -> bool:
+        return self.read(name) is not None or has_mark(self._path(name), _NO_MARK)
 
     def _path(self, name: str) -> Path:
         return self.folder / f"{name}{_SUFFIX}"

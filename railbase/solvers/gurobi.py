@@ -1,5 +1,6 @@
 """Gurobi, for every kind of program. It needs a licence beyond a few thousand variables."""
 
+import signal
 from time import perf_counter
 
 import gurobipy
@@ -10,6 +11,10 @@ from numpy.typing import NDArray
 from railbase.errors import InputError
 from railbase.solvers.program import Matrices
 from railbase.solvers.result import Limits, Result, Status, run_until_stalled
+from railbase.solvers.thread import interruptibly
+
+# Outside the main thread, Gurobi's errors have a number and no words.
+_REFUSALS = {GRB.Error.NO_LICENSE: "no licence was found", GRB.Error.SIZE_LIMIT_EXCEEDED: "it is limited in size"}
 
 
 def solve(model: Matrices, limits: Limits, start: NDArray[np.float64] | None) -> Result:
@@ -18,11 +23,12 @@ def solve(model: Matrices, limits: Limits, start: NDArray[np.float64] | None) ->
         with gurobipy.Env(params={"OutputFlag": 0, "Threads": 1}) as env, gurobipy.Model(env=env) as gurobi:
             return _solve(gurobi, model, limits, start)
     except gurobipy.GurobiError as error:
-        if error.errno not in (GRB.Error.NO_LICENSE, GRB.Error.SIZE_LIMIT_EXCEEDED):
-            return Result(Status.FAILED, str(error), 0.0)
+        cause = str(error) or _REFUSALS.get(error.errno, f"Gurobi error {error.errno}")
+        if error.errno not in _REFUSALS:
+            return Result(Status.FAILED, cause, 0.0)
         raise InputError(
             f"Gurobi is installed, but its licence does not cover {len(model.cost):,} variables and "
-            f"{len(model.row_lower):,} constraints ({error}). Use a full licence, or a free solver: highs or scip."
+            f"{len(model.row_lower):,} constraints ({cause}). Use a full licence, or a free solver: highs or scip."
         ) from error
 
 
@@ -46,7 +52,9 @@ def _solve(gurobi: gurobipy.Model, model: Matrices, limits: Limits, start: NDArr
 
     def advance(seconds: float) -> float | None:
         gurobi.setParam("TimeLimit", seconds)
-        gurobi.optimize()
+        interruptibly(gurobi.optimize, gurobi.terminate)
+        if gurobi.Status == GRB.INTERRUPTED:  # some releases take Ctrl-C for themselves
+            signal.raise_signal(signal.SIGINT)
         return getattr(gurobi, "MIPGap", np.inf) if gurobi.Status == GRB.TIME_LIMIT else None
 
     began = perf_counter()

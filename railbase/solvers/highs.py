@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from railbase.errors import InputError
 from railbase.solvers.program import Matrices
 from railbase.solvers.result import Limits, Result, Status
+from railbase.solvers.thread import interruptibly
 
 
 def solve(model: Matrices, limits: Limits, start: NDArray[np.float64] | None) -> Result:
@@ -34,11 +35,16 @@ def solve(model: Matrices, limits: Limits, start: NDArray[np.float64] | None) ->
         return Result(Status.FAILED, "HiGHS refused the model or an option", 0.0)
 
     began = perf_counter()
+    # HiGHS reads its time limit as it goes. Its callbacks would slow every solve, and do not reach its sub-problems.
+    interruptibly(lambda: _run(highs), lambda: highs.setOptionValue("time_limit", 0.0))
+    return _result(highs, model, perf_counter() - began)
+
+
+def _run(highs: highspy.Highs) -> None:
     if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
         # The caller's own program has used HiGHS with another thread count.
         highspy.Highs.resetGlobalScheduler(True)
         highs.run()
-    return _result(highs, model, perf_counter() - began)
 
 
 def to_highs(model: Matrices) -> highspy.HighsLp:

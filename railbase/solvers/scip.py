@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from railbase.solvers.program import Matrices
 from railbase.solvers.result import Limits, Result, Status, run_until_stalled
+from railbase.solvers.thread import interruptibly
 
 
 def solve(model: Matrices, limits: Limits, start: NDArray[np.float64] | None) -> Result:
@@ -26,7 +27,7 @@ def solve(model: Matrices, limits: Limits, start: NDArray[np.float64] | None) ->
 
     def advance(seconds: float) -> float | None:
         scip.setParam("limits/time", min(scip.getSolvingTime() + seconds, 1e20))
-        scip.optimize()
+        interruptibly(scip.optimizeNogil, scip.interruptSolve)
         if scip.getStatus() != "timelimit":
             return None
         return np.inf if scip.isInfinity(scip.getGap()) else scip.getGap()

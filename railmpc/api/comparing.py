@@ -18,6 +18,7 @@ from mpc.railway.case import Case
 from mpc.simulation.day import draw_day
 from mpc.simulation.disturbances import Disturbances
 from mpc.simulation.plant import check_start
+from railbase.command import command
 from railbase.executor import open_executor
 from railbase.executor.seam import check_timeout
 from railbase.inputs.arguments import Place, public
@@ -29,6 +30,7 @@ MAX_EPISODES = 100_000
 
 
 @public
+@command()
 def compare(
     case: AnyCase,
     out: Place | None = None,

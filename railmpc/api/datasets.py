@@ -16,14 +16,17 @@ from datagen.merge import merge_datasets
 from datagen.settings import GenerateOptions, GenerateSettings
 from datagen.summary import Summary, summarise_dataset
 from mpc.railway.case import Case
+from railbase.command import command
 from railbase.executor import open_executor
 from railbase.inputs.arguments import Place, public
+from railbase.output.ownership import note_input
 from railmpc.api.inputs import AnyCase, AnyModel, as_case, as_recipe
 
 AnyDatasets = Dataset | Place | Iterable[Dataset | Place]
 
 
 @public
+@command()
 def generate(
     cases: AnyCase | Iterable[AnyCase],
     out: Place,
@@ -91,13 +94,14 @@ def summarise(dataset: Dataset | Place) -> Summary:
 
 
 @public
+@command()
 def merge(datasets: AnyDatasets, out: Place, *, overwrite: bool = False) -> Dataset:
     """Join datasets into a new one, and return it. An instance that several have is kept once.
 
     Args:
         datasets: The datasets, or their files.
         out: The new HDF5 file.
-        overwrite: Whether to replace a file that has other data.
+        overwrite: Whether to replace a dataset that has other data.
     """
     merge_datasets(as_datasets(datasets), Path(out), overwrite=overwrite)
     return Dataset(out)
@@ -106,4 +110,7 @@ def merge(datasets: AnyDatasets, out: Place, *, overwrite: bool = False) -> Data
 def as_datasets(datasets: AnyDatasets) -> list[Dataset]:
     """One dataset or several, opened if they are paths."""
     given = [datasets] if isinstance(datasets, Dataset | str | os.PathLike) else datasets
-    return [dataset if isinstance(dataset, Dataset) else Dataset(dataset) for dataset in given]
+    opened = [dataset if isinstance(dataset, Dataset) else Dataset(dataset) for dataset in given]
+    for dataset in opened:
+        note_input(dataset.path)  # it may have been opened before this call
+    return opened

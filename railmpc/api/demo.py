@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mpc.simulation.run import Run
+from railbase.output.ownership import spare_stranger
 from railmpc.api.datasets import generate
 from railmpc.api.reporting import REPORT_FILE, write_report
 from railmpc.api.simulation import simulate
 from railmpc.api.training import train
 from railmpc.files.case.reading import load_case
-from railmpc.report.picture import save_picture
+from railmpc.report.page import PAGE_MARK
+from railmpc.report.picture import PICTURE_MARK, save_picture
 from railmpc.report.run_charts import line_diagram
 
 CASE = "tiny"
@@ -51,6 +53,8 @@ def demo(
 ) -> Demo:
     """Run the pipeline into a folder, or finish what is there. `progress` is told each stage, and how far it is."""
     folder = Path(out)
+    spare_stranger(folder / REPORT_FILE, PAGE_MARK, "report")
+    spare_stranger(folder / PICTURE_FILE, PICTURE_MARK, "picture")
     case = load_case(CASE)
     tell = progress or (lambda stage, done, total: None)
 

@@ -13,6 +13,7 @@ from mpc.cost.own import CostTerm
 from mpc.railway.case import Case
 from mpc.railway.state import State
 from railbase.inputs.arguments import public
+from railbase.stopping import heeding_stops
 from railmpc.api.inputs import AnyCase, AnyModel, AnyState, as_case, as_recipe, as_state
 from railmpc.files.state.measured import about, state_from_json
 from railmpc.files.state.plan import plan_to_json
@@ -83,7 +84,7 @@ class Controller:
         source = state if isinstance(state, str | PathLike) else "the state"
         state = as_state(self.case, state)
         left_s = deadline_s and max(deadline_s - (perf_counter() - began), LEAST_TIME_S)
-        with about(source):
+        with about(source), heeding_stops():
             decision = self._inner.step(state, left_s)
         made = {field.name: getattr(decision, field.name) for field in fields(decision)}
         made["wall_s"] = perf_counter() - began

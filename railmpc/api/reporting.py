@@ -4,13 +4,15 @@ from pathlib import Path
 
 from controller.comparison.results import Comparison
 from mpc.simulation.run import Run
+from railbase.command import command
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.output import atomic
+from railbase.output.ownership import spare_stranger
 from railmpc.files.comparison.results import is_comparison, load_comparison
 from railmpc.files.run.results import load_run
 from railmpc.report.comparison import comparison_section
-from railmpc.report.page import SIGNATURE, page, paragraph
+from railmpc.report.page import PAGE_MARK, page, paragraph
 from railmpc.report.runs import GUIDE, run_section, side_by_side
 
 REPORT_FILE = "report.html"
@@ -18,13 +20,14 @@ Subject = Run | Comparison | Place
 
 
 @public
+@command()
 def write_report(*subjects: Subject, out: Place | None = None, overwrite: bool = False) -> Path:
     """Write one HTML file that works offline, and return its path.
 
     Args:
         *subjects: Runs and comparisons, as objects or as their folders.
         out: The file. By default it is report.html in the first folder.
-        overwrite: Whether to replace a file that is not a report. An earlier report is always replaced.
+        overwrite: Makes no difference: an earlier report is always replaced, and any other file never is.
     """
     if not subjects:
         raise InputError("There is nothing to report on. Name a run or a comparison.")
@@ -36,8 +39,7 @@ def write_report(*subjects: Subject, out: Place | None = None, overwrite: bool =
         out or next((_folder(s) / REPORT_FILE for s in subjects if not isinstance(s, Run | Comparison)), REPORT_FILE)
     )
     path = path / REPORT_FILE if path.is_dir() else path
-    if path.exists() and not overwrite and not _is_report(path):
-        raise InputError(f"{path}: it exists, and is not a report. Choose another name, or give --overwrite.")
+    spare_stranger(path, PAGE_MARK, "report")
 
     runs = {name: item for name, item in named.items() if isinstance(item, Run)}
     parts = [comparison_section(name, item) for name, item in named.items() if isinstance(item, Comparison)]
@@ -63,10 +65,3 @@ def _load(subject: Subject) -> tuple[str, Run | Comparison]:
 
 def _folder(subject: Place) -> Path:
     return Path(subject).parent if Path(subject).is_file() else Path(subject)
-
-
-def _is_report(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return SIGNATURE.encode() in file.read(1000)

@@ -15,6 +15,7 @@ from mpc.simulation.day import draw_day
 from mpc.simulation.disturbances import Disturbances
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Run, Step
+from railbase.command import command
 from railbase.inputs.arguments import Place, public
 from railmpc.api.inputs import AnyCase, AnyModel, as_case, as_recipe
 from railmpc.api.plant import check_seed, choose_period
@@ -23,6 +24,7 @@ from railmpc.files.run.setup import RunSettings, Setup
 
 
 @public
+@command()
 def simulate(
     case: AnyCase,
     out: Place | None = None,

@@ -9,6 +9,7 @@ from learn.model.ensemble import Ensemble
 from learn.settings import TrainOptions, TrainSettings
 from learn.training.checkpoint import Epoch
 from learn.training.fit import complete
+from railbase.command import command
 from railbase.errors import InputError
 from railbase.executor import available_cores, open_executor
 from railbase.inputs.arguments import Place, public
@@ -20,6 +21,7 @@ MAX_ROUNDS = 100
 
 
 @public
+@command()
 def train(
     datasets: AnyDatasets,
     out: Place,

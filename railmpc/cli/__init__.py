@@ -5,6 +5,7 @@ from importlib import import_module
 
 from railbase.errors import InputError
 from railmpc.cli.app import app, errors
+from railmpc.cli.stopping import stoppable
 
 COMMAND_MODULES = (
     "demo",
@@ -31,13 +32,21 @@ class _Notes(logging.Handler):
 
 def main(args: list[str] | None = None) -> None:
     """Run a command. Bad input ends in one message and exit status 2."""
+    with stoppable(own_process=args is None):
+        _run(args)
+
+
+def _run(args: list[str] | None) -> None:
+    from railbase.output.ownership import tracking_inputs
+
     for module in COMMAND_MODULES:
         import_module(f"railmpc.cli.{module}")
     log = logging.getLogger("railmpc")
     log.setLevel(logging.INFO)
     log.handlers = [_Notes()]
     try:
-        app(args, prog_name="railmpc")
+        with tracking_inputs():
+            app(args, prog_name="railmpc")
     except InputError as error:
         errors.print(str(error))
         raise SystemExit(2) from None

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from railmpc.cli.app import console, errors
 
@@ -40,5 +40,5 @@ def watching(things: str, out: object, scheduler: str | None) -> Iterator[Callab
         with bar:
             yield advance
     except KeyboardInterrupt:
-        errors.print(f"Stopped after {bar.tasks[0].completed:,.0f} {things}. The same command goes on from there.")
-        raise Exit(130) from None
+        errors.print(f"{things.capitalize()} done: {bar.tasks[0].completed:,.0f}.")
+        raise

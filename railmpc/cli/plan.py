@@ -12,6 +12,8 @@ from railmpc.cli import options
 from railmpc.cli.app import app, console
 from railmpc.cli.options import with_settings
 
+MARK = r'\{\s+"format": \d+,\s+"clock": [\d.]+,\s+"source": .*?"inputs": "'  # how a plan's file begins
+
 
 @app.command()
 @with_settings
@@ -43,7 +45,7 @@ def plan(
     measured = state_from_json(loaded, data, state)
     given = loaded.model_dump_json(), data, approach, str(model), *_stated(settings)
     inputs = hashlib.sha256(ascii(given).encode()).hexdigest()[:16]
-    _check_output(out, state, inputs, overwrite)
+    _check_output(out, inputs, overwrite)
     controller = Controller(loaded, approach, model, **asdict(settings))
     with about(state):
         decision = controller.step(measured, deadline)
@@ -65,11 +67,12 @@ def _stated(settings: ControlSettings) -> tuple[object, ...]:
     return solver, time_limit_s, gap, effort, *(later if any(later) else [])
 
 
-def _check_output(out: Path, state: Path, inputs: str, overwrite: bool) -> None:
+def _check_output(out: Path, inputs: str, overwrite: bool) -> None:
+    from railbase.output.ownership import spare_stranger
+
+    spare_stranger(out, MARK, "plan")
     if not out.exists():
         return
-    if not out.is_file() or out.samefile(state):
-        raise InputError(f"{out}: this is the state itself, or not a file. Choose another name for the plan.")
     with out.open("rb") as file:
         same = f'"inputs": "{inputs}"'.encode() in file.read(100_000)
     if not (same or overwrite):

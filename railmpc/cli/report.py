@@ -12,7 +12,7 @@ from railmpc.cli.app import app, console
 def report(
     runs: Annotated[list[Path], Argument(metavar="RUN...", help="Folders of runs or comparisons.")],
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: report.html in the first folder.")] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace a file that is not a report.")] = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Not needed: only a report is ever replaced.")] = False,
 ) -> None:
     """Write one HTML file, which works offline, on runs and comparisons."""
     from railmpc.api import reporting

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from controller.settings import APPROACH, STEPS, ControlSettings
 from railbase.errors import InputError
@@ -76,8 +76,8 @@ def simulate(
                 **asdict(settings),
             )
     except KeyboardInterrupt:
-        errors.print(f"Stopped after {bar.tasks[0].completed:.0f} steps. The same command goes on from there.")
-        raise Exit(130) from None
+        errors.print(f"Steps done: {bar.tasks[0].completed:,.0f}.")
+        raise
     console.print(f"{approach}, {period(run)}")
     for label, value in [*headline(run), ("Plans from", sources(run.steps))]:
         console.print(f"  {label:<28}{value}")

@@ -9,28 +9,38 @@ from typing import Any
 
 from mainline.comparison import Score, Summary, summarise
 from mainline.methods.agent import Agent
-from mainline.methods.registry import METHODS, require_method, reschedule
+from mainline.methods.registry import METHODS, require_method, require_solver, reschedule
 from mainline.methods.training import TRAINED, require_fit
 from mainline.model.corridor import Corridor
 from mainline.model.scenario import Railway
 from mainline.settings import METHOD, SCENARIOS, Options
+from railbase.command import command
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public, require
 from railbase.output import Layout, Output
+from railbase.output.ownership import table_mark
 from railbase.settings import Range
 from railmpc.files.corridor.agent import digest, load_agent
 from railmpc.files.tables import write_table
-from railmpc.mainline.outputs import fingerprint, read_record, write_record
+from railmpc.mainline.outputs import MARK, fingerprint, read_record, write_record
 
 RECORD = "trials.json"
 METHODS_TABLE = "methods.csv"
 SCENARIOS_TABLE = "scenarios.csv"
-LAYOUT = Layout("comparison", RECORD, (METHODS_TABLE, SCENARIOS_TABLE), growing=("agents",))
+LAYOUT = Layout(
+    "comparison",
+    MARK,
+    RECORD,
+    {METHODS_TABLE: table_mark("method", "passenger_delay_min"), SCENARIOS_TABLE: table_mark("method", "scenario")},
+    pieces=rf"({'|'.join(METHODS)})-\d+",
+    growing=("agents",),
+)
 
 Scores = dict[str, list[Score]]  # by method, in order of scenario
 
 
 @public
+@command()
 def compare(
     corridor: Corridor,
     methods: Iterable[str] = (),
@@ -65,6 +75,8 @@ def compare(
     trained = {method: agent for method, agent in chosen.items() if agent}
     for agent in trained.values():
         require_fit(agent, railway)
+    for method in chosen:
+        require_solver(method, options)
     with ExitStack() as stack:
         output = None
         known: Scores = {}

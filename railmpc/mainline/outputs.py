@@ -9,9 +9,11 @@ from typing import Any
 from mainline.model.corridor import Corridor
 from railbase.errors import InputError
 from railbase.output import atomic
+from railbase.output.ownership import json_mark
 from railbase.output.versions import refuse_newer
 
 FORMAT = 1
+MARK = json_mark("settings", "corridor", "sha256")
 
 
 def fingerprint(corridor: Corridor) -> dict[str, str]:
@@ -29,7 +31,8 @@ def read_record(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     try:
         stored = dict(json.loads(path.read_bytes()))
         refuse_newer(path, stored["format"], FORMAT)
-        return dict(stored["settings"]), stored
+        settings = dict(stored["settings"])
+        return settings | {"corridor": settings["corridor"]}, stored  # a metro run's summary has settings too
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):

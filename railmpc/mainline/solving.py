@@ -5,29 +5,33 @@ from dataclasses import asdict
 from pathlib import Path
 
 from mainline.methods.agent import Agent
-from mainline.methods.registry import Rescheduled, require_method, reschedule
+from mainline.methods.registry import Rescheduled, require_method, require_solver, reschedule
 from mainline.model.corridor import Corridor
 from mainline.model.scenario import Delay, Railway
 from mainline.settings import METHOD, Options
 from railbase.clock import format_clock
+from railbase.command import command
 from railbase.inputs.arguments import Place, public, require
 from railbase.output import Layout, Output, atomic
+from railbase.output.ownership import table_mark
 from railmpc.files.corridor.agent import digest, load_agent
 from railmpc.files.tables import write_table
-from railmpc.mainline.outputs import fingerprint, read_record, write_record
+from railmpc.mainline.outputs import MARK, fingerprint, read_record, write_record
 from railmpc.mainline.report import report_html
+from railmpc.report.page import PAGE_MARK
 
 SUMMARY = "summary.json"
 TIMETABLE = "rescheduled.csv"
 REPORT = "report.html"
-LAYOUT = Layout("solution", SUMMARY, (TIMETABLE, REPORT))
 COLUMNS = (
     *("train", "kind", "station", "stops", "track", "planned_arrival", "planned_departure", "arrival", "departure"),
     *("arrival_delay_s", "departure_delay_s", "passengers"),
 )
+LAYOUT = Layout("solution", MARK, SUMMARY, {TIMETABLE: table_mark(*COLUMNS[:5]), REPORT: PAGE_MARK}, pieces="")
 
 
 @public
+@command()
 def solve(
     corridor: Corridor,
     delays: Iterable[Delay] = (),
@@ -61,6 +65,7 @@ def solve(
         require("A delay", delay, Delay)
     scenario = Railway(corridor).scenario(delays)
     options = Options.of({"seed": seed, "solver": solver, "time_limit_s": time_limit_s})
+    require_solver(method, options)
     if out is None:
         return reschedule(scenario, method, agent, options)
     settings = {

@@ -10,13 +10,15 @@ from mainline.methods.agent import Agent, Progress, silent
 from mainline.model.corridor import Corridor
 from mainline.model.scenario import Railway
 from mainline.settings import METHOD
+from railbase.command import command
 from railbase.inputs.arguments import Place, public, require
 from railbase.output import Layout, Output
-from railmpc.files.corridor.agent import load_agent, save_agent
+from railmpc.files.corridor.agent import MARK, load_agent, save_agent
 from railmpc.mainline.outputs import fingerprint
 
 
 @public
+@command()
 def train(
     corridors: Corridor | Sequence[Corridor],
     method: str = METHOD,
@@ -32,7 +34,8 @@ def train(
     Args:
         corridors: A loaded corridor. The method `learned` also takes a list of them.
         method: `learned`, `ddqn`, `muzero` or `q-table`.
-        out: The agent's file. One that was trained with the same settings is loaded instead.
+        out: The agent's file. One that was trained with the same settings is loaded instead, and a training that was
+            stopped is resumed.
         seed: Decides the days, the first weights and the exploration.
         episodes: How many random days to train on. The default depends on the method.
         overwrite: Whether to train again and replace the file.
@@ -46,12 +49,13 @@ def train(
     if out is None:
         return training.train(railways, method, seed, episodes, progress)
     settings = {"method": method, "corridor": list(map(fingerprint, corridors)), "seed": seed, "episodes": episodes}
-    with Output(Layout("agent"), Path(out), settings, _read, overwrite=overwrite) as output:
+    with Output(Layout("agent", MARK), Path(out), settings, _read, overwrite=overwrite) as output:
         if output.stored and not overwrite:
             return output.stored
-        agent = training.train(railways, method, seed, episodes, progress)
+        agent = training.train(railways, method, seed, episodes, progress, output)
         agent = replace(agent, facts=agent.facts | {"settings": output.settings})
         save_agent(agent, output.path)
+        output.finish()
     return agent
 
 

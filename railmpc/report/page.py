@@ -10,6 +10,7 @@ from typing import Any
 from markupsafe import Markup
 
 SIGNATURE = '<meta name="generator" content="railmpc">'
+PAGE_MARK = f".{{,1000}}{SIGNATURE}"  # by which a page is known to be ours
 _PAGE = Markup("""<!doctype html>
 <html lang="en">
 <head>

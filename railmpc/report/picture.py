@@ -22,6 +22,9 @@ _WIDTH_COLOURS = ("#38a3d1", "#2f855a", "#dd8a12", "#c53030", "#6b46c1", "#1d273
 _PLANNED = "#6b7684"
 _TICKS_S = (60, 120, 300, 600, 900, 1800, 3600, 7200, 14400)
 _WIDTH_IN = 13
+_DPI = 120
+# A PNG file of our width, from Matplotlib.
+PICTURE_MARK = r"\x89PNG.{12}" + "".join(rf"\x{byte:02x}" for byte in (_WIDTH_IN * _DPI).to_bytes(4)) + ".*Matplotlib"
 
 
 def save_picture(diagrams: Sequence[Diagram], path: Path) -> None:
@@ -34,7 +37,7 @@ def save_picture(diagrams: Sequence[Diagram], path: Path) -> None:
         _draw_axes(axes, diagram, height_in)
     with atomic.replacing(path) as partial, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page, with the browser's fonts, shows every script
-        figure.savefig(partial, format=path.suffix[1:] or "png", dpi=120)
+        figure.savefig(partial, format=path.suffix[1:] or "png", dpi=_DPI)
 
 
 def _draw_trains(axes: Axes, diagram: Diagram) -> None:

@@ -18,6 +18,7 @@ from mpc.problem import Problem
 from mpc.railway.case import Case
 from mpc.verification.checker import check_plan
 from railbase.errors import InputError
+from railmpc import merge
 from tests.datagen.helpers import QUICK, Breaking, make, tiny
 
 # railmpc generate tiny --instances 3 --disturbed-share 0, at the first release. Never make it again.
@@ -115,8 +116,8 @@ def test_a_merge_keeps_each_case_and_instance_once(dataset, tmp_path):
     merge_datasets(sources, out)
     with pytest.raises(InputError, match="`fingerprint` is"):
         merge_datasets(sources[:2], out)
-    with pytest.raises(InputError, match="one of the datasets"):
-        merge_datasets([merged, other], out, overwrite=True)
+    with pytest.raises(InputError, match="an input of the same command"):
+        merge([merged, other], out, overwrite=True)
     with pytest.raises(InputError, match="cannot be extended"):
         make(out, 20)
     assert Dataset(out).fingerprint == merged.fingerprint

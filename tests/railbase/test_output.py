@@ -4,9 +4,17 @@ import pytest
 
 from railbase.errors import InputError
 from railbase.output import Layout, Output
+from railbase.output.ownership import json_mark, table_mark
 from railbase.output.versions import refuse_newer
 
-LAYOUT = Layout("thing", "record.json", ("table.csv",), implied={"kind": "old"}, growing=("agents",))
+LAYOUT = Layout(
+    "thing",
+    json_mark("settings"),
+    "record.json",
+    {"table.csv": table_mark("a", "b")},
+    implied={"kind": "old"},
+    growing=("agents",),
+)
 
 
 def read(path):

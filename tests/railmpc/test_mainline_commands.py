@@ -79,7 +79,7 @@ def test_an_output_is_kept_unless_it_has_the_same_settings(run, command, change,
     run(f"{command} {change} --overwrite")
     assert Path(file).read_bytes() != before
     Path(file).write_text("someone's notes")
-    assert "--overwrite" in run(command, 2)
+    assert "even with --overwrite" in run(f"{command} --overwrite", 2)
     assert Path(file).read_text() == "someone's notes"
 
 

@@ -6,10 +6,11 @@ import numpy as np
 import torch
 from torch import nn
 
-from mainline.methods.agent import Progress, Weights, silent
+from mainline.methods.agent import Weights
+from mainline.methods.course import Course
 from mainline.methods.ddqn.env import ACTIONS, STATE_SIZE, OrderEnv
 from mainline.methods.ddqn.policy import LAYERS, greedy
-from mainline.methods.networks import perceptrons, seeded, weights_of
+from mainline.methods.networks import pack_learner, perceptrons, seeded, unpack_learner, weights_of
 from mainline.model.scenario import Railway, training_rng
 
 BUFFER = 10_000
@@ -36,6 +37,17 @@ class Replay:
             column[self.count % BUFFER] = value
         self.count += 1
 
+    def pack(self) -> Weights:
+        """What it holds."""
+        filled = {f"replay/{k}": column[: self.count] for k, column in enumerate(self.columns)}
+        return filled | {"replay/count": np.array([self.count])}
+
+    def unpack(self, arrays: Weights) -> None:
+        """The inverse of `pack`."""
+        self.count = int(arrays["replay/count"][0])
+        for k, column in enumerate(self.columns):
+            column[: self.count] = arrays[f"replay/{k}"]
+
     def sample(self, rng: np.random.Generator) -> list[torch.Tensor]:
         """A batch, drawn with replacement."""
         rows = rng.integers(min(self.count, BUFFER), size=BATCH)
@@ -51,8 +63,8 @@ def loss(online: nn.Module, target: nn.Module, batch: list[torch.Tensor]) -> tor
     return nn.functional.mse_loss(online(state).gather(1, action.long()[:, None])[:, 0], wanted)
 
 
-def train(railway: Railway, seed: int, episodes: int, progress: Progress = silent) -> Weights:
-    """Train on `episodes` random scenarios, with one update per step."""
+def train(railway: Railway, seed: int, course: Course) -> Weights:
+    """Train on random scenarios, with one update per step."""
     rng = training_rng(seed)
     env = OrderEnv(railway)
     replay = Replay()
@@ -62,10 +74,16 @@ def train(railway: Railway, seed: int, episodes: int, progress: Progress = silen
         target = deepcopy(networks["q"])
         weights = weights_of(networks)
         optimiser = torch.optim.AdamW(online.parameters(), LEARNING_RATE, weight_decay=REGULARISATION, fused=True)
-        for episode in range(episodes):
+        both = nn.ModuleList([online, target])
+
+        def unpack(arrays: Weights) -> None:
+            unpack_learner(both, optimiser, arrays)
+            replay.unpack(arrays)
+
+        for episode in course.run(rng, lambda: pack_learner(both, optimiser) | replay.pack(), unpack):
             exploration = EXPLORATION * (1 - EXPLORATION_DECAY) ** episode
             # Most orders differ by a thousandth of a reward, which steps of the full size would blur.
-            optimiser.param_groups[0]["lr"] = LEARNING_RATE * min(1.0, 2 * (1 - episode / episodes))
+            optimiser.param_groups[0]["lr"] = LEARNING_RATE * min(1.0, 2 * (1 - episode / course.episodes))
             state, info = env.reset(options={"scenario": railway.draw(rng)})
             while (mask := info["action_mask"]).sum() > 1:
                 explore = rng.random() < exploration
@@ -78,5 +96,4 @@ def train(railway: Railway, seed: int, episodes: int, progress: Progress = silen
                 optimiser.step()
                 if replay.count % TARGET_PERIOD == 0:
                     target.load_state_dict(online.state_dict())
-            progress(episode + 1, episodes)
     return weights

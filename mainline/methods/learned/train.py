@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from mainline.methods.agent import Progress, Weights, silent
+from mainline.methods.agent import Weights
+from mainline.methods.course import Course
 from mainline.methods.learned.policy import LAYERS
 from mainline.methods.milp.solve import optimise
 from mainline.methods.networks import perceptrons, seeded, weights_of
@@ -47,17 +48,21 @@ def examples(scenario: Scenario) -> Iterator[tuple[Floats, NDArray[np.bool_]]]:
             return
 
 
-def train(railways: Sequence[Railway], seed: int, episodes: int, progress: Progress = silent) -> Weights:
-    """Solve `episodes` random scenarios, of each corridor in turn, and fit the judge to them."""
+def train(railways: Sequence[Railway], seed: int, course: Course) -> Weights:
+    """Solve random scenarios, of each corridor in turn, and fit the judge to them."""
     rng = training_rng(seed)
     labelled = [(np.zeros((0, FEATURES)), np.zeros(0, bool))]
-    for episode in range(episodes):
-        labelled += examples(railways[episode % len(railways)].draw(rng))
-        progress(episode, episodes)
-    features, labels = (torch.from_numpy(np.concatenate(part)).float() for part in zip(*labelled, strict=True))
+
+    def pack() -> Weights:
+        features, labels = map(np.concatenate, zip(*labelled, strict=True))
+        return {"features": features, "labels": labels}
+
+    for episode in course.run(rng, pack, lambda saved: labelled.append((saved["features"], saved["labels"]))):
+        labelled.extend(examples(railways[episode % len(railways)].draw(rng)))
+    features, labels = (torch.from_numpy(array).float() for array in pack().values())
     with seeded(seed):
         networks = perceptrons(LAYERS)
-        steps = max(STEPS_PER_EPISODE * episodes, LEAST_STEPS) if len(labels) else 0
+        steps = max(STEPS_PER_EPISODE * course.episodes, LEAST_STEPS) if len(labels) else 0
         optimiser = torch.optim.AdamW(networks.parameters(), weight_decay=0.05, fused=True)
         for step in range(steps):
             optimiser.param_groups[0]["lr"] = 5e-3 * (1 - step / steps)
@@ -66,5 +71,4 @@ def train(railways: Sequence[Railway], seed: int, episodes: int, progress: Progr
             optimiser.zero_grad()
             torch.nn.functional.binary_cross_entropy_with_logits(logits, labels[batch]).backward()
             optimiser.step()
-    progress(episodes, episodes)
     return weights_of(networks)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from mainline.methods.agent import Progress, Weights, silent
+from mainline.methods.agent import Weights
+from mainline.methods.course import Course
 from mainline.methods.environment import Observation
 from mainline.methods.muzero.env import ACTIONS, TURNS, GraphEnv
 from mainline.methods.muzero.model import LAYERS, Model
 from mainline.methods.muzero.policy import numpy_model
 from mainline.methods.muzero.tree import DEPTH, DISCOUNT, Forest
-from mainline.methods.networks import perceptrons, seeded, weights_of
+from mainline.methods.networks import pack_learner, perceptrons, seeded, unpack_learner, weights_of
 from mainline.model.scenario import Railway, training_rng
 
 GAMES_AT_ONCE = 32
@@ -85,7 +86,7 @@ def loss(model: Model, games: list[Game], rng: np.random.Generator) -> torch.Ten
     return total / len(games)
 
 
-def train(railway: Railway, seed: int, episodes: int, progress: Progress = silent) -> Weights:
+def train(railway: Railway, seed: int, course: Course) -> Weights:
     """Alternate self-play and updates. With no episodes, this gives the untrained networks."""
     rng = training_rng(seed)
     envs = [GraphEnv(railway) for _ in range(GAMES_AT_ONCE)]
@@ -95,13 +96,21 @@ def train(railway: Railway, seed: int, episodes: int, progress: Progress = silen
         weights = weights_of(networks)
         model = Model(torch, lambda name, x: networks[name](x))
         optimiser = torch.optim.AdamW(networks.parameters(), weight_decay=REGULARISATION, fused=True)
-        for done in range(0, episodes, GAMES_AT_ONCE):
-            optimiser.param_groups[0]["lr"] = LEARNING_RATE * min(1.0, 2 * (1 - done / episodes))
-            games += self_play(envs[: episodes - done], numpy_model(weights), rng)
+
+        def pack() -> Weights:
+            played = {name: np.array([getattr(game, name) for game in games]) for name in Game._fields}
+            return pack_learner(networks, optimiser) | played
+
+        def unpack(arrays: Weights) -> None:
+            unpack_learner(networks, optimiser, arrays)
+            games.extend(map(Game, *(arrays[name] for name in Game._fields)))
+
+        for done in course.run(rng, pack, unpack, GAMES_AT_ONCE):
+            optimiser.param_groups[0]["lr"] = LEARNING_RATE * min(1.0, 2 * (1 - done / course.episodes))
+            games += self_play(envs[: course.episodes - done], numpy_model(weights), rng)
             for _ in range(UPDATES_PER_ROUND if games else 0):
                 optimiser.zero_grad()
                 loss(model, [games[index] for index in rng.integers(len(games), size=BATCH)], rng).backward()
                 torch.nn.utils.clip_grad_norm_(networks.parameters(), 5.0)
                 optimiser.step()
-            progress(min(done + GAMES_AT_ONCE, episodes), episodes)
     return weights

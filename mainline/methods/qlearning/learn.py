@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mainline.methods.agent import Progress, Weights, silent
+from mainline.methods.agent import Weights
+from mainline.methods.course import Course
 from mainline.methods.qlearning.env import View
 from mainline.methods.qlearning.simulator import CONFLICT_REWARD, GO, HOLD, act, next_event, start, state_of
 from mainline.model.dispatch import Timing, dispatch, retime
@@ -104,16 +105,22 @@ def solve_at_hand(scenario: Scenario, seed: int = 0) -> tuple[Timing, int]:
     return (dispatch(scenario.graph, scenario.release), 1) if best is None else (best, 0)
 
 
-def train(railway: Railway, seed: int, episodes: int, progress: Progress = silent) -> Weights:
+def train(railway: Railway, seed: int, course: Course) -> Weights:
     """Train one table on random scenarios, with the paper's exploration stretched over them. Keep what changed."""
     rng = training_rng(seed)
     table = new_table(railway.graph, View())
-    for done in range(episodes):
-        noise = EXPLORATION * EXPLORATION_DECAY ** (EPISODES_AT_HAND * done / episodes)
+
+    def pack() -> Weights:
+        states = np.flatnonzero((table != INITIAL).any(axis=1))
+        return {"states": states, "values": table[states]}
+
+    def unpack(saved: Weights) -> None:
+        table[saved["states"]] = saved["values"]
+
+    for done in course.run(rng, pack, unpack):
+        noise = EXPLORATION * EXPLORATION_DECAY ** (EPISODES_AT_HAND * done / course.episodes)
         _run(railway.draw(rng), table, View(), rng, noise)
-        progress(done + 1, episodes)
-    states = np.flatnonzero((table != INITIAL).any(axis=1))
-    return {"states": states, "values": table[states]}
+    return pack()
 
 
 def solve(scenario: Scenario, weights: Weights) -> tuple[Timing, int]:

@@ -11,6 +11,7 @@ from controller.comparison.results import Comparison, EpisodeResult
 from controller.registry import APPROACHES
 from learn.model.store import with_shipped_model
 from railbase.output import Layout, Output
+from railbase.output.ownership import json_mark, table_mark
 from railmpc.files.comparison.results import (
     APPROACHES_FILE,
     COMPARISON_FILE,
@@ -23,8 +24,10 @@ from railmpc.files.run.results import SUMMARY_FILE
 # Only some approaches have a model or are a policy, so a comparison may gain these.
 LAYOUT = Layout(
     "comparison",
+    json_mark("kind") + r'\s*"railmpc comparison"',
     COMPARISON_FILE,
-    (APPROACHES_FILE, EPISODES_FILE),
+    {APPROACHES_FILE: table_mark("approach", "episodes", "failed"), EPISODES_FILE: table_mark("episode", "approach")},
+    pieces=r"\d+-.+",
     growing=("model", "policies"),
     upgrade=with_shipped_model,
 )

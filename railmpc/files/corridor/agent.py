@@ -13,11 +13,13 @@ from mainline.methods.training import is_whole
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.output import atomic
+from railbase.output.ownership import note_input
 from railbase.output.versions import refuse_newer
 from railmpc.files.corridor.reading import EXAMPLES
 
 FORMAT = 1
 KEY = "railmpc mainline agent"
+MARK = rf'.{{8}}\{{"__metadata__":\{{"{KEY}"'
 SHIPPED = EXAMPLES / "learned.safetensors"
 
 
@@ -47,6 +49,7 @@ def load_agent(path: Place = SHIPPED) -> Agent:
     path = Path(path)
     if not path.is_file():
         raise InputError(f"{path}: there is no such agent file. Make one with `railmpc mainline train`.")
+    note_input(path)
     damaged = InputError(f"{path}: this is not a corridor agent, or it is damaged. Train it again.")
     try:
         with safe_open(path, "numpy") as file:

@@ -10,9 +10,11 @@ from learn.model.store import with_shipped_model
 from mpc.railway.state import Plan, State
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Run, Step
+from railbase.errors import InputError
 from railbase.output import Layout, Output, atomic
+from railbase.output.ownership import ANYTHING, json_mark, table_mark
 from railmpc.files.run.plans import PLANS_FILE, pack_step, read_plans, unpack_step, write_plans
-from railmpc.files.run.results import SUMMARY_FILE, TIMETABLE_FILE, write_results
+from railmpc.files.run.results import SUMMARY_FILE, TIMETABLE_FILE, read_summary, write_results
 from railmpc.files.run.setup import SETUP_FILE, Setup, read_setup, write_setup
 from railmpc.files.state.measured import state_to_json
 from railmpc.files.text.json_text import json_text
@@ -20,8 +22,14 @@ from railmpc.files.text.json_text import json_text
 STATE_FILE = "state.json"
 LAYOUT = Layout(
     "run",
+    ANYTHING,
     SETUP_FILE,
-    (SUMMARY_FILE, TIMETABLE_FILE, STATE_FILE, PLANS_FILE),
+    {
+        SUMMARY_FILE: json_mark("case", "approach"),
+        TIMETABLE_FILE: table_mark("line", "station", "service", "stop"),
+        STATE_FILE: json_mark("clock", "depot_stock"),
+        PLANS_FILE: ANYTHING,
+    },
     parts="railmpc-run.parts",
     upgrade=with_shipped_model,
 )
@@ -44,10 +52,10 @@ class RunFolder:
             done = self._replay(plant)
             if done is None:
                 self._output.refuse(f"{self._plans}: its plans do not fit this run, or this release of railmpc.")
-            elif len(done) > steps:
+            elif (made := max(len(done), self._summarised())) > steps:
                 self._output.refuse(
-                    f"{self._output.path}: its run has {len(done)} steps already, and {steps} were asked for. "
-                    f"It can only be extended to {len(done)} or more."
+                    f"{self._output.path}: its run has {made} steps already, and {steps} were asked for. "
+                    f"It can only be extended to {made} or more."
                 )
             else:
                 return plant, done
@@ -66,6 +74,13 @@ class RunFolder:
         self._output.finish()
         atomic.write_text(self._output.path / STATE_FILE, json_text(state_to_json(run.case, state)))
         write_results(self._output.path, run, self._wanted.settings)
+
+    def _summarised(self) -> int:
+        """The steps of the finished run, whose plans may have been deleted."""
+        try:
+            return len(read_summary(self._output.path).step_wall_s)
+        except InputError:
+            return 0
 
     def _replay(self, plant: Plant) -> list[Step] | None:
         self._gathered = sum(1 for _ in read_plans(self._plans))

@@ -145,7 +145,7 @@ def test_the_depot_chart_shows_the_plants_stock(tiny):
 def test_a_report_replaces_only_a_report(folder, tmp_path):
     assert write_report(folder / "search") == write_report(folder / "search") == folder / "search" / "report.html"
     (tmp_path / "mine.html").write_text("mine")
-    with pytest.raises(InputError, match="is not a report"):
+    with pytest.raises(InputError, match="is no report"):
         write_report(folder / "search", out=tmp_path / "mine.html")
     assert (tmp_path / "mine.html").read_text() == "mine"
 

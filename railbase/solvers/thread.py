@@ -1,0 +1,67 @@
+"""Solving in a second thread, so that the first stays free to take Ctrl-C.
+
+Solvers look for a request to stop only now and then, and for seconds not at all. The caller does not wait for that.
+"""
+
+import atexit
+import os
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from functools import cache
+from queue import SimpleQueue
+from threading import Thread, current_thread, main_thread
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Jobs = SimpleQueue[tuple[Callable[[], Any], Future[Any]]]
+
+POLL_S = 0.1  # a signal that another thread receives does not wake this one
+WIND_DOWN_S = 0.5
+
+
+def interruptibly(solve: Callable[[], T], interrupt: Callable[[], object]) -> T:
+    """Call `solve`, which must let go of the interpreter's lock. On Ctrl-C, call `interrupt` until it has ended."""
+    if current_thread() is not main_thread():
+        return solve()
+    future: Future[T] = Future()
+    try:
+        _jobs(os.getpid()).put((solve, future))
+        while not wait([future], POLL_S).done:
+            pass
+    except BaseException:
+        if not future.cancel():
+            Thread(target=_insist, args=(interrupt, future), daemon=True).start()
+            if not wait([future], WIND_DOWN_S).done:
+                atexit.register(wait, [future])  # a solver that returns while Python is taken down aborts the process
+        raise
+    return future.result()
+
+
+def _insist(interrupt: Callable[[], object], future: Future[Any]) -> None:
+    """A solver forgets a request that comes just before it starts, and refuses one in some of its stages."""
+    while not future.done():
+        with suppress(Exception):
+            interrupt()
+        wait([future], POLL_S)
+
+
+@cache
+def _jobs(process: int) -> Jobs:
+    """One thread serves every solve of a process: SCIP can serve only so many threads, and only one at a time."""
+    jobs: Jobs = SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            _run(*jobs.get())
+
+    Thread(target=serve, name="railmpc solver", daemon=True).start()
+    return jobs
+
+
+def _run(solve: Callable[[], Any], future: Future[Any]) -> None:
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result(solve())
+        except BaseException as error:
+            future.set_exception(error)

@@ -1,0 +1,65 @@
+"""How a command ends on Ctrl-C or SIGTERM: with one line, and with 128 plus the signal's number as its status."""
+
+import os
+import signal
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from threading import Thread, current_thread, main_thread
+from time import sleep
+from types import FrameType
+
+from railbase.stopping import STOPS
+from railmpc.cli.app import errors
+
+GRACE_S = 1.2  # to tidy up. What is saved needs none, since outputs survive a kill
+
+
+@contextmanager
+def stoppable(*, own_process: bool) -> Iterator[None]:
+    """Let both signals raise `KeyboardInterrupt`. A process of our `own` is ended if that takes too long."""
+    received: list[int] = []
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    try:
+        with ExitStack() as stack:
+            if current_thread() is main_thread():
+                # A shell has its background jobs ignore Ctrl-C, and that stays so.
+                for number in STOPS:
+                    if (usual := signal.getsignal(number)) in (signal.SIG_DFL, signal.default_int_handler):
+                        stack.callback(signal.signal, number, usual)
+                        signal.signal(number, stop)
+                if own_process:
+                    _watch()
+            yield
+    finally:
+        if received:
+            errors.print(_farewell(received[0]))
+            if own_process:  # a solver's thread may still be at work, and would crash as Python is taken down
+                os._exit(128 + received[0])
+            raise SystemExit(128 + received[0]) from None
+
+
+def _watch() -> None:
+    """Python runs a handler only between its own instructions, but tells this thread of the signal at once."""
+    ours, pythons = socket.socketpair()
+    pythons.setblocking(False)
+    signal.set_wakeup_fd(pythons.detach(), warn_on_full_buffer=False)
+
+    def end_late() -> None:
+        while (number := ours.recv(1)[0]) not in STOPS:
+            pass
+        sleep(GRACE_S)
+        with suppress(OSError):
+            os.write(2, f"{_farewell(number)}\n".encode())
+        os._exit(128 + number)
+
+    Thread(target=end_late, daemon=True).start()
+
+
+def _farewell(number: int) -> str:
+    cause = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
+    return f"Stopped by {cause}. The same command goes on from what has been saved."
