@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
+from railbase.clock import DAY_S
 from railbase.messages import quote
 from railmpc.gtfs.feed import Record
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.stations import Stations
-from railmpc.gtfs.trips import DAY_S, LATEST_S, Call
+from railmpc.gtfs.trips import LATEST_S, Call
 
 BLANK = -1  # a time that the feed leaves out
 FARTHEST = 1e12  # no shape_dist_traveled is this large, in any unit

@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from railbase.clock import format_clock
+from railbase.clock import DAY_S, format_clock
 from railmpc.files.case.timetable import exact_clock
 from railmpc.gtfs.feed import Record
 from railmpc.gtfs.limits import MIN_BAND_HEADWAY_S
 from railmpc.gtfs.notes import Notes
-from railmpc.gtfs.trips import DAY_S, LATEST_S, Trip
+from railmpc.gtfs.trips import LATEST_S, Trip
 
 
 def read_band(row: Record, notes: Notes) -> range:

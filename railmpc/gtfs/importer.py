@@ -74,8 +74,7 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
         **options: The import settings.
     """
     settings = ImportSettings.of(options)
-    day = _date(day, "--date")
-    od_day = _date(settings.od_date, "--od-date") if settings.od_date else day
+    day = _date(day)
     source = Feed(Path(feed), settings.encoding)
     notes = Notes()
     notes.add(f"Imported from the GTFS feed {quote(source.path.resolve().name)} for {day:%A} {day}.")
@@ -89,7 +88,7 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
     dwells_s = {layout: settle_dwells(layout, notes) for layout in layouts}
     router = Router(layouts, schedule.stations.walks, shared_track(layouts, notes), schedule.transfers)
     if settings.od:
-        counts = routed_counts(settings.od, router, schedule.stations, od_day, settings, notes)
+        counts = routed_counts(settings.od, router, schedule.stations, day, settings, notes, zone)
     else:
         room = {layout.name: _capacity(layout, settings) * settings.regular_units for layout in layouts}
         counts = synthetic_counts(router, room)
@@ -113,11 +112,11 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
     return Imported(case, notes.sentences(), notes.warnings())
 
 
-def _date(day: date | str, option: str) -> date:
+def _date(day: date | str) -> date:
     try:
         return date.fromisoformat(str(day).strip()[:10] if isinstance(day, date) else day.strip())
     except ValueError:
-        raise InputError(f"{option} {quote(day)} is not a date. Write it as YYYY-MM-DD.") from None
+        raise InputError(f"--date {quote(day)} is not a date. Write it as YYYY-MM-DD.") from None
 
 
 def _agency(feed: Feed) -> str:

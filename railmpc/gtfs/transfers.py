@@ -4,13 +4,14 @@ from collections import defaultdict
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 
+from railbase.clock import DAY_S
 from railbase.errors import InputError
 from railbase.messages import quote
 from railmpc.gtfs.feed import Feed, Record
 from railmpc.gtfs.limits import MAX_TRANSFER_RULES, refuse_over
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.stations import Stations
-from railmpc.gtfs.trips import DAY_S, Trip
+from railmpc.gtfs.trips import Trip
 
 _POSSIBLE = ("", "0", "1", "2")
 _TIMED = "1"

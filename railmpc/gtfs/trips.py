@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-DAY_S = 86_400
+from railbase.clock import DAY_S
+
 LATEST_S = 3 * DAY_S
 
 Section = tuple[str, str]

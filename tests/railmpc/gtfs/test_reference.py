@@ -172,3 +172,12 @@ def test_a_change_of_the_clocks_gets_a_warning(tmp_path, day, start, words):
         calendar_dates=f"service_id,date,exception_type\nweek,{day.replace('-', '')},1\n",
     )
     assert warned(imported(tmp_path, feed, day), "daylight saving", words or "") == bool(words)
+
+
+def test_counts_are_read_in_the_feeds_zone_and_may_be_the_mean_of_a_day_type(tmp_path):
+    feed = files(*shuttle("AB"), agency="agency_name,agency_timezone\nToy,Asia/Tokyo\n")
+    rows = "2025-03-04T08:00+09:00,AA,BB,100\n2025-03-04T23:00Z,AA,BB,300\n"
+    (tmp_path / "od.csv").write_text(f"time,origin,destination,trips\n{rows}")
+    demand = imported(tmp_path, feed, od=tmp_path / "od.csv", od_date="weekday").case.lines[0].demand
+    assert sum(demand.sections["AA_BB"]) == pytest.approx(200, abs=0.5)
+    assert np.average(np.mean(demand.slots, axis=1), weights=demand.sections["AA_BB"]) // 3600 == 8
