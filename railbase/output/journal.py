@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from railbase.output.atomic import PARTIAL, replacing
-from railbase.output.ownership import has_mark, stranger
+from railbase.output.ownership import NO_MARK, has_mark, stranger
 
 _SETTINGS = "settings"
 _SUFFIX = ".part"
 _CHECKSUM_BYTES = 4
-_NO_MARK = "(?!)"  # which only a file with nothing in it has
 
 
 class Journal:
@@ -81,7 +80,7 @@ class Journal:
             self.folder.rmdir()
 
     def _is_ours(self, name: str) -> bool:
-        return self.read(name) is not None or has_mark(self._path(name), _NO_MARK)
+        return self.read(name) is not None or has_mark(self._path(name), NO_MARK)
 
     def _path(self, name: str) -> Path:
         return self.folder / f"{name}{_SUFFIX}"

@@ -11,6 +11,7 @@ from railbase.errors import InputError
 
 HEAD_BYTES = 1 << 16  # in which a kind's mark is looked for
 ANYTHING = ""  # the mark of a file whose name says that it is ours
+NO_MARK = "(?!)"  # which only a file with nothing in it has
 
 _inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
 

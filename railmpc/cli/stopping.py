@@ -13,6 +13,7 @@ from railbase.stopping import STOPS
 from railmpc.cli.app import errors
 
 GRACE_S = 1.2  # to tidy up. What is saved needs none, since outputs survive a kill
+_DEFAULTS = (signal.SIG_DFL, signal.default_int_handler)
 
 
 @contextmanager
@@ -28,12 +29,11 @@ def stoppable(*, own_process: bool) -> Iterator[None]:
         with ExitStack() as stack:
             if current_thread() is main_thread():
                 # A shell has its background jobs ignore Ctrl-C, and that stays so.
-                for number in STOPS:
-                    if (usual := signal.getsignal(number)) in (signal.SIG_DFL, signal.default_int_handler):
-                        stack.callback(signal.signal, number, usual)
-                        signal.signal(number, stop)
+                taken = [number for number in STOPS if signal.getsignal(number) in _DEFAULTS]
+                for number in taken:
+                    stack.callback(signal.signal, number, signal.signal(number, stop))
                 if own_process:
-                    _watch()
+                    stack.enter_context(_watched(taken))
             yield
     finally:
         if received:
@@ -43,21 +43,28 @@ def stoppable(*, own_process: bool) -> Iterator[None]:
             raise SystemExit(128 + received[0]) from None
 
 
-def _watch() -> None:
+@contextmanager
+def _watched(numbers: list[int]) -> Iterator[None]:
     """Python runs a handler only between its own instructions, but tells this thread of the signal at once."""
     ours, pythons = socket.socketpair()
-    pythons.setblocking(False)
-    signal.set_wakeup_fd(pythons.detach(), warn_on_full_buffer=False)
 
     def end_late() -> None:
-        while (number := ours.recv(1)[0]) not in STOPS:
-            pass
-        sleep(GRACE_S)
-        with suppress(OSError):
-            os.write(2, f"{_farewell(number)}\n".encode())
-        os._exit(128 + number)
+        with ours:
+            number = next((byte[0] for byte in iter(lambda: ours.recv(1), b"") if byte[0] in numbers), None)
+        if number:
+            sleep(GRACE_S)
+            with suppress(OSError):
+                os.write(2, f"{_farewell(number)}\n".encode())
+            os._exit(128 + number)
 
-    Thread(target=end_late, daemon=True).start()
+    with pythons:
+        pythons.setblocking(False)
+        before = signal.set_wakeup_fd(pythons.fileno(), warn_on_full_buffer=False)
+        Thread(target=end_late, daemon=True).start()
+        try:
+            yield
+        finally:
+            signal.set_wakeup_fd(before)
 
 
 def _farewell(number: int) -> str:

@@ -59,7 +59,7 @@ class Imported:
 
         Args:
             folder: Where to write it.
-            overwrite: Whether to replace files that have other content.
+            overwrite: Whether to replace another case that railmpc wrote. Files of your own are never replaced.
         """
         return save_case(self.case, folder, comments=self.notes, overwrite=overwrite)
 

@@ -9,9 +9,11 @@ import pytest
 
 import railmpc
 from railmpc.cli import main
+from railmpc.files.case.reading import EXAMPLES
 
 MINE = b"train,delay\nmy own work\n"
 DATA = Path(__file__).with_name("released-1") / "big.h5"
+FEED = Path(__file__).parents[1] / "controller" / "cases" / "pull-outs"
 QUICK = {"labels": "search", "effort": 100, "rollout_steps": 2, "workers": 0}
 SIMULATE = "simulate tiny --approach regular --steps 2 --out out"
 COMPARE = "compare tiny --approach regular --episodes 1 --steps 1 --workers 0 --out out"
@@ -119,7 +121,8 @@ def test_files_that_only_resemble_ours_stay(run, command, names):
 def test_one_kind_of_output_does_not_replace_another(run):
     run(SIMULATE)
     assert "no solution" in refused(run, SOLVE)
-    assert "no report" in refused(run, "report out --out out/timetable.csv")
+    assert "no report" in refused(run, "report out --out out/state.json")
+    assert "an input of" in refused(run, "report out --out out/timetable.csv")
     assert "no plan" in refused(run, "plan tiny --state state.json --out out/state.json")
     assert "no agent" in refused(run, AGENT.replace("--out out", "--out data.h5"))
     with h5py.File("measured.h5", "w") as file:
@@ -135,6 +138,31 @@ def test_an_input_is_never_the_output_by_whatever_name(run):
     assert "an input of" in refused(run, "dataset merge data.h5 --out out/../data.h5")
     with pytest.raises(railmpc.InputError, match="an input of"):
         railmpc.merge(railmpc.Dataset("data.h5"), "data.h5", overwrite=True)
+
+
+def test_a_file_of_ours_that_has_become_an_input_is_spared(run):
+    run(SOLVE)
+    table = Path("out/rescheduled.csv")
+    train, _, station = table.read_text().splitlines()[1].split(",")[:3]
+    table.write_text(f"train,kind,station,stops,track,delay_min\n{train},,{station},,,5\n")
+    assert "an input of" in refused(run, SOLVE.replace("--scenario 0", f"--delays {table}"))
+    assert "an input of" in refused(run, PLAN.replace("--out out", "--out state.json"))
+
+
+def test_an_import_replaces_an_import_and_neither_its_counts_nor_a_case_of_the_users(run):
+    shutil.copytree(FEED, "feed")
+    command = "import-gtfs feed --date 2025-03-05 --synthetic-demand --out"
+    run(f"{command} city")
+    run(f"{command} city --spare 90 --overwrite")
+    (table,) = Path("city").glob("*-demand.csv")
+    put(table)
+    assert table.name in refused(run, f"{command} city")
+    put(f"other/{table.name}", b"TimeSlot,A_B\n06:00-07:00,5\n")
+    assert table.name in refused(run, f"{command} other")
+    shutil.copytree(EXAMPLES / "tiny", "by-hand")
+    assert "case.toml" in refused(run, f"{command} by-hand")
+    with pytest.raises(railmpc.InputError, match="no case that railmpc wrote"):
+        railmpc.save_case(railmpc.load_case("three-lines"), "by-hand", overwrite=True)
 
 
 def test_a_longer_run_is_kept_though_its_plans_were_deleted(run):

@@ -14,6 +14,7 @@ from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.messages import printable
 from railbase.output import atomic
+from railbase.output.ownership import ANYTHING, NO_MARK, spare_stranger, stranger, table_mark
 from railmpc.files.case.demand import demand_text
 from railmpc.files.case.timetable import exact_clock, timetable_text
 
@@ -31,13 +32,14 @@ def save_case(case: Case, folder: Place, *, comments: Iterable[str] = (), overwr
         case: The case.
         folder: Where to write it.
         comments: Sentences to put at the top of case.toml.
-        overwrite: Whether to replace files that have other content.
+        overwrite: Whether to replace another case that railmpc wrote. Files of your own are never replaced.
     """
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file, and a case needs a folder. Choose another name.")
     files = _case_files(case, comments)
     changed = [name for name, text in files.items() if not _holds(folder / name, text)]
+    _spare_strangers(folder, {name: files[name] for name in changed})
     if not overwrite and (lost := [name for name in changed if (folder / name).exists()]):
         raise InputError(
             f"{folder / lost[-1]}: it exists with other content. Choose another folder, or replace it with --overwrite."
@@ -45,6 +47,19 @@ def save_case(case: Case, folder: Place, *, comments: Iterable[str] = (), overwr
     for name in changed:
         atomic.write_text(folder / name, files[name])
     return folder / CASE_FILE
+
+
+def _spare_strangers(folder: Path, files: dict[str, str]) -> None:
+    """A case.toml is ours if it names its tables as we do, and a table is if such a case names it."""
+    old = (folder / CASE_FILE).read_text("utf-8", "replace") if (folder / CASE_FILE).is_file() else ""
+    if old and CASE_FILE in files and not re.search(r'(?m)^demand = "[\w-]+-demand\.csv"', old):
+        raise stranger(folder / CASE_FILE, "case")
+    for name, text in files.items():
+        if name == CASE_FILE:
+            spare_stranger(folder / name, ANYTHING, "case")
+            continue
+        first_column = text.removeprefix("\ufeff").partition(",")[0]
+        spare_stranger(folder / name, table_mark(first_column) if f'"{name}"' in old else NO_MARK, "table")
 
 
 def _holds(path: Path, text: str) -> bool:

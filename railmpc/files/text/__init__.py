@@ -9,6 +9,7 @@ from pathlib import Path
 
 from railbase.errors import InputError
 from railbase.messages import did_you_mean, quote, squeeze
+from railbase.output.ownership import note_input
 
 MAX_FILE_BYTES = 500_000_000
 CODE_PAGES = (
@@ -36,6 +37,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     """Read a whole file, unless it is missing or past the limit."""
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Name a file.")
+    note_input(path)
     try:
         with path.open("rb") as file:
             data = b"" if (large := path.stat().st_size > limit) else file.read(limit + 1)
