@@ -19,6 +19,8 @@ import numpy as np
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from railbase.cache import keep_compiled
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -67,9 +69,8 @@ class _Compiled:
     @cached_property
     def for_python(self) -> Any:
         """Numba keys a closure's cache by the process that made it. Its callers' caches hold its code all the same."""
-        return numba.njit(cache=not self._function.__closure__, pipeline_class=_Announced, **self._options)(
-            self._function
-        )
+        dispatcher = numba.njit(pipeline_class=_Announced, **self._options)(self._function)
+        return dispatcher if self._function.__closure__ else keep_compiled(dispatcher)
 
     @cached_property
     def for_kernels(self) -> Any:

@@ -44,7 +44,7 @@ def stoppable(*, own_process: bool) -> Iterator[None]:
 
 
 @contextmanager
-def _watched(numbers: list[int]) -> Iterator[None]:
+def _watched(numbers: list[signal.Signals]) -> Iterator[None]:
     """Python runs a handler only between its own instructions, but tells this thread of the signal at once."""
     ours, pythons = socket.socketpair()
 

@@ -86,6 +86,25 @@ def test_a_solver_that_breaks_later_gives_no_run_of_fallbacks(monkeypatch):
         controller.step({"clock": "08:00"})
 
 
+@pytest.mark.parametrize("mode", [0o700, 0o777])
+def test_with_no_folder_for_numba_the_code_is_kept_in_a_private_one_or_not_at_all(tmp_path, monkeypatch, mode):
+    (tmp_path / "__pycache__").touch()  # which even root cannot write into
+    (tmp_path / "mine.py").write_text(
+        "import logging; logging.basicConfig(level='INFO')\nfrom railbase.compiled import kernel\n"
+        "@kernel\ndef seven(): return 7\nprint(seven())"
+    )
+    spare = tmp_path / f"railmpc-compiled-{os.getuid()}"
+    spare.mkdir()
+    spare.chmod(mode)
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    for name in "HOME", "XDG_CACHE_HOME":
+        monkeypatch.setenv(name, str(tmp_path / "__pycache__"))
+    first = python(tmp_path, "mine.py")
+    assert first.stdout == "7\n" and first.stderr.count("NUMBA_CACHE_DIR") == 1
+    assert bool(list(spare.iterdir())) == (mode == 0o700)
+
+
 def test_every_dependency_has_a_lower_bound_to_test():
     assert {"numpy", "torch", "pyscipopt", "distributed"} <= lower_bounds().keys()
 
