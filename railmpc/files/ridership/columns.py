@@ -101,7 +101,7 @@ def without_totals(table: Table, stations: Names) -> Table:
     gaps = np.zeros(len(table), bool)
     totals = np.zeros(len(table), bool)
     for position, column in enumerate(table.cells):
-        rows = column.where(lambda cell: len(cell) < 15 and fold(cell) in _ALL and not stations.find(cell))
+        rows = column.where(lambda cell: cell.lower() in _ALL and not stations.find(cell))
         marked |= rows
         if position in table.columns.values() or _is_kind(table, position):
             totals |= rows & (not rows.all())

@@ -35,12 +35,14 @@ class Column(NamedTuple):
 
     def where(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
         """Which rows have a cell that passes a test."""
-        return np.array([bool(test(value)) for value in self.values], bool)[self.codes]
+        return np.fromiter(map(bool, map(test, self.values)), bool, len(self.values))[self.codes]
 
     def take(self, rows: NDArray[np.bool_]) -> "Column":
         """Some of the rows, with only the values that they have."""
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.values)) > 0
+        if used.all():
+            return Column(self.values, codes)
         renumbered = (np.cumsum(used) - 1).astype(np.int32)
         return Column([self.values[code] for code in np.flatnonzero(used).tolist()], renumbered[codes])
 

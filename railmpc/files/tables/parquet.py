@@ -48,8 +48,10 @@ def _column(column: Any) -> Column:
     values = encoded.dictionary
     if pa.types.is_timestamp(values.type):  # Python's times stop at microseconds, and need no zone's rules in UTC
         values = values.cast(pa.timestamp("us", values.type.tz and "+00:00"), safe=False)
-    texts = [*map(cell_text, values.to_pylist()), ""]
-    return Column(texts, encoded.indices.cast(pa.int32()).fill_null(len(values)).to_numpy()).cleaned()
+    codes = encoded.indices.cast(pa.int32()).fill_null(len(values)).to_numpy()
+    if pa.types.is_integer(values.type):  # there may be millions of card numbers, and they need no cleaning
+        return Column([*values.cast(pa.string()).to_pylist(), ""], codes)
+    return Column([*map(cell_text, values.to_pylist()), ""], codes).cleaned()
 
 
 @contextmanager
