@@ -13,51 +13,16 @@ from railmpc.files.tables import Table
 from railmpc.files.tables.dialect import IGNORE, how_to_map
 from railmpc.files.tables.moments import is_date, is_slot, split_moment
 from railmpc.files.tables.table import MAX_COUNT
-from railmpc.files.tables.unread import count_days, doubt, is_remark, share, words
-from railmpc.files.text import Names, fold
+from railmpc.files.tables.unread import count_days, doubt, is_numbering, is_remark, share
+from railmpc.files.text import Names, fold, words
 
-_CALENDAR = frozenset(["date", "day", "daytype", "weekday", "week", "month", "quarter", "season", "year"])
-_BOOKKEEPING = frozenset(
-    ["updated", "modified", "created", "loaded", "load", "exported", "export", "extract", "expiry", "expires", "issued"]
-)
-_LEAVING = frozenset(["exit", "out", "off", "end", "arrival", "alighting", "destination"])
+_CALENDAR = words("date day daytype weekday week month quarter season year")
+_BOOKKEEPING = words("updated modified created loaded load exported export extract expiry expires issued")
+_LEAVING = words("exit out off end arrival alighting destination")
 # Words for the ways in which passengers differ, and for things that are numbered or paid.
-_KINDS = frozenset(
-    [
-        "fare",
-        "ticket",
-        "payment",
-        "card",
-        "media",
-        "passenger",
-        "rider",
-        "customer",
-        "concession",
-        "product",
-        "gate",
-        "gender",
-        "age",
-    ]
-)
-_NOT_COUNTS = frozenset(
-    [
-        "id",
-        "no",
-        "nr",
-        "card",
-        "fare",
-        "price",
-        "amount",
-        "cost",
-        "balance",
-        "gate",
-        "device",
-        "line",
-        "route",
-        "km",
-        "distance",
-    ]
-)
+_KINDS = words("fare ticket payment card media passenger rider customer concession product gate gender age")
+_KINDS |= words("line route operator agency mode direction platform entrance")
+_NOT_COUNTS = words("id no nr card fare price amount cost balance gate device line route km distance")
 _ALL = (*TOTALS, "all", "all day", "all stations", "all days")
 _NUMBER = re.compile(r"[<≤=\s]*\d[\d.,\s]*")
 
@@ -70,7 +35,8 @@ def adopt_days_and_times(table: Table) -> None:
         timed = [at for at in (*dated, *_candidates(table)) if _holds_times(table, at)]
         for name, leaving in ("time", False), ("exit_time", True):
             found = [at for at in timed if bool(words(table.heading(at)) & _LEAVING) == leaving]
-            if len(found) == 1:
+            # The end of a slot is no time of exit.
+            if len(found) == 1 and ("time" in columns or "end" not in words(table.heading(found[0]))):
                 columns[name] = found[0]
         for name in "date", "day":
             if columns.get(name) in timed:
@@ -97,17 +63,20 @@ def is_dated(table: Table) -> bool:
 
 def without_totals(table: Table, stations: Names) -> Table:
     """Leave out the rows that add up others."""
-    marked = np.zeros(len(table), bool)
+    read = [position for name, position in table.columns.items() if name != "trips"]
     gaps = np.zeros(len(table), bool)
+    for name in table.columns.keys() & {"time", "origin", "destination"}:
+        gaps |= ~table.column(name).where(bool)
     totals = np.zeros(len(table), bool)
     for position, column in enumerate(table.cells):
         rows = column.where(lambda cell: cell.lower() in _ALL and not stations.find(cell))
-        marked |= rows
-        if position in table.columns.values() or _is_kind(table, position):
+        totals |= rows & gaps
+        if position in read:
             totals |= rows & (not rows.all())
-    for name in table.columns.keys() & {"time", "origin", "destination"}:
-        gaps |= ~table.column(name).where(bool)
-    return table.only(~(totals | (marked & gaps)))
+        elif rows.any() and _is_kind(table, position):  # where no row gives its parts, the total is all there is
+            keys = table.keys(read)
+            totals |= rows & np.isin(keys, keys[~rows])
+    return table.only(~totals)
 
 
 def complete(table: Table) -> Table:
@@ -140,10 +109,17 @@ def refuse_hidden_counts(table: Table, unread: list[int]) -> None:
         return bool(_NUMBER.fullmatch(cell)) and not (cell.isdecimal() and len(cell) >= len(str(MAX_COUNT)))
 
     for position in unread:
-        heading = words(table.heading(position))
-        numbering = is_remark(table, position) and not heading & set(TOTALS)
-        if not heading & _NOT_COUNTS and not numbering and share(table, position, is_count) > 0.5:
+        if (
+            not words(table.heading(position)) & _NOT_COUNTS
+            and not is_numbering(table, position)
+            and share(table, position, is_count) > 0.5
+        ):
             raise doubt(table, position, 'there is no column "trips". Without one, each row is one trip', "trips")
+    slotted = (
+        "time" not in table.columns or share(table, table.columns["time"], lambda c: len(c) <= 2 or is_slot(c)) == 1
+    )
+    if slotted and len(np.unique(table.keys(list(table.columns.values())))) == len(table):
+        raise table.lacks("trips")  # each journey has one row for each slot, as in counts
 
 
 def refuse_splits(table: Table, unread: list[int]) -> None:
@@ -165,6 +141,13 @@ def refuse_splits(table: Table, unread: list[int]) -> None:
                 f"Say what it is, as in {how_to_map(heading, name)}, or add such rows up with "
                 f"{how_to_map(heading, IGNORE)}."
             )
+
+
+def worth_naming(table: Table, unread: list[int]) -> list[int]:
+    """The unread columns, without remarks unless rows are added up, where even a remark may tell them apart."""
+    keys = table.keys([position for name, position in table.columns.items() if name != "trips"])
+    harmless = is_remark if len(np.unique(keys)) == len(keys) else is_numbering
+    return [position for position in unread if not harmless(table, position)]
 
 
 def _is_kind(table: Table, position: int) -> bool:

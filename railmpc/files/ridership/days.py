@@ -8,7 +8,7 @@ from pathlib import Path
 from railbase.errors import InputError
 from railbase.messages import quote
 from railmpc.files.tables.header import listed
-from railmpc.files.text import fold
+from railmpc.files.text import fold, words
 
 Day = date | str  # or whatever else the table calls a day, such as "Weekday"; "" where it has no days
 
@@ -16,7 +16,7 @@ _NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "s
 _WORDS = {word: {n} for n, name in enumerate(_NAMES) for word in (name, name[:3], name[:4], name[:5], name + "s")}
 _WORDS |= {word: {0, 1, 2, 3, 4} for word in ("weekday", "weekdays", "workday", "workdays", "wkdy", "wkd")}
 _WORDS |= {"weekend": {5, 6}, "weekends": {5, 6}, "mtt": {0, 1, 2, 3}, "twt": {1, 2, 3}}
-_IDLE_WORDS = frozenset(["average", "avg", "mean", "typical", "and", "or", "holiday", "holidays", "public"])
+_IDLE_WORDS = words("average avg mean typical and or holiday holidays public")
 
 
 def weekdays_of(label: str) -> set[int]:

@@ -13,8 +13,8 @@ from railmpc.files.ridership.taps import is_tap
 from railmpc.files.ridership.times import has_date
 from railmpc.files.tables import Table
 from railmpc.files.tables.moments import is_date, is_slot, parse_slot
-from railmpc.files.tables.unread import is_remark, share, words
-from railmpc.files.text import Names
+from railmpc.files.tables.unread import is_remark, share
+from railmpc.files.text import Names, words
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,7 @@ class Layout:
         if self.kind == "matrix" and self.across in places:
             rows = "".join(f"a row for each {place} and " for place in places if place != self.across)
             return [f"That table is read as a matrix, with {rows}a column for each {self.across}."]
-        return {
-            "trips": ["That table has no column of counts, so each row is one trip."],
-            "taps": ["In that table, each tap in makes a trip with the same card's next tap out."],
-        }.get(self.kind, [])
+        return ["In that table, each tap in makes a trip with the same card's next tap out."] * (self.kind == "taps")
 
 
 def heading_slot(heading: str) -> tuple[float, float] | None:

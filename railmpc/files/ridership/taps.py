@@ -7,12 +7,11 @@ from railbase.clock import DAY_S
 from railbase.messages import squeeze
 from railmpc.files.ridership.times import Times
 from railmpc.files.tables import Row, Table
+from railmpc.files.text import words
 
 MAX_JOURNEY_S = 4 * 3600
-_IN = frozenset(
-    ["in", "i", "on", "entry", "enter", "entrance", "ent", "tapin", "tapon", "checkin", "touchon", "board", "boarding"]
-)
-_OUT = frozenset(["out", "o", "off", "exit", "ext", "tapout", "tapoff", "checkout", "touchoff", "alight", "alighting"])
+_IN = words("in i on entry enter entrance ent tapin tapon checkin touchon board boarding")
+_OUT = words("out o off exit ext tapout tapoff checkout touchoff alight alighting")
 
 
 def is_tap(cell: str) -> bool:

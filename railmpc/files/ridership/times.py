@@ -14,7 +14,7 @@ from railbase.errors import InputError
 from railmpc.files.ridership.days import Day
 from railmpc.files.tables import Row, Table
 from railmpc.files.tables.dialect import IGNORE, how_to_map
-from railmpc.files.tables.moments import is_date, is_slot, local_time, parse_date, parse_slot
+from railmpc.files.tables.moments import is_date, is_slot, local_time, parse_date, parse_slot, split_moment
 from railmpc.files.tables.unread import share
 
 HOUR_S = 3600
@@ -42,7 +42,7 @@ def read_times(table: Table, service_day: date, zone: tzinfo | None, night_s: fl
     rows, places = table.groups(day_columns)
     days: list[Day] = [""]
     with suppress(*[InputError] * (any_day and len(rows) == 1)):
-        days = [_day(row) for row in rows]
+        days = [_day(row, zone) for row in rows]
     if "" in days and any(days):
         column = "date" if "date" in table.columns else "day"
         raise rows[days.index("")].error(column, "needs a date, as other rows have one. Fill it in.")
@@ -83,7 +83,7 @@ def slot_length_s(starts_s: NDArray[np.float64], *, taps: bool) -> float:
     return float(np.diff(np.unique(starts_s)).min(initial=HOUR_S))
 
 
-def _day(row: Row) -> Day:
+def _day(row: Row, zone: tzinfo | None) -> Day:
     if row.has("month") and row.has("year"):
         written = " ".join(map(row.raw, ("day", "month", "year")))
         try:
@@ -93,6 +93,8 @@ def _day(row: Row) -> Day:
     column = "date" if "date" in row.table.columns else "day"
     if not row.has(column):
         return ""
+    if (moment := split_moment(row.raw(column))).zone and moment.clock.strip("0:."):  # local midnight, given in UTC
+        return row.moment(column, zone)[0] or ""
     return row.date(column) if column == "date" or is_date(row.raw(column)) else row.text(column)
 
 

@@ -145,7 +145,8 @@ def _checked(path: Path, header: Header, wanted: Wanted) -> Header:
                 f"{place}: the column {quote(name)} appears {len(positions)} times. Keep one, "
                 f"or leave one out with {how_to_map(numbered(positions[-1]), IGNORE)}."
             )
-    absent = [name for name in wanted.names if name not in header.positions]
+    # A reader that requires no column tells them by their cells, and a likeness of headings says little there.
+    absent = [name for name in wanted.names if name not in header.positions and wanted.required]
     for cell in _unused(header):
         for name in absent:
             if did_you_mean(cell, [name], cutoff=0.85):

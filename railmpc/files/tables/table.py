@@ -131,6 +131,10 @@ class Table(Sequence["Row"]):
             self._dates[column, text] = parse_date(text, orders)
         return self._dates[column, text]
 
+    def take_order(self, column: str, first: str) -> None:
+        """Read a column's dates with the "day" or the "month" first, on evidence from outside the table."""
+        self._orders[column] = {first}
+
     def in_utc(self, column: str) -> bool:
         """Whether a column's heading says that its times are."""
         return bool(_UTC.search(self.label(column)))

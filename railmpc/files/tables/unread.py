@@ -1,7 +1,6 @@
 """The columns whose headings we do not know. Each is used if it is clear, refused if it may matter, or else named."""
 
 import logging
-import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
@@ -11,31 +10,13 @@ from railmpc.files.tables.dialect import IGNORE, how_to_map
 from railmpc.files.tables.header import listed
 from railmpc.files.tables.moments import is_date, split_moment
 from railmpc.files.tables.table import Table
-from railmpc.files.text import fold
+from railmpc.files.text import fold, words
 
 SAMPLE = 200  # values, which tell what a column holds
+_NUMBERING = words("row index unnamed level")
 STATION_WORDS = "station stop location place where at"
-_FILLERS = frozenset(["name", "id", "code", "no", "nr", "number", "of", "the", "affected"])
-_REMARKS = frozenset(
-    [
-        "note",
-        "notes",
-        "comment",
-        "comments",
-        "remark",
-        "remarks",
-        "description",
-        "reason",
-        "cause",
-        "total",
-        "totals",
-        "sum",
-        "row",
-        "index",
-        "unnamed",
-        "level",
-    ]
-)
+_FILLERS = words("name id code no nr number of the affected")
+_REMARKS = words("note notes comment comments remark remarks description reason cause total totals sum")
 
 
 @dataclass(frozen=True)
@@ -48,11 +29,6 @@ class Clue:
 
     words: str
     fits: Callable[[str], object] | None = None
-
-
-def words(heading: str) -> set[str]:
-    """The words of a heading, be it `TimeSlot`, `time_slot` or `Time slot`."""
-    return set(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
 
 
 def share(table: Table, position: int, test: Callable[[str], object]) -> float:
@@ -90,7 +66,8 @@ def settle(
                 f"Keep the rows of that day, or use them all with {how_to_map(heading, IGNORE)}."
             )
     known = set(map(fold, others))
-    if note := unread_note(table, [at for at in table.unread() if fold(table.heading(at)) not in known]):
+    unread = [at for at in table.unread() if fold(table.heading(at)) not in known and not is_remark(table, at)]
+    if note := unread_note(table, unread):
         logging.getLogger("railmpc").warning(f"{table.path}: {note}")
 
 
@@ -114,17 +91,22 @@ def count_days(table: Table, position: int) -> int:
 def is_remark(table: Table, position: int) -> bool:
     """Whether a column is plainly for people to read, a total, or the rows' numbers."""
     heading = words(table.heading(position))
-    if heading - _FILLERS <= _REMARKS and heading & _REMARKS:
-        return True
+    return bool(heading - _FILLERS <= _REMARKS and heading & _REMARKS) or is_numbering(table, position)
+
+
+def is_numbering(table: Table, position: int) -> bool:
+    """Whether a column only numbers the rows, as data frames do when they are saved."""
     values, codes = table.cells[position]
-    unnamed = not any(table.header.cells[position : position + 1]) or heading <= _FILLERS
+    unnamed = (
+        not any(table.header.cells[position : position + 1]) or words(table.heading(position)) <= _FILLERS | _NUMBERING
+    )
     first = int(values[codes[0]] == "1")
     return unnamed and not position and all(values[code] == str(n) for n, code in enumerate(codes[:SAMPLE], first))
 
 
 def unread_note(table: Table, positions: list[int]) -> str:
     """A sentence that names the columns which were left out, or nothing."""
-    if not (headings := [table.heading(position) for position in positions if not is_remark(table, position)]):
+    if not (headings := [table.heading(position) for position in positions]):
         return ""
     subject = f"the column {listed(headings)} is" if len(headings) == 1 else f"the columns {listed(headings)} are"
     return (
@@ -134,8 +116,8 @@ def unread_note(table: Table, positions: list[int]) -> str:
 
 
 def _within(table: Table) -> list[int]:
-    """The unread columns, without remarks, and without the notes that an empty column sets apart from the table."""
+    """The unread columns, without the rows' numbers and the notes that an empty column sets apart."""
     last = table.header.extent()[-1]
     while last + 1 < len(table.cells) and any(table.cells[last + 1].values):
         last += 1
-    return [position for position in table.unread() if position <= last and not is_remark(table, position)]
+    return [position for position in table.unread() if position <= last and not is_numbering(table, position)]

@@ -126,6 +126,11 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("’", "'").split())
 
 
+def words(heading: str) -> set[str]:
+    """The words of a heading, be it `TimeSlot`, `time_slot` or `Time slot`."""
+    return set(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
+
+
 class Names:
     """Finds the known name that a typed one means, where only one fits."""
 

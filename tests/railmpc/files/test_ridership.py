@@ -89,7 +89,7 @@ FORMS = {
     "slots across": "from,to,Total,0700-0800,0800-0900\nAsh,Elm,100,100,0\nElm,Ash,40,40,\nAsh,Oak,5,0,5\n",
     "starts across": "from,to,07:00,08:00\nAsh,Elm,100,0\nElm,Ash,40,\nAsh,Oak,0,5\n",
     "kinds of fare": "Fare type,hour,origin,destination,trips\nAdult,7,Ash,Elm,70\nChild,7,Ash,Elm,30\n"
-    "All,7,Ash,Elm,100\nAdult,7,Elm,Ash,40\nAdult,8,Ash,Oak,5\n",
+    "All,7,Ash,Elm,100\nAll,7,Elm,Ash,40\nAdult,8,Ash,Oak,5\n",
     "totals and a source": PLAIN + "Total,Ash,Elm,100\n7,All stations,Elm,100\nTotal,,,145\nSource: gates,,,\n",
     "names beside ids": "Hour of Day,Origin ID,Origin Station Complex Name,Destination Station Complex Name,"
     "Estimated Average Ridership\n7,1,Ash,Elm,100\n7,2,Elm,Ash,40\n8,1,Ash,Oak,5\n".replace("Origin ID", "Origin Code"),
@@ -131,12 +131,16 @@ def test_the_option_maps_any_heading_either_way_round_and_a_table_that_has_none(
         ("year,month,day", ["2025,3,4", "2025,3,5", "2025,4,5"]),
         ("DAY_TYPE", ["SATURDAY", "WEEKDAY", "SUNDAY/HOLIDAY"]),
         ("Day of week,Timestamp", ["Wed,2025-02-26 07:00", "Wed,2025-03-05 07:00"]),
+        ("date", ["04/03/2025", "05/03/2025"]),
+        ("date", ["03/04/2025", "03/05/2025"]),
+        ("date", ["2025-03-03T23:00:00Z", "2025-03-04T23:00:00Z", "2025-03-05T23:00:00Z"]),
+        ("date", ["2025-03-04T00:00:00Z", "2025-03-05T00:00:00Z"]),
         ("Calendar", ["Tue", "Wed", "Thu"]),
         ("Schedule", ["Fri", "Mon-Thu", "Sat"]),
     ],
 )
 def test_the_service_day_is_taken_whatever_its_column_is_called(read, heading, days):
-    assert read(by_day(heading, days)).count.tolist() == [100]
+    assert read(by_day(heading, days), zone=BERLIN).count.tolist() == [100]
 
 
 @pytest.mark.parametrize("heading", ["Tag", "Week", "Scenario", "month", "Last updated"])
@@ -180,6 +184,17 @@ def test_a_mean_counts_a_missing_row_as_nobody_and_points_out_an_unusual_day(rea
     assert "2025-03-05 has 10." in counts.doubts[0]
 
 
+def test_a_run_of_days_shows_whether_the_day_or_the_month_comes_first(read):
+    assert read(by_day("date", ["07/03/2025", "08/03/2025", "09/03/2025"]), days="friday").count.tolist() == [10]
+    with pytest.raises(InputError, match=r"day or the month first.*--od-date"):
+        read(by_day("date", ["01/01/2025", "02/01/2025", "03/01/2025"]), days="weekday")
+
+
+def test_a_remark_is_named_only_if_it_tells_rows_apart(read):
+    assert not read(by_day("Description", ["Plan A"])).doubts
+    assert '"Description" is not read' in read(by_day("Description", ["Plan A", "Plan B"])).doubts[0]
+
+
 def test_day_types_weigh_by_their_days(read):
     assert read(by_day("day", ["Mon-Thu", "Friday", "Saturday"]), days="weekday").count.tolist() == [28]
 
@@ -207,7 +222,7 @@ TAPPED = (
 def test_a_row_without_a_count_is_one_trip_at_its_entry_or_its_exit(read):
     counts = read(TAPPED)
     assert trips(counts) == {("Ash", "Elm", 423 / 60, 424 / 60): 2}
-    assert "missing: 1 of 3 rows" in counts.doubts[-1]
+    assert "missing: 1 of 3 rows" in counts.doubts[0]
     assert minutes(read(TAPPED, at_exit=True)) == [440, 441]
 
 
@@ -251,6 +266,7 @@ def test_station_counts_are_read_by_the_same_reader(tmp_path):
         (",Ash,Elm\nAsh,0,1\nElm,1,0\nAsh,0,2\n", "row 4: it has the station of row 2 again"),
         ("Week,time,from,to\n1,07:01,Ash,Elm\n2,07:09,Ash,Elm\n", '"Week" is not understood'),
         ("Uhrzeit,Von,to\n07:01,Ash,Elm\n", 'row 1: there is no column "origin"'),
+        ("hour,origin,destination\n7,Ash,Elm\n8,Ash,Elm\n", 'no column "trips"'),
         (by_day("zone", ["UTC"]), '"zone" says that the times are in UTC'),
         ("date,time,from,to\n2025-03-09,2025-03-05 07:00,Ash,Elm\n", "not on its row's date.*date=ignore"),
         (by_day("day", [1, 2]), 'Its days are "1", "2". Choose one with --od-date'),
