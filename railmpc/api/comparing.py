@@ -16,7 +16,7 @@ from datagen.cases import PackedCases
 from mpc.cost.own import CostTerm
 from mpc.railway.case import Case
 from mpc.simulation.day import draw_day
-from mpc.simulation.disturbances import Disturbances
+from mpc.simulation.disturbances import Disturbances, warn_of_misses
 from mpc.simulation.plant import check_start
 from railbase.command import command
 from railbase.executor import open_executor
@@ -141,5 +141,6 @@ def _record(case: Case, design: Design, settings: ControlSettings, recipes: dict
 def _try_out(case: Case, design: Design, recipes: dict[str, Recipe]) -> None:
     """Find bad input before hours are spent."""
     draw_day(case, design.seed, design.disturbances)
+    warn_of_misses(case.network, design.disturbances, design.start_s or 0)
     for recipe in recipes.values():
         Controller(case, recipe)

@@ -8,7 +8,7 @@ from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
 from mpc.simulation import plant
 from mpc.simulation.day import Day
-from mpc.simulation.disturbances import Disturbances
+from mpc.simulation.disturbances import Disturbances, warn_of_misses
 from mpc.simulation.measured import expected_day
 from mpc.simulation.typed import typed_plan
 from railbase.errors import InputError
@@ -52,6 +52,7 @@ class Plant(plant.Plant):
         if day and (len(day.arrivals), len(day.early), len(day.fleet)) != sizes:
             raise InputError("The day is of another case. Give a day of this one, or a seed.")
         super().__init__(case, choose_period(case, start, None, False)[0], seed, disturbances, day)
+        warn_of_misses(network, disturbances or Disturbances(), self.start_s)
 
     def state(self) -> State:
         """Return what a controller may know now: the past, the delays that have begun, and the forecast."""

@@ -12,7 +12,7 @@ from controller.seams.protocols import Policy
 from controller.settings import APPROACH, ControlOptions, ControlSettings
 from mpc.cost.own import CostTerm
 from mpc.simulation.day import draw_day
-from mpc.simulation.disturbances import Disturbances
+from mpc.simulation.disturbances import Disturbances, warn_of_misses
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Run, Step
 from railbase.command import command
@@ -64,6 +64,7 @@ def simulate(
     start_s, steps = choose_period(case, start, steps, whole_day)
     trouble = disturbances or Disturbances()
     day = draw_day(case, seed, trouble)
+    warn_of_misses(case.network, trouble, start_s)
     identities = recipe.identities() if out is not None else {}
     controller = Controller(case, recipe)
     report = progress or (lambda done, wanted: None)

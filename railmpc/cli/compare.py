@@ -56,8 +56,9 @@ def compare(
         from railmpc.api.comparing import compare as run
         from railmpc.files.case.reading import load_case
 
-        loaded = load_case(case)
-        start_s = 0 if start is None else check_start(loaded, start)
+        with trouble.mapped as mapped:
+            loaded = load_case(case, column=mapped)
+            disturbances = trouble.disturbances(loaded, 0 if start is None else check_start(loaded, start))
         comparison = run(
             loaded,
             out,
@@ -69,7 +70,7 @@ def compare(
             seed=seed,
             open_loop=open_loop,
             start=start,
-            disturbances=trouble.disturbances(loaded, start_s),
+            disturbances=disturbances,
             workers=workers,
             scheduler=scheduler,
             overwrite=overwrite,

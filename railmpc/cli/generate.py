@@ -30,6 +30,7 @@ def generate(
     scheduler: batches.Scheduler = None,
     timeout: batches.Timeout = None,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Try the instances that failed again.")] = False,
+    column: options.Column = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Draw states of the cases and solve them, into a dataset for training."""
@@ -37,9 +38,13 @@ def generate(
         from datagen.summary import certified_gaps
         from railbase.messages import printable
         from railmpc.api.datasets import generate as run
+        from railmpc.files.case.reading import load_case
+        from railmpc.files.tables import ColumnMap
 
+        with ColumnMap.of(column) as mapped:
+            loaded = [load_case(case, column=mapped) for case in cases]
         dataset = run(
-            cases,
+            loaded,
             out,
             instances,
             workers=workers,

@@ -11,7 +11,7 @@ from typer import Argument, Option, Typer
 from mainline.settings import METHOD, SCENARIOS, Options
 from railbase.errors import InputError
 from railmpc.cli.app import app, console, errors
-from railmpc.cli.options import Overwrite, with_settings
+from railmpc.cli.options import Column, Overwrite, with_settings
 from railmpc.cli.trouble import TableOptions
 
 mainline = Typer(
@@ -51,12 +51,15 @@ def train(
     episodes: Annotated[int | None, Option(help="Random scenarios to train on.  [default: by method]")] = None,
     seed: Annotated[int, Option(help="Of the scenarios, the first weights and the exploration.")] = 0,
     repeats: Repeats = None,
+    column: Column = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Train an agent on a corridor's random delays."""
     from railmpc import mainline as api
+    from railmpc.files.tables import ColumnMap
 
-    loaded = [api.load_corridor(corridor, repeats) for corridor in corridors]
+    with ColumnMap.of(column) as mapped:
+        loaded = [api.load_corridor(corridor, repeats, column=mapped) for corridor in corridors]
     with _progress() as show:
         api.train(
             loaded,
@@ -94,11 +97,12 @@ def solve(
 
     if (delays is None) == (scenario is None):
         raise InputError("Say which trains are late: give either --delays FILE, or --scenario 0 for a random day.")
-    loaded = api.load_corridor(corridor, repeats)
-    if delays is not None:
-        late = api.read_delays(delays, loaded, tables.dialect())
-    else:
-        late = list(Railway(loaded).unseen(settings.seed, scenario or 0).delays)
+    with tables.mapped as mapped:
+        loaded = api.load_corridor(corridor, repeats, column=mapped)
+        if delays is not None:
+            late = api.read_delays(delays, loaded, tables.dialect())
+        else:
+            late = list(Railway(loaded).unseen(settings.seed, scenario or 0).delays)
     result = api.solve(
         loaded,
         late,
@@ -140,13 +144,14 @@ def compare(
     scenarios: Annotated[int, Option(help="Random days, which no training has seen.")] = SCENARIOS,
     repeats: Repeats = None,
     settings: Options,
+    column: Column = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Compare methods on the same random delays. The same command resumes, and more methods or scenarios extend."""
     from railmpc import mainline as api
     from railmpc.mainline.comparing import METHODS_TABLE, SCENARIOS_TABLE, summary_table
 
-    loaded = api.load_corridor(corridor, repeats)
+    loaded = api.load_corridor(corridor, repeats, column=column)
     agents = [api.load_agent(path) for path in agent or ()]
     with _progress() as show:
         summaries = api.compare(

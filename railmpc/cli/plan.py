@@ -26,6 +26,7 @@ def plan(
     approach: options.Approach = APPROACH,
     model: options.Model = None,
     settings: ControlSettings,
+    column: options.Column = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Plan the next step from a measured state."""
@@ -34,13 +35,13 @@ def plan(
     from controller.control import check_deadline
     from railbase.clock import format_clock
     from railbase.output import atomic
-    from railmpc.api.inputs import as_case
     from railmpc.api.planning import Controller
+    from railmpc.files.case.reading import load_case
     from railmpc.files.state.measured import about, state_from_json
     from railmpc.files.text.json_text import json_text, read_json
 
     check_deadline(deadline)
-    loaded = as_case(case)
+    loaded = load_case(case, column=column)
     data = read_json(state)
     measured = state_from_json(loaded, data, state)
     given = loaded.model_dump_json(), data, approach, str(model), *_stated(settings)

@@ -43,9 +43,10 @@ def simulate(
 
     if seed is not None and expected_demand:
         raise InputError("--seed draws a day, and --expected-demand takes the case as it stands. Give only one.")
-    loaded = load_case(case)
-    start_s, steps = choose_period(loaded, start, steps, whole_day)
-    disturbances = trouble.disturbances(loaded, start_s)
+    with trouble.mapped as mapped:
+        loaded = load_case(case, column=mapped)
+        start_s, steps = choose_period(loaded, start, steps, whole_day)
+        disturbances = trouble.disturbances(loaded, start_s)
     bar = Progress(
         *Progress.get_default_columns(),
         MofNCompleteColumn(),

@@ -1,18 +1,19 @@
 """The options for tables that are ambiguous, and for what goes wrong in a day."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from mpc.simulation.settings import MAX_DELAYS_PER_HOUR, MAX_FORECAST_ERROR, MAX_MEAN_DELAY_S, MEAN_DELAY_S
 from railbase.errors import InputError
 from railbase.messages import quote
-from railbase.settings import Range, Settings, setting
+from railbase.settings import COLUMN_FORM, COLUMN_HELP, Range, Settings, setting
 
 if TYPE_CHECKING:
     from mpc.railway.case import Case
     from mpc.simulation.disturbances import Disturbances
-    from railmpc.files.tables import Dialect
+    from railmpc.files.tables import ColumnMap, Dialect
 
 
 @dataclass(frozen=True)
@@ -25,13 +26,21 @@ class TableOptions(Settings):
     decimal: Literal[".", ","] | None = setting(
         None, "decimal mark", "The tables' decimal mark, if it is in doubt.", metavar="MARK"
     )
+    column: tuple[str, ...] = setting((), "column", COLUMN_HELP, metavar=COLUMN_FORM)
+
+    @cached_property
+    def mapped(self) -> "ColumnMap":
+        """One map for all the command's tables."""
+        from railmpc.files.tables import ColumnMap
+
+        return ColumnMap(self.column)
 
     def dialect(self) -> "Dialect":
         """As the reader takes them."""
         from railmpc.files.tables import Dialect
         from railmpc.files.text import check_encoding
 
-        return Dialect(self.encoding and check_encoding(self.encoding), self.decimal)
+        return Dialect(self.encoding and check_encoding(self.encoding), self.decimal, self.mapped)
 
 
 @dataclass(frozen=True)

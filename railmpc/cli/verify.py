@@ -17,12 +17,14 @@ def verify(
     case: options.CaseArgument,
     run: Annotated[Path, Argument(metavar="RUN", help="A folder with timetable.csv and summary.json.")],
     everything: Annotated[bool, Option("--all", help=f"List every fault, not {SHOWN_PER_RULE} of each rule.")] = False,
+    column: options.Column = None,
 ) -> None:
     """Check a run's rules, passengers and cost. The exit status is 1 if it has a fault."""
     from railbase.messages import printable
     from railmpc.api import verification
+    from railmpc.files.case.reading import load_case
 
-    found = verification.verify(case, run)
+    found = verification.verify(load_case(case, column=column), run)
     seen: Counter[str] = Counter()
     for fault in found.faults:
         seen[fault.rule] += 1

@@ -106,3 +106,18 @@ def test_synthetic_demand_overfills_the_regular_trains_in_the_peak_only(tmp_path
     assert busiest.max() == pytest.approx(1.3 * 200, rel=0.1)
     assert busiest[demand.slots.index((12 * 3600, 12.25 * 3600))] < 100
     assert "synthetic" in result.case.name
+
+
+def test_the_import_takes_a_day_type_a_mapped_column_and_the_feeds_time_zone(routed):
+    feed = CROSSING | {"agency": "agency_name,agency_timezone\nToy Metro,Asia/Kolkata\n"}
+    rows = "2025-03-06T02:30Z,AA,BB,50\n2025-03-07T02:30Z,AA,BB,70\n2025-03-08T02:30Z,AA,BB,9\n"
+    result = routed(rows, feed, "time,from,to,Anzahl\n", od_date="weekday", column=["Anzahl=trips"])
+    assert result.case.lines[0].demand == routed("8,AA,BB,60").case.lines[0].demand
+
+
+def test_a_matrix_without_times_is_spread_as_the_trains_are_or_over_its_hours(routed):
+    feed, rows = files(*shuttle("AB", hours=(7, 9))), "AA,,120\nBB,0,\n"
+    result = routed(rows, feed, ",AA,BB\n")
+    assert totals(result) == {"R AA_BB": 120} and noted(result, "has no times")
+    assert mean_minute(result, "AA_BB") == pytest.approx(8.5 * 60 + 2)
+    assert mean_minute(routed(rows, feed, ",AA,BB\n", od_hours="07:00-08:00"), "AA_BB") == pytest.approx(7.5 * 60 + 2)
