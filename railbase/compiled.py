@@ -1,8 +1,8 @@
 """Numba decorators whose cache notices a change in any kernel or constant that a kernel uses.
 
 Three things here reach into Numba: the name of its cache file, the types that it compiles a callee for, and a callee's
-way through its compiler. pyproject.toml therefore bounds Numba's version, and tests/railbase/test_compiled.py must pass
-before that bound is raised.
+way through its compiler. `railbase.bundles` does too. pyproject.toml therefore bounds Numba's version, and
+tests/railbase/test_compiled.py must pass before that bound is raised.
 """
 
 import gc

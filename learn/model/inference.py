@@ -91,7 +91,9 @@ def forward(
     embedded = _dense(features, embed, 0.0)
     size = embedded.shape[1]
     joined = np.empty((len(features), 3 * size), np.float32)
-    joined[:, :size] = embedded
+    for k in range(len(features)):  # a slice would have Numba compile its error message too, which takes seconds
+        for j in range(size):
+            joined[k, j] = embedded[k, j]
     _recur(_dense(embedded, forward_gates, -np.inf), recurrent[0], sequences_from, False, joined, size)
     _recur(_dense(embedded, backward_gates, -np.inf), recurrent[1], sequences_from, True, joined, 2 * size)
     return _dense(_dense(joined, mix, 0.0), heads, -np.inf)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.horizon.layout import Horizon, record
+from railbase.bundles import by_address
 
 # hold_s is a decision: leave no sooner than this. wait_s is what the depot forces. Both are lateness, as late_s is.
 # The saved values, and the two flags, let a change be undone.
@@ -40,6 +41,7 @@ MOVE_WORK = 2  # of a depot move, when its depot is settled
 Memory = tuple[NDArray[Any], NDArray[Any]]  # the times and the flows
 
 
+@by_address
 class Schedule(NamedTuple):
     """Lengths and holds, with their times and passengers."""
 

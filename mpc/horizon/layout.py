@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from railbase.bundles import by_address
+
 
 def record(integers: str, floats: str) -> np.dtype[Any]:
     """A record type with 32-bit integer and 64-bit float fields."""
@@ -52,6 +54,7 @@ QUEUE = record("first stop", "overlap_s come closes_s gives_way_until_s")
 STRETCH = record("queue first stop", "")  # successive calls of one queue
 
 
+@by_address
 class Horizon(NamedTuple):
     """The calls that a step plans: the events that have not departed, within the horizon or to the end of the day."""
 

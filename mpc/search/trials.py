@@ -11,6 +11,7 @@ from mpc.evaluator.flows import depart, prices_of, queue_behind
 from mpc.evaluator.schedule import Schedule
 from mpc.evaluator.timing import undo
 from mpc.horizon.layout import Horizon, record
+from railbase.bundles import by_address
 from railbase.compiled import inlined, kernel
 
 MIN_GAIN = 1e-7
@@ -31,6 +32,7 @@ EXTENT = record("first stop", "")  # the calls of a queue that a trial touches; 
 COUNTS = record("changes touched last_changes", "")  # last_changes: of the trial before, which `changes` still holds
 
 
+@by_address
 class Trial(NamedTuple):
     """The changes on trial, and the spans that they can be made to."""
 
