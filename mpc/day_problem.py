@@ -1,6 +1,5 @@
 """One step's problem over the rest of the day. Its plan lists the horizon, and keeps the rest as `Plan.later`."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +7,7 @@ from numpy.typing import NDArray
 
 from mpc.cost.lateness import late_price
 from mpc.evaluator.plans import read_later, write_later
-from mpc.horizon.day import DayLayout, to_end_of_day
+from mpc.horizon.day import DayLayout
 from mpc.problem import SAME_TIME_S, Choice, Problem
 from mpc.railway.depots import TOLERANCE_S
 from mpc.railway.network import NONE
@@ -27,9 +26,9 @@ class DayProblem(Problem):
     """
 
     def __init__(self, layout: DayLayout, state: State, *, own_terms: int = 0) -> None:
-        horizon = layout.horizon(to_end_of_day(state, layout.forecast), state.events.stop)
-        self._set_up(layout.case, state, horizon, own_terms, layout.memory)
-        layout.memory = self.schedule.times, self.schedule.flows
+        self._set_up(layout.case, state, layout.horizon(state), own_terms, layout.memory)
+        layout.memory = self.schedule
+        self._layout = layout
         self.position = layout.position
         self.struck = self._gives_way = False
         if state.plan and state.plan.later:
@@ -59,7 +58,7 @@ class DayProblem(Problem):
         if not plan or not plan.later:
             return super().read(plan, regular=regular)
         # Its times would do as holds, but would put the draws that wait for units in another order.
-        choice = super().read(replace(plan, departure_s=plan.departure_s[:0]), regular=regular)
+        choice = super().read(Plan(plan.first, plan.units, plan.arrival_s, plan.departure_s[:0]), regular=regular)
         later = plan.later.calls, plan.later.units, plan.later.hold_s
         read_later(self.horizon, self.position, plan.events.stop, later, choice.units, choice.hold_s)
         return choice
@@ -72,12 +71,19 @@ class DayProblem(Problem):
         count = write_later(self.horizon, self.schedule, listed.events.stop, rows)
         rise = float(self.schedule.tally[0]["late_price"] / late_price(self.case))
         later = Later(rows[0][:count].copy(), rows[1][:count].copy(), rows[2][:count].copy(), round(rise, 9))
-        return replace(listed, later=later)
+        return Plan(listed.first, listed.units, listed.arrival_s, listed.departure_s, later)
+
+    def keep_back(self, calls: NDArray[np.intp], late_s: NDArray[np.float64]) -> None:
+        """See `Problem`."""
+        super().keep_back(calls, late_s)
+        self._layout.spoil(self.horizon.calls["event"][calls])
+        self.horizon.queues["quiet"] = self.horizon.queues["stop"]
 
     def lateness_s(self) -> NDArray[np.float64]:
         """Each call's in the loaded choice, and 0 for those that have departed."""
-        waiting = np.arange(len(self.position)) >= self.horizon.queues["first"][self.horizon.calls["queue"]]
-        return self.schedule.times["late_s"] * waiting
+        queues = self.horizon.queues
+        bounds = np.stack([queues["first"], queues["stop"]], axis=1).ravel()
+        return self.schedule.times["late_s"] * np.repeat(np.arange(len(bounds)) % 2 == 1, np.diff(bounds, prepend=0))
 
     def mean_lateness_s(self) -> float:
         """Over at least half of the day, so that the evening peak alone does not count as a day of lateness."""

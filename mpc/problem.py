@@ -10,9 +10,9 @@ from mpc.cost.lateness import late_price
 from mpc.evaluator import flows, timing
 from mpc.evaluator.depots import defer_reserve
 from mpc.evaluator.plans import read_plan, write_plan
-from mpc.evaluator.schedule import Memory, Schedule, new_schedule
+from mpc.evaluator.schedule import Schedule, new_schedule
 from mpc.horizon import build_horizon
-from mpc.horizon.layout import Horizon, copied
+from mpc.horizon.layout import Horizon
 from mpc.railway.case import Case
 from mpc.railway.network import NONE
 from mpc.railway.state import Plan, State
@@ -54,11 +54,11 @@ class Problem:
         problem._set_up(case, state, build_horizon(case, state), 0)
         return problem
 
-    def _set_up(self, case: Case, state: State, horizon: Horizon, own_terms: int, memory: Memory | None = None) -> None:
+    def _set_up(self, case: Case, state: State, horizon: Horizon, own_terms: int, earlier: Schedule | None = None) -> None:
         self.case = case
         self.state = state
         self.horizon = horizon
-        self.schedule: Schedule = new_schedule(horizon, memory)
+        self.schedule: Schedule = new_schedule(horizon, earlier)
         self.schedule.tally["late_price"] = late_price(case)
         self.schedule.tally["own_terms"] = own_terms
         self.pending = int((horizon.queues["stop"] - horizon.queues["first"]).sum())  # calls
@@ -110,6 +110,10 @@ class Problem:
         """Load a choice however late it has to be, and say whether the depots can ever supply it."""
         return timing.load(self.horizon, self.schedule, choice.units, choice.hold_s, True) == timing.VALID
 
+    def keep_back(self, calls: NDArray[np.intp], late_s: NDArray[np.float64]) -> None:
+        """Let some calls leave no sooner than this, whatever their holds."""
+        self.horizon.calls["earliest_s"][calls] = np.maximum(self.horizon.calls["earliest_s"][calls], late_s)
+
     def within_windows(self, choice: Choice) -> Choice:
         """The same without any hold past a window, which only a delay can ask for."""
         return Choice(choice.units, np.clip(self.horizon.calls["latest_s"], 0, choice.hold_s))
@@ -137,8 +141,7 @@ class Problem:
 
     def cost(self) -> float:
         """The loaded choice's cost over the horizon (26), without the terms that only steer the planner."""
-        flows.carry(self.horizon, self.schedule, self.state.events.stop)
-        return flows.scored_cost(self.horizon, self.schedule, self.state.events.stop, copied(self.horizon.legs))
+        return flows.scored_cost(self.horizon, self.schedule, self.state.events.stop)
 
     def plan(self, wanted_arrival_s: NDArray[np.float64] | None = None) -> Plan:
         """The loaded choice as a plan."""
@@ -147,9 +150,8 @@ class Problem:
         if wanted_arrival_s is None:
             wanted_arrival_s = events["planned_arrival_s"][state.events].copy()
         columns = state.units.copy(), state.arrival_s.copy(), state.departure_s.copy()
-        write_plan(
-            self.horizon, self.schedule, events, state.first, wanted_arrival_s, np.empty(len(state.units)), columns
-        )
+        past = state.first, float(state.now_s), state.expected_arrival_s
+        write_plan(self.horizon, self.schedule, events, past, wanted_arrival_s, columns)
         return Plan(state.first, *columns)
 
     def give_way(self, choice: Choice) -> None:

@@ -9,7 +9,7 @@ from math import ceil
 from controller.approaches.attempt import Attempt
 from controller.approaches.starts import Starts
 from mpc.search.ranking import Ranking
-from mpc.search.stages import HOLDS, ROUND, Search
+from mpc.search.stages import HOLDS, ROUND, Search, share_gained
 
 # Budgets at an effort of 1, in work for each call; see `mpc.search.stages`. A small problem gets those of a larger one,
 # as one unit is a large part of its cost.
@@ -52,25 +52,28 @@ def guided(attempt: Attempt) -> None:
     if not effort:
         return
     search = Search(problem, 0, attempt.deadline)
-    search.take_up()
-    before = search.cost
+    gain = 0.0
     if not starts.resumed:
         search.work = effort * FIRST_WORK * max(problem.pending, LEAST_FIRST_CALLS)
-        _settle(search, starts)
-    elif starts.struck or _keep_up(search, effort):
+        gain = _settle(search, starts)
+    elif starts.struck or (gain := _keep_up(search, effort)) > PAYING:
         search.work = effort * AFTER_DELAY_WORK * max(problem.pending, LEAST_STEP_CALLS)
-        _settle(search, starts)
-    if abs(search.cost - before) > SAME_COST * abs(before):
+        gain += _settle(search, starts)
+    if gain > SAME_COST:
         attempt.source = "search"
 
 
-def _settle(search: Search, starts: Starts) -> None:
-    """Give each start a round while the budget lasts, descend from the best of them, and shake that with the rest."""
+def _settle(search: Search, starts: Starts) -> float:
+    """Give each start a round while the budget lasts, descend from the best of them, and shake that with the rest.
+
+    Return the share by which the cost has changed.
+    """
     problem = search.problem
     # Holds are cheap and always pay, so they get their turn however small the budget is.
     kept = min(search.work, HOLDS_WORK * problem.pending)
     search.work -= kept
     search.take_up()
+    cost = search.cost
     before = search.work
     search.run(ROUND)
     search.keep_time()
@@ -89,10 +92,11 @@ def _settle(search: Search, starts: Starts) -> None:
     search.work = kept
     search.run([HOLDS])
     search.keep_time()
+    return abs(share_gained(cost, search.cost))
 
 
-def _keep_up(search: Search, effort: float) -> bool:
-    """Improve a plan that still holds, and return whether it turns out to be far from good."""
+def _keep_up(search: Search, effort: float) -> float:
+    """Improve a plan that still holds, and return the share of the cost that this gained."""
     problem = search.problem
     now_s = problem.state.now_s
     step_s = problem.case.control.step_s
@@ -109,4 +113,4 @@ def _keep_up(search: Search, effort: float) -> bool:
         search.keep_time()
         if search.work > len(ROUND) * STAGE_WORK * problem.pending / 2:
             search.shake()
-    return gain > PAYING
+    return gain

@@ -12,9 +12,7 @@ def touch(schedule: Schedule, c: int) -> None:
     time = schedule.times[c]
     tally = schedule.tally[0]
     if not time["logged"]:
-        time["saved_late_s"] = time["late_s"]
-        time["saved_hold_s"] = time["hold_s"]
-        time["saved_wait_s"] = time["wait_s"]
+        schedule.saved[c] = time
         time["logged"] = 1
         schedule.log[tally["logged"]] = c
         tally["logged"] += 1

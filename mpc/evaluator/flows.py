@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from mpc.cost import call_cost, call_marginal, legs_cost, scored_call_cost, scored_legs_cost
 from mpc.cost.term import BOARDED, LEFT_BEHIND, QUEUE, Departure, Prices
 from mpc.evaluator.schedule import PASS_WORK, Schedule
-from mpc.horizon.layout import Horizon
+from mpc.horizon.layout import Horizon, copied
 from mpc.railway.boarding import board
 from mpc.railway.network import NONE
 from railbase.compiled import inlined, kernel
@@ -91,31 +91,47 @@ def queue_behind(horizon: Horizon, c: int, late_s: float, overlap_s: float, left
 
 
 def carry(horizon: Horizon, schedule: Schedule, stop: int = EVERY_EVENT) -> float:
-    """Board every train, or those before event `stop`, and return the sum of all the cost terms."""
-    return _carry(horizon, schedule, stop)
+    """Board the trains before event `stop`, and then each queue's until one leaves nobody behind.
+
+    Return the sum of all the cost terms, for those calls and for every leg.
+    """
+    return _carry(horizon, schedule, stop, horizon.legs, False)
+
+
+def scored_cost(horizon: Horizon, schedule: Schedule, stop: int) -> float:
+    """What the plant will charge for the calls before event `stop`, which it carries."""
+    legs = copied(horizon.legs)
+    legs["energy"] = 0.0
+    legs["before"][legs["event"] >= stop] = NONE
+    return _carry(horizon, schedule, stop, legs, True)
 
 
 @kernel
-def _carry(horizon: Horizon, schedule: Schedule, stop: int) -> float:
+def _carry(horizon: Horizon, schedule: Schedule, stop: int, legs: NDArray[Any], scored: bool) -> float:
+    """If `scored`, it ends at `stop`, leaves out the terms that only steer, and adds each call's energy to `legs`."""
     prices = prices_of(horizon, schedule)
-    total = legs_cost(prices, horizon.legs, schedule.units, 0, len(horizon.legs))
+    total = 0.0
     work = 0
+    for queue in range(len(horizon.queues)):
+        schedule.carried[queue] = horizon.queues[queue]["first"]
     for stretch in horizon.order:
         platform = horizon.queues[stretch["queue"]]
-        for c in range(max(stretch["first"], platform["first"]), stretch["stop"]):
+        c = schedule.carried[stretch["queue"]]
+        while stretch["first"] <= c < stretch["stop"]:
             call = horizon.calls[c]
-            if call["event"] >= stop:
-                break
             queue = call["fresh"] + platform["come"]
             overlap_s = platform["overlap_s"]
+            waiting = 0.0
             if c > platform["first"]:
-                ahead = schedule.flows[c - 1]
+                waiting = schedule.flows[c - 1]["left_behind"]
                 late_s = schedule.times[c - 1]["late_s"]
-                queue, overlap_s = queue_behind(horizon, c - 1, late_s, ahead["overlap_s"], ahead["left_behind"])
+                queue, overlap_s = queue_behind(horizon, c - 1, late_s, schedule.flows[c - 1]["overlap_s"], waiting)
+            if call["event"] >= stop and (scored or waiting < FULL_FROM):
+                break
             transfers = 0.0
             for k in range(call["transfers_from"], call["transfers_to"]):
                 transfer = horizon.transfers[k]
-                transfers += transfer["rate"] * schedule.flows[transfer["source"]]["boarded"]
+                transfers += transfer["rate"] * _aboard(horizon, schedule, transfer["source"], call["event"] < stop)
             units = schedule.units[call["leg"]]
             departure = depart(horizon, c, units, schedule.times[c]["late_s"], queue, overlap_s, transfers)
             flow = schedule.flows[c]
@@ -126,30 +142,25 @@ def _carry(horizon: Horizon, schedule: Schedule, stop: int) -> float:
             flow["left_behind"] = departure.left_behind
             flow["board_value"] = 0.0
             flow["cost"] = call_cost(prices, departure)
-            total += flow["cost"]
+            if scored:
+                legs[call["leg"]]["energy"] += call["energy"]
+            total += scored_call_cost(prices, departure) if scored else flow["cost"]
             work += PASS_WORK
+            c += 1
+        schedule.carried[stretch["queue"]] = c
     schedule.tally[0]["work"] += work
-    return total
+    if scored:
+        return total + scored_legs_cost(prices, legs, schedule.units, 0, len(legs))
+    return total + legs_cost(prices, legs, schedule.units, 0, len(legs))
 
 
-@kernel
-def scored_cost(horizon: Horizon, schedule: Schedule, stop: int, legs: NDArray[Any]) -> float:
-    """What the plant will charge for the calls before event `stop`. `carry` must have run just before.
-
-    `legs` is a copy of the horizon's, which is cut to those calls.
-    """
-    prices = prices_of(horizon, schedule)
-    for leg in legs:
-        leg["energy"] = 0.0
-        leg["before"] = leg["before"] if leg["event"] < stop else NONE
-    total = 0.0
-    for queue in horizon.queues:
-        for c in range(queue["first"], queue["stop"]):
-            if horizon.calls[c]["event"] >= stop:
-                break
-            legs[horizon.calls[c]["leg"]]["energy"] += horizon.calls[c]["energy"]
-            total += scored_call_cost(prices, departure_of(horizon, schedule, c))
-    return total + scored_legs_cost(prices, legs, schedule.units, 0, len(legs))
+@inlined
+def _aboard(horizon: Horizon, schedule: Schedule, c: int, surely_carried: bool) -> float:
+    """A call that has not been carried left nobody behind when last seen, so it takes those who come for it."""
+    call = horizon.calls[c]
+    if surely_carried or c < schedule.carried[call["queue"]]:
+        return schedule.flows[c]["boarded"]
+    return min(call["fresh"], schedule.units[call["leg"]] * call["unit_capacity"])
 
 
 @inlined
@@ -163,7 +174,7 @@ def left_value(horizon: Horizon, schedule: Schedule, c: int, departure: Departur
     """The cost of one more passenger left behind by a call, and so one fewer aboard."""
     prices = prices_of(horizon, schedule)
     value = call_marginal(prices, departure, LEFT_BEHIND) - board_value(prices, departure, schedule.flows[c])
-    if c + 1 < horizon.queues[horizon.calls[c]["queue"]]["stop"]:
+    if c + 1 < schedule.carried[horizon.calls[c]["queue"]]:
         value += schedule.flows[c + 1]["queue_value"]
     return value
 
@@ -175,7 +186,8 @@ def price(horizon: Horizon, schedule: Schedule) -> None:
     work = 0
     for place in range(len(horizon.order) - 1, -1, -1):
         stretch = horizon.order[place]
-        for c in range(stretch["stop"] - 1, max(stretch["first"], horizon.queues[stretch["queue"]]["first"]) - 1, -1):
+        first = max(stretch["first"], horizon.queues[stretch["queue"]]["first"])
+        for c in range(min(stretch["stop"], schedule.carried[stretch["queue"]]) - 1, first - 1, -1):
             call = horizon.calls[c]
             flow = schedule.flows[c]
             departure = departure_of(horizon, schedule, c)

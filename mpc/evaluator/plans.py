@@ -90,12 +90,12 @@ def write_plan(
     horizon: Horizon,
     schedule: Schedule,
     events: NDArray[Any],
-    first: int,
+    past: tuple[int, float, NDArray[np.float64]],
     wanted_arrival_s: NDArray[np.float64],
-    ready_s: NDArray[np.float64],
     plan: tuple[NDArray[np.int32], NDArray[np.float64], NDArray[np.float64]],
 ) -> None:
     """Fill in the calls of a plan that holds the past. Each train arrives as near the wanted time as it may."""
+    first, now_s, expected_arrival_s = past
     units, arrival_s, departure_s = plan
     for queue in horizon.queues:
         for c in range(queue["first"], queue["stop"]):
@@ -105,12 +105,11 @@ def write_plan(
                 break
             units[k] = schedule.units[call["leg"]]
             departure_s[k] = call["planned_s"] + schedule.times[c]["late_s"]
-            ready_s[k] = call["planned_s"] + call["ready_s"]
     for k in range(len(units)):
         if not np.isnan(arrival_s[k]):
             continue
         event = events[first + k]
-        low_s = ready_s[k] - event["min_dwell_s"]
+        low_s = np.fmax(now_s, expected_arrival_s[k])
         high_s = departure_s[k] - event["min_dwell_s"]
         if event["leader"] != NONE:
             low_s = max(low_s, departure_s[event["leader"] - first] + event["min_headway_s"])

@@ -9,8 +9,7 @@ from mpc.horizon.layout import Horizon, record
 from railbase.bundles import by_address
 
 # hold_s is a decision: leave no sooner than this. wait_s is what the depot forces. Both are lateness, as late_s is.
-# The saved values, and the two flags, let a change be undone.
-TIME = record("queued logged", "late_s hold_s wait_s saved_late_s saved_hold_s saved_wait_s")
+TIME = record("queued logged", "late_s hold_s wait_s")
 
 # The queue is counted `overlap_s` after the planned time. queue_value is the cost of one more passenger in it, and
 # board_value that of one more aboard, through transfers.
@@ -38,8 +37,6 @@ PASS_WORK = 2  # of a call, in a pass over all of them
 TIMING_WORK = 4  # of working out a call's time again
 MOVE_WORK = 2  # of a depot move, when its depot is settled
 
-Memory = tuple[NDArray[Any], NDArray[Any]]  # the times and the flows
-
 
 @by_address
 class Schedule(NamedTuple):
@@ -47,7 +44,9 @@ class Schedule(NamedTuple):
 
     units: NDArray[np.int32]  # per leg
     times: NDArray[Any]  # of TIME, per call
+    saved: NDArray[Any]  # of TIME: what `times` held at the last commit, for the calls that are `logged`
     flows: NDArray[Any]  # of FLOW, per call
+    carried: NDArray[np.int32]  # per queue: `flows` holds for its calls before this one
     stock: NDArray[Any]  # of STOCK, per move
     depots: NDArray[Any]  # of DEPOT
     pending: NDArray[np.int32]  # a ring of the calls whose time must be worked out again
@@ -55,8 +54,8 @@ class Schedule(NamedTuple):
     tally: NDArray[Any]  # one TALLY
 
 
-def new_schedule(horizon: Horizon, memory: Memory | None = None) -> Schedule:
-    """Memory for a horizon, with nothing decided yet. `memory` is that of an earlier one for the same calls."""
+def new_schedule(horizon: Horizon, earlier: Schedule | None = None) -> Schedule:
+    """Memory for a horizon, with nothing decided yet. It takes over that of an `earlier` one for the same calls."""
     calls = len(horizon.calls)
     stock = np.zeros(len(horizon.moves), STOCK)
     stock["rank"] = stock["place"] = np.arange(len(stock))
@@ -65,11 +64,13 @@ def new_schedule(horizon: Horizon, memory: Memory | None = None) -> Schedule:
     tally["patience"] = 1
     return Schedule(
         units=np.zeros(len(horizon.legs), np.int32),
-        times=memory[0] if memory else np.zeros(calls, TIME),
-        flows=memory[1] if memory else np.zeros(calls, FLOW),
+        times=earlier.times if earlier else np.zeros(calls, TIME),
+        saved=earlier.saved if earlier else np.empty(calls, TIME),
+        flows=earlier.flows if earlier else np.zeros(calls, FLOW),
+        carried=horizon.queues["stop"].copy(),
         stock=stock,
         depots=np.zeros(len(horizon.depot_stock), DEPOT),
-        pending=np.empty(calls + 1, np.int32),
-        log=np.empty(calls, np.int32),
+        pending=earlier.pending if earlier else np.empty(calls + 1, np.int32),
+        log=earlier.log if earlier else np.empty(calls, np.int32),
         tally=tally,
     )

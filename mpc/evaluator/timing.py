@@ -109,10 +109,7 @@ def undo(horizon: Horizon, schedule: Schedule) -> None:
     """Take back the changes to times since the last commit. The lengths must be as they were then."""
     tally = schedule.tally[0]
     for k in range(tally["logged"]):
-        time = schedule.times[schedule.log[k]]
-        time["late_s"] = time["saved_late_s"]
-        time["hold_s"] = time["saved_hold_s"]
-        time["wait_s"] = time["saved_wait_s"]
+        schedule.times[schedule.log[k]] = schedule.saved[schedule.log[k]]
     for k in range(len(schedule.depots) if tally["moved"] else 0):
         depot = schedule.depots[k]
         if depot["logged_stop"]:
@@ -122,11 +119,16 @@ def undo(horizon: Horizon, schedule: Schedule) -> None:
     commit(schedule)
 
 
-@kernel
 def load(
     horizon: Horizon, schedule: Schedule, units: NDArray[np.int32], hold_s: NDArray[np.float64], lenient: bool
 ) -> int:
     """Work out every time afresh, and return `settle`'s verdict. The changes are left uncommitted."""
+    _reset(horizon, schedule, units, hold_s)
+    return settle(horizon, schedule, lenient)
+
+
+@kernel
+def _reset(horizon: Horizon, schedule: Schedule, units: NDArray[np.int32], hold_s: NDArray[np.float64]) -> None:
     commit(schedule)
     for leg in range(len(units)):
         schedule.units[leg] = units[leg]
@@ -139,10 +141,13 @@ def load(
             time["hold_s"] = hold_s[c]
             time["wait_s"] = 0.0
             # A call that nothing delays is punctual, as planned.
-            if max(hold_s[c], call["earliest_s"], call["ready_s"], -call["latest_s"]) > 0 or call["couples"]:
+            forced = c < queue["quiet"] and max(call["earliest_s"], call["ready_s"], -call["latest_s"]) > 0
+            if forced or hold_s[c] > 0:
                 touch(schedule, c)
+    for move in horizon.moves:
+        if move["onto"] != NONE and move["off"] != NONE and units[move["onto"]] != units[move["off"]]:
+            touch(schedule, move["call"])
     for depot in range(len(schedule.depots)):
         schedule.depots[depot]["first"] = horizon.moves_from[depot]
         schedule.depots[depot]["stop"] = horizon.moves_from[depot + 1]
     schedule.tally[0]["moved"] = 1
-    return settle(horizon, schedule, lenient)

@@ -27,10 +27,14 @@ def build_horizon(case: Case, state: State) -> Horizon:
     position = np.full(len(pending), NONE, np.int32)
     position[chosen[np.argsort(queue_of, kind="stable")]] = np.arange(len(chosen))
     counts = np.bincount(queue_of, minlength=len(network.queues))
-    queues = new_queues(network, np.cumsum(counts), counts)
+    queues = np.zeros(len(counts), QUEUE)
+    queues["stop"] = queues["quiet"] = np.cumsum(counts)
+    queues["first"] = queues["stop"] - counts
+    queues["closes_s"] = outlook.closes_s
+    queues["gives_way_until_s"] = -np.inf
     calls = np.empty(len(chosen), CALL)
     transfers = np.empty(outlook.transfers_from[state.events.stop] - outlook.transfers_from[first], FEED)
-    transfers = transfers[: fill_calls(network, state, position, chosen, calls, queues, transfers, packed=True)]
+    transfers = transfers[: fill_calls(network, state, position, chosen, chosen, calls, queues, transfers, packed=True)]
 
     depots = events["depot"][state.events]
     at_depot = np.flatnonzero(pending & (depots != NONE))
@@ -46,35 +50,29 @@ def build_horizon(case: Case, state: State) -> Horizon:
     return Horizon(calls, queues, order, transfers, legs, moves, moves_from, state.depot_stock, *weights)
 
 
-def new_queues(network: Network, stops: NDArray[Any], counts: NDArray[Any]) -> NDArray[Any]:
-    """Queues whose last `counts` calls before `stops` have yet to leave."""
-    queues = np.zeros(len(stops), QUEUE)
-    queues["first"] = stops - counts
-    queues["stop"] = stops
-    queues["closes_s"] = outlook_of(network).closes_s
-    queues["gives_way_until_s"] = -np.inf
-    return queues
-
-
 def fill_calls(
     network: Network,
     state: State,
     position: NDArray[np.int32],
-    chosen: NDArray[np.intp],
+    timed: NDArray[np.intp],
+    fed: NDArray[np.intp],
     calls: NDArray[Any],
     queues: NDArray[Any],
     transfers: NDArray[Any],
     *,
     packed: bool,
 ) -> int:
-    """Fill in the calls of some of a state's events. `position` has each event's call, or NONE if it has departed."""
+    """Fill in the bounds on the times of some of a state's events, and the passengers of some.
+
+    `position` has each event's call, or NONE if it has departed.
+    """
     outlook = outlook_of(network)
     now_s = float(state.now_s)
     known_s = state.arrival_s, state.departure_s, state.expected_arrival_s, state.expected_departure_s
-    bound_times(network.events, outlook.events, state.first, now_s, known_s, position, chosen, calls)
+    bound_times(network.events, outlook.events, state.first, now_s, known_s, position, timed, calls)
     demand = state.forecast, state.boarded, state.queues, state.early, state.departure_s
     day = network.events, network.transfers, outlook.transfers_from
-    return feed_passengers(*day, state.first, now_s, demand, position, chosen, calls, queues, transfers, packed)
+    return feed_passengers(*day, state.first, now_s, demand, position, fed, calls, queues, transfers, packed)
 
 
 def new_moves(

@@ -6,23 +6,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.horizon import build_horizon, fill_calls, new_moves, new_queues
+from mpc.horizon import build_horizon, fill_calls, new_moves
 from mpc.horizon.layout import Horizon, copied
 from mpc.horizon.outlook import outlook_of
 from mpc.railway.case import Case
-from mpc.railway.depots import RETURN
+from mpc.railway.depots import RETURN, TOLERANCE_S
 from mpc.railway.network import NONE
 from mpc.railway.state import State
 from railbase.compiled import kernel
 
-_UNKNOWN = {"arrival_s": np.nan, "departure_s": np.nan, "expected_arrival_s": np.nan, "expected_departure_s": np.nan}
+_TIMES = ("arrival_s", "departure_s", "expected_arrival_s", "expected_departure_s")
+_UNKNOWN = dict.fromkeys(_TIMES, np.nan) | {"units": 0, "boarded": 0}
 
 
 def to_end_of_day(state: State, forecast: NDArray[np.float64]) -> State:
     """The state with every later event added. `forecast` is the whole day's, and serves past the state's own."""
     later = forecast[state.events.stop :]
     arrays: dict[str, Any] = {"forecast": np.concatenate([state.forecast, later])}
-    for name, value in (_UNKNOWN | {"units": 0, "boarded": 0}).items():
+    for name, value in _UNKNOWN.items():
         known = getattr(state, name)
         arrays[name] = np.empty(len(known) + len(later), known.dtype)
         arrays[name][: len(known)] = known
@@ -41,12 +42,12 @@ class DayLayout:
     def __init__(self, case: Case, forecast: NDArray[np.float64]) -> None:
         self.case = case
         self.forecast = forecast
-        self.memory: tuple[NDArray[Any], NDArray[Any]] | None = None
+        self.memory: Any = None
         network = case.network
         events = network.events
         nothing = np.zeros(0)
         nobody = np.zeros(len(network.queues))
-        unknown: dict[str, Any] = dict.fromkeys([*_UNKNOWN, "boarded", "forecast"], nothing)
+        unknown: dict[str, Any] = dict.fromkeys([*_TIMES, "boarded", "forecast"], nothing)
         dawn = State(
             now_s=-np.inf,
             first=0,
@@ -57,7 +58,8 @@ class DayLayout:
             returning=np.zeros(0, RETURN),
             **unknown,
         )
-        self._dawn = build_horizon(case, to_end_of_day(dawn, forecast))
+        self._state = to_end_of_day(dawn, forecast)  # as of the last step, for the whole day
+        self._dawn = build_horizon(case, self._state)
         calls = self._dawn.calls
         self.position = np.argsort(calls["event"]).astype(np.int32)
         self._last_events = np.zeros(len(self._dawn.legs), np.int32)
@@ -65,47 +67,128 @@ class DayLayout:
         at_depot = np.flatnonzero(events["depot"] != NONE)
         self._depot_events = at_depot[np.argsort(events["depot"][at_depot], kind="stable")]
 
-        # The oldest event that each one's call is worked out from. A queue's first train depends on the state itself.
-        outlook = outlook_of(network).events
-        links = [events["previous"], events["leader"], outlook["blocker"], outlook["blocked"]]
-        self._oldest = np.min([events["ahead"], *(np.where(link == NONE, len(events), link) for link in links)], 0)
-        np.minimum.at(self._oldest, network.transfers["target"], network.transfers["source"])
-        self._rewritten = np.zeros(len(events), np.bool_)
+        self._known = slice(0, 0)  # its events that are not just the timetable
+        self._pending = self.position.copy()  # NONE for those that have departed
+        self._event_of = calls["event"].copy()
 
-    def horizon(self, state: State, known: int) -> Horizon:
-        """The problem of a state that reaches to the end of the day, and is only the timetable from event `known`."""
+        outlook = outlook_of(network).events
+        own = np.arange(len(events), dtype=np.int32)
+        links = events["previous"], events["leader"], outlook["blocker"], outlook["blocked"]
+        self._times = _Rewrites(np.min([own, *(np.where(link == NONE, own, link) for link in links)], 0))
+        oldest = events["ahead"].copy()  # a queue's first train depends on the state itself
+        np.minimum.at(oldest, network.transfers["target"], network.transfers["source"])
+        self._passengers = _Rewrites(oldest)
+        due_s = events["planned_s"] - events["min_dwell_s"] - events["coupling_s"] - TOLERANCE_S
+        self._due_s = np.minimum.accumulate(due_s[::-1])[::-1].copy()  # from then on, the clock can delay it
+
+    def horizon(self, state: State) -> Horizon:
+        """The problem of a state, which past its end is only the timetable."""
         network = self.case.network
         dawn = self._dawn
         first = state.first
-        departed = np.flatnonzero(~np.isnan(state.departure_s[: known - first]))
-        position = self.position[first:].copy()
-        position[departed] = NONE
-
-        bears = self._oldest[first:] < known
-        bears[: known - first] = True
-        chosen = bears | self._rewritten[first:]
-        chosen[departed] = False
-        self._rewritten[first:] = bears
-        queue_of = outlook_of(network).queue
-        stops = dawn.queues["stop"]
-        counts = np.bincount(queue_of[first:], minlength=len(stops))
-        queues = new_queues(network, stops, counts - np.bincount(queue_of[first + departed], minlength=len(stops)))
-        fill_calls(network, state, position, np.flatnonzero(chosen), dawn.calls, queues, dawn.transfers, packed=False)
+        whole, timed, fed = self._take_in(state)
+        position = self._pending[first:]
+        queues = copied(dawn.queues)
+        _find_pending(first, self._pending, self._event_of, queues)
+        chosen = self._times.choose(first, timed, self._pending), self._passengers.choose(first, fed, self._pending)
+        bears = first + chosen[0][self._times.rewritten[first + chosen[0]]]
+        np.maximum.at(queues["quiet"], outlook_of(network).queue[bears], self.position[bears] + 1)
+        fill_calls(network, whole, position, *chosen, dawn.calls, queues, dawn.transfers, packed=False)
 
         legs = copied(dawn.legs)
-        _fix_departed(network.events, first, state.units, position, self._last_events, legs)
-        depot_calls = position[self._depot_events[self._depot_events >= first] - first]
+        _fix_departed(network.events, first, timed, whole.units, position, self._last_events, legs)
+        depot_calls = self._pending[self._depot_events[self._depot_events >= first]]
         no_reserve = np.zeros(0, np.int32)
-        moves, moves_from = new_moves(network, state, depot_calls[depot_calls != NONE], no_reserve, dawn.calls, legs)
+        moves, moves_from = new_moves(network, whole, depot_calls[depot_calls != NONE], no_reserve, dawn.calls, legs)
         return dawn._replace(
             queues=queues, legs=legs, moves=moves, moves_from=moves_from, depot_stock=state.depot_stock
         )
+
+    def spoil(self, events: NDArray[Any]) -> None:
+        """Note that the user of a horizon has changed the bounds of these events' calls."""
+        self._times.spoil(events)
+
+    def _take_in(self, state: State) -> tuple[State, int, int]:
+        """The state to the end of the day, and the events from which its times, and its passengers, are as at dawn."""
+        before = self._known
+        known = self._known = state.events
+        arrays: dict[str, Any] = {}
+        for name, value in (_UNKNOWN | {"forecast": self.forecast[before]}).items():
+            column = getattr(self._state, name)
+            column[before] = value
+            column[known] = getattr(state, name)
+            arrays[name] = column[known.start :]
+        self._pending[before] = self.position[before]
+        times_s = state.arrival_s, state.departure_s, state.expected_arrival_s, state.expected_departure_s
+        timed = known.start + _find_news(times_s, self._pending[known])
+        timed = max(timed, int(self._due_s.searchsorted(state.now_s, "right")))
+        return State(**vars(state) | arrays), timed, max(timed, known.stop)
+
+
+class _Rewrites:
+    """Which calls differ from those at dawn in one respect.
+
+    Attributes:
+        rewritten: For each event, whether its call does.
+    """
+
+    def __init__(self, oldest: NDArray[np.int32]) -> None:
+        """`oldest` is the first event that each one's call is worked out from."""
+        self.rewritten = np.zeros(len(oldest), np.bool_)
+        self._oldest = oldest
+        self._from_here = np.minimum.accumulate(oldest[::-1])[::-1].copy()
+        self._stop = 0  # of those that are rewritten
+
+    def choose(self, first: int, news: int, position: NDArray[np.int32]) -> NDArray[np.intp]:
+        """The pending events, counted from `first`, that those before `news` bear on or that must be put back."""
+        stop = int(self._from_here.searchsorted(np.int32(news)))
+        events = slice(first, max(stop, self._stop))
+        bears = self._oldest[events] < news
+        chosen = (bears | self.rewritten[events]) & (position[events] != NONE)
+        self.rewritten[events] = bears  # also one that has departed, as an earlier state may follow
+        self._stop = max(stop, first)
+        return chosen.nonzero()[0]
+
+    def spoil(self, events: NDArray[Any]) -> None:
+        """Have some more put back."""
+        self.rewritten[events] = True
+        self._stop = int(events.max(initial=self._stop)) + 1
+
+
+@kernel
+def _find_news(times_s: tuple[NDArray[np.float64], ...], position: NDArray[np.int32]) -> int:
+    """Strike out the events that have departed, and return the place after the last that has a known time."""
+    arrival_s, departure_s, expected_arrival_s, expected_departure_s = times_s
+    news = 0
+    for k in range(len(position)):
+        if not np.isnan(departure_s[k]):
+            position[k] = NONE
+        expected = not (np.isnan(expected_arrival_s[k]) and np.isnan(expected_departure_s[k]))
+        if position[k] == NONE or expected or not np.isnan(arrival_s[k]):
+            news = k + 1
+    return news
+
+
+@kernel
+def _find_pending(first: int, position: NDArray[np.int32], event_of: NDArray[np.int32], queues: NDArray[Any]) -> None:
+    """Cut each queue to its calls that have yet to leave, by bisection."""
+    for queue in queues:
+        stop = queue["stop"]
+        while queue["first"] < stop:
+            middle = (queue["first"] + stop) // 2
+            if event_of[middle] < first or position[event_of[middle]] == NONE:
+                queue["first"] = middle + 1
+            else:
+                stop = middle
+        queue["quiet"] = stop
+        queue["overlap_s"] = queue["come"] = 0.0
 
 
 @kernel
 def _fix_departed(
     events: NDArray[Any],
     first: int,
+    news: int,
     units: NDArray[np.int32],
     position: NDArray[np.int32],
     last_events: NDArray[np.int32],
@@ -115,7 +198,7 @@ def _fix_departed(
     for k in range(len(legs)):
         leg = legs[k]
         leg["start_move"] = leg["end_move"] = NONE
-        if leg["event"] >= first and position[leg["event"] - first] != NONE:
+        if leg["event"] >= news or (leg["event"] >= first and position[leg["event"] - first] != NONE):
             continue
         leg["before"] = leg["call"] = NONE
         leg["calls"] = 0

@@ -49,7 +49,8 @@ FEED = record("source target", "rate")
 # first and stop: its calls that have yet to leave. If the train ahead of the first left after that one was due, it did
 # so `overlap_s` later, by when `come` more passengers had come. Nobody is charged after `closes_s`. After a delay, the
 # windows and the longest running times of the calls that are planned up to `gives_way_until_s` are no limit.
-QUEUE = record("first stop", "overlap_s come closes_s gives_way_until_s")
+# From call `quiet` on, the state forces no lateness by itself.
+QUEUE = record("first stop quiet", "overlap_s come closes_s gives_way_until_s")
 
 STRETCH = record("queue first stop", "")  # successive calls of one queue
 

@@ -3,6 +3,8 @@
 Cost is convex in capacity, so marginal costs bound that gain, and most changes are never evaluated.
 """
 
+import numpy as np
+
 from mpc.cost import call_marginal, leg_marginal
 from mpc.cost.term import COUPLING, ONE_UNIT_FEWER, ONE_UNIT_MORE, UNIT
 from mpc.evaluator.flows import departure_of, left_value, prices_of
@@ -25,6 +27,9 @@ def bound_span(horizon: Horizon, schedule: Schedule, trial: Trial, k: int) -> No
         down -= running
         c = leg["call"]
         for _ in range(leg["calls"]):
+            if c >= schedule.carried[horizon.calls[c]["queue"]]:
+                up = down = np.inf
+                break
             departure = departure_of(horizon, schedule, c)
             displaced = departure.boarded - (departure.units - 1) * departure.unit_capacity
             if displaced > 0:

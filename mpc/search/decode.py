@@ -14,7 +14,7 @@ from mpc.horizon.outlook import outlook_of
 from mpc.problem import Choice, Problem
 from mpc.railway.network import NONE
 from mpc.search.circulation import ARC, circulate
-from railbase.compiled import inlined, kernel
+from railbase.compiled import kernel
 
 FAILED = -1
 SURE = 30.0  # a score beyond any other
@@ -100,7 +100,8 @@ def _fit(
         if not found:
             break
         patience = 0  # a train that waits is late back, so from now on the times are taken as they are
-        verdict = _apply(horizon, schedule, arcs, found.changes)
+        _apply(horizon, schedule, arcs, found.changes)
+        verdict = settle(horizon, schedule, False)
     return FAILED
 
 
@@ -182,15 +183,13 @@ def _list_arcs(
 
 
 @kernel
-def _apply(horizon: Horizon, schedule: Schedule, arcs: NDArray[Any], changes: NDArray[np.int32]) -> int:
+def _apply(horizon: Horizon, schedule: Schedule, arcs: NDArray[Any], changes: NDArray[np.int32]) -> None:
     for k in range(len(changes)):
         for leg in range(horizon.moves[arcs[k]["tail"]]["onto"], horizon.moves[arcs[k]["head"]]["off"] + 1):
             if changes[k]:
                 set_units(horizon, schedule, leg, schedule.units[leg] + changes[k])
-    return settle(horizon, schedule, False)
 
 
-@kernel
 def _hasten_all(horizon: Horizon, schedule: Schedule, couplings: NDArray[np.float32], verdict: int) -> int:
     """Return the verdict once no call is too late, or nothing more can be done about one."""
     while verdict <= TOO_LATE and _hasten(horizon, schedule, couplings, TOO_LATE - verdict):
@@ -198,7 +197,7 @@ def _hasten_all(horizon: Horizon, schedule: Schedule, couplings: NDArray[np.floa
     return verdict
 
 
-@inlined
+@kernel
 def _hasten(horizon: Horizon, schedule: Schedule, couplings: NDArray[np.float32], late: int) -> bool:
     """Take away the nearest coupling, wait or hold that can have made a call too late."""
     line = horizon.legs[horizon.calls[late]["leg"]]["line"]

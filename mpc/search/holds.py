@@ -9,7 +9,7 @@ from mpc.cost.term import LATENESS
 from mpc.evaluator.changes import commit, set_hold
 from mpc.evaluator.flows import board_value, departure_of, prices_of
 from mpc.evaluator.schedule import Schedule
-from mpc.evaluator.timing import VALID, forced_s, settle
+from mpc.evaluator.timing import VALID, forced_s, load, settle
 from mpc.horizon.layout import Horizon
 from mpc.railway.depots import TOLERANCE_S
 from mpc.search.trials import MIN_GAIN, Trial, cost_change, reject
@@ -33,8 +33,7 @@ def _room(horizon: Horizon, schedule: Schedule, c: int) -> float:
 @kernel
 def _settled_s(schedule: Schedule, c: int) -> float:
     """A call's lateness before the trial."""
-    time = schedule.times[c]
-    return time["saved_late_s"] if time["logged"] else time["late_s"]
+    return schedule.saved[c]["late_s"] if schedule.times[c]["logged"] else schedule.times[c]["late_s"]
 
 
 @kernel
@@ -72,7 +71,7 @@ def _shift(horizon: Horizon, schedule: Schedule, c: int, shift_s: float, company
     tally = schedule.tally[0]
     for _ in range(RAMP_ROUNDS if company == ALL_RAMPS else 0):
         for other in schedule.log[: tally["logged"]]:
-            followed = other + 1 < horizon.queues[horizon.calls[other]["queue"]]["stop"]
+            followed = other + 1 < schedule.carried[horizon.calls[other]["queue"]]
             takes_all = schedule.flows[other]["left_behind"] < SOME
             if followed and takes_all and _room(horizon, schedule, other + 1) < NEARLY_FULL:
                 _make_room(horizon, schedule, other, schedule.times[other]["late_s"])
@@ -156,9 +155,9 @@ def improve_holds(
     """One pass over the calls that are planned in a period, by queues from `offset` on and round to it."""
     prices = prices_of(horizon, schedule)
     for k in range(len(horizon.queues)):
-        queue = horizon.queues[(k + offset) % len(horizon.queues)]
-        end = queue["stop"]
-        for c in range(queue["first"], end):
+        queue = (k + offset) % len(horizon.queues)
+        end = schedule.carried[queue]
+        for c in range(horizon.queues[queue]["first"], end):
             if horizon.calls[c]["planned_s"] < from_s:
                 continue
             if horizon.calls[c]["planned_s"] >= until_s:
@@ -175,16 +174,21 @@ def improve_holds(
             break
 
 
-@kernel
-def release_holds(horizon: Horizon, schedule: Schedule, trial: Trial) -> None:
+def release_holds(horizon: Horizon, schedule: Schedule) -> None:
     """Drop the holds that only repeat what the rules force, so that they go when their cause does."""
+    units = schedule.units.copy()
+    hold_s = schedule.times["hold_s"].copy()
+    _drop_forced(horizon, schedule)
+    if settle(horizon, schedule, False) != VALID:  # where platforms share a depot, holds also set the order of draws
+        load(horizon, schedule, units, hold_s, False)
+    commit(schedule)
+
+
+@kernel
+def _drop_forced(horizon: Horizon, schedule: Schedule) -> None:
     commit(schedule)
     for queue in horizon.queues:
         for c in range(queue["first"], queue["stop"]):
             hold_s = schedule.times[c]["hold_s"]
             if hold_s > 0 and hold_s <= forced_s(horizon, schedule, c, False) + TOLERANCE_S:
                 set_hold(horizon, schedule, c, 0.0)
-    if settle(horizon, schedule, False) == VALID:
-        commit(schedule)
-    else:  # where platforms share a depot, holds also set the order of draws
-        reject(horizon, schedule, trial)

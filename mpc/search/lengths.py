@@ -7,7 +7,7 @@ from mpc.evaluator.timing import VALID, settle
 from mpc.horizon.layout import Horizon
 from mpc.railway.network import NONE
 from mpc.search.bounds import bound_span, refine
-from mpc.search.spans import frees_unit
+from mpc.search.spans import find_heir, frees_unit
 from mpc.search.trials import MIN_GAIN, Trial, can_change, change, cost_change, reject
 from railbase.compiled import kernel
 
@@ -146,6 +146,7 @@ def improve_lengths(
         span["up"] = span["down"] = span["best_up"] = span["best_down"] = np.inf
         if span["end_s"] > from_s - AROUND_S and span["start_s"] < until_s + AROUND_S:
             bound_span(horizon, schedule, trial, k)
+            span["heir"] = find_heir(trial, span)
     for k in range(len(trial.spans)):
         if schedule.tally[0]["work"] > work_limit:
             break

@@ -16,12 +16,12 @@ SPANS_A_LEG = 4  # at most: see `_list_spans`
 
 def new_trial(horizon: Horizon) -> Trial:
     """Memory for searching a horizon."""
-    spans = np.zeros(SPANS_A_LEG * len(horizon.legs), SPAN)
+    spans = np.empty(SPANS_A_LEG * len(horizon.legs), SPAN)
     spans = spans[: _list_spans(horizon, spans)]
     depots = np.arange(len(horizon.depot_stock) + 1)
     supplies = np.flatnonzero(spans["end_depot"] != spans["start_depot"])
     supplies = supplies[np.argsort(spans["end_depot"][supplies], kind="stable")]
-    trial = Trial(
+    return Trial(
         spans=spans,
         spans_from=np.searchsorted(spans["start_depot"], depots).astype(np.int32),
         supplies=supplies.astype(np.int32),
@@ -31,8 +31,6 @@ def new_trial(horizon: Horizon) -> Trial:
         touched=np.zeros(len(horizon.queues), np.int32),
         counts=np.zeros(1, COUNTS),
     )
-    _find_heirs(trial)
-    return trial
 
 
 @kernel
@@ -51,6 +49,8 @@ def _list_spans(horizon: Horizon, spans: NDArray[Any]) -> int:
                 span = spans[count]
                 start = horizon.moves[leg["start_move"]]
                 end = horizon.moves[horizon.legs[last]["end_move"]]
+                span["heir"] = NONE
+                span["wish"] = span["exact_up"] = span["exact_down"] = 0
                 span["first"] = first
                 span["stop"] = last + 1
                 span["call"] = leg["call"]
@@ -64,22 +64,21 @@ def _list_spans(horizon: Horizon, spans: NDArray[Any]) -> int:
     return count
 
 
-@kernel
-def _find_heirs(trial: Trial) -> None:
-    for span in trial.spans:
-        span["heir"] = NONE
-        first = trial.spans_from[span["end_depot"]]
-        stop = end = trial.spans_from[span["end_depot"] + 1]
-        while first < stop:
-            middle = (first + stop) // 2
-            if trial.spans[middle]["start_s"] < span["end_s"] - TOLERANCE_S:
-                first = middle + 1
-            else:
-                stop = middle
-        for k in range(first, end):
-            if trial.spans[k]["end_depot"] == span["start_depot"]:
-                span["heir"] = k
-                break
+@inlined
+def find_heir(trial: Trial, span: Any) -> int:
+    """The first span that can take a span's units back to where they came from, or NONE."""
+    first = trial.spans_from[span["end_depot"]]
+    stop = end = trial.spans_from[span["end_depot"] + 1]
+    while first < stop:
+        middle = (first + stop) // 2
+        if trial.spans[middle]["start_s"] < span["end_s"] - TOLERANCE_S:
+            first = middle + 1
+        else:
+            stop = middle
+    for k in range(first, end):
+        if trial.spans[k]["end_depot"] == span["start_depot"]:
+            return k
+    return NONE
 
 
 @inlined

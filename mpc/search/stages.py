@@ -13,6 +13,7 @@ import numpy as np
 from mpc.cost.lateness import raised_price
 from mpc.evaluator.changes import commit
 from mpc.evaluator.flows import carry, price
+from mpc.horizon.outlook import outlook_of
 from mpc.problem import Choice, Problem
 from mpc.search.decode import FAILED, decode, propose_near
 from mpc.search.holds import improve_holds, release_holds
@@ -29,6 +30,7 @@ ENDLESS = 2**62  # work
 STARTING_WORK = 6000  # of any stage, however little it does
 NEAR = 2  # how far apart two services may be to swap a unit
 FAR = 12
+SIGHT_S = 1200
 
 SHAKEN_S = (1800, 10_800)  # the least and the longest period that is shaken
 SHAKEN_SHARE = 0.3  # of its services
@@ -105,29 +107,32 @@ class Search:
         for stage in stages:
             while not self.spent() and self._run_stage(stage, period_s) > STEEP and stage.kind is Kind.REROUTE:
                 pass
-        return _gain(before, self.cost)
+        return share_gained(before, self.cost)
 
     def glance(self, lengths_until_s: float, holds_until_s: float) -> float:
         """Look over what is about to be fixed, and return the share of the cost that this gained.
 
-        It trusts each trial's own figure, which saves passes over the whole day. `take_up` must follow before a stage.
+        It follows the passengers only some way past the services that may change, and trusts each trial's own figure.
+        That saves passes over the whole day. `take_up` must follow before a stage.
         """
         horizon = self.problem.horizon
         schedule = self.problem.schedule
         tally = schedule.tally[0]
+        spans = self.trial.spans
+        sight_s = spans["end_s"][spans["start_s"] < lengths_until_s].max(initial=holds_until_s) + SIGHT_S
+        commit(schedule)
+        cost = carry(horizon, schedule, int(outlook_of(self.problem.case.network).planned_s.searchsorted(sight_s)))
         price(horizon, schedule)
         tally["work"] = tally["gained"] = 0
         limit = int(min(self.work, ENDLESS))
         if not self.spent():
             improve_lengths(horizon, schedule, self.trial, -inf, lengths_until_s, NEAR, limit // 2)
             improve_holds(horizon, schedule, self.trial, -inf, holds_until_s, self._first_queue(), limit)
-        before = self.cost
-        self.cost -= tally["gained"]
-        return _gain(before, self.cost)
+        return share_gained(cost, cost - tally["gained"])
 
     def descend(self) -> None:
         """Run rounds of every stage until one gains nothing."""
-        release_holds(self.problem.horizon, self.problem.schedule, self.trial)
+        release_holds(self.problem.horizon, self.problem.schedule)
         while not self.spent() and self.run(ROUND) > SETTLED:
             self.keep_time()
 
@@ -212,12 +217,13 @@ class Search:
         before = self.cost
         self.cost = carry(horizon, schedule)
         # Trials are costed only to first order through transfers, so a stage can come out worse.
-        if kept and _gain(before, self.cost) < -SETTLED / 100:
+        if kept and share_gained(before, self.cost) < -SETTLED / 100:
             problem.load(kept)
             self.take_up()
         self.work -= tally["work"] + STARTING_WORK
-        return _gain(before, self.cost)
+        return share_gained(before, self.cost)
 
 
-def _gain(before: float, after: float) -> float:
+def share_gained(before: float, after: float) -> float:
+    """By what share a cost has fallen."""
     return (before - after) / abs(before) if before else 0.0

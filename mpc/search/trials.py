@@ -108,7 +108,7 @@ def _mark_touched(horizon: Horizon, schedule: Schedule, trial: Trial) -> None:
                 _mark(trial, horizon.calls[c]["queue"], c)
                 c = horizon.calls[c]["next"]
     for c in schedule.log[: schedule.tally[0]["logged"]]:
-        if schedule.times[c]["late_s"] != schedule.times[c]["saved_late_s"]:
+        if schedule.times[c]["late_s"] != schedule.saved[c]["late_s"]:
             _mark(trial, horizon.calls[c]["queue"], c)
 
 
@@ -116,7 +116,7 @@ def _mark_touched(horizon: Horizon, schedule: Schedule, trial: Trial) -> None:
 def cost_change(horizon: Horizon, schedule: Schedule, trial: Trial, keep: bool) -> float:
     """What the trial adds to the cost: exact in the queues that it touches, and to first order through transfers.
 
-    If `keep`, the trial becomes the schedule.
+    It is infinite if the trial changes a call that has not been carried. If `keep`, the trial becomes the schedule.
     """
     _mark_touched(horizon, schedule, trial)
     prices = prices_of(horizon, schedule)
@@ -129,7 +129,10 @@ def cost_change(horizon: Horizon, schedule: Schedule, trial: Trial, keep: bool) 
         extent = trial.extents[touched]
         stop = extent["stop"]
         extent["stop"] = 0
-        end = horizon.queues[touched]["stop"]
+        end = schedule.carried[touched]
+        if stop > end:
+            total = np.inf
+            continue
         queue = schedule.flows[extent["first"]]["queue"]
         overlap_s = schedule.flows[extent["first"]]["overlap_s"]
         for c in range(extent["first"], end):

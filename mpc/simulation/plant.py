@@ -176,7 +176,7 @@ def _run_in_turn(problem: Problem, plan: Plan, gone_s: NDArray[np.float64]) -> b
     calls = problem.horizon.calls
     place = calls["event"] - plan.first
     listed = np.flatnonzero((place >= 0) & (place < len(gone_s)))
-    calls["earliest_s"][listed] = np.maximum(calls["earliest_s"], choice.hold_s)[listed]
+    problem.keep_back(listed, choice.hold_s[listed])
     held_s = np.zeros(len(gone_s))
     if plan.later:
         rows = (plan.later.calls >= plan.first) & (plan.later.calls < plan.events.stop)

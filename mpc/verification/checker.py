@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mpc.railway.network import NONE, Network
 from mpc.railway.state import Plan, State
-from railbase.compiled import compiled
+from railbase.compiled import kernel
 
 RULES = (
     "early departure",
@@ -25,6 +25,9 @@ RULES = (
 )
 EARLY, WINDOW, DWELL, HEADWAY, SHORTEST_RUN, LONGEST_RUN, LENGTH, COUPLING, PAST, DELAY, DEPOT_STOCK = range(len(RULES))
 EXCUSED_WINDOW, EXCUSED_RUN = range(2)  # the rows of `excused`
+FOUND = np.dtype([("rule", "i8"), ("event", "i8"), ("amount", "f8")])
+ENTRY = np.dtype([("time_s", "f8"), ("change", "i8"), ("stock", "i8"), ("depot", "i4"), ("event", "i4")])
+_NOTHING = np.zeros(0, FOUND)
 
 
 @dataclass(frozen=True)
@@ -61,53 +64,40 @@ def check_plan(
     if plan.events != state.events or not len(plan.units) == len(plan.arrival_s) == len(plan.departure_s):
         return [Fault("events covered", "the plan is for other events than the state", len(plan.units))]
     excused = np.zeros((2, len(plan.units)), np.bool_) if excused is None else excused
-    times_s = (plan.arrival_s, plan.departure_s)
-    past_s = (state.arrival_s, state.departure_s)
-    delays_s = state.expected_arrival_s, state.expected_departure_s
-    found = _check_calls(
-        network.events,
-        plan.first,
-        state.now_s,
-        plan.units,
-        times_s,
-        state.units,
-        past_s,
-        delays_s,
-        excused,
-        tolerance_s,
-    )
+    planned = plan.units, plan.arrival_s, plan.departure_s
+    past = state.units, state.arrival_s, state.departure_s, state.expected_arrival_s, state.expected_departure_s
+    given = network.events, plan.first, float(state.now_s), planned, past, excused, tolerance_s, np.empty(DEPOT_STOCK)
+    found = np.empty(_check_calls(*given, _NOTHING), FOUND)
+    if len(found):
+        _check_calls(*given, found)
     if plan.events.stop < len(network.events):
         until_s = min(until_s, float(network.events["planned_s"][plan.events.stop]) - tolerance_s)
-    stock = state.depot_stock, state.returning
-    found += _check_depots(
-        network.events, plan.first, plan.units, plan.departure_s, state.departure_s, *stock, tolerance_s, until_s
-    )
-    return [Fault(RULES[rule], network.describe(event), amount) for rule, event, amount in found]
+    short = _check_depots(network, state, plan, tolerance_s, until_s)
+    return [Fault(RULES[rule], network.describe(event), amount) for rule, event, amount in found.tolist() + short]
 
 
-@compiled
+@kernel
 def _check_calls(
     events: NDArray[Any],
     first: int,
     now_s: float,
-    units: NDArray[np.int32],
-    times_s: tuple[NDArray[np.float64], NDArray[np.float64]],
-    past_units: NDArray[np.int32],
-    past_s: tuple[NDArray[np.float64], NDArray[np.float64]],
-    delays_s: tuple[NDArray[np.float64], NDArray[np.float64]],
+    planned: tuple[NDArray[Any], ...],
+    past: tuple[NDArray[Any], ...],
     excused: NDArray[np.bool_],
     tolerance_s: float,
-) -> list[tuple[int, int, float]]:
-    found = [(0, 0, 0.0) for _ in range(0)]
-    arrival_s, departure_s = times_s
-    past_arrival_s, past_departure_s = past_s
-    expected_arrival_s, expected_departure_s = delays_s
-    excess = np.empty(DEPOT_STOCK)  # by rule
+    excess: NDArray[np.float64],
+    found: NDArray[Any],
+) -> int:
+    """Count the faults, and list as many as `found` has room for. `excess` is working memory, by rule."""
+    count = 0
+    units, arrival_s, departure_s = planned
+    past_units, past_arrival_s, past_departure_s, expected_arrival_s, expected_departure_s = past
     for k in range(len(units)):
         event = events[first + k]
         arrives_s = arrival_s[k]
         leaves_s = departure_s[k]
-        excess[:] = 0.0
+        for rule in range(DEPOT_STOCK):
+            excess[rule] = 0.0
         excess[PAST] = now_s - arrives_s if np.isnan(past_arrival_s[k]) else abs(arrives_s - past_arrival_s[k])
         if not np.isnan(past_departure_s[k]):
             excess[PAST] += abs(leaves_s - past_departure_s[k]) + abs(units[k] - past_units[k])
@@ -136,42 +126,63 @@ def _check_calls(
                 k
             ] > leaves_s:
                 excess[DELAY] = np.fmax(expected_arrival_s[k] - arrives_s, expected_departure_s[k] - leaves_s)
-        for rule in range(len(excess)):
+        for rule in range(DEPOT_STOCK):
             if not excess[rule] <= tolerance_s:  # so that NaN is a fault too
-                found.append((rule, first + k, excess[rule]))
-    return found
+                if count < len(found):
+                    found[count]["rule"] = rule
+                    found[count]["event"] = first + k
+                    found[count]["amount"] = excess[rule]
+                count += 1
+    return count
 
 
-@compiled
 def _check_depots(
-    events: NDArray[Any],
-    first: int,
-    units: NDArray[np.int32],
-    departure_s: NDArray[np.float64],
-    past_departure_s: NDArray[np.float64],
-    opening: NDArray[np.int32],
-    returning: NDArray[Any],
-    tolerance_s: float,
-    until_s: float,
+    network: Network, state: State, plan: Plan, tolerance_s: float, until_s: float
 ) -> list[tuple[int, int, float]]:
     """Count each depot's stock through its moves in order of time."""
-    ledger = [(row["ready_s"] - tolerance_s, np.int64(row["units"]), np.int64(row["depot"]), 0) for row in returning]
+    ledger = np.empty(len(state.returning) + len(plan.units), ENTRY)
+    planned = plan.units, plan.departure_s
+    count = _list_moves(network.events, plan.first, planned, state.departure_s, state.returning, tolerance_s, ledger)
+    ledger = ledger[:count]
+    order = ledger["time_s"].argsort()
+    _count_stock(ledger, order, state.depot_stock.astype(np.int64))
+    short = (ledger["change"] < 0) & (ledger["stock"] < 0) & (ledger["time_s"] < until_s)
+    return [(DEPOT_STOCK, int(ledger["event"][k]), -float(ledger["stock"][k])) for k in order[short[order]]]
+
+
+@kernel
+def _list_moves(
+    events: NDArray[Any],
+    first: int,
+    planned: tuple[NDArray[Any], ...],
+    past_departure_s: NDArray[np.float64],
+    returning: NDArray[Any],
+    tolerance_s: float,
+    ledger: NDArray[Any],
+) -> int:
+    units, departure_s = planned
+    count = 0
+    for row in returning:
+        ledger[count]["time_s"] = row["ready_s"] - tolerance_s
+        ledger[count]["change"] = row["units"]
+        ledger[count]["depot"] = row["depot"]
+        count += 1
     for k in range(len(units)):
         event = events[first + k]
         if event["depot"] == NONE or not np.isnan(past_departure_s[k]):
             continue
+        entry = ledger[count]
         brought = 0 if event["previous"] == NONE else units[event["previous"] - first]
-        change = np.int64(brought - (0 if event["next"] == NONE else units[k]))
-        lag_s = event["depot_s"] - tolerance_s if change > 0 else 0.0
-        ledger.append((departure_s[k] + lag_s, change, np.int64(event["depot"]), first + k))
-    times_s = np.empty(len(ledger))
-    for k in range(len(ledger)):
-        times_s[k] = ledger[k][0]
-    found = [(0, 0, 0.0) for _ in range(0)]
-    stock = opening.copy()
-    for k in np.argsort(times_s):
-        time_s, change, depot, e = ledger[k]
-        stock[depot] += change
-        if change < 0 and stock[depot] < 0 and time_s < until_s:
-            found.append((DEPOT_STOCK, e, -float(stock[depot])))
-    return found
+        entry["change"] = brought - (0 if event["next"] == NONE else units[k])
+        entry["time_s"] = departure_s[k] + (event["depot_s"] - tolerance_s if entry["change"] > 0 else 0.0)
+        entry["depot"] = event["depot"]
+        entry["event"] = first + k
+        count += 1
+    return count
+
+
+@kernel
+def _count_stock(ledger: NDArray[Any], order: NDArray[np.intp], stock: NDArray[np.int64]) -> None:
+    for k in order:
+        stock[ledger[k]["depot"]] += ledger[k]["change"]
+        ledger[k]["stock"] = stock[ledger[k]["depot"]]
