@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.cost.lateness import late_price
+from mpc.cost.lateness import TOLERATED_S
 from mpc.evaluator.plans import read_later, write_later
 from mpc.horizon.day import DayLayout
 from mpc.problem import SAME_TIME_S, Choice, Problem
@@ -31,8 +31,6 @@ class DayProblem(Problem):
         self._layout = layout
         self.position = layout.position
         self.struck = self._gives_way = False
-        if state.plan and state.plan.later:
-            self.schedule.tally["late_price"] *= state.plan.later.late_price
 
     @cached_property
     def listed(self) -> Problem:
@@ -69,8 +67,7 @@ class DayProblem(Problem):
         size = self.pending
         rows = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size)
         count = write_later(self.horizon, self.schedule, listed.events.stop, rows)
-        rise = float(self.schedule.tally[0]["late_price"] / late_price(self.case))
-        later = Later(rows[0][:count].copy(), rows[1][:count].copy(), rows[2][:count].copy(), round(rise, 9))
+        later = Later(rows[0][:count].copy(), rows[1][:count].copy(), rows[2][:count].copy(), round(self.late_rise, 9))
         return Plan(listed.first, listed.units, listed.arrival_s, listed.departure_s, later)
 
     def keep_back(self, calls: NDArray[np.intp], late_s: NDArray[np.float64]) -> None:
@@ -85,9 +82,9 @@ class DayProblem(Problem):
         bounds = np.stack([queues["first"], queues["stop"]], axis=1).ravel()
         return self.schedule.times["late_s"] * np.repeat(np.arange(len(bounds)) % 2 == 1, np.diff(bounds, prepend=0))
 
-    def mean_lateness_s(self) -> float:
-        """Over at least half of the day, so that the evening peak alone does not count as a day of lateness."""
-        return float(self.lateness_s().sum() / max(self.pending, len(self.position) / 2))
+    def tolerated_s(self) -> float:
+        """That of at least half of the day, so that the evening peak alone does not count as a day of lateness."""
+        return TOLERATED_S * max(self.pending, len(self.position) / 2)
 
     def resume(self) -> bool:
         """Let the windows give way as far as the state needs, and load the previous plan if it covers the day."""
@@ -101,6 +98,9 @@ class DayProblem(Problem):
                 listed = self.horizon.calls["event"] < plan.events.stop
                 self.struck = bool((self.lateness_s() > super().read(plan).hold_s + SAME_TIME_S)[listed].any())
             self.fallback = choice
+            if plan.later.late_price > 1 and not self.delayed:  # it has spent the day's lateness, and may only move it
+                self.late_rise = plan.later.late_price
+                self.most_late_s = float(self.lateness_s().sum())
             return True
         if self.delayed:
             self.allow_regular()

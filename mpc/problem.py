@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.cost.lateness import late_price
+from mpc.cost.lateness import TOLERATED_S, late_price
 from mpc.evaluator import flows, timing
 from mpc.evaluator.depots import defer_reserve
 from mpc.evaluator.plans import read_plan, write_plan
@@ -41,6 +42,8 @@ class Problem:
     """
 
     fallback: Choice
+    most_late_s = inf  # in all; it is set once the price of lateness has failed to keep the timetable
+    late_rise = 1.0  # by what factor that price then had to rise
 
     def __init__(self, case: Case, state: State, *, uncontrolled: bool = False, own_terms: int = 0) -> None:
         """If `uncontrolled`, the fallback is the regular timetable. `own_terms` is an `OwnTerms.address`."""
@@ -122,9 +125,13 @@ class Problem:
         """Each call's in the loaded choice."""
         return self.schedule.times["late_s"].copy()
 
-    def mean_lateness_s(self) -> float:
-        """That of the loaded choice."""
-        return float(self.lateness_s().sum() / max(self.pending, 1))
+    def tolerated_s(self) -> float:
+        """The lateness that a plan may have in all."""
+        return TOLERATED_S * self.pending
+
+    def spare_s(self) -> float:
+        """The lateness that the loaded choice may still add, which is negative if it has too much."""
+        return inf if self.most_late_s == inf else self.most_late_s - float(self.lateness_s().sum())
 
     def snap(self, units: NDArray[np.int32], late_s: NDArray[np.float64]) -> bool:
         """Load a solver's answer, exactly feasible. Frozen with its tolerance, it could make later steps infeasible."""

@@ -84,6 +84,7 @@ def _settle(search: Search, starts: Starts) -> float:
         for _ in starts.others(lambda: search.spent() or search.work < enough):
             search.take_up()
             search.run(ROUND)
+            search.keep_time()
             ranking.offer()
         ranking.load_best()
         search.take_up()

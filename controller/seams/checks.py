@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.fallback import faults_of
-from mpc.cost.lateness import late_price
 from mpc.day_problem import DayProblem
 from mpc.horizon.day import DayLayout
 from mpc.problem import SAME_TIME_S, Problem
@@ -26,7 +25,7 @@ def load_plan(problem: Problem, plan: Plan, layout: Callable[[], DayLayout]) -> 
         day = DayProblem(layout(), problem.state)
         day.resume()
         if not faults_of(day, plan) and _runs_as_planned(day, plan):
-            day.schedule.tally["late_price"] = late_price(day.case) * plan.later.late_price
+            day.late_rise = plan.later.late_price
             return day, []
     return problem, _load_with_reserve(problem, plan)
 

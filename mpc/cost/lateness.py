@@ -8,24 +8,14 @@ from railbase.compiled import inlined
 TIE_BREAK = 1e-4  # per second, unweighted: of two plans that cost the same, the more punctual wins
 LATE_LOAD = 0.1  # the search charges a second of lateness as if this share of a unit's load waited
 
-# Where holds pay all day, that is not enough to keep the timetable. While a plan's mean lateness is above this, the
-# search raises the price.
-TOLERATED_S = 24.0
-RISES = (1.3, 3.0)  # the least and the greatest factor at a time
-MOST_RISE = 4096
+# Where holds pay all day, that is not enough to keep the timetable, and the search keeps the mean lateness within this.
+TOLERATED_S = 27.0
 
 
 def late_price(case: Case) -> float:
-    """What the search at first adds to the cost for each second that a call is late."""
+    """What the search adds to the cost for each second that a call is late."""
     capacity = sum(line.unit_capacity for line in case.lines) / len(case.lines)
     return LATE_LOAD * capacity * case.control.passenger_weight + TIE_BREAK
-
-
-def raised_price(case: Case, price: float, mean_s: float) -> float:
-    """The price at which to go on from a plan with this mean lateness. It is the same if that is little enough."""
-    if mean_s <= TOLERATED_S or price >= MOST_RISE * late_price(case):
-        return price
-    return price * min(max((mean_s / TOLERATED_S) ** 2, RISES[0]), RISES[1])
 
 
 @inlined

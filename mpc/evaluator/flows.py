@@ -1,5 +1,6 @@
 """Passengers and cost for given lengths and times, and what one more passenger would cost."""
 
+from math import inf
 from typing import Any
 
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from mpc.railway.network import NONE
 from railbase.compiled import inlined, kernel
 
 EVERY_EVENT = 2**31
+BEYOND = 2  # the trains of each queue that are always carried past the services that were asked for
 FULL_FROM = 1e-6  # passengers left behind: from here on, one more who comes is left too
 
 
@@ -90,12 +92,12 @@ def queue_behind(horizon: Horizon, c: int, late_s: float, overlap_s: float, left
     return horizon.calls[c + 1]["fresh"] + (left_behind - call["rate"] * late_s), 0.0
 
 
-def carry(horizon: Horizon, schedule: Schedule, stop: int = EVERY_EVENT) -> float:
-    """Board the trains before event `stop`, and then each queue's until one leaves nobody behind.
+def carry(horizon: Horizon, schedule: Schedule, until_s: float = inf) -> float:
+    """Board the services that start before a time, and a few more of each queue, until one leaves nobody behind.
 
     Return the sum of all the cost terms, for those calls and for every leg.
     """
-    return _carry(horizon, schedule, stop, horizon.legs, False)
+    return _carry(horizon, schedule, float(until_s), EVERY_EVENT, horizon.legs)
 
 
 def scored_cost(horizon: Horizon, schedule: Schedule, stop: int) -> float:
@@ -103,12 +105,13 @@ def scored_cost(horizon: Horizon, schedule: Schedule, stop: int) -> float:
     legs = copied(horizon.legs)
     legs["energy"] = 0.0
     legs["before"][legs["event"] >= stop] = NONE
-    return _carry(horizon, schedule, stop, legs, True)
+    return _carry(horizon, schedule, inf, stop, legs)
 
 
 @kernel
-def _carry(horizon: Horizon, schedule: Schedule, stop: int, legs: NDArray[Any], scored: bool) -> float:
-    """If `scored`, it ends at `stop`, leaves out the terms that only steer, and adds each call's energy to `legs`."""
+def _carry(horizon: Horizon, schedule: Schedule, until_s: float, stop: int, legs: NDArray[Any]) -> float:
+    """Given a `stop`, it leaves out the terms that only steer, and adds each call's energy to `legs`."""
+    scored = stop < EVERY_EVENT
     prices = prices_of(horizon, schedule)
     total = 0.0
     work = 0
@@ -126,12 +129,13 @@ def _carry(horizon: Horizon, schedule: Schedule, stop: int, legs: NDArray[Any], 
                 waiting = schedule.flows[c - 1]["left_behind"]
                 late_s = schedule.times[c - 1]["late_s"]
                 queue, overlap_s = queue_behind(horizon, c - 1, late_s, schedule.flows[c - 1]["overlap_s"], waiting)
-            if call["event"] >= stop and (scored or waiting < FULL_FROM):
+            beyond = c >= platform["first"] + BEYOND and horizon.calls[c - BEYOND]["sets_out_s"] >= until_s
+            if call["event"] >= stop or (beyond and waiting < FULL_FROM):
                 break
             transfers = 0.0
             for k in range(call["transfers_from"], call["transfers_to"]):
                 transfer = horizon.transfers[k]
-                transfers += transfer["rate"] * _aboard(horizon, schedule, transfer["source"], call["event"] < stop)
+                transfers += transfer["rate"] * _aboard(horizon, schedule, transfer["source"], until_s == inf)
             units = schedule.units[call["leg"]]
             departure = depart(horizon, c, units, schedule.times[c]["late_s"], queue, overlap_s, transfers)
             flow = schedule.flows[c]

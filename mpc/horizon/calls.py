@@ -48,6 +48,7 @@ def bound_times(
         call["station"] = event["station"]
         call["queue"] = event["queue"]
         call["planned_s"] = planned_s
+        call["sets_out_s"] = view["sets_out_s"]
         call["previous"] = _call_of(position, first, previous)
         call["next"] = _call_of(position, first, event["next"])
         call["leader"] = _call_of(position, first, leader)

@@ -29,7 +29,8 @@ CALL = record(
     "planned_s earliest_s latest_s ready_s run_gap_s headway_gap_s block_gap_s coupling_s "
     # The queue at the planned time is `fresh` + the call ahead's left_behind - its rate × lateness. Those waiting as
     # it leaves are that + `inflow` + transfers + `rate` × lateness. Past its window, the later calls' rates apply.
-    "window_s rate fresh inflow unit_capacity energy",
+    # `sets_out_s` is the outlook's.
+    "window_s rate fresh inflow unit_capacity energy sets_out_s",
 )
 
 # A part of one service over which its length cannot change (presolve 5.3). A train under way starts with a leg

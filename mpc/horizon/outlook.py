@@ -23,6 +23,7 @@ OUTLOOK = np.dtype(
         ("lookback", "i4"),  # the first event on which this one or any later one directly depends
         ("latest_s", "f8"),  # the latest departure that lets every later event keep its window
         ("on_time_s", "f8"),  # the latest that also brings every later return in for the draw that it is planned for
+        ("sets_out_s", "f8"),  # the soonest that its service, or that of a later train in its queue, starts
         ("due_s", "f8"),  # from this time on, it or a later event may bear on what really happens
     ],
     align=True,
@@ -84,6 +85,10 @@ def _build(network: Network) -> Outlook:
     np.minimum.at(oldest, transfers["target"], transfers["source"])
     rows["lookback"] = np.minimum.accumulate(oldest[::-1])[::-1]
 
+    starts_s = np.full(rows["train"].max(initial=0) + 1, np.inf)
+    np.minimum.at(starts_s, rows["train"], events["planned_s"])
+    rows["sets_out_s"] = starts_s[rows["train"]]
+
     rows["latest_s"] = rows["on_time_s"] = events["planned_s"] + events["max_late_s"]
     for depot in range(len(network.depots)):
         here = events["depot"] == depot
@@ -140,6 +145,8 @@ def _pull_back(events: NDArray[Any], rows: NDArray[Any]) -> bool:
     for e in range(len(events) - 1, -1, -1):
         event = events[e]
         row = rows[e]
+        if event["behind"] != NONE:
+            row["sets_out_s"] = min(row["sets_out_s"], rows[event["behind"]]["sets_out_s"])
         for before, gap_s in (
             (event["previous"], event["min_run_s"] + event["min_dwell_s"]),
             (event["leader"], event["min_headway_s"] + event["min_dwell_s"]),

@@ -8,7 +8,7 @@ from mpc.evaluator.flows import carry, prices_of
 from mpc.evaluator.schedule import Schedule
 from mpc.horizon.layout import Horizon
 from mpc.horizon.outlook import outlook_of
-from mpc.problem import Choice, Problem
+from mpc.problem import SAME_TIME_S, Choice, Problem
 from railbase.compiled import kernel
 
 
@@ -24,7 +24,9 @@ class Ranking:
         self._cost = np.inf
 
     def offer(self, source: str = "the search") -> None:
-        """Offer the loaded choice."""
+        """Offer the loaded choice. One with too much lateness is passed over, unless it is the first."""
+        if self.source and self._problem.spare_s() < -SAME_TIME_S:
+            return
         horizon = self._problem.horizon
         schedule = self._problem.schedule
         cost = carry(horizon, schedule)
@@ -38,7 +40,7 @@ class Ranking:
     def load_best(self) -> str:
         """Load the best parts of what has been offered, and name the cheapest whole choice."""
         problem = self._problem
-        fits = problem.load(self._best)
+        fits = problem.load(self._best) and problem.spare_s() >= -SAME_TIME_S
         if not fits or (len(problem.horizon.transfers) and carry(problem.horizon, problem.schedule) > self._cost):
             problem.load(self._whole)
         return self.source

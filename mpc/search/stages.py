@@ -10,11 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpc.cost.lateness import raised_price
+from mpc.cost.lateness import late_price
 from mpc.evaluator.changes import commit
 from mpc.evaluator.flows import carry, price
-from mpc.horizon.outlook import outlook_of
-from mpc.problem import Choice, Problem
+from mpc.problem import SAME_TIME_S, Choice, Problem
 from mpc.search.decode import FAILED, decode, propose_near
 from mpc.search.holds import improve_holds, release_holds
 from mpc.search.lengths import improve_lengths
@@ -30,7 +29,11 @@ ENDLESS = 2**62  # work
 STARTING_WORK = 6000  # of any stage, however little it does
 NEAR = 2  # how far apart two services may be to swap a unit
 FAR = 12
-SIGHT_S = 1200
+SIGHT_S = 1200  # a glance follows the services that start this long after those that it may change
+
+RISE = 2.5  # the factor by which the price of lateness rises at a time
+FALL = 2.5
+MOST_RISE = 4096
 
 SHAKEN_S = (1800, 10_800)  # the least and the longest period that is shaken
 SHAKEN_SHARE = 0.3  # of its services
@@ -99,6 +102,7 @@ class Search:
     def take_up(self) -> None:
         """Go on from a choice that has been loaded since the last stage."""
         commit(self.problem.schedule)
+        self.problem.schedule.tally["spare_s"] = max(self.problem.spare_s(), 0)
         self.cost = carry(self.problem.horizon, self.problem.schedule)
 
     def run(self, stages: Iterable[Stage], period_s: tuple[float, float] = (-inf, inf)) -> float:
@@ -118,10 +122,9 @@ class Search:
         horizon = self.problem.horizon
         schedule = self.problem.schedule
         tally = schedule.tally[0]
-        spans = self.trial.spans
-        sight_s = spans["end_s"][spans["start_s"] < lengths_until_s].max(initial=holds_until_s) + SIGHT_S
         commit(schedule)
-        cost = carry(horizon, schedule, int(outlook_of(self.problem.case.network).planned_s.searchsorted(sight_s)))
+        tally["spare_s"] = max(self.problem.spare_s(), 0)
+        cost = carry(horizon, schedule, max(lengths_until_s, holds_until_s) + SIGHT_S)
         price(horizon, schedule)
         tally["work"] = tally["gained"] = 0
         limit = int(min(self.work, ENDLESS))
@@ -137,29 +140,42 @@ class Search:
             self.keep_time()
 
     def keep_time(self) -> None:
-        """Raise the price of lateness until the loaded choice has little enough of it. No budget of work stops this."""
+        """Bring the loaded choice's lateness within what is tolerated. No budget of work stops this.
+
+        Its price rises until there is little enough. It then falls again, with no change allowed past the limit, so
+        that what is to spare goes where it saves most.
+        """
         problem = self.problem
-        tally = problem.schedule.tally[0]
+        limit_s = problem.tolerated_s() if problem.most_late_s == inf else problem.most_late_s
+        if problem.delayed or problem.lateness_s().sum() <= limit_s + SAME_TIME_S:
+            return
         work = self.work
-        while perf_counter() < self._deadline and not problem.delayed:
-            raised = raised_price(problem.case, tally["late_price"], problem.mean_lateness_s())
-            if raised == tally["late_price"]:
-                break
-            tally["late_price"] = raised
-            self.work = ENDLESS
+        self.work = ENDLESS
+        problem.most_late_s = inf
+        rise = max(problem.late_rise / RISE**2, 1)
+        while rise < MOST_RISE and not self.spent() and problem.lateness_s().sum() > limit_s:
+            rise *= RISE
+            self._run_at(rise)
             ranking = Ranking(problem)
-            self.take_up()
-            self.run(AT_A_NEW_PRICE)
             ranking.offer()
             # Trains that wait for each other's units are late all along a chain, which no single change undoes.
             choice = problem.decided()
             if decode(problem, propose_near(problem.horizon, choice.units), choice) != FAILED:
-                self.take_up()
-                self.run(AT_A_NEW_PRICE)
+                self._run_at(rise)
                 ranking.offer()
             ranking.load_best()
-            self.take_up()
+        problem.late_rise = max(rise, RISE)
+        problem.most_late_s = max(limit_s, float(problem.lateness_s().sum()))
+        self._run_at(rise)
+        while rise > 1:
+            rise = max(rise / FALL, 1)
+            self._run_at(rise)
         self.work = work
+
+    def _run_at(self, rise: float) -> None:
+        self.problem.schedule.tally["late_price"] = rise * late_price(self.problem.case)
+        self.take_up()
+        self.run(AT_A_NEW_PRICE)
 
     def shake(self) -> None:
         """Spend what is left on disturbing one period after another, and keep what then settles lower."""

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mpc.cost import call_cost, legs_cost
 from mpc.evaluator.changes import commit, set_units
-from mpc.evaluator.flows import depart, prices_of, queue_behind
+from mpc.evaluator.flows import FULL_FROM, depart, prices_of, queue_behind
 from mpc.evaluator.schedule import Schedule
 from mpc.evaluator.timing import undo
 from mpc.horizon.layout import Horizon, record
@@ -98,8 +98,8 @@ def _mark(trial: Trial, queue: int, c: int) -> None:
 
 
 @inlined
-def _mark_touched(horizon: Horizon, schedule: Schedule, trial: Trial) -> None:
-    """Find the calls whose length or time the trial has changed."""
+def _mark_touched(horizon: Horizon, schedule: Schedule, trial: Trial) -> float:
+    """Find the calls whose length or time the trial has changed, and return the lateness that it adds."""
     for entry in trial.changes[: trial.counts[0]["changes"]]:
         span = trial.spans[entry["span"]]
         for leg in horizon.legs[span["first"] : span["stop"]]:
@@ -107,22 +107,26 @@ def _mark_touched(horizon: Horizon, schedule: Schedule, trial: Trial) -> None:
             for _ in range(leg["calls"]):
                 _mark(trial, horizon.calls[c]["queue"], c)
                 c = horizon.calls[c]["next"]
+    added_s = 0.0
     for c in schedule.log[: schedule.tally[0]["logged"]]:
         if schedule.times[c]["late_s"] != schedule.saved[c]["late_s"]:
             _mark(trial, horizon.calls[c]["queue"], c)
+            added_s += schedule.times[c]["late_s"] - schedule.saved[c]["late_s"]
+    return added_s
 
 
 @kernel
 def cost_change(horizon: Horizon, schedule: Schedule, trial: Trial, keep: bool) -> float:
     """What the trial adds to the cost: exact in the queues that it touches, and to first order through transfers.
 
-    It is infinite if the trial changes a call that has not been carried. If `keep`, the trial becomes the schedule.
+    It is infinite if the trial reaches past the calls that were carried, or adds more lateness than there is to spare.
+    If `keep`, the trial becomes the schedule.
     """
-    _mark_touched(horizon, schedule, trial)
+    added_s = _mark_touched(horizon, schedule, trial)
     prices = prices_of(horizon, schedule)
     counts = trial.counts[0]
     work = TRIAL_WORK + QUEUE_WORK * counts["touched"]
-    total = 0.0
+    total = np.inf if added_s > schedule.tally[0]["spare_s"] else 0.0
     for entry in trial.changes[: counts["changes"]]:
         total += entry["cost"]
     for touched in trial.touched[: counts["touched"]]:
@@ -130,7 +134,8 @@ def cost_change(horizon: Horizon, schedule: Schedule, trial: Trial, keep: bool) 
         stop = extent["stop"]
         extent["stop"] = 0
         end = schedule.carried[touched]
-        if stop > end:
+        cut = end < horizon.queues[touched]["stop"]
+        if cut and stop >= end:
             total = np.inf
             continue
         queue = schedule.flows[extent["first"]]["queue"]
@@ -153,10 +158,13 @@ def cost_change(horizon: Horizon, schedule: Schedule, trial: Trial, keep: bool) 
                 behind = schedule.flows[c + 1]
                 if c + 1 >= stop and abs(queue - behind["queue"]) < SAME_QUEUE and overlap_s == behind["overlap_s"]:
                     break
+            elif cut and departure.left_behind >= FULL_FROM:
+                total = np.inf
     schedule.tally[0]["work"] += work
     counts["touched"] = 0
     if keep:
         counts["changes"] = 0
         schedule.tally[0]["gained"] -= total
+        schedule.tally[0]["spare_s"] -= added_s
         commit(schedule)
     return total

@@ -47,7 +47,6 @@ def test_a_layout_that_is_used_in_any_order_gives_what_a_problem_built_afresh_do
         units[fresh.horizon.calls["leg"]] = kept.fallback.units[kept.horizon.calls["leg"][same]]
         assert fresh.run(Choice(units, kept.fallback.hold_s[same]))
         assert kept.lateness_s()[same] == pytest.approx(fresh.lateness_s(), abs=1e-6)
-        fresh.schedule.tally["late_price"] = kept.schedule.tally["late_price"]
         assert flows.carry(kept.horizon, kept.schedule) == pytest.approx(flows.carry(fresh.horizon, fresh.schedule))
 
 
