@@ -76,12 +76,6 @@ class DayProblem(Problem):
         self._layout.spoil(self.horizon.calls["event"][calls])
         self.horizon.queues["quiet"] = self.horizon.queues["stop"]
 
-    def lateness_s(self) -> NDArray[np.float64]:
-        """Each call's in the loaded choice, and 0 for those that have departed."""
-        queues = self.horizon.queues
-        bounds = np.stack([queues["first"], queues["stop"]], axis=1).ravel()
-        return self.schedule.times["late_s"] * np.repeat(np.arange(len(bounds)) % 2 == 1, np.diff(bounds, prepend=0))
-
     def tolerated_s(self) -> float:
         """That of at least half of the day, so that the evening peak alone does not count as a day of lateness."""
         return TOLERATED_S * max(self.pending, len(self.position) / 2)

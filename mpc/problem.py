@@ -57,7 +57,9 @@ class Problem:
         problem._set_up(case, state, build_horizon(case, state), 0)
         return problem
 
-    def _set_up(self, case: Case, state: State, horizon: Horizon, own_terms: int, earlier: Schedule | None = None) -> None:
+    def _set_up(
+        self, case: Case, state: State, horizon: Horizon, own_terms: int, earlier: Schedule | None = None
+    ) -> None:
         self.case = case
         self.state = state
         self.horizon = horizon
@@ -122,8 +124,14 @@ class Problem:
         return Choice(choice.units, np.clip(self.horizon.calls["latest_s"], 0, choice.hold_s))
 
     def lateness_s(self) -> NDArray[np.float64]:
-        """Each call's in the loaded choice."""
-        return self.schedule.times["late_s"].copy()
+        """Each call's in the loaded choice, and 0 for those that have departed."""
+        return self.schedule.times["late_s"] * self.is_pending()
+
+    def is_pending(self) -> NDArray[np.bool_]:
+        """For each call, whether it has yet to leave."""
+        queues = self.horizon.queues
+        bounds = np.stack([queues["first"], queues["stop"]], axis=1).ravel()
+        return np.repeat(np.arange(len(bounds)) % 2 == 1, np.diff(bounds, prepend=0))
 
     def tolerated_s(self) -> float:
         """The lateness that a plan may have in all."""

@@ -4,7 +4,7 @@ A first plan, and one after a delay, is searched until it settles. Any other ste
 and now and then over the whole day.
 """
 
-from math import ceil
+from math import ceil, inf
 
 from controller.approaches.attempt import Attempt
 from controller.approaches.starts import Starts
@@ -17,6 +17,8 @@ STEP_WORK = 40  # for each call within the horizon
 LEAST_STEP_CALLS = 3000
 FIRST_WORK = 1500  # for each call of the rest of the day
 LEAST_FIRST_CALLS = 8000
+MIDDLING_CALLS = 20_000  # a smaller day counts up to `MORE` times, as shaking gains most there
+MORE = 3
 AFTER_DELAY_WORK = 800
 HOLDS_WORK = 20  # of either, for a last pass over the holds
 REVIEW_WORK = 15  # for each call of the rest of the day, in the mean over all steps
@@ -52,21 +54,22 @@ def guided(attempt: Attempt) -> None:
     if not effort:
         return
     search = Search(problem, 0, attempt.deadline)
-    gain = 0.0
-    if not starts.resumed:
-        search.work = effort * FIRST_WORK * max(problem.pending, LEAST_FIRST_CALLS)
-        gain = _settle(search, starts)
-    elif starts.struck or (gain := _keep_up(search, effort)) > PAYING:
-        search.work = effort * AFTER_DELAY_WORK * max(problem.pending, LEAST_STEP_CALLS)
-        gain += _settle(search, starts)
-    if gain > SAME_COST:
+    gain, changed = _keep_up(search, effort) if starts.resumed and not starts.struck else (inf, False)
+    if gain > PAYING:
+        calls = problem.pending
+        if starts.resumed:
+            search.work = effort * AFTER_DELAY_WORK * max(calls, LEAST_STEP_CALLS)
+        else:
+            search.work = effort * FIRST_WORK * max(calls, LEAST_FIRST_CALLS, min(MORE * calls, MIDDLING_CALLS))
+        changed |= _settle(search, starts)
+    if changed:
         attempt.source = "search"
 
 
-def _settle(search: Search, starts: Starts) -> float:
+def _settle(search: Search, starts: Starts) -> bool:
     """Give each start a round while the budget lasts, descend from the best of them, and shake that with the rest.
 
-    Return the share by which the cost has changed.
+    Return whether the cost has changed.
     """
     problem = search.problem
     # Holds are cheap and always pay, so they get their turn however small the budget is.
@@ -93,11 +96,11 @@ def _settle(search: Search, starts: Starts) -> float:
     search.work = kept
     search.run([HOLDS])
     search.keep_time()
-    return abs(share_gained(cost, search.cost))
+    return abs(share_gained(cost, search.cost)) > SAME_COST
 
 
-def _keep_up(search: Search, effort: float) -> float:
-    """Improve a plan that still holds, and return the share of the cost that this gained."""
+def _keep_up(search: Search, effort: float) -> tuple[float, bool]:
+    """Improve a plan that still holds. Return the share of the cost that plain changes gained, and whether it changed."""
     problem = search.problem
     now_s = problem.state.now_s
     step_s = problem.case.control.step_s
@@ -110,8 +113,11 @@ def _keep_up(search: Search, effort: float) -> float:
     if rest == 0:
         search.work = every * review_work
         search.take_up()
-        gain += search.run([ROUND[number % len(ROUND)]])
-        search.keep_time()
-        if search.work > len(ROUND) * STAGE_WORK * problem.pending / 2:
+        cost = search.cost
+        if number % 2:
+            gain += search.run([ROUND[number % len(ROUND)]])
+        if not number % 2 or search.work > len(ROUND) * STAGE_WORK * problem.pending / 2:
             search.shake()
-    return gain
+        search.keep_time()
+        return gain, gain > 0 or abs(share_gained(cost, search.cost)) > SAME_COST
+    return gain, gain > 0

@@ -23,17 +23,17 @@ from railbase.compiled import inlined, kernel
 LEAST_COST = 10 * MIN_GAIN  # added to every change, so that none is wished without need
 
 
-def reroute(problem: Problem, trial: Trial, exactness: float) -> None:
+def reroute(problem: Problem, trial: Trial, exactness: float, period_s: tuple[float, float]) -> None:
     """Find the cheapest circulation with a unit more or fewer on any span, and keep the parts of it that really pay.
 
     A change's own cost overstates what it costs beside an opposite one, and its bound understates that. `exactness`
-    is the weight of the first. `price` must have run just before.
+    is the weight of the first. Only the spans that run within the period take part. `price` must have run just before.
     """
     horizon = problem.horizon
     schedule = problem.schedule
     arcs = np.zeros(len(trial.spans), ARC)
     steps = np.empty((len(arcs), 2))
-    _list_arcs(horizon, schedule, trial, exactness, arcs, steps)
+    _list_arcs(horizon, schedule, trial, exactness, period_s, arcs, steps)
     groups = outlook_of(problem.case.network).depot_groups
     found = circulate(horizon, schedule, groups, arcs, steps, schedule.tally[0]["patience"])
     if found:
@@ -43,14 +43,23 @@ def reroute(problem: Problem, trial: Trial, exactness: float) -> None:
 
 @kernel
 def _list_arcs(
-    horizon: Horizon, schedule: Schedule, trial: Trial, exactness: float, arcs: NDArray[Any], steps: NDArray[np.float64]
+    horizon: Horizon,
+    schedule: Schedule,
+    trial: Trial,
+    exactness: float,
+    period_s: tuple[float, float],
+    arcs: NDArray[Any],
+    steps: NDArray[np.float64],
 ) -> None:
     for k in range(len(trial.spans)):
         span = trial.spans[k]
         arc = arcs[k]
-        bound_span(horizon, schedule, trial, k)
         arc["tail"] = horizon.legs[span["first"]]["start_move"]
         arc["head"] = horizon.legs[span["stop"] - 1]["end_move"]
+        if span["end_s"] < period_s[0] or span["start_s"] >= period_s[1]:
+            span["up"] = span["down"] = np.inf
+            continue
+        bound_span(horizon, schedule, trial, k)
         arc["least"] = -np.int64(refine(horizon, schedule, trial, k, -1))
         arc["most"] = refine(horizon, schedule, trial, k, 1)
         span["down"] = exactness * span["down"] + (1 - exactness) * span["best_down"] + LEAST_COST

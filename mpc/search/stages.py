@@ -31,13 +31,15 @@ NEAR = 2  # how far apart two services may be to swap a unit
 FAR = 12
 SIGHT_S = 1200  # a glance follows the services that start this long after those that it may change
 
-RISE = 2.5  # the factor by which the price of lateness rises at a time
-FALL = 2.5
+RISE = 2.5  # the factor by which the price of lateness rises, or falls, at a time
 MOST_RISE = 4096
 
-SHAKEN_S = (1800, 10_800)  # the least and the longest period that is shaken
+SHAKEN_S = (900, 5400)  # the least and the longest period that is shaken
+LEAD = (0.3, 1.2)  # the shares of it that come before the call for which it is chosen
+LEAST_COST = 1e-12
 SHAKEN_SHARE = 0.3  # of its services
-MARGIN_S = 3600  # on either side of it, that is then searched
+SOON_S = 14_400  # a period this far ahead is shaken half as often as the present
+MARGIN_S = 2400  # on either side of it, that is then searched
 SHAKING_WORK = 20  # for each call, of decoding and ranking
 
 
@@ -168,7 +170,7 @@ class Search:
         problem.most_late_s = max(limit_s, float(problem.lateness_s().sum()))
         self._run_at(rise)
         while rise > 1:
-            rise = max(rise / FALL, 1)
+            rise = max(rise / RISE, 1)
             self._run_at(rise)
         self.work = work
 
@@ -182,17 +184,18 @@ class Search:
         problem = self.problem
         horizon = problem.horizon
         legs = horizon.legs
-        starts_s = self.trial.spans["start_s"]
-        if self.spent() or not len(starts_s):
+        if self.spent() or not len(self.trial.spans):
             return
         random = np.random.default_rng(problem.turn % 2**32)
         planned_s = horizon.calls["planned_s"]
         ranking = Ranking(problem)
         ranking.offer()
+        # Most can be gained where people are left waiting, and what is near is about to be fixed.
+        waiting = np.where(problem.is_pending(), np.sqrt(np.abs(problem.schedule.flows["cost"]) + LEAST_COST), 0)
+        odds = np.cumsum(waiting / (np.abs(planned_s - problem.state.now_s) + SOON_S))
         for number in count(problem.turn):
-            # What is near is about to be fixed, so it is shaken more often.
             length_s = random.uniform(*SHAKEN_S)
-            from_s = starts_s.min() - length_s / 2 + random.random() ** 2 * np.ptp(starts_s)
+            from_s = planned_s[odds.searchsorted(random.random() * odds[-1])] - length_s * random.uniform(*LEAD)
             within = (from_s <= planned_s) & (planned_s < from_s + length_s)
             shifts = random.choice([-1, 1], len(legs)) * (random.random(len(legs)) < SHAKEN_SHARE)
             choice = problem.decided()
@@ -224,7 +227,7 @@ class Search:
         kept = problem.decided() if len(horizon.transfers) else None
         price(horizon, schedule)
         if stage.kind is Kind.REROUTE:
-            reroute(problem, self.trial, stage.exactness)
+            reroute(problem, self.trial, stage.exactness, period_s)
         elif stage.kind is Kind.LENGTHS:
             improve_lengths(horizon, schedule, self.trial, *period_s, stage.reach, limit)
         else:
