@@ -110,10 +110,10 @@ def test_days_on_which_a_plan_changes_under_a_waiting_train_pass_verify(tiny, tm
     assert not railmpc.verify(case, tmp_path).faults
 
 
-def test_where_holds_pay_all_day_their_price_rises_until_the_day_is_punctual():
+def test_where_holds_pay_all_day_the_tolerated_lateness_is_spent_and_no_more():
     case = random_case(1018, Shape(lines=(1, 1), stations=(3, 8)))
     plan = railmpc.Controller(case).step(railmpc.Plant(case, case.network.events["planned_s"][0]).state()).plan
-    assert plan.later.late_price > 1 and TOLERATED_S / 2 < day(case).mean_lateness_s < 30
+    assert plan.later.late_price > 1 and 0.9 * TOLERATED_S < day(case).mean_lateness_s < TOLERATED_S + 0.1
 
 
 def test_a_plan_without_its_later_part_is_still_built_on(pull_outs):

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -93,6 +94,32 @@ def test_where_windows_give_way_a_trial_still_costs_what_a_whole_evaluation_says
             trials.reject(horizon, schedule, trial)
             assert (schedule.stock == stock).all()
     assert compared
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_trial_that_sees_only_the_next_services_is_costed_exactly_or_not_at_all(seed):
+    case = changed(random_case(seed, AWKWARD), transfer_rate=0)
+    layouts = [DayLayout(case, expected_day(case).forecast) for _ in range(2)]
+    costed = []
+    for state in list(states_of(case, seed))[2:12:4]:
+        problem, fresh = (DayProblem(layout, state) for layout in layouts)
+        assert problem.resume() and fresh.resume()
+        horizon, schedule, trial = problem.horizon, problem.schedule, new_trial(problem.horizon)
+        changes.commit(schedule)
+        before = flows.carry(fresh.horizon, fresh.schedule)
+        flows.carry(horizon, schedule, state.now_s + 900)
+        for span, units in product(range(len(trial.spans)), (-1, 1)):
+            if trials.can_change(horizon, schedule, trial, span, units):
+                trials.change(horizon, schedule, trial, span, units)
+                if timing.settle(horizon, schedule, False) == timing.VALID:
+                    change = trials.cost_change(horizon, schedule, trial, False)
+                    costed.append(change < np.inf)
+                    assert fresh.load(problem.decided())
+                    assert not costed[-1] or before + change == pytest.approx(
+                        flows.carry(fresh.horizon, fresh.schedule)
+                    )
+                trials.reject(horizon, schedule, trial)
+    assert any(costed) and not all(costed)
 
 
 @pytest.mark.parametrize("seed", range(8))

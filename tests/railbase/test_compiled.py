@@ -2,10 +2,12 @@
 
 import subprocess
 import sys
+from typing import NamedTuple
 
 import numpy as np
 
-from railbase.compiled import kernel
+from railbase.bundles import by_address
+from railbase.compiled import compiled, kernel
 
 FILES = {
     "constants": "LIMIT = 1\nOFFSET = 100",
@@ -63,3 +65,28 @@ def test_a_command_says_once_that_it_is_compiling(tmp_path):
         subprocess.run([sys.executable, "-B", "mine.py"], cwd=tmp_path, capture_output=True, text=True) for _ in "12"
     ]
     assert [(run.stdout, run.stderr.count("Compiling")) for run in runs] == [("3\n", 1), ("3\n", 0)]
+
+
+@by_address
+class Pair(NamedTuple):
+    values: np.ndarray
+    factor: float
+
+
+def test_a_tuple_handed_on_by_address_is_read_afresh_in_each_call_and_leaks_nothing():
+    one = 1
+
+    @kernel
+    def scale(pair, k):
+        pair.values[k] *= pair.factor * one
+
+    @compiled
+    def scale_all(pair):
+        for k in range(len(pair.values)):
+            scale(pair, k)
+        return pair.values + one
+
+    values = np.arange(3.0)
+    references = sys.getrefcount(values)
+    assert scale_all(Pair(values, 2.0)).tolist() == [1, 3, 5] and values.tolist() == [0, 2, 4]
+    assert scale_all(Pair(np.ones(1), 5.0)).tolist() == [6] and sys.getrefcount(values) == references
