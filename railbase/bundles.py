@@ -46,7 +46,7 @@ class _Address(extending.models.PrimitiveModel):
 class _Fields(templates.AttributeTemplate):
     key = _Bundle
 
-    def generic_resolve(self, bundle: _Bundle, name: str) -> types.Type | None:
+    def generic_resolve(self, bundle: _Bundle, name: str) -> Any:  # type: ignore[override]
         return bundle.fields.get(name)
 
 

@@ -17,7 +17,7 @@ STEP_WORK = 40  # for each call within the horizon
 LEAST_STEP_CALLS = 3000
 FIRST_WORK = 1500  # for each call of the rest of the day
 LEAST_FIRST_CALLS = 8000
-MIDDLING_CALLS = 20_000  # a smaller day counts up to `MORE` times, as shaking gains most there
+MIDDLING_CALLS = 20_000  # shaking gains most in a day of up to this many, whose first plan gets up to `MORE` budgets
 MORE = 3
 AFTER_DELAY_WORK = 800
 HOLDS_WORK = 20  # of either, for a last pass over the holds
@@ -100,7 +100,7 @@ def _settle(search: Search, starts: Starts) -> bool:
 
 
 def _keep_up(search: Search, effort: float) -> tuple[float, bool]:
-    """Improve a plan that still holds. Return the share of the cost that plain changes gained, and whether it changed."""
+    """Improve a plan that still holds. Return the share that plain changes gained, and whether it has changed."""
     problem = search.problem
     now_s = problem.state.now_s
     step_s = problem.case.control.step_s
@@ -114,9 +114,10 @@ def _keep_up(search: Search, effort: float) -> tuple[float, bool]:
         search.work = every * review_work
         search.take_up()
         cost = search.cost
-        if number % 2:
+        shakes = number % 2 == 0 and problem.pending <= MIDDLING_CALLS
+        if not shakes:
             gain += search.run([ROUND[number % len(ROUND)]])
-        if not number % 2 or search.work > len(ROUND) * STAGE_WORK * problem.pending / 2:
+        if shakes or search.work > len(ROUND) * STAGE_WORK * problem.pending / 2:
             search.shake()
         search.keep_time()
         return gain, gain > 0 or abs(share_gained(cost, search.cost)) > SAME_COST

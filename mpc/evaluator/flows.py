@@ -115,8 +115,8 @@ def _carry(horizon: Horizon, schedule: Schedule, until_s: float, stop: int, legs
     prices = prices_of(horizon, schedule)
     total = 0.0
     work = 0
-    for queue in range(len(horizon.queues)):
-        schedule.carried[queue] = horizon.queues[queue]["first"]
+    for k in range(len(horizon.queues)):
+        schedule.carried[k] = horizon.queues[k]["first"]
     for stretch in horizon.order:
         platform = horizon.queues[stretch["queue"]]
         c = schedule.carried[stretch["queue"]]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.horizon import build_horizon, fill_calls, new_moves
-from mpc.horizon.layout import Horizon, copied
+from mpc.horizon.layout import Horizon, copied, record
 from mpc.horizon.outlook import outlook_of
 from mpc.railway.case import Case
 from mpc.railway.depots import RETURN, TOLERANCE_S
@@ -15,6 +15,7 @@ from mpc.railway.network import NONE
 from mpc.railway.state import State
 from railbase.compiled import kernel
 
+ALONG = record("event", "energy")  # the calls, leg by leg, with the energy up to and including each
 _TIMES = ("arrival_s", "departure_s", "expected_arrival_s", "expected_departure_s")
 _UNKNOWN = dict.fromkeys(_TIMES, np.nan) | {"units": 0, "boarded": 0}
 
@@ -62,8 +63,11 @@ class DayLayout:
         self._dawn = build_horizon(case, self._state)
         calls = self._dawn.calls
         self.position = np.argsort(calls["event"]).astype(np.int32)
-        self._last_events = np.zeros(len(self._dawn.legs), np.int32)
-        np.maximum.at(self._last_events, calls["leg"], calls["event"])
+        by_leg = np.lexsort((calls["event"], calls["leg"]))
+        self._along = np.empty(len(calls), ALONG)
+        self._along["event"] = calls["event"][by_leg]
+        self._along["energy"] = np.cumsum(calls["energy"][by_leg])
+        self._along_from = np.append(0, np.cumsum(self._dawn.legs["calls"]))
         at_depot = np.flatnonzero(events["depot"] != NONE)
         self._depot_events = at_depot[np.argsort(events["depot"][at_depot], kind="stable")]
 
@@ -86,17 +90,18 @@ class DayLayout:
         network = self.case.network
         dawn = self._dawn
         first = state.first
-        whole, timed, fed = self._take_in(state)
+        whole, news, revised = self._take_in(state)
         position = self._pending[first:]
         queues = copied(dawn.queues)
         _find_pending(first, self._pending, self._event_of, queues)
-        chosen = self._times.choose(first, timed, self._pending), self._passengers.choose(first, fed, self._pending)
+        self._passengers.spoil(np.append(revised, network.events["behind"][revised]))
+        chosen = self._times.choose(first, news, self._pending), self._passengers.choose(first, news, self._pending)
         bears = first + chosen[0][self._times.rewritten[first + chosen[0]]]
         np.maximum.at(queues["quiet"], outlook_of(network).queue[bears], self.position[bears] + 1)
         fill_calls(network, whole, position, *chosen, dawn.calls, queues, dawn.transfers, packed=False)
 
         legs = copied(dawn.legs)
-        _fix_departed(network.events, first, timed, whole.units, position, self._last_events, legs)
+        _fix_departed(self._along, self._along_from, first, whole.units, self._pending, legs)
         depot_calls = self._pending[self._depot_events[self._depot_events >= first]]
         no_reserve = np.zeros(0, np.int32)
         moves, moves_from = new_moves(network, whole, depot_calls[depot_calls != NONE], no_reserve, dawn.calls, legs)
@@ -108,10 +113,12 @@ class DayLayout:
         """Note that the user of a horizon has changed the bounds of these events' calls."""
         self._times.spoil(events)
 
-    def _take_in(self, state: State) -> tuple[State, int, int]:
-        """The state to the end of the day, and the events from which its times, and its passengers, are as at dawn."""
+    def _take_in(self, state: State) -> tuple[State, int, NDArray[np.intp]]:
+        """The state to the end of the day, the event from which no time is known, and those with a new forecast."""
         before = self._known
         known = self._known = state.events
+        either = slice(min(before.start, known.start), max(before.stop, known.stop))
+        forecast = self._state.forecast[either].copy()
         arrays: dict[str, Any] = {}
         for name, value in (_UNKNOWN | {"forecast": self.forecast[before]}).items():
             column = getattr(self._state, name)
@@ -120,16 +127,17 @@ class DayLayout:
             arrays[name] = column[known.start :]
         self._pending[before] = self.position[before]
         times_s = state.arrival_s, state.departure_s, state.expected_arrival_s, state.expected_departure_s
-        timed = known.start + _find_news(times_s, self._pending[known])
-        timed = max(timed, int(self._due_s.searchsorted(state.now_s, "right")))
-        return State(**vars(state) | arrays), timed, max(timed, known.stop)
+        news = known.start + _find_news(times_s, self._pending[known])
+        news = max(news, int(self._due_s.searchsorted(state.now_s, "right")))
+        revised = either.start + (forecast != self._state.forecast[either]).nonzero()[0]
+        return State(**vars(state) | arrays), news, revised
 
 
 class _Rewrites:
-    """Which calls differ from those at dawn in one respect.
+    """Which calls must be worked out again in one respect, as this state or an earlier one has borne on them.
 
     Attributes:
-        rewritten: For each event, whether its call does.
+        rewritten: For each event, whether an earlier one has.
     """
 
     def __init__(self, oldest: NDArray[np.int32]) -> None:
@@ -150,9 +158,9 @@ class _Rewrites:
         return chosen.nonzero()[0]
 
     def spoil(self, events: NDArray[Any]) -> None:
-        """Have some more put back."""
-        self.rewritten[events] = True
-        self._stop = int(events.max(initial=self._stop)) + 1
+        """Have some more worked out again."""
+        self.rewritten[events[events != NONE]] = True
+        self._stop = max(self._stop, int(events.max(initial=0)) + 1)
 
 
 @kernel
@@ -186,28 +194,26 @@ def _find_pending(first: int, position: NDArray[np.int32], event_of: NDArray[np.
 
 @kernel
 def _fix_departed(
-    events: NDArray[Any],
+    along: NDArray[Any],
+    along_from: NDArray[np.intp],
     first: int,
-    news: int,
     units: NDArray[np.int32],
     position: NDArray[np.int32],
-    last_events: NDArray[np.int32],
     legs: NDArray[Any],
 ) -> None:
     """Fix the length of each leg that has begun, and cut it to the calls that have yet to leave."""
     for k in range(len(legs)):
         leg = legs[k]
         leg["start_move"] = leg["end_move"] = NONE
-        if leg["event"] >= news or (leg["event"] >= first and position[leg["event"] - first] != NONE):
+        if leg["event"] >= first and position[leg["event"]] != NONE:
             continue
-        leg["before"] = leg["call"] = NONE
-        leg["calls"] = 0
-        leg["energy"] = 0.0
-        e = last_events[k]
-        while e >= first and position[e - first] != NONE:
-            leg["call"] = position[e - first]
-            leg["calls"] += 1
-            leg["energy"] += events[e]["energy"]
-            e = events[e]["previous"]
+        place = stop = along_from[k + 1]
+        while along[place - 1]["event"] >= first and position[along[place - 1]["event"]] != NONE:
+            place -= 1
+        e = along[place - 1]["event"]
+        leg["before"] = NONE
+        leg["call"] = position[along[place]["event"]] if place < stop else NONE
+        leg["calls"] = stop - place
+        leg["energy"] = along[stop - 1]["energy"] - along[place - 1]["energy"]
         leg["event"] = e
         leg["min_units"] = leg["max_units"] = leg["regular_units"] = units[e - first] if e >= first else 0

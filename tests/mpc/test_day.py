@@ -39,6 +39,7 @@ def test_a_layout_that_is_used_in_any_order_gives_what_a_problem_built_afresh_do
     case = random_case(seed, AWKWARD)
     forecast = expected_day(case).forecast
     layout, states = DayLayout(case, forecast), list(states_of(case, seed, TROUBLE))
+    states[::3] = [replace(state, forecast=1.1 * state.forecast) for state in states[::3]]
     for k in np.random.default_rng(seed).permutation(len(states))[:12]:
         kept, fresh = DayProblem(layout, states[k]), Problem.bare(case, to_end_of_day(states[k], forecast))
         if not kept.resume():
