@@ -1,8 +1,8 @@
 """Numba decorators whose cache notices a change in any kernel or constant that a kernel uses.
 
 Three things here reach into Numba: the name of its cache file, the types that it compiles a callee for, and a callee's
-way through its compiler. `railbase.bundles` does too. pyproject.toml therefore bounds Numba's version, and
-tests/railbase/test_compiled.py must pass before that bound is raised.
+way through its compiler. `railbase.bundles` and `railbase.extremes` do too. pyproject.toml therefore bounds Numba's
+version, and tests/railbase/test_compiled.py must pass before that bound is raised.
 """
 
 import gc
@@ -20,6 +20,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 from railbase.cache import keep_compiled
+from railbase.extremes import with_quick_extremes
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -69,14 +70,14 @@ class _Compiled:
     @cached_property
     def for_python(self) -> Any:
         """Numba keys a closure's cache by the process that made it. Its callers' caches hold its code all the same."""
-        dispatcher = numba.njit(pipeline_class=_Announced, **self._options)(self._function)
+        dispatcher = numba.njit(pipeline_class=_Announced, **self._options)(with_quick_extremes(self._function))
         return dispatcher if self._function.__closure__ else keep_compiled(dispatcher)
 
     @cached_property
     def for_kernels(self) -> Any:
         """One compilation serves callers that pass a constant or a narrower integer."""
         options: dict[str, Any] = self._options | {"no_cpython_wrapper": True}
-        dispatcher: Any = numba.njit(pipeline_class=_Unlinked, **options)(self._function)
+        dispatcher: Any = numba.njit(pipeline_class=_Unlinked, **options)(with_quick_extremes(self._function))
         template = dispatcher.get_call_template
         dispatcher.get_call_template = lambda args, keywords: template(tuple(map(_plain, args)), keywords)
         return dispatcher

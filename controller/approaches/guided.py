@@ -24,7 +24,7 @@ HOLDS_WORK = 20  # of either, for a last pass over the holds
 REVIEW_WORK = 15  # for each call of the rest of the day, in the mean over all steps
 
 STAGE_WORK = 100  # about what one stage takes for each call
-PAYING = 1e-3  # a step that gains more than this share of the day's cost goes on as after a delay
+PAYING = 2e-3  # a step that gains more than this share of the day's cost goes on as after a delay
 SAME_COST = 1e-9
 NEXT_LENGTHS = 1  # steps ahead, over which lengths are looked over
 NEXT_HOLDS = 3

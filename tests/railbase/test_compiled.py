@@ -90,3 +90,14 @@ def test_a_tuple_handed_on_by_address_is_read_afresh_in_each_call_and_leaks_noth
     references = sys.getrefcount(values)
     assert scale_all(Pair(values, 2.0)).tolist() == [1, 3, 5] and values.tolist() == [0, 2, 4]
     assert scale_all(Pair(np.ones(1), 5.0)).tolist() == [6] and sys.getrefcount(values) == references
+
+
+def test_min_and_max_give_what_pythons_do():
+    one = 1
+
+    def extremes(first, second):
+        return min(first, second), max(first, second), min(second, one, first), max(-3, first, second)
+
+    quick = kernel(extremes)
+    for pair in [(-2, 5), (np.int32(7), -1), (0.5, 2), (np.nan, 0.0), (0.0, np.nan), (np.uint8(200), np.uint8(3))]:
+        np.testing.assert_equal(quick(*pair), extremes(*pair))
