@@ -19,7 +19,7 @@ from railbase.executor import Executor
 from railmpc.files.run.results import write_results
 from railmpc.files.run.setup import RunSettings
 
-FRESH_SEED = 20_000  # neither the shipped model nor the search's settings have seen a network from here on
+FRESH_SEED = 30_000  # neither the shipped model nor the search's settings have seen a network from here on
 FRESH = Shape(lines=(2, 3), stations=(5, 12), horizon=(15, 25), uneven=0.7, shared_depot=0.6, coupling=0.6)
 SMALL = replace(
     FRESH, lines=(1, 3), stations=(2, 5), horizon=(1, 12), hours=(6, 10), spare_fleet=(1, 1.4), explicit=0.4

@@ -14,7 +14,7 @@ def _extreme(better: str) -> Any:
     """As in Python, the first of equals wins, and so does a NaN that comes first."""
 
     def extreme(typing: Any, *numbers: Any) -> Any:
-        given = tuple(numbers[0]) if isinstance(numbers[0], types.BaseTuple) else numbers
+        given: Any = numbers[0] if isinstance(numbers[0], types.BaseTuple) else numbers
         kind = typing.unify_types(*map(types.unliteral, given))
         if not isinstance(kind, types.Integer | types.Float):
             return None

@@ -16,7 +16,8 @@ class Later:
             length is chosen.
         units: For each of those, the length with which the train leaves.
         hold_s: For each of those, the lateness until which it is held, or 0.
-        late_price: By what factor the search has raised its price on lateness, to keep the day punctual.
+        late_price: By what factor the search had to raise its price on lateness, to keep the day punctual. Above 1,
+            later steps may move the plan's lateness and not add to it.
     """
 
     calls: NDArray[np.int32]
