@@ -61,7 +61,7 @@ def by_day(heading, days, counts=(10, 100, 1000)):
 
 PLACES = {"origin": ["Ash", "Elm", "Ash"], "destination": pa.array(["Elm", "Ash", "Oak"]).dictionary_encode()}
 FORMS = {
-    "gzip": gzip.compress(PLAIN.encode()),
+    "gzip": gzip.compress(PLAIN.encode(), mtime=0),
     "zip": zipped(**{"a/od.csv": PLAIN, "__MACOSX/._od.csv": "\0\5", "README.txt": "Trips by hour", "a.pdf": "%PDF"}),
     "parquet": parquet(hour=[7, 7, 8], **PLACES, trips=[100.0, 40.0, 5.0], tags=[[1], [], None]),
     "parquet with types": parquet(
