@@ -1,6 +1,5 @@
-"""The rows under a header, and their cells as names, numbers and times."""
+"""A table's cells as names, numbers and times."""
 
-import logging
 import re
 from collections.abc import Iterator, Sequence
 from copy import copy
@@ -17,6 +16,7 @@ from numpy.typing import NDArray
 from railbase.clock import DAY_S, parse_clock
 from railbase.errors import InputError
 from railbase.messages import did_you_mean, quote
+from railmpc.files.tables.body import read_body
 from railmpc.files.tables.dialect import Dialect, numbered
 from railmpc.files.tables.grid import Column
 from railmpc.files.tables.header import Header, no_column
@@ -27,7 +27,6 @@ from railmpc.files.text import Names
 MAX_COUNT = 10_000_000
 MAX_SPAN_S = DAY_S - 1  # between the dated times of one table
 _UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z+-])", re.IGNORECASE)
-_FOOTNOTE = re.compile(r"(?:\W*(?:notes?|sources?)\b|\S*[^\W\d]+:\s|(?:\S+\s+){3}).*", re.IGNORECASE | re.DOTALL)
 
 
 class Table(Sequence["Row"]):
@@ -43,15 +42,7 @@ class Table(Sequence["Row"]):
         self._marks: dict[int, set[str]] = {}
         self._orders: dict[str, set[str]] = {}
         self._dates: dict[tuple[str, str], Date] = {}
-        self.lines, self.cells = header.grid.body(header.number)
-        self.cells += [Column([""], np.zeros(len(self.lines), np.int32))] * (len(header.cells) - len(self.cells))
-        self._keep(self._data_rows())
-        self._refuse_long_rows()
-        if len(hidden := np.intersect1d(self.lines, header.grid.hidden())):
-            logging.getLogger("railmpc").warning(
-                f"{path}: its hidden rows are read too ({len(hidden):,}, from row {hidden[0]}). "
-                "Delete any that do not count."
-            )
+        self.lines, self.cells = read_body(path, header)
         self._whole = [column.values for column in self.cells]
         self._first: tuple[Date, float] | None = None
 
@@ -89,7 +80,8 @@ class Table(Sequence["Row"]):
         """Some of the rows. What the others prove of decimal marks and dates still holds."""
         part = copy(self)
         part.columns = dict(self.columns)
-        part._keep(rows)
+        part.lines = self.lines[rows]
+        part.cells = [column.take(rows) for column in self.cells]
         return part
 
     def groups(self, positions: Sequence[int]) -> tuple[list["Row"], NDArray[np.intp]]:
@@ -150,40 +142,6 @@ class Table(Sequence["Row"]):
             )
             self._first = min((day, clock_s) for day, clock_s in moments if day)
         return self._first
-
-    def _keep(self, rows: NDArray[np.bool_]) -> None:
-        self.lines = self.lines[rows]
-        self.cells = [column.take(rows) for column in self.cells]
-
-    def _data_rows(self) -> NDArray[np.bool_]:
-        """Leave out empty rows, repeated headers, comments, notes beside no row of the table, and footnotes."""
-        extent = self.header.extent()
-        headings = [self.header.cells[position] for position in extent]
-        inside = [self.cells[position] for position in extent]
-        filled = sum((column.where(bool) for column in inside), np.zeros(len(self), np.int32))
-        repeated = np.all([c.where(heading.__eq__) for c, heading in zip(inside, headings, strict=True)], axis=0)
-        rows = (filled > 0) & ~repeated
-        if len(extent) > 1:
-            last = np.flatnonzero(filled > 1)[-1] if (filled > 1).any() else len(self)
-            rows &= ~((filled == 1) & inside[0].where(lambda cell: cell.startswith("#")))
-            below = np.flatnonzero(rows & (np.arange(len(self)) > last))
-            notes = [inside[0].values[inside[0].codes[index]] for index in below]
-            if notes and all(map(_FOOTNOTE.fullmatch, notes)):
-                rows[below] = False
-                logging.getLogger("railmpc").warning(
-                    f"{self.path}, row {self.lines[below[0]]}: {quote(notes[0])} is taken for a note, and is not read."
-                )
-        return rows
-
-    def _refuse_long_rows(self) -> None:
-        """In text, they show a delimiter within a value. In a workbook, they only have a note beside the table."""
-        width = len(self.header.cells)
-        for position in range(len(self.cells) - 1, width - 1, -1) if self.delimiter else ():
-            for line in self.lines[self.cells[position].where(bool)][:1]:
-                raise InputError(
-                    f"{self.path}, row {line}: it has {position + 1} cells, and the header has {width}. "
-                    f"Put quotation marks around any value that holds {quote(self.delimiter)}."
-                )
 
 
 @dataclass(frozen=True, slots=True)
