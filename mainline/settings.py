@@ -6,6 +6,9 @@ from railbase.settings import POSITIVE, Range, Settings, Solver, setting
 
 METHOD = "learned"
 SCENARIOS = 100  # of a comparison
+MAX_SEED = 2**63 - 1  # of a training
+MAX_SCENARIOS = 10_000_000
+MAX_EPISODES = 100_000_000  # of a training
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+MAX_DIGITS = 4300  # of a whole number: Python reads and writes no longer one
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -19,10 +20,18 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
+def brief(value: object, width: int = 40) -> str:
+    """A user's value, cut short if it is long."""
+    try:
+        text = str(value)
+    except ValueError:
+        return f"a number of over {MAX_DIGITS:,} digits"
+    return printable(text if len(text) <= width else text[: width - 3] + "...")
+
+
 def quote(value: object) -> str:
     """A user's value as a message shows it."""
-    text = str(value)
-    return f'"{printable(text if len(text) <= 80 else text[:77] + "...")}"'
+    return f'"{brief(value, 80)}"'
 
 
 def did_you_mean(typed: str, known: Iterable[str], cutoff: float = 0.7) -> str:

@@ -10,7 +10,7 @@ from math import inf
 from typing import Any, Literal, Self, get_args, get_origin
 
 from railbase.errors import InputError
-from railbase.messages import quote
+from railbase.messages import brief, quote
 
 Solver = Literal["highs", "scip", "gurobi"]  # those that choose integers
 TIME_LIMIT_S = 10.0  # of one solve
@@ -35,9 +35,8 @@ class Range:
         high_enough = value > self.low if self.above else value >= self.low
         low_enough = value < self.high if self.below or self.high == inf else value <= self.high
         if not (high_enough and low_enough):
-            raise InputError(
-                f"The {noun} is {value if isinstance(value, int) else f'{value:g}'}. Give a number {self}."
-            )
+            shown = brief(value) if isinstance(value, int) else f"{value:g}"
+            raise InputError(f"The {noun} is {shown}. Give a number {self}.")
 
     def __str__(self) -> str:
         if self.high == inf:

@@ -13,8 +13,10 @@ from mainline.methods.learned import policy as learned
 from mainline.methods.muzero import model as muzero
 from mainline.methods.qlearning.env import View
 from mainline.model.scenario import Railway
+from mainline.settings import MAX_EPISODES, MAX_SEED
 from railbase.errors import InputError
 from railbase.output import Output
+from railbase.settings import Range
 from railbase.solvers import require
 
 # Each method's trainer, imported only when it runs because three of them load torch, and its usual episodes.
@@ -34,10 +36,9 @@ def training_episodes(method: str, corridors: int, seed: int, episodes: int | No
         raise InputError(f'The method "{method}" cannot be trained.{hint} Choose one of {", ".join(TRAINED)}.')
     if corridors != 1 and (method != "learned" or not corridors):
         raise InputError(f'The method "{method}" cannot train on {corridors} corridors. Name one.')
-    if not 0 <= seed < 2**63:
-        raise InputError(f"The seed is {seed}. Give one from 0 to 2^63 - 1.")
-    if episodes is not None and episodes < 0:
-        raise InputError(f"The number of episodes is {episodes}. Give 0 or more.")
+    Range(0, MAX_SEED).check("seed", seed)
+    if episodes is not None:
+        Range(0, MAX_EPISODES).check("number of episodes", episodes)
     return TRAINED[method][1] if episodes is None else episodes
 
 

@@ -9,6 +9,9 @@ import numpy as np
 from mainline.model.corridor import Corridor, Disturbance, Event
 from mainline.model.graph import Graph, Ints, build_graph, independent_parts, unhindered
 from railbase.errors import InputError
+from railbase.messages import brief
+
+MAX_DELAY_S = 24 * 3600
 
 # Streams keep the scenarios of training and of comparison apart, whatever the seeds.
 TRAINING = 0
@@ -45,8 +48,11 @@ class Railway:
         delays = tuple(delays)
         release = self.graph.planned.copy()
         for delay in delays:
-            if not 0 <= delay.delay_s <= 86400:
-                raise InputError(f'train "{delay.train}": a delay of {delay.delay_s:g} s. Give one of 0 to 24 hours.')
+            if not 0 <= delay.delay_s <= MAX_DELAY_S:
+                raise InputError(
+                    f'train "{delay.train}": a delay of {brief(delay.delay_s)} s. '
+                    f"Give one of 0 to {MAX_DELAY_S // 3600} hours."
+                )
             visit = self.corridor.visit(delay.train, delay.station)
             events = [2 * visit + (delay.event == "departure")]
             if visit == self.corridor.visit(delay.train):

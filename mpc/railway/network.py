@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.parts import Line
+from railbase.errors import InputError
 
 NONE = -1
+MAX_TRANSFERS = 100_000_000  # they grow with the square of the lines that meet
 LINKS = ("previous", "next", "leader", "follower", "ahead", "behind")
 LINE_RULES = ("min_dwell_s", "min_headway_s", "coupling_s", "coupling_cost", "depot_s", "unit_capacity")
 UNIT_RULES = ("min_units", "regular_units", "max_units")
@@ -187,6 +189,13 @@ def _transfers(lines: list[Line], events: NDArray[Any], boards: NDArray[np.bool_
     loaded = np.flatnonzero((events["previous"] != NONE) & boards[events["previous"]] & (rate > 0))
     station = events["station"][loaded]
     line = events["line"][loaded]
+    firsts = np.unique(events["queue"], return_index=True)[1]
+    queues_at = np.bincount(events["station"][firsts], boards[firsts])
+    if (count := int(queues_at[station].sum())) > MAX_TRANSFERS:
+        raise InputError(
+            f"the day has up to {count:,} connections between trains, and the limit is {MAX_TRANSFERS:,}. "
+            "Let fewer lines share stations, or set `transfer_rate` to 0."
+        )
     found = [np.zeros(0, TRANSFER)]
     for trains in group_by(events["queue"]):
         first = events[trains[0]]

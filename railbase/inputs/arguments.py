@@ -2,6 +2,7 @@
 
 import inspect
 import reprlib
+import sys
 from collections.abc import Callable
 from functools import wraps
 from numbers import Integral, Real
@@ -13,13 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from railbase.errors import InputError
-from railbase.messages import did_you_mean, printable
+from railbase.messages import MAX_DIGITS, brief, did_you_mean, printable
 
 Place = str | PathLike[str]  # a file or a folder
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_LARGEST_WHOLE = 10**MAX_DIGITS - 1
 _WORDS = {int: "a whole number", float: "a number", str: "text", bool: "True or False", PathLike: "a path"}
 _WORDS |= {NoneType: "None"}
 _ABSTRACT = {"Callable": "a function", "Iterable": "a list", "Sequence": "a list", "Mapping": "a dict"}
@@ -70,6 +72,8 @@ def require(what: str, value: Any, annotation: Any) -> None:
         return
     options = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
     kinds = [get_origin(option) or option for option in options]
+    if isinstance(value, int) and abs(value) > (sys.float_info.max if float in kinds else _LARGEST_WHOLE):
+        raise InputError(f"{what} is {brief(value)}, which is too large. Give a smaller number.")
     if not any(_fits(value, kind) for kind in kinds):
         *others, last = dict.fromkeys(map(_word, kinds))
         wanted = f"{', '.join(others)} or {last}" if others else last

@@ -12,6 +12,8 @@ from railbase.errors import InputError
 from railbase.inputs.validation import explain
 
 MAX_CLOCK_S = 100 * 3600
+MAX_AMOUNT = 1e9
+MAX_COUNT = 1_000_000
 
 
 def _seconds(value: Any) -> Any:
@@ -28,9 +30,9 @@ def not_a_flag(value: Any) -> Any:
 
 
 Clock = Annotated[float, BeforeValidator(_seconds), BeforeValidator(not_a_flag), Field(ge=0, le=MAX_CLOCK_S)]
-Amount = Annotated[float, BeforeValidator(not_a_flag), Field(ge=0, le=1e9)]
+Amount = Annotated[float, BeforeValidator(not_a_flag), Field(ge=0, le=MAX_AMOUNT)]
 Positive = Annotated[Amount, Field(gt=0)]
-Count = Annotated[int, BeforeValidator(not_a_flag), Field(ge=0, le=1_000_000)]
+Count = Annotated[int, BeforeValidator(not_a_flag), Field(ge=0, le=MAX_COUNT)]
 Name = Annotated[str, Field(min_length=1)]
 
 

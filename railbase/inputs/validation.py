@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from railbase.errors import InputError
-from railbase.messages import did_you_mean, printable, quote
+from railbase.messages import brief, did_you_mean, printable, quote
 
 Model = TypeVar("Model", bound=BaseModel)
 Location = tuple[str | int, ...]
@@ -108,7 +108,7 @@ def _shown(value: Any) -> str:
         return "a table"
     if isinstance(value, list):
         return f"a list of {len(value)}"
-    return str(value).lower()[:40] if isinstance(value, int | float) else quote(value)
+    return brief(value).lower() if isinstance(value, int | float) else quote(value)
 
 
 def _remedy(fault: Mapping[str, Any]) -> str:

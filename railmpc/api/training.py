@@ -1,10 +1,12 @@
 """Training, from paths."""
 
 from collections.abc import Callable
+from math import inf
 from pathlib import Path
 from typing import Unpack
 
 from controller.relabel import train_in_rounds
+from datagen.generate import MAX_INSTANCES
 from learn.model.ensemble import Ensemble
 from learn.settings import TrainOptions, TrainSettings
 from learn.training.checkpoint import Epoch
@@ -53,7 +55,7 @@ def train(
     chosen = TrainSettings.of(settings)
     Range(0, MAX_ROUNDS).check("number of rounds", rounds)
     if round_instances is not None:
-        Range(1).check("number of instances in a round", round_instances)
+        Range(1, MAX_INSTANCES if rounds else inf).check("number of instances in a round", round_instances)
     opened = as_datasets(datasets)
     if not opened:
         raise InputError("There is no dataset to train on. Give at least one.")

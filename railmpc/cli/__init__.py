@@ -54,6 +54,9 @@ def _run(args: list[str] | None) -> None:
         place = f"{error.filename}: " if error.filename else ""
         errors.print(f"{place}{error.strerror or error}. Put that right, then run the same command again.")
         raise SystemExit(2) from None
+    except MemoryError:
+        errors.print("There is not enough memory for this. Allow the command more, or give it a smaller input.")
+        raise SystemExit(2) from None
 
 
 @app.callback()

@@ -21,6 +21,7 @@ from railmpc.files.tables.unread import STATION_WORDS, Clue, settle
 from railmpc.files.text import Names, fold
 
 MAX_DISTURBANCES = 10_000
+MAX_SURGE_FACTOR = 100
 _KINDS: dict[str, Literal["dwell", "running"]] = {"dwell": "dwell", "running": "running", "run": "running"}
 _DELAY_COLUMNS = {
     "time": ("at", "clock"),
@@ -65,7 +66,7 @@ def read_surges(path: Path | str, case: Case, dialect: Dialect | None = None) ->
         surge = Surge(
             start_s=start_s,
             end_s=end_s + DAY_S if start_s - end_s > DAY_S / 2 or not end_s else end_s,
-            factor=row.number("factor", 0, 100),
+            factor=row.number("factor", 0, MAX_SURGE_FACTOR),
             line=row.name("line", lines, "line") if row.has("line") else None,
             station=row.name("station", stations, "station") if row.has("station") else None,
         )

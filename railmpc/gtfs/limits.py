@@ -1,5 +1,6 @@
 """What a feed may ask for. Each limit lies above real use, and is checked before the work that it bounds."""
 
+from mpc.railway.case import MAX_EVENTS
 from railbase.errors import InputError
 
 MAX_MEMBERS = 100_000  # files in a zip or a folder
@@ -15,8 +16,7 @@ MAX_NAME_CHARACTERS = 255  # a case repeats a name at every call
 
 MAX_ROUTES = 500
 MAX_ROUTE_TRIPS = 10_000  # a train every 90 s, both ways and round the clock, makes 1,920
-MAX_CALLS = 1_000_000  # New York's subway has about 200,000
-MAX_BAND_CALLS = 500_000  # those that frequencies.txt makes, which a few rows can ask for
+MAX_CALLS = MAX_EVENTS  # as many as a case may have; New York's subway has about 200,000
 MIN_BAND_HEADWAY_S = 10  # cable cars come this often
 MAX_STOPS = 20_000
 MAX_STATIONS = 2_000

@@ -11,7 +11,7 @@ from railmpc.gtfs.calendar import Calendar
 from railmpc.gtfs.calls import Unusable, timed_calls
 from railmpc.gtfs.feed import Feed, Record
 from railmpc.gtfs.frequencies import expand, read_band
-from railmpc.gtfs.limits import MAX_BAND_CALLS, MAX_CALLS, MAX_ROUTE_TRIPS, MAX_ROUTES, refuse_over
+from railmpc.gtfs.limits import MAX_CALLS, MAX_ROUTE_TRIPS, MAX_ROUTES, refuse_over
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.routes import Route
 from railmpc.gtfs.stations import Stations, read_stations
@@ -131,7 +131,7 @@ def _refuse_too_many(
     departures = {trip: sum(map(len, bands[trip])) if trip in bands else 1 for trip in rows}
     calls = {trip: len(rows[trip]) * count for trip, count in departures.items()}
     expanded = sum(calls.get(trip, 0) for trip in bands)
-    refuse_over(MAX_BAND_CALLS, expanded, f"{feed.path}, frequencies.txt", "calls in its bands")
+    refuse_over(MAX_CALLS, expanded, f"{feed.path}, frequencies.txt", "calls in its bands")
     refuse_over(MAX_CALLS, sum(calls.values()), feed.path, "calls on the day")
     by_route: Counter[str] = Counter()
     for trip, count in departures.items():

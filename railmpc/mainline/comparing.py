@@ -13,7 +13,7 @@ from mainline.methods.registry import METHODS, require_method, require_solver, r
 from mainline.methods.training import TRAINED, require_fit
 from mainline.model.corridor import Corridor
 from mainline.model.scenario import Railway
-from mainline.settings import METHOD, SCENARIOS, Options
+from mainline.settings import MAX_SCENARIOS, METHOD, SCENARIOS, Options
 from railbase.command import command
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public, require
@@ -68,7 +68,7 @@ def compare(
         time_limit_s: The seconds that the MILP may take on one day.
         progress: Is told a method's name, the days that it has done, and the days wanted.
     """
-    Range(1).check("number of scenarios", scenarios)
+    Range(1, MAX_SCENARIOS).check("number of scenarios", scenarios)
     railway = Railway(corridor)
     options = Options.of({"seed": seed, "solver": solver, "time_limit_s": time_limit_s})
     chosen = _choose([methods] if isinstance(methods, str) else methods, agents)

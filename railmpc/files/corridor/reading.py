@@ -1,5 +1,6 @@
 """Load a corridor from its corridor.toml and the timetable beside it."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
@@ -13,7 +14,7 @@ from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.inputs.fields import Amount, Count, Name, Part
 from railbase.inputs.validation import validate
-from railbase.messages import did_you_mean, quote
+from railbase.messages import brief, did_you_mean, quote
 from railbase.output.versions import refuse_newer
 from railmpc.files.case.reading import TableOptions
 from railmpc.files.corridor.tables import read_trains
@@ -25,8 +26,11 @@ EXAMPLES = Path(__file__).parents[2] / "examples" / "mainline"
 CORRIDOR_FILE = "corridor.toml"
 FORMAT = 1
 MAX_CALLS = 50_000
+MAX_TRACKS = 100
+MAX_HEADWAY_S = 3600
+MAX_DRAWS = 10_000_000  # for one random day: the trains of all its disturbances
 
-Headway = Annotated[Count, Field(ge=1, le=3600)]
+Headway = Annotated[Count, Field(ge=1, le=MAX_HEADWAY_S)]
 Share = Annotated[Amount, Field(le=1)]
 Minutes = Annotated[Amount, Field(le=1440)]
 
@@ -40,7 +44,7 @@ class _Headways(Part):
 class _Station(Part):
     name: Name
     km: Annotated[float, Field(ge=-1e5, le=1e5)]
-    tracks: Annotated[Count, Field(ge=1, le=100)] = 1
+    tracks: Annotated[Count, Field(ge=1, le=MAX_TRACKS)] = 1
     shared: bool = False
     parallel: bool = False
 
@@ -87,7 +91,7 @@ class _File(Part):
                     f"{before.km:g}. List the stations in line order, each at its own `km`"
                 )
         names = [station.name for station in self.stations]
-        if twice := next((name for name in names if names.count(name) > 1), None):
+        if twice := next((name for name, count in Counter(names).items() if count > 1), None):
             raise ValueError(f"station {quote(twice)} appears more than once. Give each its own name")
         if self.stations[-1].parallel:
             raise ValueError(f"the last station, {quote(names[-1])}, has no open track after it. Remove its `parallel`")
@@ -122,6 +126,12 @@ def load_corridor(path: Place, repeats: int | None = None, *, column: Iterable[s
     with ColumnMap.of(column) as mapped:
         pattern = read_trains(table, stations, file.margin, file.tables.dialect(mapped))
     runs = _repeated(path, file, pattern, repeats)
+    times = max(map(len, runs.values()))
+    draws = sum(len(rule.trains or runs) * (1 if rule.repeats == "first" else times) for rule in file.disturbances)
+    if draws > MAX_DRAWS:
+        raise InputError(
+            f"{path}: its disturbances name {draws:,} trains in all, and the limit is {MAX_DRAWS:,}. Give fewer."
+        )
     disturbances = tuple(
         _disturbance(f"{path}, disturbance {number}", rule, runs) for number, rule in enumerate(file.disturbances, 1)
     )
@@ -133,6 +143,8 @@ def load_corridor(path: Place, repeats: int | None = None, *, column: Iterable[s
 
 
 def _repeated(path: Path, file: _File, pattern: list[Train], repeats: int | None) -> dict[str, list[Train]]:
+    if repeats is not None and abs(repeats) > MAX_CALLS:
+        raise InputError(f"{path}: {brief(repeats)} repeats make more than {MAX_CALLS:,} calls. Give fewer.")
     if file.repeat is None and repeats is not None:
         raise InputError(f"{path}: it has no [repeat] table, so it cannot run {repeats} times. Add one.")
     times = repeats if repeats is not None else file.repeat.times if file.repeat else 1

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mainline.model.corridor import Call, Corridor, Event, Station, Train
-from mainline.model.scenario import Delay
+from mainline.model.scenario import MAX_DELAY_S, Delay
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.messages import quote, squeeze
@@ -166,5 +166,5 @@ def read_delays(
         if (visit, event) in lines:
             raise row.error("train", f"has a delay at this place in row {lines[visit, event]} too. Keep one.")
         lines[visit, event] = row.line
-        delays.append(Delay(train, round(unit_s * row.number(units[0], 0, 86400 / unit_s)), station, event))
+        delays.append(Delay(train, round(unit_s * row.number(units[0], 0, MAX_DELAY_S / unit_s)), station, event))
     return delays

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from railbase.errors import InputError
-from railbase.messages import did_you_mean, quote, squeeze
+from railbase.messages import MAX_DIGITS, brief, did_you_mean, quote, squeeze
 from railbase.output.ownership import note_input
 
 MAX_FILE_BYTES = 500_000_000
@@ -55,6 +55,16 @@ def check_expanded(path: Path, size: int) -> None:
     """Refuse a packed file whose content is past the limit."""
     if size > MAX_FILE_BYTES:
         raise InputError(f"{path}: it expands past the limit of {MAX_FILE_BYTES // 10**6} MB. Cut it to what you need.")
+
+
+def long_number(path: Path | str, text: str) -> InputError:
+    """The error for a text whose parser has met a whole number with too many digits."""
+    longest = max(re.finditer(r"\d[\d_]*", text), key=lambda match: len(match[0]))
+    line = text.count("\n", 0, longest.start()) + 1
+    return InputError(
+        f"{path}, line {line}: the number {brief(longest[0], 20)} has more than the limit of {MAX_DIGITS:,} digits. "
+        "Correct it."
+    )
 
 
 def marked_encoding(start: bytes) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from railbase.errors import InputError
 from railbase.messages import quote
-from railmpc.files.text import decode, read_bytes
+from railmpc.files.text import decode, long_number, read_bytes
 
 MAX_JSON_BYTES = 100_000_000
 
@@ -33,8 +33,10 @@ def read_json(path: Path | str) -> dict[str, Any]:
         ) from None
     except InputError:
         raise
-    except (RecursionError, ValueError):
-        raise InputError(f"{path}: its lists are nested too deeply, or a number is too long. Correct it.") from None
+    except RecursionError:
+        raise InputError(f"{path}: its lists are nested too deeply. Check its brackets.") from None
+    except ValueError:
+        raise long_number(path, decoded.text) from None
     if not isinstance(data, dict):
         raise InputError(f"{path}: it holds no JSON object. Put its keys between {{ and }}.")
     return data

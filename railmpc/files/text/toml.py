@@ -8,7 +8,7 @@ from typing import Any
 
 from railbase.errors import InputError
 from railbase.messages import did_you_mean, printable, quote
-from railmpc.files.text import Decoded, decode, read_bytes
+from railmpc.files.text import Decoded, decode, long_number, read_bytes
 
 MAX_TOML_BYTES = 50_000_000
 
@@ -38,6 +38,10 @@ def read_toml(path: Path | str) -> dict[str, Any]:
         raise _syntax_error(path, text, str(error)) from None
     except RecursionError:
         raise InputError(f"{path}: its lists are nested too deeply. Check its brackets.") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise long_number(path, text) from None
 
 
 def locate(path: Path | str, kind: str, file_name: str, examples: Path) -> Path:

@@ -30,7 +30,7 @@ def banded(feed, rows):
 REFUSED = {
     "under the limit of 10 seconds": lambda: banded(FEED, "t,06:00,11:00,1"),
     "14,400 trips on the day": lambda: banded(FEED, "t,00:00,40:00,10"),
-    "720,000 calls in its bands": lambda: banded(long_line(100), "t,00:00,20:00,10"),
+    "2,160,000 calls in its bands": lambda: banded(long_line(300), "t,00:00,20:00,10"),
     "501 routes": lambda: long_line(2, routes=501),
     "2,001 stations": lambda: long_line(2001),
     "201 stops named": lambda: long_line(201, name="Same"),
