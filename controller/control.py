@@ -1,13 +1,14 @@
 """The controller: a state in, a checked plan out, whatever the networks, the solver or a user's code do."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from math import inf
 from time import perf_counter
 
 from controller.approaches.attempt import Attempt
 from controller.fallback import fall_back, faults_of
+from controller.forecast import Forecaster
 from controller.layout import LazyLayout
 from controller.recipe import FALLBACK, Recipe
 from controller.seams.members import Members
@@ -44,6 +45,7 @@ class Controller:
         self._members = Members(model)
         self._terms = OwnTerms(self.recipe.used_terms) if self.recipe.used_terms else None
         self._layout = LazyLayout(case)
+        self._forecaster = Forecaster(case, self.recipe.used_nowcast)
         self._decide = self._prepare()
 
     def step(self, state: State, deadline_s: float | None = None) -> Decision:
@@ -54,6 +56,9 @@ class Controller:
             return self._step(state, began, began + (deadline_s or inf))
 
     def _step(self, state: State, began: float, deadline: float) -> Decision:
+        factors = self._layout.factors = self._forecaster.factors(state.counts)
+        if factors is not None:
+            state = replace(state, forecast=state.forecast * factors[state.events])
         attempt = Attempt(self._problem(state), self.recipe, self._members, deadline, self._layout)
         try:
             self._decide(attempt)
@@ -99,6 +104,7 @@ class Controller:
             require(self.recipe.solver)
         events = self.case.network.events
         state = Plant(self.case, events["planned_s"][len(events) // 2]).state()
+        self._forecaster.factors(state.counts)
         problem = Problem(self.case, state)
         faults_of(problem, problem.plan())
         problem.cost()

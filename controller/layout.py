@@ -3,7 +3,11 @@
 from threading import RLock
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mpc.horizon.day import DayLayout
+from mpc.horizon.riders import RiderLayout
 from mpc.railway.case import Case
 from mpc.simulation.measured import expected_day
 
@@ -13,16 +17,23 @@ class LazyLayout:
 
     Attributes:
         lock: Whoever may share it between threads holds this for a step, as a layout serves one problem at a time.
+        factors: By which the layout's forecast is to be corrected. It is told when they are another array.
     """
 
     def __init__(self, case: Case) -> None:
         self.lock = RLock()
+        self.factors: NDArray[np.float64] | None = None
+        self._told = self.factors
         self._case = case
         self._layout: DayLayout | None = None
 
     def __call__(self) -> DayLayout:
         if self._layout is None:
-            self._layout = DayLayout(self._case, expected_day(self._case).forecast)
+            kind = RiderLayout if self._case.journeys else DayLayout
+            self._layout = kind(self._case, expected_day(self._case).forecast)
+        if self.factors is not self._told:
+            self._layout.expect(self.factors)
+            self._told = self.factors
         return self._layout
 
     def __reduce__(self) -> tuple[Any, ...]:

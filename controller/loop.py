@@ -44,10 +44,13 @@ def drive(
     return record
 
 
-def run_so_far(plant: Plant, approach: str, seed: int | None, disturbances: Disturbances, steps: list[Step]) -> Run:
+def run_so_far(
+    plant: Plant, approach: str, seed: int | None, disturbances: Disturbances, steps: list[Step], actual: bool = False
+) -> Run:
     """The record of a plant that `steps` have brought to where it is."""
     outcomes = plant.outcomes[: np.searchsorted(plant.case.network.events["planned_s"], plant.now_s)]
-    return Run(plant.case, approach, plant.start_s, plant.now_s, seed, disturbances, plant.day, outcomes, steps)
+    period_s = plant.start_s, plant.now_s
+    return Run(plant.case, approach, *period_s, seed, disturbances, plant.day, outcomes, steps, actual)
 
 
 def check_steps(steps: int) -> int:

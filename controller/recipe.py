@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 
+from controller.forecast import Nowcast
 from controller.registry import APPROACHES, LINEAR, OWN, Approach, find_approach
 from controller.seams.members import Model
 from controller.seams.protocols import Policy
 from controller.settings import APPROACH, ControlSettings
 from learn.model.ensemble import Ensemble
 from learn.model.store import shipped_ensemble
+from learn.nowcast.ratio import ratio_rule
 from mpc.cost.own import CostTerm
 from railbase.errors import InputError
 from railbase.messages import printable, quote
@@ -68,6 +70,14 @@ class Recipe:
     def used_terms(self) -> tuple[CostTerm, ...]:
         """The cost terms that the approach minimises."""
         return self.cost_terms if self.entry.searches else ()
+
+    @property
+    def used_nowcast(self) -> Nowcast | None:
+        """What corrects the approach's forecast."""
+        name = self.settings.nowcast or ("ratio" if self.entry.searches else "none")
+        if name not in ("ratio", "none"):
+            raise InputError(f"There is no nowcast {quote(name)}. Choose ratio or none.")
+        return ratio_rule if name == "ratio" else None
 
     def identities(self) -> dict[str, str | None]:
         """What tells its objects from any others. Ask before they run, as that may change them."""

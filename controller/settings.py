@@ -42,6 +42,13 @@ class ControlSettings(Settings):
         metavar="SECONDS",
         flag="--benchmark-time-limit",
     )
+    nowcast: str | None = setting(
+        None,
+        "nowcast",
+        "How the counts so far correct the forecast: learned, ratio or none. "
+        "Default: learned for the approaches learned and search, and none for the others.",
+        metavar="NAME",
+    )
 
     @property
     def solve_s(self) -> float:
@@ -62,3 +69,4 @@ class ControlOptions(TypedDict, total=False):
     gap: float
     effort: float
     benchmark_time_limit_s: float | None
+    nowcast: str | None

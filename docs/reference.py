@@ -24,11 +24,13 @@ This page describes everything that `import railmpc` exports. These names are pu
 packages are internal. [Using railmpc from Python](python.md) is the shorter introduction. The page is made from the
 docstrings by `make docs`, and your editor shows the same text with the types."""
 SECTIONS = {
-    "Cases": "load_case save_case Case import_gtfs Imported",
-    "Running and comparing": "simulate load_run Run Step verify Audit Fault compare Comparison write_report",
+    "Cases": "load_case save_case Case Journeys Standards import_gtfs Imported",
+    "Running and comparing": (
+        "simulate load_run Run Step Riders Verdict verify Audit Fault compare Comparison write_report"
+    ),
     "What goes wrong in a day": "Disturbances Delay Surge",
     "Planning step by step": (
-        "Controller Decision Plant plan State Plan Later state_from_json state_to_json write_program"
+        "Controller Decision Plant plan State Counts Plan Later state_from_json state_to_json write_program"
     ),
     "Your own code": "Policy Proposer Proposal CostTerm Departure Situation Calls Legs",
     "Datasets and models": "generate Progress merge summarise Summary Dataset Instance train Epoch load_model Ensemble",
@@ -42,7 +44,9 @@ SETTINGS: dict[str, type[Settings]] = {
 }
 # Methods that serve railmpc's own packages, on classes that users also meet.
 INTERNAL = {
-    "Case": "network",
+    "Case": "network paths section_km",
+    "Journeys": "ends describe dump of",
+    "Standards": "priced",
     "Dataset": "group stored reading",
     "Delay": "event",
     "Ensemble": "check_fits propose",

@@ -13,9 +13,14 @@ from mpc.cost.term import Departure as Departure
 from mpc.horizon.names import Calls as Calls
 from mpc.horizon.names import Legs as Legs
 from mpc.railway.case import Case as Case
+from mpc.railway.journeys import Journeys as Journeys
+from mpc.railway.standards import Standards as Standards
+from mpc.railway.state import Counts as Counts
 from mpc.railway.state import Later as Later
 from mpc.railway.state import Plan as Plan
 from mpc.railway.state import State as State
+from mpc.riders.figures import Riders as Riders
+from mpc.riders.figures import Verdict as Verdict
 from mpc.search.decode import Proposal as Proposal
 from mpc.simulation.disturbances import Delay as Delay
 from mpc.simulation.disturbances import Disturbances as Disturbances

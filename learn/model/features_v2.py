@@ -122,6 +122,8 @@ def _draft(
                 source = horizon.calls[horizon.transfers[k]["source"]]
                 room = horizon.legs[source["leg"]]["regular_units"] * source["unit_capacity"]
                 come[c] += horizon.transfers[k]["rate"] * min(source["fresh"], room)
+            if len(horizon.riders):
+                come[c] = horizon.riders[c]["load"]
     for k in range(len(free)):
         leg = horizon.legs[free[k]]
         c = leg["call"]

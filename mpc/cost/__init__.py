@@ -4,10 +4,10 @@ The evaluator, the search and the formulation know only the sums below. To add a
 `TERM` in `TERMS`.
 """
 
-from mpc.cost import lateness, own, passengers, running
+from mpc.cost import lateness, own, passengers, riders, running, standards
 from mpc.cost.term import summed
 
-TERMS = (passengers.TERM, running.TERM, lateness.TERM, own.TERM)
+TERMS = (passengers.TERM, riders.TERM, running.TERM, lateness.TERM, standards.TERM, own.TERM)
 
 call_cost = summed(term.call_cost for term in TERMS)
 call_marginal = summed(term.call_marginal for term in TERMS)

@@ -12,10 +12,10 @@ LATE_LOAD = 0.1  # the search charges a second of lateness as if this share of a
 TOLERATED_S = 27.0
 
 
-def late_price(case: Case) -> float:
+def late_price(case: Case, passenger_weight: float) -> float:
     """What the search adds to the cost for each second that a call is late."""
     capacity = sum(line.unit_capacity for line in case.lines) / len(case.lines)
-    return LATE_LOAD * capacity * case.control.passenger_weight + TIE_BREAK
+    return LATE_LOAD * capacity * passenger_weight + TIE_BREAK
 
 
 @inlined

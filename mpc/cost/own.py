@@ -45,8 +45,8 @@ class OwnTerms:
             total = _add(total, part)
 
         @numba.cfunc(numba.float64(*_FIELDS))
-        def bridge(line, stop, due_s, window_s, room, units, late_s, queue, on, off, gap_s, backlog_s):  # type: ignore[no-untyped-def]
-            value = total(Departure(line, stop, due_s, window_s, room, units, late_s, queue, on, off, gap_s, backlog_s))
+        def bridge(a, b, c, d, e, f, g, h, i, j, k, m, n, p, q, r):  # type: ignore[no-untyped-def]
+            value = total(Departure(a, b, c, d, e, f, g, h, i, j, k, m, n, p, q, r))  # a C function takes no *fields
             return value if np.isfinite(value) else 0.0
 
         self._bridge = bridge

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import reduce
+from math import inf
 from typing import Any, NamedTuple
 
 from mpc.cost.symbols import Symbols
@@ -26,6 +27,10 @@ class Departure(NamedTuple):
         left_behind: The passengers for whom it has no room.
         uncounted_s: The part of `late_s` before `queue` is counted, or after the day is over. Without a delay, 0.
         backlog_s: The passenger-seconds of those who come in later windows while it is overdue. Without a delay, 0.
+        leaving_share: With journeys, the share of `boarded` who get off at the next stop. Otherwise 1.
+        next_train_s: With journeys, how long those left behind wait for a train that goes their way. Otherwise 0.
+        arrival_rate: With journeys, the riders a second who have lately come to the platform. Otherwise 0.
+        caught_s: With journeys, the seconds gained by those who came after `planned_s`, if it takes them. Otherwise 0.
     """
 
     line: int
@@ -40,6 +45,10 @@ class Departure(NamedTuple):
     left_behind: float
     uncounted_s: float = 0.0
     backlog_s: float = 0.0
+    leaving_share: float = 1.0
+    next_train_s: float = 0.0
+    arrival_rate: float = 0.0
+    caught_s: float = 0.0
 
 
 class Prices(NamedTuple):
@@ -49,6 +58,11 @@ class Prices(NamedTuple):
     cost_weight: float
     late_price: float
     own_terms: int  # the address of the user's compiled terms, or 0
+    rider_weight: float = 0.0  # with journeys, it takes the place of `passenger_weight`
+    max_load: float = inf  # this and the rest are the horizon's
+    max_wait_s: float = inf
+    punctual_s: float = inf
+    breach_price: float = 0.0
 
 
 # What a call's marginal is taken of: one passenger more, or one second. The last two are what a change of length
@@ -109,6 +123,10 @@ def by_differences(cost: CallCost) -> CallMarginal:
             left_behind=at.left_behind + off,
             uncounted_s=at.uncounted_s,
             backlog_s=at.backlog_s,
+            leaving_share=at.leaving_share,
+            next_train_s=at.next_train_s,
+            arrival_rate=at.arrival_rate,
+            caught_s=at.caught_s,
         )
         return cost(prices, other) - cost(prices, at)
 

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from mpc.cost import call_cost, call_marginal, legs_cost, scored_call_cost, scored_legs_cost
 from mpc.cost.term import BOARDED, LEFT_BEHIND, QUEUE, Departure, Prices
 from mpc.evaluator.schedule import PASS_WORK, Schedule
-from mpc.horizon.layout import Horizon, copied
+from mpc.horizon.layout import Horizon
 from mpc.railway.boarding import board
 from mpc.railway.network import NONE
 from railbase.compiled import inlined, kernel
+from railbase.records import copied
 
 EVERY_EVENT = 2**31
 BEYOND = 2  # the trains of each queue that are always carried past the services that were asked for
@@ -22,29 +23,42 @@ FULL_FROM = 1e-6  # passengers left behind: from here on, one more who comes is 
 def prices_of(horizon: Horizon, schedule: Schedule) -> Prices:
     """The weights of the cost terms."""
     tally = schedule.tally[0]
-    return Prices(horizon.passenger_weight, horizon.cost_weight, tally["late_price"], tally["own_terms"])
+    with_journeys = len(horizon.riders) > 0
+    return Prices(
+        passenger_weight=0.0 if with_journeys else horizon.passenger_weight,
+        cost_weight=horizon.cost_weight,
+        late_price=tally["late_price"],
+        own_terms=tally["own_terms"],
+        rider_weight=horizon.passenger_weight if with_journeys else 0.0,
+        max_load=horizon.max_load,
+        max_wait_s=horizon.max_wait_s,
+        punctual_s=horizon.punctual_s,
+        breach_price=horizon.breach_price,
+    )
 
 
 @kernel
 def _overrun(
     calls: NDArray[Any], queues: NDArray[Any], c: int, overlap_s: float, late_s: float
-) -> tuple[float, float, float]:
-    """Follow a queue through the windows between two moments: those who come, its `uncounted_s`, and its `backlog_s`.
+) -> tuple[float, float, float, float]:
+    """Follow a queue between two moments, and return those who come, `uncounted_s`, `backlog_s` and `caught_s`.
 
     The plant counts a queue at each planned departure and charges that count until the next, and so does this.
     """
     queue = queues[calls[c]["queue"]]
     until_s = min(late_s, queue["closes_s"] - calls[c]["planned_s"])
-    come = backlog_s = opens_s = 0.0
+    come = backlog_s = caught_s = opens_s = 0.0
     while opens_s < until_s:
         known = c < queue["stop"]
         ends_s = opens_s + calls[c]["window_s"] if known else until_s
         within_s = max(min(ends_s, until_s) - max(opens_s, overlap_s), 0.0)
         backlog_s += come * within_s
-        come += calls[c]["rate"] * within_s if known else 0.0
+        coming = calls[c]["rate"] * within_s if known else 0.0
+        come += coming
+        caught_s += coming * ends_s
         opens_s = ends_s
         c += 1
-    return come, late_s - max(until_s - overlap_s, 0.0), backlog_s
+    return come, late_s - max(until_s - overlap_s, 0.0), backlog_s, caught_s
 
 
 @inlined
@@ -54,10 +68,24 @@ def depart(
     """Board a call, which finds `queue` at its planned time, or `overlap_s` later as the train ahead leaves."""
     call = horizon.calls[c]
     come = call["rate"] * late_s
+    caught_s = come * call["window_s"]
     uncounted_s = backlog_s = 0.0
     if late_s > call["window_s"] or overlap_s > 0:
-        come, uncounted_s, backlog_s = _overrun(horizon.calls, horizon.queues, c, overlap_s, late_s)
-    boarded, left_behind = board(queue + call["inflow"] + transfers + come, units, call["unit_capacity"])
+        come, uncounted_s, backlog_s, caught_s = _overrun(horizon.calls, horizon.queues, c, overlap_s, late_s)
+    waiting = queue + call["inflow"] + transfers + come
+    leaving_share = 1.0
+    next_train_s = arrival_rate = 0.0
+    if len(horizon.riders):
+        rider = horizon.riders[c]
+        waiting = max(waiting + rider["inflow"], 0.0)
+        leaving_share = rider["leaving_share"]
+        next_train_s = rider["next_s"]
+        arrival_rate = rider["rate"]
+        if next_train_s < call["window_s"]:  # another line would have taken them sooner
+            caught_s *= next_train_s / call["window_s"]
+    else:
+        caught_s = 0.0
+    boarded, left_behind = board(waiting, units, call["unit_capacity"])
     return Departure(
         line=int(call["line"]),
         station=int(call["station"]),
@@ -71,6 +99,10 @@ def depart(
         left_behind=left_behind,
         uncounted_s=uncounted_s,
         backlog_s=backlog_s,
+        leaving_share=leaving_share,
+        next_train_s=next_train_s,
+        arrival_rate=arrival_rate,
+        caught_s=caught_s,
     )
 
 

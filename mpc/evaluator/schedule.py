@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.horizon.layout import Horizon, record
+from mpc.horizon.layout import Horizon
 from railbase.bundles import by_address
+from railbase.records import record
 
 # hold_s is a decision: leave no sooner than this. wait_s is what the depot forces. Both are lateness, as late_s is.
 TIME = record("queued logged", "late_s hold_s wait_s")

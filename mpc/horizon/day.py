@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.horizon import build_horizon, fill_calls, new_moves
-from mpc.horizon.layout import Horizon, copied, record
+from mpc.horizon.layout import Horizon
 from mpc.horizon.outlook import outlook_of
 from mpc.railway.case import Case
 from mpc.railway.depots import RETURN, TOLERANCE_S
 from mpc.railway.network import NONE
 from mpc.railway.state import State
 from railbase.compiled import kernel
+from railbase.records import copied, record
 
 ALONG = record("event", "energy")  # the calls, leg by leg, with the energy up to and including each
 _TIMES = ("arrival_s", "departure_s", "expected_arrival_s", "expected_departure_s")
@@ -42,9 +43,9 @@ class DayLayout:
 
     def __init__(self, case: Case, forecast: NDArray[np.float64]) -> None:
         self.case = case
-        self.forecast = forecast
+        self.forecast = self._uncorrected = forecast
         self.memory: Any = None
-        network = case.network
+        self._network = network = case.network
         events = network.events
         nothing = np.zeros(0)
         nobody = np.zeros(len(network.queues))
@@ -87,7 +88,7 @@ class DayLayout:
 
     def horizon(self, state: State) -> Horizon:
         """The problem of a state, which past its end is only the timetable."""
-        network = self.case.network
+        network = self._network
         dawn = self._dawn
         first = state.first
         whole, news, revised = self._take_in(state)
@@ -108,6 +109,12 @@ class DayLayout:
         return dawn._replace(
             queues=queues, legs=legs, moves=moves, moves_from=moves_from, depot_stock=state.depot_stock
         )
+
+    def expect(self, factors: NDArray[np.float64] | None) -> None:
+        """Past a state's own forecast, expect the layout's first one times a factor for each event."""
+        self.forecast = self._uncorrected if factors is None else self._uncorrected * factors
+        self._state.forecast[:] = self.forecast
+        self._passengers.spoil(np.arange(len(self.position)))
 
     def spoil(self, events: NDArray[Any]) -> None:
         """Note that the user of a horizon has changed the bounds of these events' calls."""

@@ -6,17 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from railbase.bundles import by_address
-
-
-def record(integers: str, floats: str) -> np.dtype[Any]:
-    """A record type with 32-bit integer and 64-bit float fields."""
-    return np.dtype([(n, "i4") for n in integers.split()] + [(n, "f8") for n in floats.split()], align=True)
-
-
-def copied(records: NDArray[Any]) -> NDArray[Any]:
-    """A copy made as bytes, which is many times faster than NumPy's field by field."""
-    return records.view(np.uint8).copy().view(records.dtype)
-
+from railbase.records import record
 
 CALL = record(
     # event: its index in the network. The links are indices among the calls, NONE where that train has departed or
@@ -53,6 +43,10 @@ FEED = record("source target", "rate")
 # From call `quiet` on, the state forces no lateness by itself.
 QUEUE = record("first stop quiet", "overlap_s come closes_s gives_way_until_s")
 
+# With journeys, beside each call. `inflow` adds to the call's own. `load` is who would be aboard with room for all.
+# The others are `Departure`'s `leaving_share`, `next_train_s` and `arrival_rate`.
+RIDER = record("", "inflow load leaving_share next_s rate")
+
 STRETCH = record("queue first stop", "")  # successive calls of one queue
 
 
@@ -70,6 +64,11 @@ class Horizon(NamedTuple):
     depot_stock: NDArray[np.int32]
     passenger_weight: float
     cost_weight: float
+    riders: NDArray[Any] = np.zeros(0, RIDER)  # empty unless it plans for journeys
+    max_load: float = np.inf  # the standards, each infinite if it is not stated, and the price of breaking any
+    max_wait_s: float = np.inf
+    punctual_s: float = np.inf
+    breach_price: float = 0.0
 
     @property
     def queues_from(self) -> NDArray[np.int32]:

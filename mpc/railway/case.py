@@ -3,14 +3,20 @@
 from functools import cached_property
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_serializer, model_validator
 
+from mpc.railway.journeys import Journeys, Walk
 from mpc.railway.network import Network, build_network
 from mpc.railway.parts import Control, Depot, Line, refuse_repeats
+from mpc.railway.paths import PathChoice, Paths, find_paths
 from mpc.railway.runnable import refuse_unrunnable
+from mpc.railway.standards import Standards
 from railbase.inputs.fields import Part
 
 MAX_EVENTS = 2_000_000
+FOR_JOURNEYS: dict[str, Any] = {"journeys": None, "path_choice": "quickest", "walks": [], "standards": None}
 
 
 class Case(Part):
@@ -25,6 +31,11 @@ class Case(Part):
         control: The step, the horizon and the weights of the cost.
         depots: The depots, with their units.
         lines: The lines, each with its timetable, its rules and its demand.
+        journeys: The riders' trips from station to station, if the case has them. Give them as a list of rows, each
+            with a start, an end, an origin, a destination and a number of trips.
+        path_choice: Whether riders take the `quickest` path, or also count the wait for `frequent` trains.
+        walks: The pairs of stations between which riders may walk.
+        standards: What the operator promises to riders, and the prices of their time and of running.
     """
 
     format: Literal[1] = 1
@@ -32,6 +43,10 @@ class Case(Part):
     control: Control
     depots: list[Depot] = Field(min_length=1)
     lines: list[Line] = Field(min_length=1)
+    journeys: Journeys | None = None
+    path_choice: PathChoice = "quickest"
+    walks: list[Walk] = []
+    standards: Standards | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -57,7 +72,30 @@ class Case(Part):
         if (count := sum(line.event_count() for line in self.lines)) > MAX_EVENTS:
             raise ValueError(f"the day has {count:,} calls, and the limit is {MAX_EVENTS:,}. Run fewer services.")
         refuse_unrunnable(self.network, self.depots)
+        self._check_journeys()
         return self
+
+    def _check_journeys(self) -> None:
+        if self.journeys is None:
+            for key in (key for key, default in FOR_JOURNEYS.items() if getattr(self, key) != default):
+                raise ValueError(f"`{key}` is about riders' journeys, and the case has none. Add `journeys`.")
+            return
+        if self.standards and self.standards.priced:
+            for line in (line for line in self.lines if not line.lengths_m):
+                raise ValueError(f'line "{line.name}": `unit_km_price` needs its `lengths_m`. Add them.')
+        self.paths.refuse_unjoined(self.journeys)
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, dump: Any) -> Any:
+        """Outputs know a case by its dump, so keys that it does not use must stay out of that."""
+        return {key: value for key, value in dump(self).items() if self.journeys or key not in FOR_JOURNEYS}
+
+    def without_journeys(self) -> "Case":
+        """Return the case with its passengers counted section by section, as in the paper."""
+        if self.journeys is None:
+            return self
+        kept = {key: getattr(self, key) for key in type(self).model_fields if key not in FOR_JOURNEYS}
+        return Case.model_construct(**kept)
 
     @property
     def stations(self) -> list[str]:
@@ -68,3 +106,18 @@ class Case(Part):
     def network(self) -> Network:
         """The day's events as arrays. `model_copy` keeps them, so build a changed case with `model_validate`."""
         return build_network(self.lines, [depot.name for depot in self.depots], self.control.step_s)
+
+    @cached_property
+    def paths(self) -> Paths:
+        """The way that a rider takes between any two stations."""
+        return find_paths(self.network, self.walks, self.path_choice)
+
+    @cached_property
+    def section_km(self) -> NDArray[np.float64]:
+        """For each event, the distance to the next stop. It is NaN on a line without lengths."""
+        lengths_m = [line.length_by_section_m() for line in self.lines]
+        by_queue = [
+            lengths_m[queue.line].get((queue.station, queue.towards), np.nan) if queue.towards else 0.0
+            for queue in self.network.queues
+        ]
+        return np.array(by_queue)[self.network.events["queue"]] / 1000

@@ -127,9 +127,19 @@ class Line(Part):
         along = dict(zip(self.stations, accumulate(self.section_energy(), initial=0.0), strict=True))
         found = {}
         for a, b in self.sections():
-            length_m = self.other_lengths_m.get(f"{a}_{b}") or self.other_lengths_m.get(f"{b}_{a}")
+            length_m = self._other_length_m(a, b)
             found[a, b] = traction.energy(length_m) if length_m else abs(along[b] - along[a])
         return found
+
+    def length_by_section_m(self) -> dict[tuple[str, str], float]:
+        """The length of each of `sections`, found like its energy. Empty if the line has no `lengths_m`."""
+        if not self.lengths_m:
+            return {}
+        along = dict(zip(self.stations, accumulate(self.lengths_m, initial=0.0), strict=True))
+        return {(a, b): self._other_length_m(a, b) or abs(along[b] - along[a]) for a, b in self.sections()}
+
+    def _other_length_m(self, a: str, b: str) -> float | None:
+        return self.other_lengths_m.get(f"{a}_{b}") or self.other_lengths_m.get(f"{b}_{a}")
 
     def starts_s(self) -> list[float]:
         """Each service's planned departure from its first stop."""

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+COUNT_S = 900  # the length of the slots in which riders are counted
+
 
 @dataclass(frozen=True, eq=False)
 class Later:
@@ -53,6 +55,28 @@ class Plan:
 
 
 @dataclass(frozen=True, eq=False)
+class Counts:
+    """The riders who have come so far today.
+
+    Each table has a column for each quarter of an hour that has ended since midnight. It has a row for each of the
+    case's stations if the case has journeys, and otherwise for each queue.
+
+    Attributes:
+        riders: Those who were counted, or NaN where nobody counted.
+        forecast: Those who had been expected, if that was not the case's demand.
+    """
+
+    riders: NDArray[np.float64]
+    forecast: NDArray[np.float64] | None = None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Counts) and self._bytes() == other._bytes()
+
+    def _bytes(self) -> list[bytes | None]:
+        return [None if table is None else table.tobytes() for table in (self.riders, self.forecast)]
+
+
+@dataclass(frozen=True, eq=False)
 class State:
     """The railway at one moment, and the forecast of demand.
 
@@ -74,6 +98,10 @@ class State:
         depot_stock: For each of the case's depots, the units that are ready now.
         returning: The units that are on their way to a depot, as rows of `depot`, `units` and `ready_s`.
         plan: The previous step's plan, if there is one.
+        aboard: With journeys, the riders who are truly aboard each call that has departed. `boarded` and `queues`
+            go on counting by section, for the approaches that plan that way. By default, the forecast's load.
+        left_behind: With journeys, for each queue, the riders whom a full train has left behind and who still wait.
+        counts: The riders who have come so far, from which the controller corrects the forecast.
     """
 
     now_s: float
@@ -90,6 +118,9 @@ class State:
     depot_stock: NDArray[np.int32]
     returning: NDArray[Any]
     plan: Plan | None = None
+    aboard: NDArray[np.float64] | None = None
+    left_behind: NDArray[np.float64] | None = None
+    counts: Counts | None = None
 
     @property
     def events(self) -> slice:

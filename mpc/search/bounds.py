@@ -20,7 +20,7 @@ def bound_span(horizon: Horizon, schedule: Schedule, trial: Trial, k: int) -> No
     """Bound the cost of one unit more, and of one fewer, by the marginal costs along a span."""
     prices = prices_of(horizon, schedule)
     span = trial.spans[k]
-    up = down = 0.0
+    up = down = shed = 0.0  # shed: those who would not be aboard with a unit fewer, as they found no room before
     for leg in horizon.legs[span["first"] : span["stop"]]:
         running = leg_marginal(prices, leg, UNIT)
         up += running
@@ -35,7 +35,8 @@ def bound_span(horizon: Horizon, schedule: Schedule, trial: Trial, k: int) -> No
             if displaced > 0:
                 value = left_value(horizon, schedule, c, departure)
                 up -= value * min(departure.left_behind, departure.unit_capacity)
-                down += value * displaced
+                down += value * max(displaced - shed, 0.0)
+            shed = max(shed, displaced) * (1 - departure.leaving_share)
             up += call_marginal(prices, departure, ONE_UNIT_MORE)
             down += call_marginal(prices, departure, ONE_UNIT_FEWER)
             c = horizon.calls[c]["next"]

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from mpc.evaluator.depots import drawn_by
 from mpc.evaluator.schedule import Schedule
-from mpc.horizon.layout import Horizon, record
+from mpc.horizon.layout import Horizon
 from mpc.railway.depots import TOLERANCE_S
 from mpc.railway.network import NONE
 from railbase.compiled import inlined, kernel
+from railbase.records import record
 
 # change: the units that it carries beyond the loaded schedule's, from `least` to `most`. Its user gives `tail` and
 # `head` as moves. next_out and next_in list the arcs of a node.

@@ -30,6 +30,8 @@ def _add_waiting(horizon: Horizon, weight: float, costs: NDArray[np.float64]) ->
             come = call["fresh"] + call["inflow"]
             for k in range(call["transfers_from"], call["transfers_to"]):
                 come += horizon.transfers[k]["rate"] * horizon.calls[horizon.transfers[k]["source"]]["fresh"]
+            if len(horizon.riders):
+                come = horizon.riders[c]["load"]
             come -= horizon.legs[call["leg"]]["min_units"] * call["unit_capacity"]
             for extra in range(costs.shape[1]):
                 costs[call["leg"], extra] += weight * call["window_s"] * max(come - extra * call["unit_capacity"], 0.0)

@@ -126,7 +126,8 @@ class Search:
         tally = schedule.tally[0]
         commit(schedule)
         tally["spare_s"] = max(self.problem.spare_s(), 0)
-        cost = carry(horizon, schedule, max(lengths_until_s, holds_until_s) + SIGHT_S)
+        sight_s = inf if len(horizon.riders) else SIGHT_S  # with journeys, a train's load needs all its earlier stops
+        cost = carry(horizon, schedule, max(lengths_until_s, holds_until_s) + sight_s)
         price(horizon, schedule)
         tally["work"] = tally["gained"] = 0
         limit = int(min(self.work, ENDLESS))
@@ -175,7 +176,8 @@ class Search:
         self.work = work
 
     def _run_at(self, rise: float) -> None:
-        self.problem.schedule.tally["late_price"] = rise * late_price(self.problem.case)
+        problem = self.problem
+        problem.schedule.tally["late_price"] = rise * late_price(problem.case, problem.horizon.passenger_weight)
         self.take_up()
         self.run(AT_A_NEW_PRICE)
 

@@ -10,9 +10,11 @@ from mpc.evaluator.changes import commit, set_units
 from mpc.evaluator.flows import FULL_FROM, depart, prices_of, queue_behind
 from mpc.evaluator.schedule import Schedule
 from mpc.evaluator.timing import undo
-from mpc.horizon.layout import Horizon, record
+from mpc.horizon.layout import Horizon
+from mpc.search.through import follow_riders
 from railbase.bundles import by_address
 from railbase.compiled import inlined, kernel
+from railbase.records import record
 
 MIN_GAIN = 1e-7
 MAX_CHANGES = 128
@@ -44,6 +46,7 @@ class Trial(NamedTuple):
     extents: NDArray[Any]  # of EXTENT, per queue
     touched: NDArray[np.int32]  # queues
     counts: NDArray[Any]  # one COUNTS
+    saved: NDArray[Any]  # of SAVED: the flows that a trial with journeys must put back
 
 
 @kernel
@@ -119,6 +122,7 @@ def _mark_touched(horizon: Horizon, schedule: Schedule, trial: Trial) -> float:
 def cost_change(horizon: Horizon, schedule: Schedule, trial: Trial, keep: bool) -> float:
     """What the trial adds to the cost: exact in the queues that it touches, and to first order through transfers.
 
+    With journeys it is exact along each train too.
     It is infinite if the trial reaches past the calls that were carried, or adds more lateness than there is to spare.
     If `keep`, the trial becomes the schedule.
     """
@@ -129,6 +133,9 @@ def cost_change(horizon: Horizon, schedule: Schedule, trial: Trial, keep: bool) 
     total = np.inf if added_s > schedule.tally[0]["spare_s"] else 0.0
     for entry in trial.changes[: counts["changes"]]:
         total += entry["cost"]
+    if len(horizon.riders):
+        total += follow_riders(horizon, schedule, trial.extents, trial.touched, counts["touched"], trial.saved, keep)
+        counts["touched"] = 0
     for touched in trial.touched[: counts["touched"]]:
         extent = trial.extents[touched]
         stop = extent["stop"]

@@ -6,8 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.case import Case
+from mpc.railway.journeys import Journeys
 from mpc.railway.network import NONE, Network, group_by
+from mpc.railway.parts import Demand
+from mpc.simulation.actual import check_actual
 from mpc.simulation.disturbances import MAX_DELAY_S, Disturbances
+from mpc.simulation.journeys import draw_journeys
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,16 +25,25 @@ class Day:
     forecast_early: NDArray[np.float64]
     dwell_delay_s: NDArray[np.float64]  # per event, on its departure
     running_delay_s: NDArray[np.float64]  # per event, on its arrival
+    journeys: Journeys | None = None  # those that are really made, if the case has journeys
 
 
-def draw_day(case: Case, seed: int | None = None, disturbances: Disturbances | None = None) -> Day:
+def draw_day(
+    case: Case, seed: int | None = None, disturbances: Disturbances | None = None, actual: Case | None = None
+) -> Day:
     """Draw demand and fleets from a seed, or without one take the case as it stands.
+
+    The demand is that of `actual` if it is given. With that, or with journeys, the forecast is the case's own demand.
+    Otherwise it knows what was drawn, as in the paper.
 
     Demand, fleets, forecast errors and delays each have their own random stream, so adding one changes no other.
     """
     network = case.network
     trouble = disturbances or Disturbances()
-    demand, fleets, errors, delays = np.random.default_rng(seed or 0).spawn(4)
+    demand, fleets, errors, delays, riders = np.random.default_rng(seed or 0).spawn(5)
+    if actual:
+        check_actual(case, actual)
+    true = actual or case
     fleet = [
         fleets.integers(*depot.units_range, endpoint=True) if seed is not None and depot.units_range else depot.units
         for depot in case.depots
@@ -39,19 +52,23 @@ def draw_day(case: Case, seed: int | None = None, disturbances: Disturbances | N
     arrivals = np.zeros((2, len(events)))
     early = np.zeros((2, len(network.queues)))
     spread = np.sqrt(np.log1p(trouble.forecast_error**2))
-    slots = [np.array(line.demand.slots) for line in case.lines]
+    true_demand = {line.name: line.demand for line in true.lines}
+    slots = {id(line.demand): np.array(line.demand.slots).ravel() for line in (*case.lines, *true.lines)}
     for index, (queue, trains) in enumerate(zip(network.queues, group_by(events["queue"]), strict=True)):
         if queue.towards is None:
             continue
-        counts = np.array(case.lines[queue.line].demand.sections[f"{queue.station}_{queue.towards}"])
+        line = case.lines[queue.line]
+        tables: tuple[Demand, Demand] = true_demand[line.name], line.demand
+        counts, believed = (np.array(table.sections[f"{queue.station}_{queue.towards}"]) for table in tables)
         counts = counts if seed is None else demand.poisson(counts)
-        believed = counts * errors.lognormal(-(spread**2) / 2, spread, len(counts))
+        believed = believed if actual or case.journeys else counts
+        believed = believed * errors.lognormal(-(spread**2) / 2, spread, len(believed))
         edges_s = np.append(
             events["planned_s"][trains], events["planned_s"][trains[-1]] + events["window_s"][trains[-1]]
         )
         for row, table in enumerate((counts, believed)):
             totals = np.cumsum(table)
-            come = np.interp(edges_s, slots[queue.line].ravel(), np.column_stack([totals - table, totals]).ravel())
+            come = np.interp(edges_s, slots[id(tables[row])], np.column_stack([totals - table, totals]).ravel())
             arrivals[row, trains] = np.maximum(np.diff(come), 0)
             early[row, index] = come[0]
 
@@ -61,9 +78,11 @@ def draw_day(case: Case, seed: int | None = None, disturbances: Disturbances | N
         within_s = np.maximum(np.minimum(ends_s, surge.end_s) - np.maximum(starts_s, surge.start_s), 0)
         share = np.isin(events["queue"], surge.queues(network)) * within_s / np.maximum(events["window_s"], 1e-9)
         arrivals[0] *= 1 + (surge.factor - 1) * share
-    return Day(
-        np.array(fleet, np.int32), arrivals[0], early[0], arrivals[1], early[1], *_delays(network, trouble, delays)
-    )
+    journeys = None
+    if case.journeys and true.journeys:
+        journeys = draw_journeys(case, true.journeys, None if seed is None else riders, trouble.surges)
+    dwell_s, running_s = _delays(network, trouble, delays)
+    return Day(np.array(fleet, np.int32), arrivals[0], early[0], arrivals[1], early[1], dwell_s, running_s, journeys)
 
 
 def _delays(network: Network, trouble: Disturbances, random: np.random.Generator) -> tuple[NDArray[np.float64], ...]:

@@ -10,7 +10,8 @@ from mpc.horizon.outlook import outlook_of, state_events
 from mpc.railway.case import Case
 from mpc.railway.depots import RETURN
 from mpc.railway.network import NONE, Network
-from mpc.railway.state import State
+from mpc.railway.state import COUNT_S, Counts, State
+from mpc.simulation.counts import table_shape
 from mpc.simulation.disturbances import MAX_DELAY_S
 from mpc.simulation.typed import AMOUNTS, MAX_AMOUNT, TIMES_S, typed_array, typed_plan
 from railbase.clock import format_clock
@@ -40,6 +41,8 @@ def check_state(case: Case, state: State, history: History | None = None) -> Sta
     network = case.network
     state = _typed(network, state)
     check_clock(network, state.now_s)
+    if state.counts is not None:
+        state = replace(state, counts=_typed_counts(case, state.counts, state.now_s))
     if history:
         _check_calls(network, 0, state.now_s, history)
     first_pending = state.first + int(np.append(np.isnan(state.departure_s), True).argmax())
@@ -74,8 +77,30 @@ def _typed(network: Network, state: State) -> State:
     ):
         values = getattr(state, name)
         arrays[name] = typed_array(f"the state's `{name}`", values, length, dtype, within, unknowns=name in _TIMES)
+    for name, length in ("aboard", count), ("left_behind", len(network.queues)):
+        if (values := getattr(state, name)) is not None:
+            arrays[name] = typed_array(f"the state's `{name}`", values, length, np.float64, AMOUNTS)
     returning = state.returning.copy()
     return replace(state, now_s=float(state.now_s), first=int(state.first), returning=returning, plan=plan, **arrays)
+
+
+def _typed_counts(case: Case, counts: object, now_s: float) -> Counts:
+    """Slots that have not ended by the clock are dropped, so that an earlier clock can be given to a state."""
+    if not isinstance(counts, Counts):
+        raise InputError(f"the state's `counts` is a {type(counts).__name__}. Give a Counts, or None.")
+    places, slots = table_shape(case)
+    shape = np.shape(counts.riders)
+    tables = [counts.riders] if counts.forecast is None else [counts.riders, counts.forecast]
+    if len(shape) != 2 or shape[0] != places or np.shape(tables[-1]) != shape:
+        kind = "station" if case.journeys else "queue"
+        raise InputError(
+            f"the state's `counts` needs tables of one shape, with a row for each {kind}: {places} in all."
+        )
+    typed = (
+        typed_array("the state's `counts`", np.ravel(table), np.size(table), np.float64, AMOUNTS, unknowns=k == 0)
+        for k, table in enumerate(tables)
+    )
+    return Counts(*(table.reshape(shape)[:, : min(int(now_s // COUNT_S), slots)] for table in typed))
 
 
 def _check_calls(network: Network, first: int, now_s: float, history: History) -> None:

@@ -14,8 +14,11 @@ from mpc.problem import Choice, Problem
 from mpc.railway.case import Case
 from mpc.railway.depots import RETURN, TOLERANCE_S, book_moves, depot_moves
 from mpc.railway.network import NONE
-from mpc.railway.state import Plan, State
+from mpc.railway.state import COUNT_S, Counts, Plan, State
+from mpc.riders.crowd import Crowd
+from mpc.riders.days import entries
 from mpc.simulation import passengers
+from mpc.simulation.counts import count
 from mpc.simulation.day import Day, draw_day
 from mpc.simulation.disturbances import Disturbances
 from railbase.clock import format_clock, in_service_day, parse_clock
@@ -54,10 +57,28 @@ class Plant:
         self._returning = np.zeros(0, RETURN)
         self._last_gone = np.full(len(case.network.queues), NONE)
         self._first_pending = 0
-        self._record(np.flatnonzero(self._departed), int(self._departed.sum()))
+        self._crowd = Crowd(case, entries(case, self.day.journeys)) if case.journeys and self.day.journeys else None
+        self._record(np.flatnonzero(self._arrived), np.flatnonzero(self._departed), int(self._departed.sum()))
 
     def state(self) -> State:
         """What a controller may know now: the past, the delays that have begun, and the forecast."""
+        state = self._trains()
+        ended = int(self.now_s // COUNT_S)
+        riders: dict[str, Any] = {"counts": Counts(*(table[:, :ended].copy() for table in self._counts))}
+        if self._crowd:
+            riders["aboard"] = self._crowd.rides["aboard"][state.events].copy()
+            riders["left_behind"] = self._crowd.left_behind(len(state.queues))
+        return replace(state, **riders)
+
+    @cached_property
+    def _counts(self) -> list[NDArray[np.float64]]:
+        """The whole day's, and then the forecast of them unless that is the journeys of the case."""
+        day = self.day
+        sections = [] if self._crowd else [count(self.case, None, day.forecast)]
+        return [count(self.case, day.journeys, day.arrivals), *sections]
+
+    def _trains(self) -> State:
+        """The state without the true riders and their counts, which running a plan does not need."""
         covered = state_events(self.case.network, self.case.control, self.now_s, self._first_pending)
         outcomes = self.outcomes[covered]
         departed = self._departed[covered]
@@ -81,24 +102,25 @@ class Plant:
 
     def advance(self, plan: Plan) -> None:
         """Run a plan for one step. Whatever it says, headways, dwells and depot stock hold."""
-        state = self.state()
+        state = self._trains()
         end_s = self.now_s + self.case.control.step_s
         if plan.events != state.events:
             raise InputError("The plan was not made for the plant's present state. Plan again from `state()`.")
         run = self._run(state, plan)
         while (struck_s := self._strike(run, end_s)) is not None:
             gone_s = np.where(run.departure_s < struck_s - TOLERANCE_S, run.departure_s, np.inf)
-            run = self._run(self.state(), replace(plan, departure_s=run.departure_s), gone_s)
+            run = self._run(self._trains(), replace(plan, departure_s=run.departure_s), gone_s)
 
         covered = run.events
         for column in "units", "arrival_s", "departure_s":
             self.outcomes[column][covered] = getattr(run, column)
         leaving = covered.start + np.flatnonzero(~self._departed[covered] & (run.departure_s < end_s))
-        self._arrived[covered] |= run.arrival_s < end_s
+        arriving = covered.start + np.flatnonzero(~self._arrived[covered] & (run.arrival_s < end_s))
+        self._arrived[arriving] = True
         self._departed[leaving] = True
         self._plan = plan
         self.now_s = end_s
-        self._record(leaving, covered.stop)
+        self._record(arriving, leaving, covered.stop)
 
     def _run(self, state: State, plan: Plan, gone_s: NDArray[np.float64] | None = None) -> Plan:
         """The plan as it can be run: nothing sooner than it says, and later where the railway forces that.
@@ -137,13 +159,15 @@ class Plant:
         self._delays_s[kind, covered.start + k] = 0
         return float(times_s[kind, k])
 
-    def _record(self, leaving: NDArray[Any], stop: int) -> None:
+    def _record(self, arriving: NDArray[Any], leaving: NDArray[Any], stop: int) -> None:
         """Carry the passengers up to `stop`, and book the departures that have just happened."""
         events = self._events
         outcomes = self.outcomes
         day = self.day
         transfers = self.case.network.transfers, self._outlook.transfers_from
         passengers.carry(events, *transfers, day.arrivals, day.early, outcomes, self._first_pending, stop)
+        if self._crowd:
+            self._crowd.move(outcomes, arriving, leaving)
         self._first_pending += int(np.append(self._departed[self._first_pending : stop], False).argmin())
         np.maximum.at(self._last_gone, events["queue"][leaving], leaving)
 

@@ -2,14 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.case import Case
+from mpc.railway.network import NONE, group_by
+from mpc.riders.days import carry, entries, with_room_for_all
+from mpc.riders.figures import Riders, Verdict, judge, riders_of
+from mpc.riders.prices import tariff_of
 from mpc.simulation.day import Day
 from mpc.simulation.disturbances import Disturbances
+from railbase.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -50,8 +55,10 @@ class Run:
         disturbances: What was set to go wrong.
         day: The day's fleets, passengers, forecast and delays.
         outcomes: A row for each call planned before the end, as it ran or was last planned, with the fields `units`,
-            `arrival_s`, `departure_s`, `boarded` and `left_behind` among others.
+            `arrival_s`, `departure_s`, `boarded` and `left_behind` among others. With journeys, the last two are the
+            riders who are truly aboard, and truly left on the platform.
         steps: How each plan was made.
+        actual: Whether the demand was that of another case.
     """
 
     case: Case
@@ -63,6 +70,47 @@ class Run:
     day: Day
     outcomes: NDArray[Any]
     steps: list[Step]
+    actual: bool = False
+
+    def __post_init__(self) -> None:
+        if self.case.journeys and self.day.journeys:
+            rides = carry(self.case, self.day.journeys, self.outcomes)
+            unhindered = with_room_for_all(self.case, self.day.journeys, len(rides))
+            object.__setattr__(self, "_rides", rides)
+            object.__setattr__(self, "outcomes", _with_riders(self.case, self.outcomes, rides, unhindered))
+
+    @cached_property
+    def riders(self) -> Riders | None:
+        """What the riders went through, or None if the case has no journeys."""
+        if not (self.case.journeys and self.day.journeys):
+            return None
+        calls = np.arange(len(self.outcomes))[self.controlled]
+        walk_s = entries(self.case, self.day.journeys).walk_s
+        return riders_of(self.case, vars(self)["_rides"], self.outcomes["units"], calls, walk_s)
+
+    def riders_by(self, place: Literal["line", "station"]) -> dict[str, Riders]:
+        """Return the figures of those who board each line, or at each station. Without journeys there are none.
+
+        Args:
+            place: `"line"` or `"station"`.
+        """
+        if place not in ("line", "station"):
+            raise InputError(f'Riders cannot be told by {place!r}. Choose "line" or "station".')
+        network = self.case.network
+        names = network.lines if place == "line" else network.stations
+        calls = np.arange(len(self.outcomes))[self.controlled]
+        places = network.events[place][calls]
+        rides = vars(self).get("_rides")
+        return {
+            names[places[some[0]]]: riders_of(self.case, rides, self.outcomes["units"], calls[some], None)
+            for some in group_by(places)
+            if rides is not None
+        }
+
+    @property
+    def standards(self) -> list[Verdict]:
+        """How it did against each of the case's standards."""
+        return judge(self.case.standards, self.riders, self.lateness_s) if self.riders else []
 
     @cached_property
     def controlled(self) -> slice:
@@ -72,11 +120,9 @@ class Run:
     @property
     def costs(self) -> NDArray[np.float64]:
         """The cost of each of those calls: its passengers' delay and its running, weighted."""
-        control = self.case.control
+        tariff = tariff_of(self.case)
         outcomes = self.outcomes[self.controlled]
-        return (
-            control.passenger_weight * outcomes["passenger_delay_s"] + control.cost_weight * outcomes["operating_cost"]
-        )
+        return tariff.rider_weight * outcomes["passenger_delay_s"] + tariff.running_weight * outcomes["operating_cost"]
 
     @property
     def lateness_s(self) -> NDArray[np.float64]:
@@ -100,7 +146,7 @@ class Run:
 
     @property
     def waiting_h(self) -> float:
-        """True waiting time in passenger-hours: the area under every platform's queue."""
+        """True waiting time in passenger-hours: the area under every platform's queue, or the riders' own."""
         return float(self.outcomes["waiting_s"][self.controlled].sum() / 3600)
 
     @property
@@ -118,6 +164,20 @@ class Run:
     def step_wall_s(self) -> list[float]:
         """The seconds that each step took."""
         return [step.wall_s for step in self.steps]
+
+
+def _with_riders(case: Case, outcomes: NDArray[Any], rides: NDArray[Any], unhindered: NDArray[Any]) -> NDArray[Any]:
+    """The outcomes with true riders in place of the passengers of each section."""
+    events = case.network.events[: len(outcomes)]
+    outcomes = outcomes.copy()
+    units = outcomes["units"]
+    couples = (events["previous"] != NONE) & (units != units[np.maximum(events["previous"], 0)])
+    outcomes["boarded"] = rides["aboard"]
+    outcomes["left_behind"] = rides["left_behind"]
+    outcomes["waiting_s"] = rides["wait_s"]
+    outcomes["passenger_delay_s"] = rides["spent_s"] - unhindered["spent_s"]
+    outcomes["operating_cost"] = units * tariff_of(case).running[: len(units)] + couples * events["coupling_cost"]
+    return outcomes
 
 
 def estimate_linear_weight(late_s: NDArray[np.float64], window_s: NDArray[np.float64]) -> float:

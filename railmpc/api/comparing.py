@@ -84,7 +84,8 @@ def compare(
         reference = next(name for name, recipe in recipes.items() if recipe.approach is reference)
     Range(1, MAX_EPISODES).check("number of episodes", episodes)
     check_timeout(timeout_s)
-    case = as_case(case)
+    # One plan's cost is its planner's own estimate, and only that by section is common to all approaches.
+    case = as_case(case).without_journeys() if open_loop else as_case(case)
     design = Design(
         open_loop=open_loop,
         steps=steps if steps is not None else 1 if open_loop else STEPS,

@@ -60,7 +60,9 @@ def generate(
         **settings: The generation settings.
     """
     chosen = GenerateSettings.of(settings)
-    loaded = [as_case(case) for case in ([cases] if isinstance(cases, Case | str | os.PathLike) else cases)]
+    loaded = [
+        as_case(case).without_journeys() for case in ([cases] if isinstance(cases, Case | str | os.PathLike) else cases)
+    ]
     rollout = None
     if approach is not None or model is not None:
         recipe = as_recipe(APPROACH if approach is None else approach, model, (), ControlSettings())

@@ -7,7 +7,7 @@ from controller.settings import STEPS
 from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
 from mpc.simulation import plant
-from mpc.simulation.day import Day
+from mpc.simulation.day import Day, draw_day
 from mpc.simulation.disturbances import Disturbances, warn_of_misses
 from mpc.simulation.measured import expected_day
 from mpc.simulation.typed import typed_plan
@@ -35,6 +35,8 @@ class Plant(plant.Plant):
         seed: int | None = None,
         disturbances: Disturbances | None = None,
         day: Day | None = None,
+        *,
+        actual: AnyCase | None = None,
     ) -> None:
         """Start on a day on which the regular timetable has so far run punctually.
 
@@ -44,6 +46,7 @@ class Plant(plant.Plant):
             seed: Draws the day's demand and fleets. Without one they are the case's own.
             disturbances: What goes wrong on the day.
             day: The `day` of a run or another plant of this case, in place of `seed` and `disturbances`.
+            actual: Another case of the same network, whose demand comes on the day.
         """
         case = as_case(case)
         check_seed(seed)
@@ -51,6 +54,11 @@ class Plant(plant.Plant):
         sizes = len(network.events), len(network.queues), len(network.depots)
         if day and (len(day.arrivals), len(day.early), len(day.fleet)) != sizes:
             raise InputError("The day is of another case. Give a day of this one, or a seed.")
+        if day and actual is not None:
+            raise InputError("A day has its demand already. Give either `day` or `actual`.")
+        if day and case.journeys:
+            _check_journeys(case, day)
+        day = day or draw_day(case, seed, disturbances, None if actual is None else as_case(actual))
         super().__init__(case, choose_period(case, start, None, False)[0], seed, disturbances, day)
         warn_of_misses(network, disturbances or Disturbances(), self.start_s)
 
@@ -66,6 +74,15 @@ class Plant(plant.Plant):
             plan: A plan for the present `state()`.
         """
         super().advance(typed_plan(plan))
+
+
+def _check_journeys(case: Case, day: Day) -> None:
+    if day.journeys is None:
+        raise InputError("The case has journeys, and the day has none. Give a day of this case, or a seed.")
+    try:
+        case.paths.refuse_unjoined(day.journeys)
+    except ValueError as error:
+        raise InputError(f"The day is of another case: {error}") from None
 
 
 def check_seed(seed: int | None) -> None:

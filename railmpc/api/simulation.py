@@ -11,10 +11,12 @@ from controller.loop import drive, run_so_far, without_plan
 from controller.seams.protocols import Policy
 from controller.settings import APPROACH, ControlOptions, ControlSettings
 from mpc.cost.own import CostTerm
+from mpc.simulation.actual import demand_digest
 from mpc.simulation.day import draw_day
 from mpc.simulation.disturbances import Disturbances, warn_of_misses
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Run, Step
+from mpc.simulation.standards import warn_of_standards
 from railbase.command import command
 from railbase.inputs.arguments import Place, public
 from railmpc.api.inputs import AnyCase, AnyModel, as_case, as_recipe
@@ -37,6 +39,7 @@ def simulate(
     whole_day: bool = False,
     seed: int | None = None,
     disturbances: Disturbances | None = None,
+    actual: AnyCase | None = None,
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
     **settings: Unpack[ControlOptions],
@@ -54,6 +57,7 @@ def simulate(
         whole_day: Whether to run from the first departure, or from `start`, to the last.
         seed: Draws the day's demand and fleets. Without one they are the case's own.
         disturbances: What goes wrong on the day.
+        actual: Another case of the same network, whose demand comes on the day. That of `case` is then the forecast.
         overwrite: Whether to replace a run that was made with other settings.
         progress: Is told the steps done and the steps wanted, before the first and after each.
         **settings: The control settings.
@@ -63,7 +67,9 @@ def simulate(
     check_seed(seed)
     start_s, steps = choose_period(case, start, steps, whole_day)
     trouble = disturbances or Disturbances()
-    day = draw_day(case, seed, trouble)
+    true = None if actual is None else as_case(actual)
+    day = draw_day(case, seed, trouble, true)
+    warn_of_standards(case)
     warn_of_misses(case.network, trouble, start_s)
     identities = recipe.identities() if out is not None else {}
     controller = Controller(case, recipe)
@@ -76,6 +82,7 @@ def simulate(
             plant = Plant(case, start_s, day=day)
         else:
             given = {"approach": recipe.name, "start_s": start_s, "seed": seed, "disturbances": trouble}
+            given["actual"] = true and demand_digest(true)
             chosen = RunSettings.model_validate(given | identities | asdict(recipe.settings))
             folder = stack.enter_context(open_run(Path(out), Setup(case, chosen, day), overwrite=overwrite))
             plant, done = folder.resume(steps)
@@ -88,7 +95,7 @@ def simulate(
 
         report(len(done), steps)
         drive(controller, plant, steps - len(done), keep)
-        run = run_so_far(plant, recipe.name, seed, trouble, done)
+        run = run_so_far(plant, recipe.name, seed, trouble, done, true is not None)
         if folder:
             folder.finish(run, plant.state())
     return run

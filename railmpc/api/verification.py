@@ -43,6 +43,10 @@ def _day_and_start(case: Case, folder: Path, summary: Summary) -> tuple[Day, flo
         if difference := case_difference(setup.case, case):
             raise InputError(f"{folder}: this run is of another case: {difference}. Give the case that it was made on.")
         return setup.day, setup.settings.start_s
+    if summary.settings and summary.settings.actual:
+        raise InputError(
+            f"{folder}: {SETUP_FILE}, which holds the run's actual demand, is missing. Copy the whole folder."
+        )
     if summary.settings:
         return draw_day(case, summary.settings.seed, summary.settings.disturbances), summary.start_s
     return draw_day(case), summary.start_s

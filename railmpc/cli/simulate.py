@@ -28,6 +28,10 @@ def simulate(
     whole_day: Annotated[bool, Option("--whole-day", help="From the first train, or --start, to the last.")] = False,
     seed: Annotated[int | None, Option(metavar="S", help="Draw the day's demand and fleets.")] = None,
     expected_demand: Annotated[bool, Option("--expected-demand", help="The case as it stands (default).")] = False,
+    actual: Annotated[
+        str | None,
+        Option(metavar="OTHER_CASE", help="Take the day's demand from it, and leave CASE's as the forecast."),
+    ] = None,
     trouble: TroubleOptions,
     settings: ControlSettings,
     overwrite: options.Overwrite = False,
@@ -45,6 +49,7 @@ def simulate(
         raise InputError("--seed draws a day, and --expected-demand takes the case as it stands. Give only one.")
     with trouble.mapped as mapped:
         loaded = load_case(case, column=mapped)
+        true = None if actual is None else load_case(actual, column=mapped)
         start_s, steps = choose_period(loaded, start, steps, whole_day)
         disturbances = trouble.disturbances(loaded, start_s)
     bar = Progress(
@@ -72,6 +77,7 @@ def simulate(
                 steps=steps,
                 seed=seed,
                 disturbances=disturbances,
+                actual=true,
                 overwrite=overwrite,
                 progress=advance,
                 **asdict(settings),

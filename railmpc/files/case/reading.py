@@ -7,8 +7,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, field_validator
 
-from mpc.railway.case import Case
-from mpc.railway.parts import Depot, Line
+from mpc.railway.case import FOR_JOURNEYS, Case
+from mpc.railway.parts import Demand, Depot, Line
+from mpc.riders.sections import section_demand
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.inputs.fields import Part
@@ -17,6 +18,7 @@ from railbase.messages import did_you_mean, quote
 from railbase.output.versions import refuse_newer
 from railmpc.files.case.demand import read_demand
 from railmpc.files.case.hours import past_midnight, service_hours, warn_of_idle_demand
+from railmpc.files.case.journeys import read_journeys
 from railmpc.files.case.timetable import read_timetable
 from railmpc.files.case.writing import CASE_FILE
 from railmpc.files.tables import ColumnMap, Dialect
@@ -59,7 +61,7 @@ class _Depot(BaseModel):
 class _Line(BaseModel):
     name: str
     stations: list[str]
-    demand: str
+    demand: str | None = None
     timetable: str | None = None
 
 
@@ -68,6 +70,7 @@ class _Outline(BaseModel):
 
     operation: dict[str, Any] = {}
     tables: TableOptions = TableOptions()
+    journeys: str | None = None
     depots: list[_Depot]
     lines: list[_Line]
 
@@ -112,21 +115,31 @@ def _read_case(path: Path, mapped: ColumnMap) -> Case:
             _refuse_two_timetables(here, written["lines"][index])
             table = _beside(path, fields.pop("timetable"), here, "timetable")
             fields["services"] = read_timetable(table, line.stations, depots, dialect)
-        tables.append((_beside(path, line.demand, here, "demand"), _sections(line, fields, here)))
-    for (table, sections), fields in zip(tables, data["lines"], strict=True):
-        others = [section for other, theirs in tables if other == table for section in theirs]
-        fields["demand"] = read_demand(table, sections, dialect, others)
+        if line.demand is None and outline.journeys is None:
+            raise InputError(f"{here}: `demand` is missing. Add it, or give the case `journeys`.")
+        counts = None if line.demand is None else _beside(path, line.demand, here, "demand")
+        tables.append((counts, _sections(line, fields, here)))
+    for (counts, sections), fields in zip(tables, data["lines"], strict=True):
+        others = [section for other, theirs in tables if other == counts for section in theirs]
+        nobody = Demand(slots=[(0, 1)], sections={section: [0] for section in sections})
+        fields["demand"] = read_demand(counts, sections, dialect, others) if counts else nobody
     # Every line has its rules by now. An empty table stays, so that a message can name it.
     whole: dict[str, Any] = {key: value for key, value in data.items() if key != "tables"} | {"operation": {}}
-    case = validate(Case, whole, path, relocate)
-    for index, ((table, _), fields) in enumerate(zip(tables, whole["lines"], strict=True)):
+    held_back = FOR_JOURNEYS if outline.journeys is not None else {}
+    case = validate(Case, whole | held_back, path, relocate)
+    for index, ((counts, _), fields) in enumerate(zip(tables, whole["lines"], strict=True)):
         hours_s = service_hours(case.network, index)
         fields["demand"] = past_midnight(fields["demand"], *hours_s)
-        warn_of_idle_demand(table, fields["demand"], *hours_s)
-    moved = any(
-        fields["demand"].slots != line.demand.slots for fields, line in zip(whole["lines"], case.lines, strict=True)
-    )
-    return validate(Case, whole, path, relocate) if moved else case
+        warn_of_idle_demand(counts, fields["demand"], *hours_s)
+    if outline.journeys is not None:
+        whole["journeys"] = read_journeys(_beside(path, outline.journeys, str(path), "journeys"), case.network, dialect)
+    if held_back or any(f["demand"] != line.demand for f, line in zip(whole["lines"], case.lines, strict=True)):
+        case = validate(Case, whole, path, relocate)
+    if all(counts for counts, _ in tables):
+        return case
+    for (counts, _), fields, demand in zip(tables, whole["lines"], section_demand(case), strict=True):
+        fields["demand"] = fields["demand"] if counts else demand
+    return validate(Case, whole, path, relocate)
 
 
 def _spread(written: dict[str, Any]) -> Any:

@@ -16,6 +16,7 @@ from railbase.messages import printable
 from railbase.output import atomic
 from railbase.output.ownership import ANYTHING, NO_MARK, spare_stranger, stranger, table_mark
 from railmpc.files.case.demand import demand_text
+from railmpc.files.case.journeys import JOURNEYS_FILE, journeys_text
 from railmpc.files.case.timetable import exact_clock, timetable_text
 
 CASE_FILE = "case.toml"
@@ -78,14 +79,22 @@ def _case_files(case: Case, comments: Iterable[str]) -> dict[str, str]:
         tables = {"timetable": timetable_text(line.services)} if line.services else {}
         for key, text in (tables | {"demand": demand_text(line.demand)}).items():
             keys[key] = f"{stem}-{key}.csv"
-            files[keys[key]] = text if text.isascii() else "\ufeff" + text  # without a mark, Excel guesses a code page
+            files[keys[key]] = text
+    head: dict[str, Any] = {"format": case.format, "name": case.name}
+    if case.journeys:
+        head |= {"journeys": JOURNEYS_FILE, "path_choice": case.path_choice}
+        files[JOURNEYS_FILE] = journeys_text(case.journeys)
+    # Without a mark, Excel guesses a code page.
+    files = {name: text if text.isascii() else "\ufeff" + text for name, text in files.items()}
     blocks = [
         "".join(f"# {row}\n" for comment in comments for row in _wrap(comment)),
-        _block("", {"format": case.format, "name": case.name}),
+        _block("", head),
+        _block("[standards]", case.standards.model_dump(exclude_none=True)) if case.standards else "",
         _block("[operation]", operation),
         _block("[control]", case.control.model_dump()),
         *(_block("[[depots]]", depot.model_dump(exclude_none=True)) for depot in case.depots),
         *(_block("[[lines]]", {key: line[key] for key in line if key not in operation}) for line in lines),
+        *(_block("[[walks]]", walk.model_dump()) for walk in case.walks),
     ]
     return files | {CASE_FILE: "\n".join(filter(None, blocks))}  # last, so that a case is never without its tables
 

@@ -1,7 +1,7 @@
 """A run's results: timetable.csv and summary.json."""
 
 from collections import Counter
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, Literal
 
@@ -47,6 +47,7 @@ class Summary(BaseModel):
     waiting_h: float | None = None
     left_behind: float | None = None
     mean_lateness_s: float | None = None
+    riders: dict[str, float | None] | None = None
     settings: RunSettings | None = None
     step_wall_s: list[float]
     step_source: list[str] = []
@@ -58,8 +59,10 @@ class Summary(BaseModel):
     step_note: list[str] = []
 
     def figures(self) -> dict[str, float]:
-        """The figures that it states."""
-        return {name: value for name in FIGURES if (value := getattr(self, name)) is not None}
+        """The figures that it states. Those of the riders are named as `riders.trips`."""
+        stated = {name: getattr(self, name) for name in FIGURES}
+        stated |= {f"riders.{name}": value for name, value in (self.riders or {}).items()}
+        return {name: value for name, value in stated.items() if value is not None}
 
 
 def write_results(folder: Path, run: Run, settings: RunSettings) -> None:
@@ -73,6 +76,7 @@ def write_results(folder: Path, run: Run, settings: RunSettings) -> None:
         "end_s": run.end_s,
         "steps": len(run.steps),
         **{name: getattr(run, name) for name in FIGURES},
+        **({"riders": asdict(run.riders), "standards": list(map(asdict, run.standards))} if run.riders else {}),
         "linear_weight_estimate": run.linear_weight,
         "feasibility_rate": run.feasibility_rate,
         "sources": dict(Counter(step.source for step in run.steps)),
@@ -145,8 +149,8 @@ def load_run(folder: Place) -> Run:
     if len({len(values) for values in columns.values()}) > 1 or not summary.step_wall_s:
         raise InputError(f"{folder / SUMMARY_FILE}: its lists of steps are incomplete. Repeat `railmpc simulate`.")
     steps = [Step(**dict(zip(columns, values, strict=True))) for values in zip(*columns.values(), strict=True)]
-    period_s = summary.start_s, summary.end_s
-    return Run(setup.case, summary.approach, *period_s, settings.seed, settings.disturbances, day, outcomes, steps)
+    given = summary.approach, summary.start_s, summary.end_s, settings.seed, settings.disturbances
+    return Run(setup.case, *given, day, outcomes, steps, settings.actual is not None)
 
 
 def count_before(case: Case, time_s: float) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import ConfigDict
 
 from mpc.railway.case import Case
+from mpc.railway.journeys import Journeys
 from mpc.simulation.day import Day
 from mpc.simulation.disturbances import Disturbances
 from railbase.errors import InputError
@@ -22,6 +23,7 @@ from railbase.output.versions import refuse_newer
 
 FORMAT = 1
 SETUP_FILE = "railmpc-run.npz"
+_ARRAYS = [field.name for field in fields(Day) if field.name != "journeys"]
 
 
 class RunSettings(Part):
@@ -35,6 +37,7 @@ class RunSettings(Part):
     cost_terms: str | None = None  # likewise
     start_s: Clock
     seed: int | None = None
+    actual: str | None = None  # the digest of another case's demand
     disturbances: Disturbances = Disturbances()
 
 
@@ -54,7 +57,9 @@ class Setup:
 def write_setup(path: Path, setup: Setup) -> None:
     """Write it, all or nothing."""
     header = {"format": FORMAT, "settings": setup.settings.model_dump(), "case": setup.case.model_dump()}
-    arrays = {field.name: getattr(setup.day, field.name) for field in fields(Day)}
+    if setup.day.journeys and setup.day.journeys is not setup.case.journeys:
+        header["journeys"] = setup.day.journeys.dump()
+    arrays = {name: getattr(setup.day, name) for name in _ARRAYS}
     with atomic.replacing(path) as partial, partial.open("wb") as file:
         np.savez_compressed(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
 
@@ -66,15 +71,23 @@ def read_setup(path: Path) -> Setup:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
             header = dict(json.loads(stored["header"].tobytes()))
             refuse_newer(path, header.get("format"), FORMAT)
-            arrays = {field.name: stored[field.name].astype(float) for field in fields(Day)}
+            arrays = {name: stored[name].astype(float) for name in _ARRAYS}
+            journeys = Journeys.of(header["journeys"]) if "journeys" in header else None
             case = dict(header["case"])
             settings = dict(header["settings"])
     except InputError:
         raise
     except (BadZipFile, zlib.error, KeyError, ValueError, TypeError, EOFError, MemoryError, RuntimeError):
         raise damaged from None
-    day = Day(**arrays | {"fleet": np.nan_to_num(arrays["fleet"]).astype(np.int32)})
-    setup = Setup(validate(Case, case, path), validate(RunSettings, settings, path), day)
+    given = validate(Case, case, path)
+    try:
+        if journeys:
+            given.paths.refuse_unjoined(journeys)
+    except ValueError:
+        raise damaged from None
+    fleet = np.nan_to_num(arrays["fleet"]).astype(np.int32)
+    day = Day(**arrays | {"fleet": fleet}, journeys=journeys or given.journeys)
+    setup = Setup(given, validate(RunSettings, settings, path), day)
     network = setup.case.network
     sizes = {"fleet": len(network.depots), "early": len(network.queues), "forecast_early": len(network.queues)}
     for name, values in arrays.items():

@@ -1,0 +1,1 @@
+"""Correcting the forecast of a day from its counts so far."""

@@ -1,0 +1,43 @@
+"""The riders' time with journeys, beyond what the punctual timetable with room for all would take.
+
+A rider loses the lateness of the train on which they arrive, and the time to the next train for each that leaves them
+behind. One who catches a train only because it is late gains that time.
+"""
+
+from mpc.cost.term import BOARDED, LATENESS, LEFT_BEHIND, Departure, Prices, Term
+from mpc.riders.crowd import AGEING_S, REFUSED_WEIGHT
+from railbase.compiled import inlined
+
+
+@inlined
+def _weight(departure: Departure, queue_share: float) -> float:
+    """Of the wait for the next train, for a rider who has this share of those left behind them in the queue."""
+    age_s = queue_share * departure.left_behind / departure.arrival_rate + departure.next_train_s / 2
+    return REFUSED_WEIGHT + age_s / AGEING_S
+
+
+@inlined
+def cost(prices: Prices, departure: Departure) -> float:
+    """The weighted time of one call."""
+    if not prices.rider_weight:
+        return 0.0
+    aboard_s = departure.boarded * departure.leaving_share * departure.late_s
+    left_s = departure.left_behind * departure.next_train_s * _weight(departure, 0.5)
+    return prices.rider_weight * (aboard_s + left_s - departure.caught_s)
+
+
+@inlined
+def marginal(prices: Prices, departure: Departure, of: int) -> float:
+    """That of lateness leaves out what those who catch the train gain."""
+    if not prices.rider_weight:
+        return 0.0
+    if of == LEFT_BEHIND:
+        return prices.rider_weight * departure.next_train_s * _weight(departure, 1.0)
+    if of == BOARDED:
+        return prices.rider_weight * departure.leaving_share * departure.late_s
+    if of == LATENESS:
+        return prices.rider_weight * departure.boarded * departure.leaving_share
+    return 0.0
+
+
+TERM = Term(call_cost=cost, call_marginal=marginal, scored=True)

@@ -1,0 +1,170 @@
+"""The rest of the day with journeys, as a horizon in which a train keeps a share of its load from stop to stop.
+
+The shares, and who comes for each train, are those of the case's journeys on the punctual timetable with room for all.
+Each step starts from the true loads and the riders who were truly left behind.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.horizon.day import DayLayout
+from mpc.horizon.layout import RIDER, Horizon
+from mpc.railway.boarding import LEAST_WINDOW_S, come_by
+from mpc.railway.case import Case
+from mpc.railway.network import NONE, TRANSFER
+from mpc.railway.standards import Standards
+from mpc.railway.state import COUNT_S, State
+from mpc.riders.days import with_room_for_all
+from mpc.riders.prices import HOUR_S, Tariff, tariff_of
+from mpc.riders.queues import NOBODY
+from railbase.compiled import kernel
+
+LATELY_S = 1800  # over which the rate at which riders come to a platform is taken
+LEAST_RATE = 0.01  # riders a second
+BREACH_SECTIONS = 30  # a rider beyond a standard weighs as much as a unit over so many sections, and an hour of theirs
+
+
+class RiderLayout(DayLayout):
+    """A `DayLayout` for a case with journeys. It takes the same states."""
+
+    def __init__(self, case: Case, forecast: NDArray[np.float64]) -> None:
+        """`forecast` is by section. Where a state's differs from it, the riders who board there differ as much."""
+        assert case.journeys
+        events = case.network.events
+        rides = with_room_for_all(case, case.journeys)
+        joined = rides["joined"]
+        previous, ahead, behind = (events[link] for link in ("previous", "ahead", "behind"))
+        came_aboard = np.where(previous == NONE, 0, rides["aboard"][previous])
+        self._stays = np.where(came_aboard > NOBODY, (rides["aboard"] - joined) / np.maximum(came_aboard, NOBODY), 0)
+        self._stays = self._stays.clip(0, 1)
+        # A held train picks up those who would have missed it, but no more than the next of its line would have had.
+        self._street = np.minimum(rides["missing"] * events["window_s"], np.where(behind == NONE, 0, joined[behind]))
+        self._others = joined - np.where(ahead == NONE, 0, self._street[ahead])
+        self._changing = joined - (rides["entered"] - np.minimum(rides["stranded"], rides["entered"])).clip(0, joined)
+        self._entered = joined - self._changing
+        self._rates = _rates(events, joined)
+        self._slots = (events["planned_s"] // COUNT_S).astype(np.intp)
+        self._by_section = forecast
+        self._factors = np.ones(len(events))
+
+        tariff = tariff_of(case)
+        super().__init__(_for_planning(case, tariff, self._stays), self._street)
+        self.case = case
+        riders = np.zeros(len(events), RIDER)
+        onward = events["next"]
+        riders["leaving_share"][self.position] = np.where(onward == NONE, 1, 1 - self._stays[onward])
+        next_s = np.where(joined > NOBODY, rides["next_s"] / np.maximum(joined, NOBODY), events["window_s"])
+        riders["next_s"][self.position] = np.maximum(next_s, 1)
+        self._dawn = self._dawn._replace(riders=riders, **_promises(case.standards or Standards(), tariff))
+        self._loads = np.empty(len(events))
+        self._count_riders()
+
+    def expect(self, factors: NDArray[np.float64] | None) -> None:
+        """See `DayLayout`."""
+        super().expect(factors)
+        self._factors = np.ones(len(self.position)) if factors is None else factors
+        self._count_riders()
+
+    def horizon(self, state: State) -> Horizon:
+        """See `DayLayout`."""
+        events = self.case.network.events
+        known = state.events
+        expected = self._by_section[known]
+        factors = np.where(expected > 0, state.forecast / np.maximum(expected, LEAST_WINDOW_S), self._factors[known])
+        forecast = self._street[known] * factors
+        queues = np.zeros(len(state.queues)) if state.left_behind is None else state.left_behind.copy()
+        _add_newcomers(events, forecast, state.first, float(state.now_s), state.departure_s, queues)
+        aboard = state.aboard
+        if aboard is None:
+            aboard = np.minimum(self._loads[known], state.units * events["unit_capacity"][known])
+        early = np.zeros(len(queues))
+        return super().horizon(replace(state, forecast=forecast, queues=queues, early=early, boarded=aboard))
+
+    def _count_riders(self) -> None:
+        """Those who change trains entered all over the network, a little earlier."""
+        events = self.case.network.events
+        factors = self._factors
+        entered = np.bincount(self._slots, self._entered) + NOBODY
+        overall = (np.bincount(self._slots, self._entered * factors) + NOBODY) / entered
+        inflow = (self._others - self._changing) * factors + self._changing * overall[np.maximum(self._slots - 1, 0)]
+        ahead = events["ahead"]
+        _add_up_loads(events, inflow + np.where(ahead == NONE, 0, self.forecast[ahead]), self._stays, self._loads)
+        riders = self._dawn.riders
+        riders["inflow"][self.position] = inflow
+        riders["load"][self.position] = self._loads
+        riders["rate"][self.position] = np.maximum(self._rates * factors, LEAST_RATE)
+
+
+def _for_planning(case: Case, tariff: Tariff, stays: NDArray[np.float64]) -> Case:
+    """The case as the evaluator should see it: those who stay aboard are a transfer from the train's previous call."""
+    network = case.network
+    events = network.events.copy()
+    events["energy"] = tariff.running
+    through = np.flatnonzero(stays > 0)
+    transfers = np.zeros(len(through), TRANSFER)
+    transfers["source"] = events["previous"][through]
+    transfers["target"] = through
+    transfers["rate"] = stays[through]
+    weights = {"passenger_weight": tariff.rider_weight, "cost_weight": tariff.running_weight}
+    planning = case.model_copy(update={"control": case.control.model_copy(update=weights)})
+    vars(planning)["network"] = replace(network, events=events, transfers=transfers)
+    return planning
+
+
+def _promises(standards: Standards, tariff: Tariff) -> dict[str, Any]:
+    section = tariff.running_weight * tariff.running.sum() / max(np.count_nonzero(tariff.running), 1)
+    stated = {
+        "max_load": standards.max_load if standards.max_load != 1 else None,
+        "max_wait_s": standards.max_refused_wait_s,
+        "punctual_s": standards.punctual_s,
+    }
+    limits = {key: np.inf if value is None else float(value) for key, value in stated.items()}
+    price = float(BREACH_SECTIONS * section + HOUR_S * tariff.rider_weight)
+    return limits | {"breach_price": price if any(value is not None for value in stated.values()) else 0.0}
+
+
+def _rates(events: NDArray[Any], joined: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For each event, the riders a second who came for it and for the trains of its queue shortly before."""
+    order = np.argsort(events["queue"], kind="stable")
+    planned_s = events["planned_s"][order]
+    keys = events["queue"][order] * (planned_s.max() + 2 * LATELY_S) + planned_s
+    since = keys.searchsorted(keys - LATELY_S, "right")
+    totals = np.append(0, joined[order].cumsum())
+    ahead = events["ahead"][order[since]]
+    from_s = np.where(ahead == NONE, planned_s - LATELY_S, events["planned_s"][ahead])
+    rates = np.empty(len(events))
+    rates[order] = (totals[1:] - totals[since]) / np.maximum(planned_s - from_s, 1)
+    return rates
+
+
+@kernel
+def _add_up_loads(
+    events: NDArray[Any], joining: NDArray[np.float64], stays: NDArray[np.float64], loads: NDArray[np.float64]
+) -> None:
+    for e in range(len(events)):
+        loads[e] = max(joining[e], 0.0) + (stays[e] * loads[events[e]["previous"]] if stays[e] else 0.0)
+
+
+@kernel
+def _add_newcomers(
+    events: NDArray[Any],
+    forecast: NDArray[np.float64],
+    first: int,
+    now_s: float,
+    departure_s: NDArray[np.float64],
+    queues: NDArray[np.float64],
+) -> None:
+    """Add to each queue those who are forecast to have come since its last train."""
+    for k in range(len(departure_s)):
+        event = events[first + k]
+        ahead = event["ahead"]
+        if not np.isnan(departure_s[k]):
+            continue
+        if ahead == NONE:
+            queues[event["queue"]] += come_by(events, forecast, first, first + k, now_s)
+        elif not np.isnan(departure_s[ahead - first]):
+            gone = come_by(events, forecast, first, ahead, departure_s[ahead - first])
+            queues[event["queue"]] += come_by(events, forecast, first, ahead, now_s) - gone

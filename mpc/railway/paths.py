@@ -1,0 +1,136 @@
+"""The way that a rider takes between any two stations: where to board, and where to get off."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.railway.journeys import Journeys, Walk
+from mpc.railway.network import NONE, Network, group_by
+from railbase.messages import did_you_mean
+
+PathChoice = Literal["quickest", "frequent"]
+
+MAX_STATIONS = 2_000  # of a case with journeys
+CHANGE_S = 240  # what each further train weighs in the choice of a path
+MOMENTS = 96  # of the day, at which the wait for a train is sampled
+LONGEST_WAIT_S = 4 * 3600  # that any one of those samples counts
+MS = 1000  # times are compared in whole milliseconds, so that equal paths are exactly equal
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """The tables have a row for the station at which a rider is, and a column for the one that they want to reach.
+
+    Attributes:
+        stations: The network's.
+        boards_at: The station to walk to, which is mostly the same one. It is NONE where there is no path.
+        walk_s: How long that walk takes.
+        gets_off: Where to leave the train, for a rider who boards here. Otherwise NONE.
+        ride_s: The shortest planned time from each station to each other on one train, from departure to departure.
+        patterns: The services by their stops. Each array has a row of events for each service.
+    """
+
+    stations: list[str]
+    boards_at: NDArray[np.int32]
+    walk_s: NDArray[np.float64]
+    gets_off: NDArray[np.int32]
+    ride_s: NDArray[np.float64]
+    patterns: list[NDArray[np.intp]]
+
+    def refuse_unjoined(self, journeys: Journeys) -> None:
+        """Every journey needs its stations, and a path."""
+        _refuse_unknown(journeys.stations, self.stations, "a journey")
+        for row in np.flatnonzero(self.boards_at[journeys.ends(self.stations)] == NONE)[:1]:
+            raise ValueError(f"no trains or walks serve {journeys.describe(int(row))}. Remove it, or add a walk.")
+
+
+def reaches(stations: Sequence[int]) -> Iterator[tuple[int, int]]:
+    """Each stop of a service with the end of those that its riders can reach, which is where it ends or turns."""
+    latest: dict[int, int] = {}
+    stop = len(stations)
+    for at in range(len(stations) - 1, -1, -1):
+        stop = min(stop, latest.get(stations[at], stop))
+        latest[stations[at]] = at
+        yield at, stop
+
+
+def find_paths(network: Network, walks: Sequence[Walk], choice: PathChoice) -> Paths:
+    """Of equal paths, a rider takes the one that first gets off at the station that comes first in the alphabet."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    names = network.stations
+    count = len(names)
+    if count > MAX_STATIONS:
+        raise ValueError(f"it has {count:,} stations, and the limit with journeys is {MAX_STATIONS:,}. Drop a line.")
+    patterns = _patterns(network.events)
+    ride_s, wait_s = _rides(network.events, patterns, count, choice == "frequent")
+    by_train = np.round((ride_s + wait_s + CHANGE_S) * MS)
+    on_foot = np.full((count, count), np.inf)
+    _refuse_unknown([name for walk in walks for name in walk.stations], names, "a walk")
+    for walk in walks:
+        a, b = map(names.index, walk.stations)
+        on_foot[a, b] = on_foot[b, a] = min(on_foot[a, b], round(walk.time_s * MS))
+    step = np.minimum(by_train, on_foot)
+    rest = dijkstra(csr_array(np.where(np.isfinite(step), step, 0)))
+
+    first = np.full((count, count), NONE, np.int32)
+    alphabet = np.array(sorted(range(count), key=names.__getitem__))
+    for station in range(count):
+        if len(options := alphabet[np.isfinite(step[station, alphabet])]):
+            first[station] = options[(step[station, options, None] + rest[options]).argmin(axis=0)]
+    here, goal = np.indices((count, count), np.int32)
+    moves = np.isfinite(rest) & (here != goal)
+    walking = moves & (on_foot[here, first] < by_train[here, first])
+    boards_at = here.copy()
+    walk_s = np.zeros((count, count))
+    while (going := walking[boards_at, goal]).any():
+        onward = first[boards_at[going], goal[going]]
+        walk_s[going] += on_foot[boards_at[going], onward] / MS
+        boards_at[going] = onward
+    boards_at[np.isinf(rest)] = NONE
+    return Paths(names, boards_at, walk_s, np.where(moves & ~walking, first, NONE), ride_s, patterns)
+
+
+def _refuse_unknown(given: Sequence[str], stations: list[str], what: str) -> None:
+    for name in sorted(set(given) - set(stations)):
+        near = did_you_mean(name, stations) or " Correct it."
+        raise ValueError(f'{what} names the station "{name}", at which no train calls.{near}')
+
+
+def _patterns(events: NDArray[Any]) -> list[NDArray[np.intp]]:
+    stations = events["station"].copy()
+    found: dict[bytes, list[NDArray[np.intp]]] = {}
+    for calls in group_by(events["line"].astype(np.int64) * len(events) + events["service"]):
+        found.setdefault(stations[calls].tobytes(), []).append(calls)
+    return [np.array(services) for services in found.values()]
+
+
+def _rides(
+    events: NDArray[Any], patterns: list[NDArray[np.intp]], count: int, with_waits: bool
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """From station to station on one train: the time by each pattern's last service, and the mean wait for one."""
+    planned_s = events["planned_s"].copy()
+    ride_s = np.full((count, count), np.inf)
+    served: list[list[tuple[NDArray[np.intp], NDArray[np.int32]]]] = [[] for _ in range(count)]
+    for services in patterns:
+        stations = events["station"][services[-1]]
+        times_s = planned_s[services[-1]]
+        for at, stop in reaches(stations.tolist()):
+            to = stations[at + 1 : stop]
+            ride_s[stations[at], to] = np.minimum(ride_s[stations[at], to], times_s[at + 1 : stop] - times_s[at])
+            served[stations[at]].append((services[:, at], to))
+
+    wait_s = np.zeros((count, count))
+    # More of the moments fall where more trains run, as more riders do.
+    moments_s = planned_s[((np.arange(MOMENTS) + 0.5) / MOMENTS * len(planned_s)).astype(int)] + 1
+    for station, options in enumerate(served if with_waits else ()):
+        waits_s = np.full((count, MOMENTS), float(LONGEST_WAIT_S))
+        for calls, to in options:
+            leaves_s = np.append(np.sort(planned_s[calls]), np.inf)
+            waits_s[to] = np.minimum(waits_s[to], leaves_s[leaves_s.searchsorted(moments_s)] - moments_s)
+        wait_s[station] = waits_s.mean(axis=1)
+    return ride_s, wait_s

@@ -1,0 +1,1 @@
+"""Whole journeys: who boards which train, what they go through, and what that costs."""
