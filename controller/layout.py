@@ -23,7 +23,7 @@ class LazyLayout:
     def __init__(self, case: Case) -> None:
         self.lock = RLock()
         self.factors: NDArray[np.float64] | None = None
-        self._told = self.factors
+        self._told: NDArray[np.float64] | None = None
         self._case = case
         self._layout: DayLayout | None = None
 

@@ -51,7 +51,7 @@ class Journeys:
         ends = np.concatenate([rows["origin"], rows["destination"]])
         if not 0 <= ends.min() <= ends.max() < len(stations):
             raise ValueError("a journey's station is not among the `stations` of the journeys.")
-        self.stations = sorted({stations[k] for k in np.flatnonzero(np.bincount(ends))})
+        self.stations = sorted({stations[k] for k in np.flatnonzero(np.bincount(ends)).tolist()})
         places = {name: k for k, name in enumerate(self.stations)}
         renumbered = np.array([places.get(name, 0) for name in stations], np.int32)
         self.rows = np.empty(len(rows), ROW)

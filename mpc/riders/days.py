@@ -11,6 +11,7 @@ from mpc.railway.journeys import Journeys
 from mpc.railway.paths import Paths
 from mpc.riders.crowd import Crowd
 from mpc.riders.streams import Entries, entries_of
+from railbase.records import record
 
 _LAST_ENTRIES: WeakKeyDictionary[Paths, list[tuple[Journeys, Entries]]] = WeakKeyDictionary()
 KEPT = 2  # the forecast's and the day's
@@ -36,8 +37,11 @@ def carry(case: Case, journeys: Journeys, outcomes: NDArray[Any], *, room: bool 
 def punctual(case: Case, units: str = "regular_units") -> NDArray[Any]:
     """The timetable as planned, in the form that `carry` takes, with one of the events' lengths."""
     events = case.network.events
-    columns = events[units], events["planned_arrival_s"], events["planned_s"]
-    return np.rec.fromarrays(columns, names="units,arrival_s,departure_s").view(np.ndarray)
+    outcomes = np.empty(len(events), record("units", "arrival_s departure_s"))
+    outcomes["units"] = events[units]
+    outcomes["arrival_s"] = events["planned_arrival_s"]
+    outcomes["departure_s"] = events["planned_s"]
+    return outcomes
 
 
 def with_room_for_all(case: Case, journeys: Journeys, stop: int | None = None) -> NDArray[Any]:

@@ -11,7 +11,7 @@ HOUR_S = 3600
 
 
 class Tariff(NamedTuple):
-    """The cost is `rider_weight` for each second of a rider, and `running_weight` times the running and the couplings."""
+    """The cost is `rider_weight` for each second of a rider, and `running_weight` times running and couplings."""
 
     rider_weight: float
     running_weight: float

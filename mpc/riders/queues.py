@@ -1,4 +1,4 @@
-"""The riders who wait at a station, in the order in which they came. Times are whole milliseconds, so ties are exact."""
+"""The riders who wait at a station, in order of coming. Times are whole milliseconds, so that ties are exact."""
 
 from typing import Any, NamedTuple
 
@@ -19,9 +19,8 @@ FIRST_STEP_MS = 60 * MS
 # Riders who change trains, in a linked list: that of the call at which they get off, and then that of their `stream`.
 LUMP = record("next stream", "since_ms riders")
 
-POOL = record(
-    "free used spare", ""
-)  # the first lump that was given back, how many were ever used, and how many are not
+# The first of the lumps that were given back, how many were ever used, and how many can still be had.
+POOL = record("free used spare", "")
 
 
 @by_address
@@ -64,7 +63,7 @@ def _ticks_by(time_ms: float) -> int:
 
 @inlined
 def waiting(queues: Queues, stream: Any, until_ms: float) -> tuple[float, float, float]:
-    """Of those who have come by a time and not boarded: how many, how many from the street, and the sum of their times."""
+    """Those who wait at a time: how many, how many of them from the street, and the sum of their times of coming."""
     until = _ticks_by(until_ms)
     street = since_ms = 0.0
     for k in range(stream["piece"], stream["stop"]):

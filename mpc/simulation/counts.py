@@ -42,7 +42,7 @@ def _by_slot(
     ends_s: NDArray[np.float64],
     riders: NDArray[np.float64],
 ) -> NDArray[np.float64]:
-    """Each row's rate sets in at its start and is taken back at its end, partly in that slot and fully from the next."""
+    """A row's rate sets in at its start and stops at its end, partly in that slot and fully from the next."""
     width = shape[1] + 2
     rates = riders / (ends_s - starts_s) * COUNT_S
     changes = np.zeros(shape[0] * width)
