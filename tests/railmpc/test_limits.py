@@ -214,6 +214,12 @@ def test_a_huge_argument_is_an_input_error(call):
         call()
 
 
+def test_a_table_of_too_many_lines_is_refused_before_its_rows_are_read(folder):
+    (folder / "surges.csv").write_text("start,end,factor\n" + "7\n" * 5_100_000)
+    with pytest.raises(InputError, match="limit of 5,000,000 rows"):
+        sources.read_grids(folder / "surges.csv", None, ())
+
+
 def test_a_case_with_too_many_connections_is_refused(monkeypatch):
     # Each line has 122 arrivals at Birch, where there are 4 queues, and 61 at each end, where there is one.
     monkeypatch.setattr(network, "MAX_TRANSFERS", 1219)
