@@ -8,13 +8,17 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Unpack
 
+import numpy as np
+
 from mpc.railway.case import Case
+from mpc.railway.journeys import Journeys
 from mpc.railway.parts import Control, Line, Service, Stop
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.inputs.validation import validate
 from railbase.messages import quote
 from railmpc.files.case.writing import save_case
+from railmpc.files.ridership.headings import JOURNEY
 from railmpc.gtfs.assumptions import note_assumptions
 from railmpc.gtfs.depots import Site, Worked, place_depots
 from railmpc.gtfs.feed import Feed
@@ -24,13 +28,15 @@ from railmpc.gtfs.lines import Layout, lay_out, shared_track
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.options import ImportOptions, ImportSettings
 from railmpc.gtfs.platforms import assign_platforms
-from railmpc.gtfs.ridership import routed_counts
+from railmpc.gtfs.ridership import Reader, counted_journeys, note_hours
 from railmpc.gtfs.routes import choose_routes
 from railmpc.gtfs.routing import Router
 from railmpc.gtfs.schedule import Schedule, read_schedule
 from railmpc.gtfs.services import chain, settle_dwells, successions
+from railmpc.gtfs.standards import propose_standards
 from railmpc.gtfs.synthetic import PEAK_LOAD, synthetic_counts
 from railmpc.gtfs.trips import Trip
+from railmpc.gtfs.ways import journey_times_s, varied, walks_of, with_path_choice
 from railmpc.gtfs.zone import note_clock_change, read_zone
 
 UNIT_CAPACITY = {"metro": 600, "rail": 500, "tram": 200, "monorail": 300, "bus": 80, "other": 200}
@@ -84,21 +90,14 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
     note_clock_change(zone, day, max(trip.end_s for trip in schedule.trips), notes)
     layouts = lay_out(source, routes, schedule.trips, settings.merge, notes)
 
-    # Demand is routed before the services are built, which takes longer, so that a fault in the counts shows at once.
+    # The counts are read before the services are built, which takes longer, so that a fault in them shows at once.
     dwells_s = {layout: settle_dwells(layout, notes) for layout in layouts}
     router = Router(layouts, schedule.stations.walks, shared_track(layouts, notes), schedule.transfers)
-    if settings.od:
-        counts = routed_counts(settings.od, router, schedule.stations, day, settings, notes, zone)
-    else:
-        room = {layout.name: _capacity(layout, settings) * settings.regular_units for layout in layouts}
-        counts = synthetic_counts(router, room)
-        notes.warn(
-            "The demand is SYNTHETIC: invented commuters, with each line's busiest section and hour at "
-            f"{PEAK_LOAD:.0%} of its regular trains' capacity. It says nothing about real ridership (see --od)."
-        )
+    reader = Reader(router, schedule.stations, day, settings, zone)
+    tables = reader.read((settings.od, JOURNEY, settings.od_stamp == "exit")) if settings.od else []
     lines = []
     for keys in _lines(dwells_s, schedule, settings, notes):
-        keys["demand"] = router.demand(keys["name"], counts)
+        keys["demand"] = router.demand(keys["name"], np.zeros(router.trains.shape))
         keys["transfer_s"] = router.graph.changes.transfer_s(keys["name"])
         lines.append(validate(Line, keys, source.path))
 
@@ -109,7 +108,27 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
     note_assumptions(lines, router.graph.walks, settings, notes)
     name = f"{_agency(source)}, {day}{' (synthetic demand)' * settings.synthetic_demand}"
     case = validate(Case, {"name": name, "control": control, "depots": depots, "lines": lines}, source.path)
-    return Imported(case, notes.sentences(), notes.warnings())
+
+    if tables:
+        case = varied(case, walks=walks_of(router.graph))
+        rows = counted_journeys(tables[0], router, journey_times_s(case.paths, list(router.stations)), notes)
+        note_hours(router, notes)
+        if len(rows):
+            case = with_path_choice(varied(case, journeys=Journeys(list(router.stations), rows)), notes)
+            case = varied(case, standards=propose_standards(case, notes))
+        else:
+            case = varied(case, walks=[])
+        counts = router.counts()
+    else:
+        room = {layout.name: _capacity(layout, settings) * settings.regular_units for layout in layouts}
+        counts = synthetic_counts(router, room)
+        notes.warn(
+            "The demand is SYNTHETIC: invented commuters, with each line's busiest section and hour at "
+            f"{PEAK_LOAD:.0%} of its regular trains' capacity. It says nothing about real ridership (see --od)."
+        )
+    lines = [validate(Line, dict(line) | {"demand": router.demand(line.name, counts)}, source.path) for line in lines]
+    whole = {key: getattr(case, key) for key in Case.model_fields} | {"lines": lines}
+    return Imported(validate(Case, whole, source.path), notes.sentences(), notes.warnings())
 
 
 def _date(day: date | str) -> date:

@@ -1,57 +1,81 @@
 """Route a table of origin-destination counts over the network, and account for every trip in it."""
 
 from collections import Counter
+from dataclasses import dataclass, replace
 from datetime import date, tzinfo
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.railway.journeys import ROW
+from mpc.riders.streams import TICK_S
 from railbase.clock import DAY_S
 from railbase.errors import InputError
 from railbase.messages import did_you_mean, quote
 from railmpc.files.ridership import Counts, Request, read_counts
 from railmpc.files.ridership.aliases import read_aliases
-from railmpc.files.tables import ColumnMap, Dialect
+from railmpc.files.tables import ColumnMap, Columns, Dialect
 from railmpc.files.tables.moments import parse_slot
 from railmpc.files.text import Names
 from railmpc.gtfs.notes import Notes, listed
 from railmpc.gtfs.options import ImportSettings
-from railmpc.gtfs.routing import HOUR_S, JOURNEY, SLOT_S, Router
+from railmpc.gtfs.routing import HOUR_S, SLOT_S, Router
 from railmpc.gtfs.stations import Stations
 
 UNMATCHED_LISTED = 200
 NOTABLE = 0.01  # a share of the trips whose loss the user must know of
+SLIGHT = 1e-4  # trips, which are no more than an error of rounding
 
 
-def routed_counts(
-    path: Path,
-    router: Router,
-    stations: Stations,
-    day: date,
-    options: ImportSettings,
-    notes: Notes,
-    zone: tzinfo | None = None,
-) -> NDArray[np.float64]:
-    """Passengers by section and slot, on the service `day` in the feed's time `zone`."""
-    request = Request(
-        day, options.od_date, options.od_stamp == "exit", _hours(options), options.od_suppressed, zone, _night_s(router)
-    )
-    with ColumnMap(options.column) as mapped:
-        dialect = Dialect(options.encoding, options.decimal, mapped)
-        aliases = read_aliases(options.aliases, list(stations.labels), dialect) if options.aliases else {}
-        names = [*aliases, *(label for label, station in stations.labels.items() if station)]
-        counts = read_counts(path, names, request, dialect)
-    return _route(path, counts, _station_numbers(counts, router, stations, aliases), router, notes)
+@dataclass(frozen=True)
+class Counted:
+    """A table of counts, with the router's number for each of its names, or -1."""
+
+    path: Path
+    counts: Counts
+    numbers: NDArray[np.intp]
 
 
-def _route(path: Path, counts: Counts, numbers: NDArray[np.intp], router: Router, notes: Notes) -> NDArray[np.float64]:
+class Reader:
+    """Reads an import's tables of counts, for the service `day` in the feed's time `zone`."""
+
+    def __init__(
+        self, router: Router, stations: Stations, day: date, options: ImportSettings, zone: tzinfo | None
+    ) -> None:
+        self._router = router
+        self._stations = stations
+        self._options = options
+        self._request = Request(
+            day, options.od_date, False, _hours(options), options.od_suppressed, zone, _night_s(router)
+        )
+
+    def read(self, *tables: tuple[Path, Columns, bool]) -> list[Counted]:
+        """Each table is given with the columns that name its stations, and whether it is stamped at the exit."""
+        options = self._options
+        labels = self._stations.labels
+        found = []
+        with ColumnMap(options.column) as mapped:
+            dialect = Dialect(options.encoding, options.decimal, mapped)
+            aliases = read_aliases(options.aliases, list(labels), dialect) if options.aliases else {}
+            names = [*aliases, *(label for label, station in labels.items() if station)]
+            for path, places, at_exit in tables:
+                counts = read_counts(path, names, replace(self._request, at_exit=at_exit), dialect, places)
+                found.append(Counted(path, counts, _station_numbers(counts, self._router, self._stations, aliases)))
+        return found
+
+
+def counted_journeys(table: Counted, router: Router, times_s: NDArray[np.float64], notes: Notes) -> NDArray[Any]:
+    """Load the router with a table's trips, and return them by their times of entry. `times_s` are the journeys'."""
+    path = table.path
+    counts = table.counts
     total = counts.count.sum()
-    journeys = np.zeros(len(counts.count), JOURNEY)
-    journeys["origin"], journeys["destination"] = numbers[counts.places].T
+    journeys = np.zeros(len(counts.count), ROW)
+    journeys["origin"], journeys["destination"] = table.numbers[counts.places].T
     journeys["start_s"] = counts.start_s
     journeys["end_s"] = counts.end_s
-    journeys["count"] = counts.count
+    journeys["trips"] = counts.count
     matched = journeys[(journeys["origin"] >= 0) & (journeys["destination"] >= 0)]
     moving = matched[matched["origin"] != matched["destination"]]
     if not len(moving):
@@ -59,45 +83,70 @@ def _route(path: Path, counts: Counts, numbers: NDArray[np.intp], router: Router
             f"{path}: none of its {total:,.0f} trips runs between two of the imported stations. It has names such as "
             f"{listed(counts.names, 3)}, and the feed has {listed(router.stations, 3)}. Map them with --aliases."
         )
-    if np.isnan(counts.start_s).any():
-        moving = _over_the_day(moving, router)
-        notes.warn(
-            f"{quote(path.name)} has no times, so its trips are taken for a whole day's, and are spread over the hours "
-            "as the trains are. Real peaks are sharper. If it covers only some hours, give --od-hours."
-        )
-    after_midnight = _after_midnight(moving, router)
-    for key in "start_s", "end_s":
-        moving[key] += DAY_S * after_midnight
-    stranded = router.load(moving, at_exit=counts.at_exit)["count"].sum()
-
-    def share(trips: float) -> str:
-        return f"{trips:,.0f} trips ({trips / total:.1%})"
+    moving = in_service_day(moving, table, router, notes)
+    joined = router.load(moving[np.isfinite(times_s[moving["origin"], moving["destination"]])], counts.at_exit)
 
     notes.add(
         f"Demand: of the {total:,.0f} trips in {quote(path.name)}{counts.days and ' '}{counts.days}, "
-        f"{share(moving['count'].sum() - stranded)} are routed by their quickest paths. Their times are read as those "
+        f"{share(joined['trips'].sum(), total)} are routed by their quickest paths. Their times are read as those "
         f"of {'exit' if counts.at_exit else 'entry'} (see --od-stamp)."
     )
-    for sentence in counts.notes:
+    left_out = {
+        "they end where they start": matched["trips"].sum() - moving["trips"].sum(),
+        "no trains join their stations": moving["trips"].sum() - joined["trips"].sum(),
+        "a name matches no imported station": total - matched["trips"].sum(),
+    }
+    account(table, left_out, router, notes)
+    if counts.at_exit:
+        notes.add("In the journeys, each trip is moved back by the time that it takes, so that it stands as it enters.")
+        back_s = np.round(times_s[joined["origin"], joined["destination"]] / TICK_S) * TICK_S
+        for key in "start_s", "end_s":
+            joined[key] = np.maximum(joined[key] - back_s, 0)
+    return joined
+
+
+def in_service_day(rows: NDArray[Any], table: Counted, router: Router, notes: Notes) -> NDArray[Any]:
+    """Spread the rows of a table without times over the day, and put those of the small hours at its end."""
+    if np.isnan(table.counts.start_s).any():
+        rows = _over_the_day(rows, router)
+        notes.warn(
+            f"{quote(table.path.name)} has no times, so its trips are taken for a whole day's, and are spread over the "
+            "hours as the trains are. Real peaks are sharper. If it covers only some hours, give --od-hours."
+        )
+    after_midnight = _after_midnight(rows, router)
+    for key in "start_s", "end_s":
+        rows[key] += DAY_S * after_midnight
+    if (trips := rows["trips"][after_midnight].sum()) > SLIGHT:
+        moved = share(trips, table.counts.count.sum())
+        notes.add(f"Counted at the end of the service day, as they come after midnight: {moved}.")
+    return rows
+
+
+def account(table: Counted, left_out: dict[str, float], router: Router, notes: Notes) -> None:
+    """Note how a table was read, and the trips that were left out for each reason."""
+    total = table.counts.count.sum()
+    for sentence in table.counts.notes:
         notes.add(sentence)
-    for sentence in counts.doubts:
+    for sentence in table.counts.doubts:
         notes.warn(sentence)
-    for trips, what in (
-        (moving["count"][after_midnight].sum(), "Counted at the end of the service day, as they come after midnight"),
-        (matched["count"].sum() - moving["count"].sum(), "Left out, as they end where they start"),
-        (stranded, "Left out, as no trains join their stations"),
-        (journeys["count"].sum() - matched["count"].sum(), "Left out, as a name matches no imported station"),
-    ):
-        if trips > 1e-6:
-            (notes.warn if trips > NOTABLE * total and "Left out" in what else notes.add)(f"{what}: {share(trips)}.")
-    _note_names(counts, numbers, router, notes)
-    routed = router.counts()
-    if (outside := 1 - (routed * router.in_service()).sum() / max(router.carried, 1e-9)) > 0.001:
+    for reason, trips in left_out.items():
+        if trips > SLIGHT:
+            (notes.warn if trips > NOTABLE * total else notes.add)(f"Left out, as {reason}: {share(trips, total)}.")
+    _note_names(table.counts, table.numbers, router, notes)
+
+
+def share(trips: float, total: float) -> str:
+    """Some trips, with their share of all."""
+    return f"{trips:,.0f} trips ({trips / total:.1%})"
+
+
+def note_hours(router: Router, notes: Notes) -> None:
+    """Say how much of the load lies outside the hours of service."""
+    if (outside := 1 - (router.counts() * router.in_service()).sum() / max(router.carried, 1e-9)) > 0.001:
         (notes.warn if outside > NOTABLE else notes.add)(
             f"{outside:.1%} of the routed load comes before a section's first train, and waits for it, "
             "or after its last, and is not carried."
         )
-    return routed
 
 
 def _station_numbers(counts: Counts, router: Router, stations: Stations, aliases: dict[str, str]) -> NDArray[np.intp]:
@@ -129,7 +178,7 @@ def _over_the_day(journeys: NDArray[np.void], router: Router) -> NDArray[np.void
     spread = np.repeat(journeys, len(hours))
     spread["start_s"] = np.tile(hours * HOUR_S, len(journeys))
     spread["end_s"] = spread["start_s"] + HOUR_S
-    spread["count"] *= np.tile(trains[hours] / trains.sum(), len(journeys))
+    spread["trips"] *= np.tile(trains[hours] / trains.sum(), len(journeys))
     return spread
 
 

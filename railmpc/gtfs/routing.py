@@ -24,8 +24,6 @@ HOUR_S = 3600
 STATION_S = 120  # to pass the gates
 ORIGINS_AT_ONCE = 100
 
-JOURNEY = np.dtype([("origin", "i4"), ("destination", "i4"), ("start_s", "f8"), ("end_s", "f8"), ("count", "f8")])
-
 
 class Router:
     """`load` adds journeys, and `counts` holds their passengers by section and slot."""
@@ -50,7 +48,7 @@ class Router:
         self.carried = 0.0  # passengers times sections
 
     def load(self, journeys: NDArray[Any], at_exit: bool = False) -> NDArray[Any]:
-        """Add journeys, spread evenly from `start_s` to `end_s` as they enter or exit. Return those with no path."""
+        """Add journeys, spread evenly from `start_s` to `end_s` as they enter or exit. Return those with a path."""
         hours = (journeys["start_s"] + journeys["end_s"]) // 2 // HOUR_S
         missed = [journeys[:0]]
         for hour in np.unique(hours):
@@ -58,7 +56,10 @@ class Router:
             missed += self._load(journeys[hours == hour], self.graph.between(start_s, start_s + 3 * HOUR_S), at_exit)
         # Those who come when their line is not running wait for it.
         whole_day = self.graph.between(0, self.trains.shape[1] * SLOT_S)
-        return np.concatenate([journeys[:0], *self._load(np.concatenate(missed), whole_day, at_exit)])
+        joined = np.ones((len(self.stations),) * 2, bool)
+        for some in self._load(np.concatenate(missed), whole_day, at_exit):
+            joined[some["origin"], some["destination"]] = False
+        return journeys[joined[journeys["origin"], journeys["destination"]]]
 
     def counts(self) -> NDArray[np.float64]:
         """Passengers by section and slot. Lines on shared track split theirs by their trains within the hour."""
@@ -133,7 +134,7 @@ class Router:
             offset_s = -left_s - STATION_S if at_exit else to_go_s[who] - left_s + STATION_S
             first = np.maximum((journeys["start_s"][who] + offset_s) // 60, 0).astype(int)
             last = np.maximum((journeys["end_s"][who] + offset_s) // 60, first + 1).astype(int)
-            rate = journeys["count"][who] / (last - first)
+            rate = journeys["trips"][who] / (last - first)
             np.add.at(self._steps, (section, np.minimum(first, self._steps.shape[1] - 1)), rate)
             np.add.at(self._steps, (section, np.minimum(last, self._steps.shape[1] - 1)), -rate)
-            self.carried += journeys["count"][who].sum()
+            self.carried += journeys["trips"][who].sum()

@@ -5,9 +5,10 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from mpc.railway.journeys import ROW
 from railmpc.gtfs.changes import WALK_S
 from railmpc.gtfs.limits import MAX_SYNTHETIC_STEPS, refuse_over
-from railmpc.gtfs.routing import HOUR_S, JOURNEY, SLOT_S, Router
+from railmpc.gtfs.routing import HOUR_S, SLOT_S, Router
 from railmpc.gtfs.trips import LATEST_S
 
 PEAK_LOAD = 1.3
@@ -45,7 +46,7 @@ def synthetic_counts(
 
     # The two halves of an hour share their paths, which are then found once.
     for halves_s in np.split(starts_s, np.flatnonzero(np.diff(starts_s // HOUR_S)) + 1):
-        journeys = np.zeros((len(halves_s), len(origin)), JOURNEY)
+        journeys = np.zeros((len(halves_s), len(origin)), ROW)
         journeys["origin"] = origin
         journeys["destination"] = destination
         journeys["start_s"] = halves_s[:, None]
@@ -55,7 +56,7 @@ def synthetic_counts(
             np.exp(-0.5 * ((hour - at) / spread) ** 2) for at, spread in (MORNING, EVENING, MIDDAY)
         )
         flows = morning * to_work + EVENING_SHARE * evening * to_home + MIDDAY_SHARE * midday * (to_work + to_home) / 2
-        journeys["count"] = pull[origin, destination] * flows
+        journeys["trips"] = pull[origin, destination] * flows
         router.load(journeys.ravel())
     return _scaled(router, train_capacity, peak_load)
 
