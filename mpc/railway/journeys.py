@@ -14,7 +14,7 @@ from pydantic_core import core_schema
 from railbase.clock import format_clock
 from railbase.inputs.fields import MAX_CLOCK_S, Amount, Clock, Name, Part, Positive
 
-MAX_JOURNEY_ROWS = 10_000_000
+MAX_JOURNEY_ROWS = 5_000_000
 MAX_WALK_S = 3600
 MAX_TRIPS = 1e9
 COLUMNS = ("start", "end", "origin", "destination", "trips")

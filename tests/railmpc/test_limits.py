@@ -14,7 +14,7 @@ from datagen.settings import GenerateSettings
 from learn.settings import TrainSettings
 from mainline import settings as mainline
 from mainline.model import scenario
-from mpc.railway import case, network, parts
+from mpc.railway import case, journeys, network, parts, paths
 from mpc.simulation import settings as trouble
 from railbase import executor, messages
 from railbase.errors import InputError
@@ -90,6 +90,9 @@ LIMITS = {
     "A time of day, in hours": fields.MAX_CLOCK_S / HOUR_S,
     "`horizon`, in steps": parts.MAX_HORIZON,
     "`max_units`": parts.MAX_TRAIN_UNITS,
+    "Rows of journeys": journeys.MAX_JOURNEY_ROWS,
+    "Stations, with journeys": paths.MAX_STATIONS,
+    "A walk, in seconds": journeys.MAX_WALK_S,
     "Slots in the forecast of one section": measured.MAX_SLOTS,
     "Size of a file, packed or unpacked, in MB": text.MAX_FILE_BYTES / MB,
     "Rows": grid.MAX_ROWS,

@@ -66,7 +66,7 @@ def _values(table: Table, column: str, read: Callable[[Row, str], float]) -> NDA
 
 
 def _fit_to_the_day(path: Path, rows: NDArray[np.void], first_s: float, last_s: float) -> None:
-    if last_s >= DAY_S - NIGHT_S and rows["end_s"].max() <= DAY_S:
+    if last_s >= DAY_S - NIGHT_S and rows["start_s"].max() < DAY_S:
         starts_s = np.unique(rows["start_s"][rows["end_s"] <= first_s])
         late_s = [start_s for start_s in starts_s if in_service_day(start_s, first_s, last_s) > start_s]
         late = np.isin(rows["start_s"], late_s) & (rows["end_s"] <= first_s)
