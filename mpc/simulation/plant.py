@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mpc.day_problem import DayProblem
 from mpc.horizon.day import DayLayout
 from mpc.horizon.outlook import outlook_of, state_events
-from mpc.problem import Choice, Problem
+from mpc.problem import SAME_TIME_S, Choice, Problem
 from mpc.railway.case import Case
 from mpc.railway.depots import RETURN, TOLERANCE_S, book_moves, depot_moves
 from mpc.railway.network import NONE
@@ -107,9 +107,13 @@ class Plant:
         if plan.events != state.events:
             raise InputError("The plan was not made for the plant's present state. Plan again from `state()`.")
         run = self._run(state, plan)
+        to_come = self._delays_s[:, plan.events] > 0
         while (struck_s := self._strike(run, end_s)) is not None:
             gone_s = np.where(run.departure_s < struck_s - TOLERANCE_S, run.departure_s, np.inf)
-            run = self._run(self._trains(), replace(plan, departure_s=run.departure_s), gone_s)
+            so_far = replace(plan, departure_s=run.departure_s)
+            run = self._run(self._trains(), so_far, gone_s)
+            if self._shortens_a_delay(run, to_come & (self._delays_s[:, plan.events] == 0), end_s):
+                run = self._run(self._trains(), so_far, gone_s, kept_back=False)
 
         covered = run.events
         for column in "units", "arrival_s", "departure_s":
@@ -122,10 +126,11 @@ class Plant:
         self.now_s = end_s
         self._record(arriving, leaving, covered.stop)
 
-    def _run(self, state: State, plan: Plan, gone_s: NDArray[np.float64] | None = None) -> Plan:
+    def _run(self, state: State, plan: Plan, gone_s: NDArray[np.float64] | None = None, kept_back: bool = True) -> Plan:
         """The plan as it can be run: nothing sooner than it says, and later where the railway forces that.
 
         Once a delay has struck within the step, `gone_s` has the departures before it, and infinity for the others.
+        If `kept_back`, even those may stay at their platforms, rather than wait behind the delay on open track.
         """
         problem = Problem.bare(self.case, state)
         choice = problem.read(plan)
@@ -135,10 +140,10 @@ class Plant:
         if gone_s is None and problem.run(choice):
             return problem.plan(plan.arrival_s)
         gone_s = np.full(len(plan.units), np.inf) if gone_s is None else gone_s
-        if _run_in_turn(problem, plan, gone_s):
+        if _run_in_turn(problem, plan, gone_s, kept_back):
             return problem.plan(plan.arrival_s)
         # A train may be waiting for the units of a service that only the plan for the rest of the day has.
-        if plan.later and _run_in_turn(day := DayProblem(self._layout, state), plan, gone_s):
+        if plan.later and _run_in_turn(day := DayProblem(self._layout, state), plan, gone_s, kept_back):
             return day.plan(plan.arrival_s)
         problem.give_way(choice)
         return problem.plan(plan.arrival_s)
@@ -158,6 +163,16 @@ class Plant:
         self._expected_s[kind, covered.start + k] = times_s[kind, k] + self._delays_s[kind, covered.start + k]
         self._delays_s[kind, covered.start + k] = 0
         return float(times_s[kind, k])
+
+    def _shortens_a_delay(self, run: Plan, struck: NDArray[np.bool_], end_s: float) -> bool:
+        """Whether a train that was struck in this step has since been kept back into its delay, or past the step."""
+        events = self._events[run.events]
+        left_s = run.departure_s[np.maximum(events["previous"] - run.first, 0)]
+        there_s = np.stack([left_s, run.arrival_s])
+        soonest_s = there_s + np.stack([events["min_run_s"], events["min_dwell_s"]])
+        delays_s = np.stack([self.day.running_delay_s[run.events], self.day.dwell_delay_s[run.events]])
+        short = self._expected_s[:, run.events] < soonest_s + delays_s - SAME_TIME_S
+        return bool((struck & (short | (there_s >= end_s))).any())
 
     def _record(self, arriving: NDArray[Any], leaving: NDArray[Any], stop: int) -> None:
         """Carry the passengers up to `stop`, and book the departures that have just happened."""
@@ -191,7 +206,7 @@ class Plant:
         return queues, day.forecast_early * (self._events["planned_s"][self._outlook.openers] >= self.now_s)
 
 
-def _run_in_turn(problem: Problem, plan: Plan, gone_s: NDArray[np.float64]) -> bool:
+def _run_in_turn(problem: Problem, plan: Plan, gone_s: NDArray[np.float64], kept_back: bool) -> bool:
     """Run a plan with units handed out to those that have gone, and then in the order in which they want to go.
 
     So a train whose units have been delayed goes on waiting, and does not take those kept for one due before it.
@@ -201,6 +216,8 @@ def _run_in_turn(problem: Problem, plan: Plan, gone_s: NDArray[np.float64]) -> b
     place = calls["event"] - plan.first
     listed = np.flatnonzero((place >= 0) & (place < len(gone_s)))
     problem.keep_back(listed, choice.hold_s[listed])
+    if not kept_back:
+        calls["blocker"][listed[gone_s[place[listed]] < np.inf]] = NONE
     held_s = np.zeros(len(gone_s))
     if plan.later:
         rows = (plan.later.calls >= plan.first) & (plan.later.calls < plan.events.stop)

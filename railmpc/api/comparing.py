@@ -18,6 +18,7 @@ from mpc.railway.case import Case
 from mpc.simulation.day import draw_day
 from mpc.simulation.disturbances import Disturbances, warn_of_misses
 from mpc.simulation.plant import check_start
+from mpc.simulation.standards import warn_of_standards
 from railbase.command import command
 from railbase.executor import open_executor
 from railbase.executor.seam import check_timeout
@@ -142,6 +143,7 @@ def _record(case: Case, design: Design, settings: ControlSettings, recipes: dict
 def _try_out(case: Case, design: Design, recipes: dict[str, Recipe]) -> None:
     """Find bad input before hours are spent."""
     draw_day(case, design.seed, design.disturbances)
+    warn_of_standards(case)
     warn_of_misses(case.network, design.disturbances, design.start_s or 0)
     for recipe in recipes.values():
         Controller(case, recipe)

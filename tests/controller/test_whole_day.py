@@ -102,11 +102,14 @@ def test_days_of_many_long_delays_pass_verify(tmp_path, approach, seed):
     assert not railmpc.verify(case, tmp_path).faults and "fallback" not in {step.source for step in run.steps}
 
 
-@pytest.mark.parametrize("seed", [20_036, 20_129, 20_175, 20_258])
-def test_days_on_which_a_plan_changes_under_a_waiting_train_pass_verify(tiny, tmp_path, seed):
+@pytest.mark.parametrize(
+    ("seed", "approach"), [*((seed, "learned") for seed in (20_036, 20_129, 20_175, 20_258)), (30_448, "regular")]
+)
+def test_days_on_which_a_plan_or_a_second_delay_moves_a_waiting_train_pass_verify(tiny, tmp_path, seed, approach):
     case, random = random_case(seed, SMALL) if seed % 3 else tiny, np.random.default_rng(seed)
     rate, mean_s = (float(random.choice(values)) for values in (DELAYS_PER_HOUR, MEAN_DELAYS_S))
-    day(case, tmp_path, seed=seed, disturbances=Disturbances(delays_per_hour=rate, mean_delay_s=mean_s))
+    trouble = Disturbances(delays_per_hour=rate, mean_delay_s=mean_s)
+    day(case, tmp_path, approach=approach, seed=seed, disturbances=trouble)
     assert not railmpc.verify(case, tmp_path).faults
 
 
