@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mpc.railway.case import Case
 from mpc.railway.depots import RETURN
@@ -14,6 +14,7 @@ from mpc.railway.state import Plan, State
 from mpc.simulation.day import Day
 from mpc.verification.audit_delays import TOLERANCE_S, excuses
 from mpc.verification.audit_passengers import Count, recount
+from mpc.verification.audit_riders import recount_riders
 from mpc.verification.checker import Fault, check_plan
 
 TOLERANCE_PASSENGERS = 0.1
@@ -26,7 +27,8 @@ class Audit:
 
     Attributes:
         faults: The rules that the run breaks, and the figures that it misstates.
-        figures: The cost, the waiting, those left behind and the lateness as recounted. Empty if rows are missing.
+        figures: The cost, the waiting, those left behind and the lateness as recounted. With journeys, also such as
+            `riders.wait_min` and `standards.max_load.met`. Empty if rows are missing.
         departures: How many rows were checked.
         excused: How many windows and longest running times gave way to a delay.
     """
@@ -55,17 +57,30 @@ def audit(
     excused = excuses(network, day, np.append(np.arange(start_s, end_s, case.control.step_s), end_s), rows)
     faults = _as_planned(network, start_s, rows) + _rules(network, day, period_s, rows, excused)
 
-    counts = recount(network, day, rows)
-    faults += _passengers(network, rows, counts)
-    figures = _figures(case, start_s, rows, counts)
+    if case.journeys:
+        tally, figures = recount_riders(case, day.journeys or case.journeys, start_s, rows)
+        faults += _passengers(network, rows, tally["aboard"], tally["left_behind"])
+    else:
+        counts = recount(network, day, rows)
+        figures = _figures(case, start_s, rows, counts)
+        faults += _passengers(network, rows, [c.boarded for c in counts], [c.left_behind for c in counts])
+        faults += _conservation(network, rows, counts)
+    planned_s = network.events["planned_s"][: len(rows)]
+    late_s = (rows["departure_s"] - planned_s)[planned_s >= start_s]
+    figures["mean_lateness_s"] = float(late_s.sum() / max(len(late_s), 1))
+    return Audit([*faults, *_misstated(claimed, figures)], figures, len(rows), int(excused.sum()))
+
+
+def _misstated(claimed: Mapping[str, float], figures: Mapping[str, float]) -> Iterator[Fault]:
     for name, value in claimed.items():
+        if name not in figures:
+            yield Fault(name, f"the summary has {value:,.3f}, and a run of this case has no such figure", abs(value))
+            continue
         # Times are rounded to a millisecond, which moves even a small figure a little.
-        if not abs(value - figures[name]) <= TOLERANCE_SHARE * abs(figures[name]) + (
-            0.1 if name == "left_behind" else 1e-3
-        ):
+        slack = TOLERANCE_PASSENGERS if name == "left_behind" else 1e-3
+        if not abs(value - figures[name]) <= TOLERANCE_SHARE * abs(figures[name]) + slack:
             place = f"the summary has {value:,.3f}, and the timetable gives {figures[name]:,.3f}"
-            faults.append(Fault(name, place, abs(value - figures[name])))
-    return Audit(faults, figures, len(rows), int(excused.sum()))
+            yield Fault(name, place, abs(value - figures[name]))
 
 
 def _faults(network: Network, excess: Mapping[str, NDArray[Any]], tolerance: float = 0) -> list[Fault]:
@@ -124,13 +139,13 @@ def _rules(
     return check_plan(network, state, plan, excused, TOLERANCE_S, end_s - TOLERANCE_S)
 
 
-def _passengers(network: Network, rows: NDArray[Any], counts: list[Count]) -> list[Fault]:
+def _passengers(network: Network, rows: NDArray[Any], boarded: ArrayLike, left_behind: ArrayLike) -> list[Fault]:
     excess = {
-        "boarded": rows["boarded"] - [count.boarded for count in counts],
-        "left behind": rows["left_behind"] - [count.left_behind for count in counts],
+        "boarded": rows["boarded"] - boarded,
+        "left behind": rows["left_behind"] - left_behind,
         "negative passengers": np.minimum(np.minimum(rows["boarded"], rows["left_behind"]), 0),
     }
-    return _faults(network, excess, TOLERANCE_PASSENGERS) + list(_conservation(network, rows, counts))
+    return _faults(network, excess, TOLERANCE_PASSENGERS)
 
 
 def _conservation(network: Network, rows: NDArray[Any], counts: list[Count]) -> Iterator[Fault]:
@@ -156,5 +171,4 @@ def _figures(case: Case, start_s: float, rows: NDArray[Any], counts: list[Count]
         "cost": float(control.passenger_weight * sum(c.charged_s for c in counted) + control.cost_weight * operating),
         "waiting_h": sum(count.waited_s for count in counted) / 3600,
         "left_behind": sum(count.left_behind for count in counted),
-        "mean_lateness_s": float((rows["departure_s"] - events["planned_s"])[scored].sum() / max(len(counted), 1)),
     }

@@ -39,3 +39,6 @@ def verify(
     console.print(
         f"Recounted: cost {found.figures['cost']:,.2f}, waiting {found.figures['waiting_h']:,.1f} passenger-hours."
     )
+    if "riders.trips" in found.figures:
+        trips, wait_min, refused = (found.figures[f"riders.{name}"] for name in ("trips", "wait_min", "refused"))
+        console.print(f"Riders: {trips:,.0f} trips, a mean wait of {wait_min:.2f} minutes, and {refused:,.0f} refused.")

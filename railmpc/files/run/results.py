@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict
 from mpc.horizon.outlook import outlook_of
 from mpc.railway.case import Case
 from mpc.railway.network import Network
+from mpc.riders.figures import Verdict
 from mpc.simulation import passengers
 from mpc.simulation.run import Run, Step
 from railbase.errors import InputError
@@ -48,6 +49,7 @@ class Summary(BaseModel):
     left_behind: float | None = None
     mean_lateness_s: float | None = None
     riders: dict[str, float | None] | None = None
+    standards: list[Verdict] | None = None
     settings: RunSettings | None = None
     step_wall_s: list[float]
     step_source: list[str] = []
@@ -59,9 +61,12 @@ class Summary(BaseModel):
     step_note: list[str] = []
 
     def figures(self) -> dict[str, float]:
-        """The figures that it states. Those of the riders are named as `riders.trips`."""
+        """The figures that it states. Those of the riders are named as `riders.trips` and `standards.max_load.met`."""
         stated = {name: getattr(self, name) for name in FIGURES}
         stated |= {f"riders.{name}": value for name, value in (self.riders or {}).items()}
+        stated["standards"] = None if self.standards is None else len(self.standards)
+        for verdict in self.standards or ():
+            stated |= {f"standards.{verdict.standard}.{k}": getattr(verdict, k) for k in ("wanted", "reached", "met")}
         return {name: value for name, value in stated.items() if value is not None}
 
 
