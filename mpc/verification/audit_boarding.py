@@ -75,9 +75,7 @@ def board(calls: NDArray[Any], moves: NDArray[np.int64], entries: NDArray[Any], 
 def _admit(entries: NDArray[Any], k: int, now_ms: float, platforms: list[list[Cohort]]) -> int:
     while k < len(entries) and entries[k]["came_ms"] <= now_ms:
         entry = entries[k]
-        cohort = Cohort(
-            np.int64(entry["goal"]), entry["came_ms"], np.int64(entry["ticks"]), entry["riders"], True, NONE
-        )
+        cohort = Cohort(int(entry["goal"]), entry["came_ms"], int(entry["ticks"]), entry["riders"], True, NONE)
         platforms[entry["station"]].append(cohort)
         k += 1
     return k

@@ -36,7 +36,9 @@ def walks_of(graph: Graph) -> list[Walk]:
 
 def journey_times_s(paths: Paths, stations: Sequence[str]) -> NDArray[np.float64]:
     """Between any two `stations`: the rides and the walks, and a usual wait for each train. Infinite with no path."""
-    here, goal = np.indices(paths.boards_at.shape)
+    grid: NDArray[np.intp] = np.indices(paths.boards_at.shape)
+    here = grid[0]
+    goal = grid[1]
     times_s = np.where(paths.boards_at == NONE, np.inf, 0.0)
     going = np.isfinite(times_s) & (here != goal)
     while going.any():
