@@ -24,7 +24,7 @@ SLACK = 1e-6  # riders, by which a train may be overfull
 CALL = record("station previous next", "planned_arrival_s planned_s arrival_ms departure_ms room transfer_s")
 
 # `riders` come to the `station` at `came_ms`, and as many again at each further tick, `ticks` times in all.
-ENTRY = record("station goal ticks", "came_ms riders")
+ENTRY = np.dtype([("station", "i8"), ("goal", "i8"), ("ticks", "i8"), ("came_ms", "f8"), ("riders", "f8")])
 
 # What a call answers for. `charged_s` is the riders' weighted time, and the other times are plain sums.
 TALLY = record("", "aboard alighting entered left_behind refused stranded longest_s wait_s ride_s change_s charged_s")
@@ -75,7 +75,7 @@ def board(calls: NDArray[Any], moves: NDArray[np.int64], entries: NDArray[Any], 
 def _admit(entries: NDArray[Any], k: int, now_ms: float, platforms: list[list[Cohort]]) -> int:
     while k < len(entries) and entries[k]["came_ms"] <= now_ms:
         entry = entries[k]
-        cohort = Cohort(int(entry["goal"]), entry["came_ms"], int(entry["ticks"]), entry["riders"], True, NONE)
+        cohort = Cohort(entry["goal"], entry["came_ms"], entry["ticks"], entry["riders"], True, NONE)
         platforms[entry["station"]].append(cohort)
         k += 1
     return k
