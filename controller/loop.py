@@ -37,7 +37,7 @@ def drive(
     for _ in range(steps):
         with heeding_stops():  # or a step that Ctrl-C broke off could be kept as a fallback
             decision = controller.step(plant.state())
-        plant.advance(decision.plan)
+        plant.follow(decision.plan, decision.disturbed)
         record.append(without_plan(decision))
         if on_step:
             on_step(decision)

@@ -79,7 +79,7 @@ class Plant:
 
     def _trains(self) -> State:
         """The state without the true riders and their counts, which running a plan does not need."""
-        covered = state_events(self.case.network, self.case.control, self.now_s, self._first_pending)
+        covered = self._covered()
         outcomes = self.outcomes[covered]
         departed = self._departed[covered]
         queues, early = self._queues()
@@ -103,10 +103,25 @@ class Plant:
     def advance(self, plan: Plan) -> None:
         """Run a plan for one step. Whatever it says, headways, dwells and depot stock hold."""
         state = self._trains()
-        end_s = self.now_s + self.case.control.step_s
         if plan.events != state.events:
             raise InputError("The plan was not made for the plant's present state. Plan again from `state()`.")
-        run = self._run(state, plan)
+        self._advance(plan, self._run(state, plan))
+
+    def follow(self, plan: Plan, disturbed: bool) -> None:
+        """`advance` by a plan that a controller has timed and checked. With no delay about, it runs as it stands."""
+        covered = self._covered()
+        delayed = ~np.isnan(self._expected_s[:, covered]) & ~self._departed[covered]
+        if disturbed or plan.events != covered or delayed.any():
+            self.advance(plan)
+        else:
+            self._advance(plan, plan)
+
+    def _covered(self) -> slice:
+        return state_events(self.case.network, self.case.control, self.now_s, self._first_pending)
+
+    def _advance(self, plan: Plan, run: Plan) -> None:
+        """`run` is the plan as it can be run, before any further delay strikes."""
+        end_s = self.now_s + self.case.control.step_s
         to_come = self._delays_s[:, plan.events] > 0
         while (struck_s := self._strike(run, end_s)) is not None:
             gone_s = np.where(run.departure_s < struck_s - TOLERANCE_S, run.departure_s, np.inf)

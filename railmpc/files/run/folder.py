@@ -88,7 +88,7 @@ class RunFolder:
         try:
             for record in chain(read_plans(self._plans), self._pieces()):
                 step, plan = unpack_step(plant.case.network, record)
-                plant.advance(plan)
+                plant.follow(plan, step.disturbed)
                 done.append(step)
         except (ValueError, TypeError, KeyError):
             return None

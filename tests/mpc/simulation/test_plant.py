@@ -6,15 +6,17 @@ import pytest
 from controller.control import Controller
 from controller.loop import closed_loop
 from controller.recipe import Recipe
+from controller.settings import ControlSettings
 from mpc.horizon import build_horizon
 from mpc.problem import Problem
 from mpc.railway import traction
+from mpc.railway.synthetic import random_case
 from mpc.search import improve
 from mpc.simulation.day import draw_day
 from mpc.simulation.disturbances import Delay, Disturbances, Surge
 from mpc.simulation.plant import Plant
 from railbase.errors import InputError
-from tests.networks import changed, controlled_state
+from tests.networks import AWKWARD, changed, controlled_state
 
 BLOCKAGE = Disturbances(delays=[Delay(line="Red", station="Birch", towards="Cedar", time_s="07:30", delay_s=600)])
 
@@ -136,3 +138,18 @@ def test_a_delay_puts_the_reserve_off_and_never_drops_it(tiny):
     asked, granted = build_horizon(tiny, state).moves["units"], Problem(tiny, state).horizon.moves["units"]
     assert (granted < asked).any()
     assert granted.sum() == asked.sum()
+
+
+@pytest.mark.parametrize("approach", ["search", "learned-lp", "regular"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_checked_plan_runs_the_same_whether_or_not_the_plant_times_it_again(seed, approach):
+    case, trouble = random_case(seed, AWKWARD), Disturbances(delays_per_hour=seed / 2)
+    trusting, wary = (Plant(case, "07:10", seed, trouble) for _ in range(2))
+    controller = Controller(case, Recipe(approach, settings=ControlSettings(effort=0.1)))
+    for _ in range(12):
+        decision = controller.step(trusting.state())
+        trusting.follow(decision.plan, decision.disturbed)
+        wary.advance(decision.plan)
+        gone = np.minimum(trusting.outcomes["departure_s"], wary.outcomes["departure_s"]) < wary.now_s
+        for column in "units", "arrival_s", "departure_s", "boarded":
+            assert trusting.outcomes[column][gone] == pytest.approx(wary.outcomes[column][gone], abs=1e-6)
