@@ -36,6 +36,10 @@ class Forecaster:
             self._asked = Counts(counts.riders.copy(), None if counts.forecast is None else counts.forecast.copy())
         return self._factors
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """What it remembers is no part of it."""
+        return Forecaster, (self._case, self._nowcast)
+
     def _correct(self, nowcast: Nowcast, counts: Counts) -> NDArray[np.float64] | None:
         ended = counts.riders.shape[1]
         forecast = self._table

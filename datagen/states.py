@@ -1,7 +1,7 @@
 """Drawing a state: a day, a moment of it, and the control that led there."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -80,7 +80,8 @@ def draw_state(case: Case, settings: GenerateSettings, index: int, rollout: Roll
         decide = rollout(case)
         for _ in range(steps):
             plant.advance(decide(plant.state()))
-    state = to_end_of_day(plant.state(), expected_day(case).forecast) if settings.whole_day else plant.state()
+    state = replace(plant.state(), counts=None)  # a label is solved for the forecast as it stands
+    state = to_end_of_day(state, expected_day(case).forecast) if settings.whole_day else state
     return Drawn(state, day, steps, disturbed)
 
 

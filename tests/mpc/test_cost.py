@@ -117,7 +117,9 @@ def test_an_approach_that_would_ignore_the_terms_refuses_them(tiny):
 def test_a_term_of_the_package_needs_its_own_module_and_one_list(tiny, tmp_path):
     """The module is the one in docs/extending.md. Without compilation, as that would take a minute."""
     page = (Path(mpc.__file__).parents[1] / "docs" / "extending.md").read_text("utf-8")
-    package = shutil.copytree(Path(mpc.__file__).parent, tmp_path / "mpc", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in "railmpc", "mpc":  # the first takes the second from beside itself
+        source = Path(mpc.__file__).parents[1] / name
+        package = shutil.copytree(source, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "cost" / "wear.py").write_text(page.split("```python\n")[-1].split("```")[0])
     listed = (package / "cost" / "__init__.py").read_text()
     listed = listed.replace("import lateness,", "import wear, lateness,").replace("own.TERM)", "own.TERM, wear.TERM)")
