@@ -107,6 +107,13 @@ def _slide(horizon: Horizon, schedule: Schedule, trial: Trial, c: int, shift_s: 
 
 
 @kernel
+def _fills(horizon: Horizon, schedule: Schedule, c: int) -> bool:
+    """Whether a train leaves people behind: here, or with journeys further on, for those who board here."""
+    flow = schedule.flows[c]
+    return flow["left_behind"] > SOME or (len(horizon.riders) > 0 and flow["board_value"] > 0)
+
+
+@kernel
 def _delay(horizon: Horizon, schedule: Schedule, trial: Trial, c: int) -> bool:
     """Hold the last train with room: until it is full or the next one empties the platform, and then on a ramp."""
     call = horizon.calls[c]
@@ -164,7 +171,7 @@ def improve_holds(
                 break
             schedule.tally[0]["work"] += 1
             delayed = False
-            if c + 1 < end and schedule.flows[c]["left_behind"] < SOME < schedule.flows[c + 1]["left_behind"]:
+            if c + 1 < end and schedule.flows[c]["left_behind"] < SOME and _fills(horizon, schedule, c + 1):
                 delayed = _delay(horizon, schedule, trial, c)
             if steering_marginal(prices, departure_of(horizon, schedule, c), LATENESS) < 0:  # a term asks for a hold
                 delayed |= _slide(horizon, schedule, trial, c, NUDGE * horizon.calls[c]["window_s"], ALONE)
