@@ -2,6 +2,8 @@ from controller.comparison.results import Comparison as Comparison
 from controller.seams.protocols import Policy as Policy
 from controller.seams.protocols import Proposer as Proposer
 from controller.seams.situation import Situation as Situation
+from controller.sweep.results import Sweep as Sweep
+from controller.sweep.results import SweepPoint as SweepPoint
 from datagen.dataset import Dataset as Dataset
 from datagen.generate import Progress as Progress
 from datagen.instance import Instance as Instance
@@ -42,6 +44,7 @@ from railmpc.api.plant import Plant as Plant
 from railmpc.api.programs import write_program as write_program
 from railmpc.api.reporting import write_report as write_report
 from railmpc.api.simulation import simulate as simulate
+from railmpc.api.sweeping import sweep as sweep
 from railmpc.api.training import train as train
 from railmpc.api.verification import verify as verify
 from railmpc.files.case.reading import load_case as load_case

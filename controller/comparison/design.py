@@ -94,13 +94,14 @@ def run_episodes(
 ) -> Iterator[EpisodeResult]:
     """Yield each task's result as it finishes, without gaps or shares: `results.rank` adds those."""
     if timeout_s is None:
-        timeout_s = HANG_S + design.steps * max(map(_longest_step_s, recipes.values()))
+        timeout_s = HANG_S + design.steps * max(map(longest_step_s, recipes.values()))
     for outcome in executor.run(_Scorer(PackedCases.of([case]), design, recipes), list(tasks), timeout_s):
         index, name = outcome.task
         episode = asdict(design.episode(case, index))
         yield EpisodeResult(episode=index, approach=name, **episode, **outcome.result or {}, failure=outcome.failure)
 
 
-def _longest_step_s(recipe: Recipe) -> float:
+def longest_step_s(recipe: Recipe) -> float:
+    """Far more than a step takes, unless it hangs."""
     settings = recipe.settings
     return SOLVES_A_STEP * (settings.benchmark_s if recipe.entry.slow else settings.solve_s) + settings.effort

@@ -68,6 +68,7 @@ class Comparison(Part):
         settings: All that the results depend on.
         approaches: Each approach's figures, under the names that approaches.csv has.
         episodes: Each approach's figures on each episode.
+        journeys: Whether the figures are of riders' journeys. Otherwise passengers are counted by section.
     """
 
     format: int = FORMAT
@@ -78,6 +79,7 @@ class Comparison(Part):
     settings: dict[str, Any]
     approaches: list[ApproachResult]
     episodes: list[EpisodeResult]
+    journeys: bool = False
 
     def __getitem__(self, approach: str) -> ApproachResult:
         return {result.approach: result for result in self.approaches}[approach]

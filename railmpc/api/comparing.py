@@ -122,6 +122,7 @@ def compare(
             settings=record,
             approaches=summed,
             episodes=ranked,
+            journeys=case.journeys is not None,
         )
         if folder:
             folder.finish(comparison)

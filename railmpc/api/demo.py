@@ -1,9 +1,10 @@
-"""The whole pipeline on the tiny case: generate, train, control and report."""
+"""The whole pipeline on a small case with journeys: generate, train, control and report."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from mpc.simulation.decisions import holds_s
 from mpc.simulation.run import Run
 from railbase.output.ownership import spare_stranger
 from railmpc.api.datasets import generate
@@ -13,11 +14,11 @@ from railmpc.api.training import train
 from railmpc.files.case.reading import load_case
 from railmpc.report.page import PAGE_MARK
 from railmpc.report.picture import PICTURE_MARK, save_picture
-from railmpc.report.run_charts import line_diagram
+from railmpc.report.trains import line_diagrams
 
-CASE = "tiny"
-START = "07:00"
-STEPS = 30
+CASE = "harbour"
+START = "06:30"
+STEPS = 42
 APPROACHES = ("regular", "milp", "learned-lp", "learned")
 # Over the whole day: the approach, and its effort. Without the search, the model's lengths stand against an estimate's.
 WHOLE_DAY = {
@@ -40,7 +41,7 @@ class Demo:
     """Each approach's run, and the files to look at."""
 
     runs: dict[str, Run]
-    days: dict[str, float]  # the cost of each of WHOLE_DAY
+    days: dict[str, Run]  # each of WHOLE_DAY
     picture: Path
     report: Path
 
@@ -105,12 +106,14 @@ def demo(
     }
     begin("Controlling whole days", 1)
     days = {
-        name: simulate(case, approach=approach, model=model, effort=effort, whole_day=True).cost
+        name: simulate(case, approach=approach, model=model, effort=effort, whole_day=True)
         for name, (approach, effort) in WHOLE_DAY.items()
     }
     begin("Drawing", 1)
     page = write_report(*runs.values(), out=folder / REPORT_FILE, overwrite=overwrite)
-    shown = [("regular", 0), *(("learned", line) for line in range(len(case.lines)))]
-    diagrams = [replace(line_diagram(runs[a], line), title=f"{case.lines[line].name} line, {a}") for a, line in shown]
+    diagrams = [
+        replace(line_diagrams(runs[approach], 0, holds_s(runs[approach]))[0], title=f"{case.lines[0].name} line, {how}")
+        for approach, how in (("regular", "regular timetable"), ("learned", "with railmpc"))
+    ]
     save_picture(diagrams, folder / PICTURE_FILE)
     return Demo(runs, days, folder / PICTURE_FILE, page)

@@ -1,8 +1,19 @@
-"""Write a report on runs and comparisons."""
+"""Write a report on runs, comparisons and sweeps."""
 
+from collections.abc import Iterator
+from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
+
 from controller.comparison.results import Comparison
+from controller.control import Controller
+from controller.loop import drive, run_so_far
+from controller.recipe import Recipe
+from controller.sweep.results import Sweep
+from mpc.railway.case import Case
+from mpc.simulation.day import Day
+from mpc.simulation.plant import Plant
 from mpc.simulation.run import Run
 from railbase.command import command
 from railbase.errors import InputError
@@ -11,12 +22,17 @@ from railbase.output import atomic
 from railbase.output.ownership import spare_stranger
 from railmpc.files.comparison.results import is_comparison, load_comparison
 from railmpc.files.run.results import load_run
+from railmpc.files.sweep.results import is_sweep, load_sweep
+from railmpc.report.changes import changes_section
 from railmpc.report.comparison import comparison_section
-from railmpc.report.page import PAGE_MARK, page, paragraph
-from railmpc.report.runs import GUIDE, run_section, side_by_side
+from railmpc.report.page import PAGE_MARK, page
+from railmpc.report.runs import run_sections
+from railmpc.report.sweep import sweep_section
 
 REPORT_FILE = "report.html"
-Subject = Run | Comparison | Place
+DIFFERENT_DAYS = "The days of this report differ in case, hours or demand, so their figures do not compare directly."
+Result = Run | Comparison | Sweep
+Subject = Result | Place
 
 
 @public
@@ -24,41 +40,75 @@ Subject = Run | Comparison | Place
 def write_report(*subjects: Subject, out: Place | None = None, overwrite: bool = False) -> Path:
     """Write one HTML file that works offline, and return its path.
 
+    Each run is set against `regular` on the same day, which is simulated if it is not among the subjects.
+
     Args:
-        *subjects: Runs and comparisons, as objects or as their folders.
+        *subjects: Runs, comparisons and sweeps, as objects or as their folders.
         out: The file. By default it is report.html in the first folder.
         overwrite: Makes no difference: an earlier report is always replaced, and any other file never is.
     """
     if not subjects:
-        raise InputError("There is nothing to report on. Name a run or a comparison.")
-    named: dict[str, Run | Comparison] = {}
+        raise InputError("There is nothing to report on. Name a run, a comparison or a sweep.")
+    named: dict[str, Result] = {}
     for subject in subjects:
         name, loaded = _load(subject)
         named[f"{name} ({len(named) + 1})" if name in named else name] = loaded
-    path = Path(
-        out or next((_folder(s) / REPORT_FILE for s in subjects if not isinstance(s, Run | Comparison)), REPORT_FILE)
-    )
+    path = Path(out or next((_folder(s) / REPORT_FILE for s in subjects if not isinstance(s, Result)), REPORT_FILE))
     path = path / REPORT_FILE if path.is_dir() else path
     spare_stranger(path, PAGE_MARK, "report")
 
     runs = {name: item for name, item in named.items() if isinstance(item, Run)}
-    parts = [comparison_section(name, item) for name, item in named.items() if isinstance(item, Comparison)]
-    parts += [side_by_side(runs)] if len(runs) > 1 else []
-    parts += [run_section(name, run, opened=len(runs) <= 4) for name, run in runs.items()]
+    parts = list(_changes(runs))
+    parts += [comparison_section(name, item) for name, item in named.items() if isinstance(item, Comparison)]
+    parts += [sweep_section(name, item) for name, item in named.items() if isinstance(item, Sweep)]
+    parts += run_sections(runs)
     cases = {item.case.name if isinstance(item, Run) else item.case for item in named.values()}
     title = cases.pop() if len(cases) == 1 else ""
-    atomic.write_text(path, page(title or "railmpc report", paragraph(GUIDE), *parts))
+    atomic.write_text(path, page(title or "railmpc report", *parts))
     return path
 
 
-def _load(subject: Subject) -> tuple[str, Run | Comparison]:
-    if isinstance(subject, Run | Comparison):
-        return subject.approach if isinstance(subject, Run) else "Comparison", subject
+def _changes(runs: dict[str, Run]) -> Iterator[str]:
+    """A section for each day, against a `regular` run of it: one that was given, or else one that is made now."""
+    days: list[dict[str, Run]] = []
+    for name, run in runs.items():
+        day = next((day for day in days if _same_day(run, next(iter(day.values())))), None)
+        if day is None:
+            days.append(day := {})
+        day[name] = run
+    for number, day in enumerate(days, 1):
+        given = next((name for name, run in day.items() if run.approach == "regular"), None)
+        regular = _regular(next(iter(day.values()))) if given is None else day.pop(given)
+        notes = ["The regular timetable was run on the same day for this report."] * (given is None)
+        notes += [DIFFERENT_DAYS] * (len(days) > 1)
+        title = "What changed against regular" if day else "The regular timetable"
+        yield changes_section(title + f", day {number}" * (len(days) > 1), regular, day, " ".join(notes))
+
+
+def _same_day(a: Run, b: Run) -> bool:
+    return (
+        (a.start_s, a.end_s) == (b.start_s, b.end_s)
+        and all(np.array_equal(getattr(a.day, f.name), getattr(b.day, f.name)) for f in fields(Day))
+        and all(getattr(a.case, key) == getattr(b.case, key) for key in Case.model_fields if key != "name")
+    )
+
+
+def _regular(run: Run) -> Run:
+    plant = Plant(run.case, run.start_s, day=run.day)
+    steps = drive(Controller(run.case, Recipe("regular")), plant, len(run.steps))
+    return run_so_far(plant, "regular", run.seed, run.disturbances, steps, run.actual)
+
+
+def _load(subject: Subject) -> tuple[str, Result]:
+    if isinstance(subject, Result):
+        return subject.approach if isinstance(subject, Run) else type(subject).__name__, subject
     folder = _folder(subject)
     # A name on disk need not be valid Unicode.
     name = folder.resolve().name.encode(errors="replace").decode()
     if is_comparison(folder):
         return name, load_comparison(folder)
+    if is_sweep(folder):
+        return name, load_sweep(folder)
     run = load_run(folder)
     return name if name == run.approach else f"{name}: {run.approach}", run
 

@@ -13,6 +13,7 @@ COMMAND_MODULES = (
     "train",
     "simulate",
     "compare",
+    "sweep",
     "verify",
     "report",
     "plan",

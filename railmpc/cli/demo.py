@@ -17,13 +17,13 @@ def demo(
     out: Annotated[Path, Option(metavar="DIR", help="The folder for all that it makes.")] = Path("railmpc-demo"),
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Generate, train and control on a tiny network, compare four approaches, and show what learning adds."""
+    """Generate, train and control on a small network, compare four approaches, and show what learning adds."""
     from time import perf_counter
 
     from rich.progress import Progress
 
     began = perf_counter()
-    console.print("Two short lines that cross, in the morning peak.")
+    console.print("An invented town with two lines, its riders' journeys and its standards.")
     with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
         task = bar.add_task("Loading", total=None)
 
@@ -33,46 +33,33 @@ def demo(
             bar.update(task, description=stage, completed=done, total=total)
 
         from railmpc.api import demo as pipeline
+        from railmpc.report.figures import period
 
         made = pipeline.demo(out, overwrite=overwrite, progress=show)
-    _print_table(made.runs)
-    console.print("milp and learned-lp use the paper's linear objective, which rewards late departures.")
+    _print_table(f"The morning, {period(made.runs['regular'])}:", "approach", made.runs)
+    console.print("milp and learned-lp are the paper's, which count passengers by section and know no standards.")
     console.print(f"To keep the demo short, the solver had at most {pipeline.TIME_LIMIT_S:g} s a step.")
-    _print_days(made.days)
+    learning = "What learning adds, over the whole day. The estimate is the search's start when it has no model:"
+    _print_table(learning, "lengths from", made.days)
     console.print(f"Picture, with train length as line width: {made.picture}")
     console.print(f"Report, to open in a browser: {made.report}")
+    console.print(f"To weigh running against waiting, try: railmpc sweep {pipeline.CASE} --out sweep")
 
 
-def _print_table(runs: dict[str, "Run"]) -> None:
-    from statistics import median
-
+def _print_table(title: str, first: str, runs: dict[str, "Run"]) -> None:
+    """The first run is the regular timetable's."""
     from rich.box import SIMPLE_HEAD
     from rich.table import Column, Table
 
-    from railmpc.report.figures import duration, period
+    from railmpc.report.figures import leading_figures
 
-    numbers = "cost", "change", "left behind", "mean lateness", "time a step"
-    regular = runs["regular"]
-    table = Table("approach", *(Column(name, justify="right") for name in numbers), box=SIMPLE_HEAD)
+    numbers = "mean\nwait", "riders\nrefused", "unit-\nkm", "cost", "change", "standards\nmet"
+    columns = (Column(name, justify="right") for name in numbers)
+    table = Table(first, *columns, box=SIMPLE_HEAD, collapse_padding=True, pad_edge=False)
+    regular = next(iter(runs.values()))
     for name, run in runs.items():
-        table.add_row(
-            name,
-            f"{run.cost:,.0f}",
-            f"{run.cost / regular.cost - 1:+.1%}",
-            f"{run.left_behind:,.0f}",
-            f"{run.mean_lateness_s:.0f} s",
-            duration(median(run.step_wall_s)),
-        )
-    console.print(f"\nClosed loop, {period(regular)}:")
-    console.print(table)
-
-
-def _print_days(costs: dict[str, float]) -> None:
-    from rich.box import SIMPLE_HEAD
-    from rich.table import Column, Table
-
-    table = Table("lengths from", Column("cost", justify="right"), Column("change", justify="right"), box=SIMPLE_HEAD)
-    for name, cost in costs.items():
-        table.add_row(name, f"{cost:,.0f}", f"{cost / costs['no control'] - 1:+.1%}")
-    console.print("\nWhat learning adds, over the whole day. The estimate is the search's start when it has no model:")
+        wait, refused, _, running, _ = map(str, leading_figures(run))
+        met = f"{sum(verdict.met for verdict in run.standards)} of {len(run.standards)}"
+        table.add_row(name, wait, refused, running, f"{run.cost:,.0f}", f"{run.cost / regular.cost - 1:+.1%}", met)
+    console.print(f"\n{title}")
     console.print(table)

@@ -17,7 +17,7 @@ from railmpc.cli.options import with_settings
 @with_settings
 def generate(
     *,
-    cases: Annotated[list[Path], Argument(metavar="CASE...", help="A case.toml, its folder, or tiny or three-lines.")],
+    cases: Annotated[list[Path], Argument(metavar="CASE...", help="A case.toml, its folder, or an example's name.")],
     out: Annotated[Path, Option(metavar="DATA.h5", help="The dataset. One that is there is resumed or extended.")],
     instances: Annotated[int, Option(metavar="N", help="How many states to label, over all the cases.")],
     settings: GenerateSettings,

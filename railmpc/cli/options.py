@@ -13,7 +13,9 @@ from controller.registry import APPROACHES
 from railbase.messages import quote
 from railbase.settings import COLUMN_FORM, COLUMN_HELP, About, Settings, choices
 
-CaseArgument = Annotated[Path, Argument(metavar="CASE", help="A case.toml, its folder, or tiny or three-lines.")]
+CaseArgument = Annotated[
+    Path, Argument(metavar="CASE", help="A case.toml, its folder, or tiny, harbour or three-lines.")
+]
 Approach = Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(APPROACHES)}.")]
 Model = Annotated[Path | None, Option("--model", metavar="MODEL", help="A trained model. Default: the shipped one.")]
 StateFile = Annotated[Path, Option(metavar="STATE.json", help='The measured state. The least is {"clock": "08:00"}.')]

@@ -43,7 +43,7 @@ def simulate(
     from railmpc.api import simulation
     from railmpc.api.plant import choose_period
     from railmpc.files.case.reading import load_case
-    from railmpc.report.figures import headline, period, sources
+    from railmpc.report.figures import NO_JOURNEYS, headline, period, sources
 
     if seed is not None and expected_demand:
         raise InputError("--seed draws a day, and --expected-demand takes the case as it stands. Give only one.")
@@ -86,10 +86,16 @@ def simulate(
         errors.print(f"Steps done: {bar.tasks[0].completed:,.0f}.")
         raise
     console.print(f"{approach}, {period(run)}")
-    for label, value in [*headline(run), ("Plans from", sources(run.steps))]:
-        console.print(f"  {label:<28}{value}")
+    rows = [*headline(run), ("Plans from", sources(run.steps))]
     if run.feasibility_rate is not None:
-        console.print(f"  {'Feasible without repair':<28}{run.feasibility_rate:.1%} of steps")
+        rows.append(("Feasible without repair", f"{run.feasibility_rate:.1%} of steps"))
     if notes := [step.note for step in run.steps if step.source == "fallback" and step.note]:
-        console.print(f"  {'First fallback':<28}{printable(notes[0])}")
+        rows.append(("First fallback", printable(notes[0])))
+    width = max(len(label) for label, _ in rows) + 2
+    for label, value in rows:
+        console.print(f"  {label:<{width}}{value}")
+    for verdict in run.standards:
+        console.print(f"{'Met' if verdict.met else 'MISSED'} `{verdict.standard}`: {verdict}.")
+    if run.riders is None:
+        console.print(NO_JOURNEYS)
     console.print(f"Wrote {out}. To see it: railmpc report {shlex.quote(str(out))}")

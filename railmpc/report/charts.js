@@ -1,7 +1,8 @@
 // The frame of every chart: the time axis, zoom and hover. The charts of one section zoom together.
 
+const KINDS = { diagram, heat, loads, levels, bars, dots };
 const TICKS_S = [10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200];
-const SHORTEST_VIEW_S = 60, TOP = 8, BOTTOM = 24, RIGHT = 20;
+const SHORTEST_VIEW_S = 60, TOP = 8, BOTTOM = 24, RIGHT = 20, BOLDER = 1.15;
 
 function append(parent, tag, properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));
@@ -17,17 +18,23 @@ class Chart {
     this.svg = add(figure, "svg", { height: TOP + this.kind.height + BOTTOM, role: "img" });
     this.svg.setAttribute("aria-label", figure.querySelector("figcaption").textContent);
     this.listen();
-    new ResizeObserver(() => figure.clientWidth !== this.drawnWidth && this.draw()).observe(figure);
+    const refresh = () => figure.clientWidth !== this.drawnWidth && this.draw();
+    new ResizeObserver(refresh).observe(figure);
+    figure.closest("details")?.addEventListener("toggle", refresh);
   }
 
   addLegendAndButtons() {
     const bar = append(this.figure, "div", { className: "bar" });
-    for (const { label, colour, size, dashed } of this.kind.keys) {
-      const key = append(bar, "span");
-      append(key, "i").style.borderTop = `${size}px ${dashed ? "dashed" : "solid"} ${colour}`;
-      key.append(label);
-    }
+    this.legend = append(bar, "span", { className: "keys" });
     const buttons = append(bar, "span", { className: "buttons" });
+    for (const [title, options] of Object.entries(this.kind.choices ?? {})) {
+      const select = append(buttons, "select", { title, ariaLabel: title });
+      for (const textContent of options) append(select, "option", { textContent });
+      select.onchange = () => {
+        this.kind.chosen[title] = select.selectedIndex;
+        this.draw();
+      };
+    }
     for (const [textContent, title, onclick] of [
       ["←", "Earlier", () => this.pan(-0.5)],
       ["→", "Later", () => this.pan(0.5)],
@@ -35,6 +42,16 @@ class Chart {
       ["−", "Zoom out", () => this.zoom(2)],
       ["all", "Show all", () => this.show(...this.span)],
     ]) append(buttons, "button", { textContent, title, ariaLabel: title, onclick });
+  }
+
+  drawLegend() {
+    this.legend.replaceChildren();
+    for (const { label, colour, size, dashed, sign } of this.kind.keys) {
+      const key = append(this.legend, "span"), { style } = append(key, "i", { textContent: sign ?? "" });
+      if (sign) style.color = colour;
+      else style.borderTop = `${size}px ${dashed ? "dashed" : "solid"} ${colour}`;
+      key.append(label);
+    }
   }
 
   listen() {
@@ -92,9 +109,10 @@ class Chart {
 
   draw() {
     const { svg, kind, view: [from, to] } = this;
-    this.drawnWidth = this.figure.clientWidth;
+    this.drawnWidth = this.figure.closest("details:not([open])") ? 0 : this.figure.clientWidth;
     if (!this.drawnWidth) return;
-    this.left = Math.min(this.margin, this.drawnWidth / 4);
+    this.drawLegend();
+    this.left = Math.min(this.margin, this.drawnWidth / 3.5);
     this.width = this.drawnWidth - this.left - RIGHT;
     this.x = time => ((time - from) / (to - from)) * this.width;
     svg.replaceChildren();
@@ -105,13 +123,14 @@ class Chart {
       add(axes, "line", { class: "grid", x1: px, x2: px, y2: kind.height + 4 });
       add(axes, "text", { class: "tick", x: px, y: kind.height + 17, "text-anchor": "middle" }, clock(time, tick < 60));
     }
-    let labelled = -Infinity;
-    for (const [name, py] of [...kind.rows].sort((a, b) => a[1] - b[1])) {
-      add(axes, "line", { class: "grid", x2: this.width, y1: py, y2: py });
-      if (py - labelled < 11) continue;
-      const short = shortened(name, this.left - 8);
-      add(add(axes, "text", { x: -6, y: py + 4, "text-anchor": "end" }, short), "title", {}, name);
-      labelled = py;
+    // Where names would overlap, those in bold and those at the ends are kept.
+    const labelled = [], rank = row => 2 * !!row[2] + (row === kind.rows[0] || row === kind.rows.at(-1));
+    for (const [name, py, bold] of [...kind.rows].sort((a, b) => rank(b) - rank(a))) {
+      add(axes, "line", { class: bold ? "grid bold" : "grid", x2: this.width, y1: py, y2: py });
+      if (labelled.some(other => Math.abs(py - other) < 11.5)) continue;
+      const short = shortened(name, (this.left - 8) / (bold ? BOLDER : 1));
+      add(add(axes, "text", { class: bold ? "bold" : "", x: -6, y: py + 4, "text-anchor": "end" }, short), "title", {}, name);
+      labelled.push(py);
     }
     // An inner svg clips what lies outside the view.
     const clipped = add(svg, "svg", { x: this.left, width: this.width, height: TOP + kind.height + 5 });
@@ -147,9 +166,13 @@ for (const figure of document.querySelectorAll("figure")) {
 }
 for (const peers of peersBySection.values()) {
   // One margin for all, so that their times line up.
-  const labels = peers.flatMap(chart => chart.kind.rows.map(([name]) => ruler.measureText(name).width));
+  const labels = peers.flatMap(chart => chart.kind.rows.map(([name, , bold]) => ruler.measureText(name).width * (bold ? BOLDER : 1)));
   for (const chart of peers) {
     chart.margin = Math.min(Math.max(largest(labels) + 10, 50), 270);
     chart.draw();
   }
+}
+
+for (const link of document.querySelectorAll("nav a.summary")) {
+  link.onclick = () => { document.querySelector(link.hash).parentElement.open = true; };
 }

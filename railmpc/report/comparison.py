@@ -6,7 +6,7 @@ from markupsafe import Markup
 
 from controller.comparison.results import ApproachResult, Comparison, EpisodeResult
 from railbase.clock import format_clock
-from railmpc.report.figures import duration
+from railmpc.report.figures import BY_SECTION, NO_JOURNEYS, duration
 from railmpc.report.page import chart, fold, paragraph, section, table
 
 _HEADER = (
@@ -24,6 +24,7 @@ _HEADER = (
     "Steps feasible without repair",
     "Steps on the fallback",
 )
+_OF_PASSENGERS = ("Mean cost", "Left behind", "Waiting, passenger-hours")
 
 
 def comparison_section(name: str, comparison: Comparison) -> Markup:
@@ -45,14 +46,17 @@ def comparison_section(name: str, comparison: Comparison) -> Markup:
         f"Gaps are to {comparison.reference or 'the cheapest approach on each episode'}. "
         "The possible saving is the regular timetable's cost less the cheapest approach's."
     )
+    counting = "" if comparison.journeys else f" ({BY_SECTION})"
+    header = [label + counting * (label in _OF_PASSENGERS) for label in _HEADER]
     return section(
         name,
         paragraph(about),
-        table(_HEADER, (_approach_row(result, comparison) for result in comparison.approaches)),
+        *[paragraph(NO_JOURNEYS, warning=True)] * (not comparison.journeys and not comparison.open_loop),
+        table(header, (_approach_row(result, comparison) for result in comparison.approaches)),
         *map(paragraph, failures),
         _dots(comparison, "Gap of each episode, %, by its start", "gap", 100),
         _dots(comparison, "Mean lateness of each episode, s, by its start", "mean_lateness_s", 1),
-        fold("Cost of every episode", table(["Episode", *names], rows), opened=len(rows) <= 20),
+        fold(f"Cost of every episode{counting}", table(["Episode", *names], rows), opened=len(rows) <= 20),
     )
 
 

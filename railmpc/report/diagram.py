@@ -10,7 +10,7 @@ from railmpc.report.page import chart
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """A train at a station. `width` holds from here to its next call, and `note` shows on hover."""
+    """A train at a station. `width` and `aboard` hold from here to its next call, and `note` shows on hover."""
 
     station: str
     arrival_s: float
@@ -19,6 +19,10 @@ class Call:
     planned_departure_s: float
     width: float = 1
     note: str = ""
+    aboard: float = 0
+    left_behind: float = 0
+    delay_s: float = 0  # that struck here
+    held_s: float = 0
 
 
 @dataclass(frozen=True)
@@ -39,33 +43,53 @@ class Diagram:
     trains: Sequence[Train]
     period_s: tuple[float, float] | None = None
     width_name: str = "unit"
+    widest: float = 0  # that a train may be, so that diagrams of one line share their scale
+    capacity: float = 0  # for each unit of width, if the calls say who is aboard
+    counting: str = ""  # what to say beside their numbers
+    junctions: frozenset[str] = frozenset()  # where trains go on in another diagram
 
     def times_s(self) -> tuple[float, float]:
         """The first and the last time shown."""
+        if self.period_s:
+            return self.period_s
         calls = [call for train in self.trains for call in train.calls]
         first_s = min((min(call.arrival_s, call.planned_arrival_s) for call in calls), default=0)
         last_s = max((max(call.departure_s, call.planned_departure_s) for call in calls), default=0)
-        return self.period_s or (first_s, max(last_s, first_s + 60))
+        return first_s, max(last_s, first_s + 60)
 
 
 def diagram_html(diagram: Diagram) -> Markup:
     """The diagram as a part for `railmpc.report.page.page`: actual paths solid, planned ones dashed."""
     index = {name: k for k, name in enumerate(diagram.stations)}
-
-    def packed(call: Call) -> list[object]:
-        times_s = call.arrival_s, call.departure_s, call.planned_arrival_s, call.planned_departure_s
-        return [index[call.station], *map(_short, (*times_s, call.width)), call.note]
-
+    first_s, last_s = diagram.times_s()
     return chart(
         "diagram",
         diagram.title,
-        (float(diagram.times_s()[0]), float(diagram.times_s()[1])),
-        stations=[[name, float(distance)] for name, distance in diagram.stations.items()],
-        trains=[{"name": t.name, "group": t.group, "calls": list(map(packed, t.calls))} for t in diagram.trains],
+        (float(first_s), float(last_s)),
+        stations=[[name, round(float(far), 3), name in diagram.junctions] for name, far in diagram.stations.items()],
+        trains=[_packed(train, index) for train in diagram.trains],
         widthName=diagram.width_name,
+        widest=diagram.widest,
+        capacity=diagram.capacity,
+        counting=diagram.counting,
     )
 
 
-def _short(value: float) -> float:
-    rounded = round(float(value), 1)
-    return int(rounded) if rounded.is_integer() else rounded
+def _packed(train: Train, index: dict[str, int]) -> dict[str, object]:
+    """As diagram.js unpacks it. A large network has 200,000 calls, so times are steps and final zeros are left out."""
+    calls = []
+    notes = {}
+    note = ""
+    before_s = 0
+    for k, call in enumerate(train.calls):
+        due_s = round(call.planned_arrival_s)
+        planned_s = round(call.planned_departure_s)
+        rare = call.left_behind, call.departure_s - planned_s, call.arrival_s - due_s, call.held_s, call.delay_s
+        row = [index[call.station], due_s - before_s, planned_s - due_s, call.width, *map(round, (call.aboard, *rare))]
+        while row and not row[-1]:
+            row.pop()
+        calls.append(row)
+        before_s = planned_s
+        if call.note != note:
+            notes[k] = note = call.note
+    return {"name": train.name, "group": train.group, "calls": calls, "notes": notes}

@@ -2,38 +2,167 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from statistics import median
 
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.sweep.results import SweepPoint
+from mpc.riders.figures import Riders, Verdict
 from mpc.simulation.run import Run, Step
+from mpc.simulation.running import controlled_calls, load_factors, running_of
 from railbase.clock import format_clock
+
+BY_SECTION = "counted by section"
+SECTION_WAITING = f"Waiting, passenger-hours ({BY_SECTION})"
+SECTION_LEFT = f"Passengers left behind ({BY_SECTION})"
+NO_JOURNEYS = (
+    f"The case has no journeys, so its passengers are {BY_SECTION}, as if all got off and queued again at each "
+    "station. That overstates waiting, and can hide what a short train does to riders."
+)
+COST_FORM = "{:,.2f}"
+STANDARD_NAMES = {
+    "max_load": "Highest load",
+    "max_refused_wait_s": "Longest wait at a refusal",
+    "punctual_share": "Punctual departures",
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`better` is -1 if less is better, 1 if more is, and 0 if neither. A change within `slight` is no news."""
+
+    label: str
+    value: float
+    form: str = "{:,.0f}"
+    better: int = -1
+    slight: float = 0
+
+    def __str__(self) -> str:
+        return f"{self.value:,.0f}" if self.form == COST_FORM and self.value >= 1e5 else self.form.format(self.value)
+
+    def change(self, base: "Figure") -> str:
+        """From another run's figure, in percent. A share, or a figure that was next to nothing, has its difference."""
+        difference = self.value - base.value
+        if str(self) == str(base):
+            return "same"
+        if "%" in self.form:
+            return f"{100 * difference:+z.1f} points"
+        if str(base) == self.form.format(0) or base.value < 0 or self.form.endswith(" s"):
+            return ("+" if difference > 0 else "-") + self.form.format(abs(difference))
+        return f"{difference / base.value:+z,.1%}"
+
+
+def rider_figures(riders: Riders) -> list[Figure]:
+    """What riders went through. The first three are the ones to lead with."""
+    return [
+        Figure("Mean wait", riders.wait_min, "{:,.2f} min"),
+        Figure("Riders refused by a full train", riders.refused),
+        Figure("Longest wait at a refusal", riders.longest_refused_wait_min, "{:,.1f} min"),
+        Figure("Highest load", riders.highest_load, "{:.1%}"),
+        Figure("Mean journey", riders.journey_min, "{:,.2f} min"),
+        Figure("Riders stranded", riders.stranded),
+        Figure("Trips", riders.trips, better=0),
+    ]
+
+
+def section_figures(run: Run, calls: NDArray[np.intp]) -> list[Figure]:
+    """What stands for the riders' figures in a case without journeys."""
+    outcomes = run.outcomes[calls]
+    return [
+        Figure(SECTION_WAITING, outcomes["waiting_s"].sum() / 3600),
+        Figure(SECTION_LEFT, outcomes["left_behind"].sum()),
+        Figure(f"Highest load ({BY_SECTION})", load_factors(run, calls).max(initial=0), "{:.1%}"),
+    ]
+
+
+def passenger_figures(run: Run) -> list[Figure]:
+    """Of riders if the case has journeys, and otherwise by section."""
+    return rider_figures(run.riders) if run.riders else section_figures(run, controlled_calls(run))
+
+
+def running_figures(run: Run, calls: NDArray[np.intp]) -> list[Figure]:
+    """The first is the best measure of running that the case allows."""
+    running = running_of(run, calls)
+    late_s = run.lateness_s[calls - run.controlled.start]
+    measured = running.unit_km is not None and not np.isnan(run.case.section_km).any()
+    return [
+        *[Figure("Unit-km", running.unit_km or 0)] * measured,
+        Figure("Unit-sections", running.unit_sections),
+        Figure("Mean train length, units", running.unit_sections / max(running.sections, 1), "{:.2f}", better=0),
+        Figure("Mean lateness", late_s.sum() / max(len(calls), 1), "{:z,.1f} s", slight=5),
+        Figure("Departures within a minute", (late_s <= 60).mean() if len(calls) else 1, "{:.1%}", better=1),
+    ]
+
+
+def cost_figure(run: Run, calls: NDArray[np.intp]) -> Figure:
+    """Its label says what it is made of."""
+    priced = run.case.standards and run.case.standards.priced
+    label = "Cost, at the case's prices" if priced else "Cost" if run.riders else f"Cost ({BY_SECTION})"
+    return Figure(label, run.costs[calls - run.controlled.start].sum(), COST_FORM)
+
+
+def leading_figures(run: Run) -> list[Figure]:
+    """Three of passengers, one of running, and the cost."""
+    calls = controlled_calls(run)
+    return [*passenger_figures(run)[:3], running_figures(run, calls)[0], cost_figure(run, calls)]
+
+
+def run_figures(run: Run) -> list[Figure]:
+    """The riders' first, then the running, then the cost."""
+    calls = controlled_calls(run)
+    return [*passenger_figures(run), *running_figures(run, calls), cost_figure(run, calls)]
+
+
+def point_figures(point: SweepPoint) -> list[Figure]:
+    """Of a day of a sweep: running, waiting and those left on platforms, and then the rest. One that failed has none."""
+    if point.failure:
+        return []
+    running = Figure("Unit-km", point.unit_km) if point.unit_km else Figure("Unit-sections", point.unit_sections or 0)
+    if point.riders:
+        return [running, *rider_figures(point.riders)[:6]]
+    waiting = Figure(SECTION_WAITING, point.waiting_h or 0)
+    return [running, waiting, Figure(SECTION_LEFT, point.left_behind or 0)]
 
 
 def headline(run: Run) -> list[tuple[str, str]]:
     """Labels and values."""
-    events = run.case.network.events[run.controlled]
-    outcomes = run.outcomes[run.controlled]
-    moving = events["energy"] > 0
-    return [
-        ("Cost", f"{run.cost:,.2f}"),
-        ("Waiting, passenger-hours", f"{run.waiting_h:,.0f}"),
-        ("Passengers left behind", f"{run.left_behind:,.0f}"),
-        ("Mean lateness", f"{run.mean_lateness_s:,.1f} s"),
-        ("Departures within a minute", f"{(run.lateness_s <= 60).sum() / max(len(events), 1):.1%}"),
-        ("Mean train length, units", f"{outcomes['units'][moving].sum() / max(moving.sum(), 1):.2f}"),
-        ("Median time a step", duration(median(run.step_wall_s))),
-    ]
+    shown = [(figure.label, str(figure)) for figure in run_figures(run)]
+    return [*shown, ("Median time a step", duration(median(run.step_wall_s)))]
+
+
+def standard_value(verdict: Verdict, value: float) -> str:
+    """What a standard wants, or what a run reached, in its unit."""
+    if not verdict.standard.endswith("_s"):
+        return f"{value:.1%}"
+    minutes, seconds = divmod(round(value), 60)
+    return f"{minutes:,} min" + f" {seconds} s" * bool(seconds)
+
+
+def standards_in_short(verdicts: Sequence[Verdict]) -> str:
+    """Which are missed, by their keys in the case."""
+    missed = [verdict.standard for verdict in verdicts if not verdict.met]
+    return f"misses {', '.join(missed)}" if missed else "all met" if verdicts else "none set"
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def period(run: Run) -> str:
     """When it ran."""
-    steps = f"{len(run.steps)} step{'s' * (len(run.steps) != 1)}"
-    return f"{format_clock(run.start_s)} to {format_clock(run.end_s)} in {steps}"
+    return f"{format_clock(run.start_s)} to {format_clock(run.end_s)} in {counted(len(run.steps), 'step')}"
 
 
 def conditions(run: Run) -> str:
     """The day that it ran on."""
     trouble = run.disturbances
-    parts = ["expected demand" if run.seed is None else f"demand and fleets drawn from seed {run.seed}"]
+    parts = ["the demand of another case"] * run.actual
+    if run.seed is not None:
+        parts.append(f"demand and fleets drawn from seed {run.seed}")
+    parts = parts or ["expected demand"]
     parts += [f"named delays: {len(trouble.delays)}"] * bool(trouble.delays)
     parts += [f"random delays: {trouble.delays_per_hour:g} an hour on each line"] * bool(trouble.delays_per_hour)
     parts += [f"surges: {len(trouble.surges)}"] * bool(trouble.surges)

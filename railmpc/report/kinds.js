@@ -4,7 +4,21 @@
 
 const COLOURS = ["#2b6cb0", "#dd6b20", "#2f855a", "#97266d", "#00a3c4", "#b7791f", "#6b46c1", "#c53030", "#718096"];
 const LENGTH_COLOURS = ["#38a3d1", "#2f855a", "#dd8a12", "#c53030", "#6b46c1", "#1d2733"];
-const HEAT = ["#fde5c2", "#fbb872", "#ef7c3b", "#c9361c", "#7a0d12"];
+// The scales are fixed, so that a colour means the same in every run and every report: [up to, colour, label].
+const LEFT_BEHIND = [
+  [10, "#fde5c2", "up to 10"], [100, "#fbb872", "to 100"], [300, "#ef7c3b", "to 300"], [1000, "#c9361c", "to 1,000"],
+  [3000, "#7a0d12", "to 3,000"], [Infinity, "#24060a", "more"],
+];
+const LOAD = [
+  [25, "#c9dff0", "up to 25%"], [50, "#7fb2d9", "to 50%"], [75, "#f2d06b", "to 75%"], [90, "#ef8f3b", "to 90%"],
+  [99, "#d43d20", "to 99%"], [Infinity, "#6d0b10", "full"],
+];
+const LATENESS = [
+  [10, "#b4c0cc", "up to 10 s late"], [60, "#f2c14b", "to 1 min"], [180, "#ef7c3b", "to 3 min"], [600, "#c9361c", "to 10 min"],
+  [Infinity, "#4a070b", "more"],
+];
+const shade = (scale, value) => scale.find(([most]) => value <= most)[1];
+const keysOf = (scale, size) => scale.map(([, colour, label]) => ({ label, colour, size }));
 
 const pick = (colours, index) => colours[index % colours.length];
 const largest = values => values.reduce((a, b) => Math.max(a, b), 0);
@@ -21,6 +35,12 @@ const ruler = Object.assign(document.createElement("canvas").getContext("2d"), {
 
 function shortened(name, pixels) {
   if (ruler.measureText(name).width <= pixels) return name;
+  const [from, to, ...more] = name.split(" → ");
+  if (to && !more.length) {
+    const room = pixels - ruler.measureText(" → ").width;
+    const start = shortened(from, Math.max(0.6 * room, room - ruler.measureText(to).width));
+    return `${start} → ${shortened(to, room - ruler.measureText(start).width)}`;
+  }
   const letters = [...name].slice(0, 80);
   while (letters.length && ruler.measureText(letters.join("") + "…").width > pixels) letters.pop();
   return letters.join("") + "…";
@@ -50,86 +70,38 @@ function valueAxis(values, height) {
   return { y, rows: Array.from({ length: count + 1 }, (_, k) => [amount((low + k) * step), y((low + k) * step)]) };
 }
 
-// stations: [name, distance]. trains: {name, group, calls: [station, arrival, departure, both as planned, width, note]}
-function diagram({ stations, trains, widthName }) {
-  const height = Math.min(Math.max(240, 160 + stations.length * 20), 900);
-  const distances = stations.map(station => station[1]);
-  const nearest = Math.min(...distances), length = Math.max(...distances) - nearest || 1;
-  const ys = distances.map(distance => 8 + ((distance - nearest) / length) * (height - 16));
-  const groups = [...new Set(trains.map(train => train.group))];
-  const grouped = groups.some(Boolean);
-  const widths = [...new Set(trains.flatMap(train => train.calls.map(call => call[5])))].sort((a, b) => a - b);
-  const colour = (group, width) =>
-    grouped ? pick(COLOURS, groups.indexOf(group)) : pick(LENGTH_COLOURS, Math.max(0, Math.ceil(width) - 1));
-  const units = width => `${width} ${widthName}${width === 1 ? "" : "s"}`;
-  const path = (train, x, column) =>
-    train.calls.flatMap(call => [[x(call[column]), ys[call[0]]], [x(call[column + 1]), ys[call[0]]]]);
-  const within = (from, to) =>
-    trains.filter(({ calls }) => calls.length && Math.min(calls[0][1], calls[0][3]) <= to &&
-      Math.max(calls.at(-1)[2], calls.at(-1)[4]) >= from);
-  const keys = grouped
-    ? groups.map(group => ({ label: group, colour: colour(group), size: 3 }))
-    : widths.map(width => ({ label: units(width), colour: colour("", width), size: Math.min(1.5 * width, 12) }));
-  return {
-    height,
-    rows: stations.map(([name], k) => [name, ys[k]]),
-    keys: [...keys, { label: "as planned", colour: "#6b7684", size: 1, dashed: true }],
-    draw(plot, x, from, to) {
-      const shown = within(from, to), strokes = new Map();
-      // Thinner when crowded, so that neighbours stay apart.
-      const scale = Math.min(1.6, Math.max(0.15, (x(to) - x(from)) / (shown.length || 1) / (3.5 * widths.at(-1) || 1)));
-      const planned = shown.map(train => polyline(path(train, x, 3))).join("");
-      add(plot, "path", { class: "planned", d: planned, "stroke-width": Math.min(1, scale) });
-      for (const train of shown) {
-        const points = path(train, x, 1);
-        train.calls.forEach((call, k) => {
-          const key = JSON.stringify([train.group, call[5]]);
-          strokes.set(key, (strokes.get(key) ?? "") + polyline(points.slice(k ? 2 * k + 1 : 0, 2 * k + 4)));
-        });
-      }
-      for (const [key, d] of strokes) {
-        const [group, width] = JSON.parse(key);
-        add(plot, "path", { class: "path", d, stroke: colour(group, width), "stroke-width": width * scale });
-      }
-    },
-    find(px, py, x, time) {
-      let best = null, reach = 10;
-      for (const train of within(time - 600, time + 600)) {
-        const points = path(train, x, 1);
-        for (let k = 1; k < points.length; k++) {
-          const away = distanceToSegment(px, py, points[k - 1], points[k]);
-          if (away < reach) [reach, best] = [away, { train, points, call: train.calls[(k - 1) >> 1] }];
-        }
-      }
-      if (!best) return null;
-      const [station, , leaves, , planned, width, note] = best.call, late = Math.round(leaves - planned);
-      const lateness = late ? `${Math.abs(late)} s ${late > 0 ? "late" : "early"}` : "on time";
-      const leaving = `leaves ${stations[station][0]} at ${clock(leaves)}, ${lateness}`;
-      return { lines: [best.train.name, leaving, grouped ? "" : units(width), note], outline: polyline(best.points) };
-    },
-  };
-}
-
-// rows: names. cells: [row, from, to, value]. unit: what the values count.
-function heat({ rows, cells, unit }) {
-  const size = rows.length > 24 ? 13 : 18, top = largest(cells.map(cell => cell[3]));
-  const shade = value => HEAT[Math.min(HEAT.length - 1, Math.floor((value / top) * HEAT.length))];
+// Cells are [row, from, to, value]. `describe` puts one into words.
+function cellChart(rows, cells, scale, describe) {
+  const size = rows.length > 24 ? 13 : 18;
   const box = ([row, from, to], x) => `M${x(from).toFixed(1)} ${row * size}H${x(to).toFixed(1)}v${size}H${x(from).toFixed(1)}Z`;
   return {
     height: rows.length * size,
     rows: rows.map((name, k) => [name, (k + 0.5) * size]),
-    keys: HEAT.map((colour, k) => ({ label: `up to ${amount((top * (k + 1)) / HEAT.length)}`, colour, size: 10 })),
+    keys: keysOf(scale, 10),
     draw(plot, x, from, to) {
-      for (const fill of HEAT) {
-        const shown = cells.filter(cell => cell[2] >= from && cell[1] <= to && shade(cell[3]) === fill);
+      for (const [, fill] of scale) {
+        const shown = cells.filter(cell => cell[2] >= from && cell[1] <= to && shade(scale, cell[3]) === fill);
         add(plot, "path", { class: "cells", fill, d: shown.map(cell => box(cell, x)).join("") });
       }
     },
     find(px, py, x, time) {
       const cell = cells.find(([row, from, to]) => row === Math.floor(py / size) && from <= time && time < to);
-      return cell && { lines: [rows[cell[0]], clock(cell[1]), `${amount(cell[3])} ${unit}`], outline: box(cell, x) };
+      return cell && { lines: [rows[cell[0]], ...describe(cell)], outline: box(cell, x) };
     },
   };
+}
+
+// rows: names. cells: [row, from, duration, value]. unit: what the values count.
+function heat({ rows, cells, unit }) {
+  const spans = cells.map(([row, from, duration, value]) => [row, from, from + duration, value]);
+  return cellChart(rows, spans, LEFT_BEHIND, cell => [clock(cell[1]), `${amount(cell[3])} ${unit}`]);
+}
+
+// rows: names. grid: for each row and slot a percentage, or -1 for no train. slots: [the first's start, duration].
+function loads({ rows, grid, slots: [first, duration], counting }) {
+  const cells = grid.flatMap((values, row) => values.map((value, k) => [row, first + k * duration, first + (k + 1) * duration, value]));
+  const describe = ([, from, to, value]) => [`${clock(from, false)} to ${clock(to, false)}`, `${value}% of capacity${counting}`];
+  return cellChart(rows, cells.filter(cell => cell[3] >= 0), LOAD, describe);
 }
 
 // series: {name, points: [time, value]}. Each value holds until the next.
@@ -154,15 +126,16 @@ function levels({ series, span }) {
   };
 }
 
-// bars: [from, to, value, group, note]
-function bars({ bars: items, unit }) {
-  const height = 120, groups = [...new Set(items.map(item => item[3]))].sort();
+// bars: [from, to, value, group, note]. groups: those of all the runs on the page, in the order of their colours.
+function bars({ bars: items, unit, groups }) {
+  const height = 120;
   const { y, rows } = valueAxis(items.map(item => item[2]), height);
   const box = ([from, to, value], x) => `M${x(from)} ${height}V${y(value)}H${x(from + 0.88 * (to - from))}V${height}Z`;
   return {
     height,
     rows,
-    keys: groups.map((label, k) => ({ label, colour: pick(COLOURS, k), size: 10 })),
+    keys: groups.map((label, k) => ({ label, colour: pick(COLOURS, k), size: 10 }))
+      .filter(({ label }) => items.some(item => item[3] === label)),
     draw(plot, x) {
       groups.forEach((group, k) => {
         const d = items.filter(item => item[3] === group).map(item => box(item, x)).join("");
@@ -205,5 +178,3 @@ function dots({ series }) {
     },
   };
 }
-
-const KINDS = { diagram, heat, levels, bars, dots };

@@ -17,33 +17,38 @@ from railbase.output import atomic
 from railmpc.report.diagram import Diagram
 
 # As on the page.
-_GROUP_COLOURS = ("#2b6cb0", "#dd6b20", "#2f855a", "#97266d", "#00a3c4", "#b7791f", "#6b46c1", "#c53030", "#718096")
+GROUP_COLOURS = ("#2b6cb0", "#dd6b20", "#2f855a", "#97266d", "#00a3c4", "#b7791f", "#6b46c1", "#c53030", "#718096")
 _WIDTH_COLOURS = ("#38a3d1", "#2f855a", "#dd8a12", "#c53030", "#6b46c1", "#1d2733")
 _PLANNED = "#6b7684"
 _TICKS_S = (60, 120, 300, 600, 900, 1800, 3600, 7200, 14400)
-_WIDTH_IN = 13
-_DPI = 120
+WIDTH_IN = 13
+DPI = 120
 # A PNG file of our width, from Matplotlib.
-PICTURE_MARK = r"\x89PNG.{12}" + "".join(rf"\x{byte:02x}" for byte in (_WIDTH_IN * _DPI).to_bytes(4)) + ".*Matplotlib"
+PICTURE_MARK = r"\x89PNG.{12}" + "".join(rf"\x{byte:02x}" for byte in (WIDTH_IN * DPI).to_bytes(4)) + ".*Matplotlib"
 
 
 def save_picture(diagrams: Sequence[Diagram], path: Path) -> None:
     """Write the diagrams one above another, as PNG or as the path's ending says."""
     heights_in = [min(max(2.8, 0.2 * len(diagram.stations)), 9) for diagram in diagrams]
-    figure = Figure(figsize=(_WIDTH_IN, sum(heights_in)), layout="constrained")
+    figure = Figure(figsize=(WIDTH_IN, sum(heights_in)), layout="constrained")
     panels = figure.subplots(len(diagrams), squeeze=False, height_ratios=heights_in)[:, 0]
     for axes, diagram, height_in in zip(panels, diagrams, heights_in, strict=True):
         _draw_trains(axes, diagram)
         _draw_axes(axes, diagram, height_in)
+    save_figure(figure, path)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write it all or not at all."""
     with atomic.replacing(path) as partial, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page, with the browser's fonts, shows every script
-        figure.savefig(partial, format=path.suffix[1:] or "png", dpi=_DPI)
+        figure.savefig(partial, format=path.suffix[1:] or "png", dpi=DPI)
 
 
 def _draw_trains(axes: Axes, diagram: Diagram) -> None:
     groups = list(dict.fromkeys(train.group for train in diagram.trains))
-    widest = max((call.width for train in diagram.trains for call in train.calls), default=1) or 1
-    scale = min(1.1, max(0.1, 60 * _WIDTH_IN / max(len(diagram.trains), 1) / (2.5 * widest)))
+    widest = diagram.widest or max((call.width for train in diagram.trains for call in train.calls), default=1) or 1
+    scale = min(1.1, max(0.1, 60 * WIDTH_IN / max(len(diagram.trains), 1) / (2.5 * widest)))
     paths: dict[tuple[int, float], list[list[tuple[float, float]]]] = {}
     planned = []
     for train in diagram.trains:
@@ -59,7 +64,7 @@ def _draw_trains(axes: Axes, diagram: Diagram) -> None:
     for (group, width), segments in sorted(paths.items()):
         if any(groups):
             label = groups[group]
-            colour = _GROUP_COLOURS[group % len(_GROUP_COLOURS)]
+            colour = GROUP_COLOURS[group % len(GROUP_COLOURS)]
         else:
             label = f"{width:g} {diagram.width_name}{'s' * (width != 1)}"
             colour = _WIDTH_COLOURS[max(ceil(width) - 1, 0) % len(_WIDTH_COLOURS)]

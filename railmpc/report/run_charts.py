@@ -1,63 +1,70 @@
-"""A run's charts: its trains, the passengers that they left behind, its depots and its steps."""
+"""A run's charts: its loads, the passengers left behind, its depots and its steps."""
 
 from collections.abc import Callable
-from itertools import accumulate
-from typing import Any
+from math import ceil
 
 import numpy as np
 from markupsafe import Markup
-from numpy.typing import NDArray
 
 from mpc.railway.depots import depot_moves
-from mpc.railway.network import NONE, group_by
-from mpc.railway.parts import Line
 from mpc.simulation.run import Run, Step
-from railmpc.report.diagram import Call, Diagram, Train
-from railmpc.report.page import chart, paragraph
+from mpc.simulation.running import controlled_calls, load_factors
+from railmpc.report.figures import BY_SECTION
+from railmpc.report.page import chart, join, paragraph
+
+SLOTS_S = (300, 600, 900, 1800, 3600)
+MOST_SLOTS = 100
+DEPOTS_A_CHART = 6
 
 
-def line_diagram(run: Run, line: int) -> Diagram:
-    """The trains of a line that ran between the start and the end."""
-    network = run.case.network
-    shown = run.case.lines[line]
-    events = network.events[: len(run.outcomes)]
-    outcomes = run.outcomes
-    current = outcomes["departure_s"] >= run.start_s
-    # With the stop before, so that a path enters at the edge and not at its first station within.
-    current[events["previous"][current & (events["previous"] != NONE)]] = True
-    chosen = np.flatnonzero(current & (events["line"] == line))
-    trains = []
-    for calls in (chosen[group] for group in group_by(events["service"][chosen])):
-        trains.append(Train(f"{shown.name}, service {events['service'][calls[0]]}", _calls(run, calls)))
-    stations = dict(zip(shown.stations, _distances(shown), strict=True))
-    return Diagram(f"{shown.name}: time and distance", stations, trains, (run.start_s, run.end_s))
+def load_chart(run: Run, line: int) -> Markup:
+    """A row for each section, by direction, and a cell for the fullest train that entered it in each slot of time."""
+    rows = _sections(run, line)
+    calls = controlled_calls(run, line)
+    calls = calls[np.isin(run.case.network.events["queue"][calls], list(rows))]
+    if not len(calls):
+        return Markup()
+    events = run.case.network.events[calls]
+    # A slot shorter than the usual headway would leave gaps between the trains.
+    least_s = max((run.end_s - run.start_s) / MOST_SLOTS, np.quantile(events["window_s"], 0.9))
+    slot_s = next((slot_s for slot_s in SLOTS_S if slot_s >= least_s), SLOTS_S[-1])
+    first_s = run.start_s // slot_s * slot_s
+    grid = np.full((len(run.case.network.queues), ceil((run.end_s - first_s) / slot_s)), -1)
+    slots = ((events["planned_s"] - first_s) // slot_s).astype(int)
+    np.maximum.at(grid, (events["queue"], slots), np.round(100 * load_factors(run, calls)).astype(int))
+    shown = [queue for queue in rows if grid[queue].max() >= 0]
+    counting = "" if run.riders else f" ({BY_SECTION})"
+    return chart(
+        "loads",
+        f"{run.case.network.lines[line]}: load of the fullest train in each {slot_s // 60} minutes{counting}",
+        (run.start_s, run.end_s),
+        rows=[rows[queue] for queue in shown],
+        grid=grid[shown].tolist(),
+        slots=[first_s, slot_s],
+        counting=counting,
+    )
 
 
 def left_behind_chart(run: Run, line: int) -> Markup:
-    """A row for each platform, by direction, and a cell for each train that left someone there."""
-    network = run.case.network
-    order = {name: k for k, name in enumerate(run.case.lines[line].stations)}
-    sections = {k: (q.station, q.towards) for k, q in enumerate(network.queues) if q.line == line and q.towards}
-
-    def place(queue: int) -> tuple[bool, int]:
-        here, there = (order[station] for station in sections[queue])
-        return here > there, here if here < there else -here
-
-    rows = {queue: row for row, queue in enumerate(sorted(sections, key=place))}
-    events = network.events[run.controlled]
-    left = run.outcomes["left_behind"][run.controlled]
-    shown = (events["line"] == line) & (left >= 0.5)
+    """A row for each platform where anyone was left behind, and a cell for each train that left them."""
+    calls = controlled_calls(run, line)
+    calls = calls[run.outcomes["left_behind"][calls] >= 0.5]
+    events = run.case.network.events[calls]
+    who = "riders left behind" if run.riders else f"passengers left behind ({BY_SECTION})"
+    if not len(calls):
+        return paragraph(f"This line had no {who}.")
+    crowded = set(events["queue"].tolist())
+    names = {queue: name for queue, name in _sections(run, line).items() if queue in crowded}
+    rows = {queue: row for row, queue in enumerate(names)}
+    left = run.outcomes["left_behind"][calls].tolist()
     cells = [
-        [rows[queue], planned_s, planned_s + max(window_s, 1), round(count)]
+        [rows[queue], round(planned_s), max(round(window_s), 1), max(round(count), 1)]
         for (queue, planned_s, window_s), count in zip(
-            events[shown][["queue", "planned_s", "window_s"]].tolist(), left[shown].tolist(), strict=True
+            events[["queue", "planned_s", "window_s"]].tolist(), left, strict=True
         )
     ]
-    if not cells:
-        return paragraph("No passenger was left behind on this line.")
-    names = [" → ".join(sections[queue]) for queue in rows]
-    title = f"{network.lines[line]}: passengers left behind by each train"
-    return chart("heat", title, (run.start_s, run.end_s), rows=names, cells=cells, unit="left behind")
+    title = f"{run.case.network.lines[line]}: {who}, for each train"
+    return chart("heat", title, (run.start_s, run.end_s), rows=list(names.values()), cells=cells, unit=who)
 
 
 def depot_chart(run: Run) -> Markup:
@@ -75,33 +82,27 @@ def depot_chart(run: Run) -> Markup:
         stock = fleet + np.cumsum(here["units"])
         points = {run.start_s: fleet} | dict(zip(times_s[last].tolist(), stock[last].tolist(), strict=True))
         series.append({"name": name, "points": list(points.items())})
-    return chart("levels", "Units ready in each depot", (run.start_s, run.end_s), series=series)
+    groups = (series[first : first + DEPOTS_A_CHART] for first in range(0, len(series), DEPOTS_A_CHART))
+    return join(chart("levels", "Units ready in each depot", (run.start_s, run.end_s), series=some) for some in groups)
 
 
-def step_chart(run: Run, title: str, unit: str, value: Callable[[Step], float]) -> Markup:
-    """A bar for each step, coloured by the source of its plan."""
+def step_chart(run: Run, title: str, unit: str, value: Callable[[Step], float], sources: list[str]) -> Markup:
+    """A bar for each step, coloured by where the source of its plan stands in `sources`."""
     step_s = run.case.control.step_s
     bars = []
     for k, step in enumerate(run.steps):
         note = "\n".join(filter(None, (step.note, "a delay overrode a limit" * step.disturbed)))
         bars.append([run.start_s + k * step_s, run.start_s + (k + 1) * step_s, value(step), step.source, note])
-    return chart("bars", title, (run.start_s, run.end_s), bars=bars, unit=unit)
+    return chart("bars", title, (run.start_s, run.end_s), bars=bars, unit=unit, groups=sources)
 
 
-def _calls(run: Run, chosen: NDArray[Any]) -> list[Call]:
-    network = run.case.network
-    calls = []
-    planned = network.events[chosen][["station", "planned_arrival_s", "planned_s", "trip", "queue"]].tolist()
-    actual = run.outcomes[chosen][["arrival_s", "departure_s", "units", "boarded", "left_behind"]].tolist()
-    for (station, due_s, planned_s, trip, queue), outcome in zip(planned, actual, strict=True):
-        arrival_s, departure_s, units, boarded, left = outcome
-        notes = [f"{boarded:,.0f} aboard, {left:,.0f} left behind"] if network.queues[queue].towards else []
-        notes += [f"trip {network.trips[trip]}"] if trip else []
-        calls.append(Call(network.stations[station], arrival_s, departure_s, due_s, planned_s, units, "\n".join(notes)))
-    return calls
+def _sections(run: Run, line: int) -> dict[int, str]:
+    """The name of each of a line's queues, in the order in which trains come to them, one direction after the other."""
+    order = {name: k for k, name in enumerate(run.case.lines[line].stations)}
+    ends = {k: (q.station, q.towards) for k, q in enumerate(run.case.network.queues) if q.line == line and q.towards}
 
+    def place(queue: int) -> tuple[bool, int]:
+        here, there = (order[station] for station in ends[queue])
+        return here > there, here if here < there else -here
 
-def _distances(line: Line) -> list[float]:
-    """By length, or by what stands nearest to it where a case states none."""
-    sections = line.lengths_m or line.run_times_s or [1.0] * (len(line.stations) - 1)
-    return list(accumulate(sections, initial=0.0))
+    return {queue: " → ".join(ends[queue]) for queue in sorted(ends, key=place)}

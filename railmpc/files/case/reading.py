@@ -85,7 +85,7 @@ def load_case(path: Place, *, column: Iterable[str] | None = None) -> Case:
     """Read and validate a case.
 
     Args:
-        path: Its case.toml, its folder, or the name of an example: `tiny` or `three-lines`.
+        path: Its case.toml, its folder, or the name of an example: `tiny`, `harbour` or `three-lines`.
         column: What headings in its tables mean, each as `"HEADING=NAME"` or `"HEADING=ignore"`.
     """
     with ColumnMap.of(column) as mapped:

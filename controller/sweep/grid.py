@@ -1,0 +1,110 @@
+"""The points of a sweep, and the case that each stands for."""
+
+from collections.abc import Iterable, Mapping
+from itertools import islice, product
+from math import prod
+from numbers import Real
+from typing import Any
+
+from controller.recipe import Recipe
+from mpc.railway.case import Case
+from mpc.railway.parts import Control
+from mpc.railway.standards import Standards
+from railbase.errors import InputError
+from railbase.inputs.validation import validate
+from railbase.messages import brief, did_you_mean, quote
+
+Values = dict[str, float | None]  # what a point changes in the case; None takes a standard away
+
+MAX_POINTS = 1_000
+FACTORS = (0.1, 0.25, 0.5, 1, 2, 4, 10)  # of the case's own price of riders' time
+WEIGHTS = ("passenger_weight", "cost_weight", "linear_weight")
+KEYS = (*Standards.model_fields, *WEIGHTS)
+
+
+def own_values(case: Case) -> Values:
+    """What the case says for each key."""
+    return (case.standards or Standards()).model_dump() | {key: getattr(case.control, key) for key in WEIGHTS}
+
+
+def points_of(case: Case, recipe: Recipe, vary: Mapping[str, Iterable[float | None]] | None) -> list[Values]:
+    """Every combination of the values, checked. A point leaves out those that are the case's own."""
+    own = own_values(case)
+    ranges = {_checked_key(case, key): _checked_values(key, given) for key, given in (vary or {}).items()}
+    ranges = ranges or _usual_range(case, recipe)
+    if (count := prod(map(len, ranges.values()))) > MAX_POINTS:
+        raise InputError(
+            f"The values to vary make {count:,} combinations, each a whole day, and the limit is {MAX_POINTS:,}. "
+            "Give fewer keys or values."
+        )
+    points = []
+    for combination in product(*ranges.values()):
+        point = {key: value for key, value in zip(ranges, combination, strict=True) if value != own[key]}
+        _refuse_idle_keys(variant(case, point), recipe, point)
+        points.append(point)
+    return points
+
+
+def variant(case: Case, point: Values) -> Case:
+    """None of the keys bears on the network or the paths, so the copy shares those."""
+    source = f"The point {describe(point)}"
+    weights = {key: value for key, value in point.items() if key in WEIGHTS}
+    update: dict[str, Any] = {"control": validate(Control, case.control.model_dump() | weights, source)}
+    if stated := {key: value for key, value in point.items() if key not in WEIGHTS}:
+        standards = validate(Standards, (case.standards or Standards()).model_dump() | stated, source)
+        for line in (line for line in case.lines if standards.priced and not line.lengths_m):
+            raise InputError(f"{source}: `unit_km_price` needs the `lengths_m` of line {quote(line.name)}. Add them.")
+        update["standards"] = standards
+    return case.model_copy(update=update)
+
+
+def describe(point: Values) -> str:
+    """As `--vary` has them."""
+    return ", ".join(f"{key}={value_text(value)}" for key, value in point.items()) or "as in the case"
+
+
+def value_text(value: float | None) -> str:
+    """As short as it can be."""
+    return "none" if value is None else f"{value:.12g}"
+
+
+def _usual_range(case: Case, recipe: Recipe) -> dict[str, list[float | None]]:
+    priced = case.standards and case.standards.priced and recipe.entry.searches
+    key = "rider_hour_price" if priced else "passenger_weight"
+    if not (own := own_values(case)[key]):
+        raise InputError(f"The case's `{key}` is 0, so there is no range around it. Give values with --vary.")
+    return {key: [own if factor == 1 else float(f"{factor * own:.3g}") for factor in FACTORS]}
+
+
+def _checked_key(case: Case, key: str) -> str:
+    if key not in KEYS:
+        near = did_you_mean(str(key), KEYS)
+        raise InputError(f"{quote(key)} cannot be varied.{near} Choose from {', '.join(KEYS)}.")
+    if key not in WEIGHTS and case.journeys is None:
+        raise InputError(f"`{key}` is about riders' journeys, and the case has none. Vary `passenger_weight` instead.")
+    return key
+
+
+def _checked_values(key: str, given: Any) -> list[float | None]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f"The values of `{key}` are {quote(given)}. Give a list of numbers.")
+    values = list(islice(given, MAX_POINTS + 1))
+    if not 0 < len(values) <= MAX_POINTS:
+        raise InputError(f"`{key}` has {'too many' if values else 'no'} values. Give from 1 to {MAX_POINTS:,}.")
+    for value in values:
+        number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300  # type: ignore[operator]
+        if not number and (value is not None or key in WEIGHTS):
+            raise InputError(f"`{key}` has the value {brief(value)}. Give a finite number.")
+    return list(dict.fromkeys(None if value is None else float(value) for value in values))
+
+
+def _refuse_idle_keys(case: Case, recipe: Recipe, point: Values) -> None:
+    """Days that cannot differ are not worth the wait."""
+    if not recipe.entry.searches:
+        return
+    if "linear_weight" in point:
+        raise InputError(f"`linear_weight` has no effect on {recipe.name}. Vary another key, or choose learned-lp.")
+    for key in (key for key in WEIGHTS if key in point and case.standards and case.standards.priced):
+        raise InputError(
+            f"`{key}` has no effect on {recipe.name} in a case with prices. Vary `rider_hour_price` or `unit_km_price`."
+        )

@@ -1,0 +1,51 @@
+"""What was decided in a run, read from its timetable: the lengths that were not the regular ones, and the holds."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.horizon.outlook import outlook_of
+from mpc.railway.network import NONE
+from mpc.simulation.run import Run
+
+LEAST_HOLD_S = 1.0
+
+
+def other_lengths(run: Run, calls: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    """The stretches that ran longer or shorter than regular, in order of time.
+
+    Each is those of `calls`, which are of one line, that a service left with the same length one after another.
+    """
+    events = run.case.network.events
+    units = run.outcomes["units"]
+    calls = calls[(units[calls] != events["regular_units"][calls]) & (events["next"][calls] != NONE)]
+    calls = calls[np.argsort(events["service"][calls], kind="stable")]
+    ends = (events["next"][calls[:-1]] != calls[1:]) | (np.diff(units[calls]) != 0)
+    return sorted(np.split(calls, np.flatnonzero(ends) + 1), key=lambda stretch: stretch[0]) if len(calls) else []
+
+
+def holds_s(run: Run) -> NDArray[np.float64]:
+    """For each call, how much later it left than delays, coupling and the trains ahead forced it to.
+
+    A wait for units from a depot counts as a hold, as it follows from the lengths that were chosen.
+    """
+    outcomes = run.outcomes
+    count = len(outcomes)
+    events = run.case.network.events[:count]
+    outlook = outlook_of(run.case.network).events[:count]
+
+    def left_s(others: NDArray[np.int32]) -> NDArray[np.float64]:
+        known = (others != NONE) & (others < count)
+        return np.where(known, outcomes["departure_s"][others * known], -np.inf)
+
+    arrives_s = np.maximum(
+        left_s(events["previous"]) + events["min_run_s"], left_s(events["leader"]) + events["min_headway_s"]
+    )
+    # A train that was under way at the start, or that a delay struck on the way, could not have come sooner.
+    settled = (run.day.running_delay_s[:count] > 0) | (outcomes["arrival_s"] < run.start_s)
+    arrives_s = np.where(settled, outcomes["arrival_s"], arrives_s)
+    couples = (events["previous"] != NONE) & (outcomes["units"] != outcomes["units"][events["previous"]])
+    ready_s = arrives_s + events["min_dwell_s"] + couples * events["coupling_s"]
+    clear_s = left_s(outlook["blocker"]) + outlook["block_gap_s"]
+    forced_s = np.maximum.reduce([events["planned_s"], ready_s, clear_s]) + run.day.dwell_delay_s[:count]
+    held_s = outcomes["departure_s"] - forced_s
+    return np.where(held_s >= LEAST_HOLD_S, held_s, 0.0)

@@ -1,0 +1,113 @@
+// The time-distance diagram: one more kind of chart.
+
+const MARKS = [
+  { field: "held", sign: "◆", label: "held", colour: "#1d2733", shape: "m0 -3.5l3.5 3.5l-3.5 3.5l-3.5 -3.5Z" },
+  { field: "delay", sign: "▲", label: "a delay struck", colour: "#e0009b", shape: "m0 -8l7 13h-14Z" },
+];
+
+// diagram.py packs them. A note holds until the next.
+function unpackCalls({ calls, notes }) {
+  let planned = 0, note = "";
+  return calls.map((row, k) => {
+    const [station = 0, run = 0, dwell = 0, width = 0, aboard = 0, left = 0, late = 0, comesLate = 0, held = 0, delay = 0] = row;
+    const due = planned + run;
+    planned = due + dwell;
+    note = notes[k] ?? note;
+    return { station, due, planned, arrives: due + comesLate, leaves: planned + late, late, width, aboard, left, held, delay, note };
+  });
+}
+
+// stations: [name, distance, junction]. trains: {name, group, calls, notes}. The rest is as in diagram.py.
+function diagram({ stations, trains: packed, widthName, widest, capacity, counting }) {
+  const trains = packed.map(train => ({ ...train, calls: unpackCalls(train) }));
+  const height = Math.min(stations.length < 3 ? 90 : 168 + stations.length * 18, 1000);
+  const distances = stations.map(station => station[1]);
+  const nearest = Math.min(...distances), length = Math.max(...distances) - nearest || 1;
+  const ys = distances.map(distance => 8 + ((distance - nearest) / length) * (height - 16));
+  const groups = [...new Set(trains.map(train => train.group))], grouped = groups.some(Boolean);
+  const widths = [...new Set(trains.flatMap(train => train.calls.map(call => call.width)))].sort((a, b) => a - b);
+  const marks = MARKS.filter(({ field }) => trains.some(train => train.calls.some(call => call[field])));
+  const units = width => `${width} ${widthName}${width === 1 ? "" : "s"}`;
+  const load = call => Math.round((100 * call.aboard) / (call.width * capacity || 1));
+  const lengthColour = width => pick(LENGTH_COLOURS, Math.max(0, Math.ceil(width) - 1));
+  const groupColour = group => pick(COLOURS, groups.indexOf(group));
+  const colourings = [
+    grouped
+      ? { name: "kind", of: (call, train) => groupColour(train.group), keys: groups.map(label => ({ label, colour: groupColour(label), size: 3 })) }
+      : { name: "length", of: call => lengthColour(call.width), keys: widths.map(w => ({ label: units(w), colour: lengthColour(w), size: Math.min(1.5 * w, 12) })) },
+    ...(capacity ? [{ name: counting ? "section load" : "load", of: call => shade(LOAD, load(call)), keys: keysOf(LOAD, 4) }] : []),
+    { name: "lateness", of: call => shade(LATENESS, call.late), keys: keysOf(LATENESS, 4) },
+  ];
+  const chosen = { Colour: 0, Direction: 0 };
+  // A call where a train turns or ends goes with the direction in which it came.
+  const wanted = (calls, k) => {
+    const y = n => ys[(calls[n] ?? calls[k]).station];
+    return !chosen.Direction || (y(k + 1) - y(k) || y(k) - y(k - 1)) > 0 === (chosen.Direction === 1);
+  };
+  const path = ({ calls }, x, comes = "arrives", goes = "leaves") =>
+    calls.flatMap(call => [[x(call[comes]), ys[call.station]], [x(call[goes]), ys[call.station]]]);
+  const piece = (points, k) => polyline(points.slice(2 * k, 2 * k + 3));
+  const within = (from, to) =>
+    trains.filter(({ calls }) => calls.length && Math.min(calls[0].arrives, calls[0].due) <= to &&
+      Math.max(calls.at(-1).leaves, calls.at(-1).planned) >= from);
+  return {
+    height,
+    rows: stations.map(([name, , junction], k) => [name, ys[k], junction]),
+    choices: { Colour: colourings.map(({ name }) => `colour by ${name}`), Direction: ["both directions", "downwards", "upwards"] },
+    chosen,
+    get keys() {
+      return [...colourings[chosen.Colour].keys, { label: "as planned", colour: "#6b7684", size: 1, dashed: true }, ...marks];
+    },
+    draw(plot, x, from, to) {
+      const strokes = new Map(), marked = marks.map(() => []), passing = stations.map(() => 0);
+      let planned = "";
+      for (const train of within(from, to)) {
+        const points = path(train, x), due = path(train, x, "due", "planned");
+        train.calls.forEach((call, k, calls) => {
+          const next = calls[k + 1] ?? call;
+          if (!wanted(calls, k) || next.leaves < from || call.due > to) return;
+          const key = `${call.width} ${colourings[chosen.Colour].of(call, train)}`;
+          strokes.set(key, (strokes.get(key) ?? "") + piece(points, k));
+          if (call.late || call.arrives !== call.due || next.arrives !== next.due) planned += piece(due, k);
+          marks.forEach(({ field, shape }, n) => call[field] && marked[n].push(polyline([points[2 * k + 1]]) + shape));
+          passing[call.station] += next.station !== call.station;
+        });
+      }
+      // Thinner when crowded, so that neighbours stay apart.
+      const scale = Math.min(1.6, Math.max(0.15, (x(to) - x(from)) / (largest(passing) || 1) / (2 * (widest || widths.at(-1)) || 1)));
+      add(plot, "path", { class: "planned", d: planned, "stroke-width": Math.min(1, scale) });
+      for (const [key, d] of strokes) {
+        const [width, stroke] = key.split(" ");
+        add(plot, "path", { class: "path", d, stroke, "stroke-width": width * scale });
+      }
+      marks.forEach(({ field, colour }, n) =>
+        add(plot, "path", { class: field, d: marked[n].join(""), fill: colour, stroke: "#fff", "stroke-width": 0.7 }));
+    },
+    find(px, py, x, time) {
+      let best = null, reach = 10;
+      for (const train of within(time - 600, time + 600)) {
+        const points = path(train, x);
+        train.calls.forEach((call, k) => {
+          if (!wanted(train.calls, k)) return;
+          const [comes, goes, next = goes] = points.slice(2 * k, 2 * k + 3);
+          const onMark = call.delay && Math.hypot(px - goes[0], py - goes[1]) < 7;
+          const away = onMark ? 0 : Math.min(distanceToSegment(px, py, comes, goes), distanceToSegment(px, py, goes, next));
+          if (away < reach) [reach, best] = [away, { train, points, call }];
+        });
+      }
+      if (!best) return null;
+      const { train, points, call } = best;
+      const lateness = call.late ? `${Math.abs(call.late)} s ${call.late > 0 ? "late" : "early"}` : "on time";
+      const lines = [
+        train.name,
+        `leaves ${stations[call.station][0]} at ${clock(call.leaves)}, ${lateness}`,
+        !grouped && units(call.width),
+        capacity && `${amount(call.aboard)} aboard, ${load(call)}% of capacity, ${amount(call.left)} left behind${counting}`,
+        call.delay && `a delay of ${call.delay} s struck here`,
+        call.held && `held for ${call.held} s`,
+        call.note,
+      ];
+      return { lines, outline: polyline(points) };
+    },
+  };
+}
