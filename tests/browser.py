@@ -4,6 +4,7 @@ import base64
 import json
 import shutil
 import subprocess
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -45,6 +46,9 @@ class Browser:
         self.call("Page.navigate", url=path.resolve().as_uri())
         while self.value("location.protocol + document.readyState") != "file:complete":
             pass
+
+    def wait_for(self, condition):
+        assert any(self.value(condition) or time.sleep(0.05) for _ in range(600)), condition
 
     def value(self, expression):
         answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True)

@@ -116,7 +116,7 @@ def run_figures(run: Run) -> list[Figure]:
 
 
 def point_figures(point: SweepPoint) -> list[Figure]:
-    """Of a day of a sweep: running, waiting and those left on platforms, and then the rest. One that failed has none."""
+    """Of a day of a sweep: running, waiting and those left on platforms, then the rest. None if it failed."""
     if point.failure:
         return []
     running = Figure("Unit-km", point.unit_km) if point.unit_km else Figure("Unit-sections", point.unit_sections or 0)

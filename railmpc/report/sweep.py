@@ -21,7 +21,8 @@ from railmpc.report.sweep_picture import sweep_figure
 
 GUIDE = (
     "Each point is the same whole day, planned with other values. Lower and further left is better. Each is judged by "
-    "the standards that it was planned for, and regular by the case's. Every cost is at the case's own prices or weights."
+    "the standards that it was planned for, and regular by the case's. "
+    "Every cost is at the case's own prices or weights."
 )
 SHORT_LABELS = {
     "Riders refused by a full train": "Riders refused",

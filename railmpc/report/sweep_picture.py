@@ -13,7 +13,7 @@ from controller.sweep.results import Sweep, SweepPoint
 from railmpc.report.figures import point_figures
 from railmpc.report.picture import DPI, GROUP_COLOURS, WIDTH_IN
 
-NEAR_PX = 26  # points of one curve that are nearer than this share a label
+NEAR_PX = 22  # points of one curve that are nearer than this to the one before share its label
 MOST_LABELLED = 40  # points
 INK = "#1d2733"
 
@@ -74,9 +74,9 @@ def _label(axes: Axes, places: list[tuple[float, float]], texts: list[str], colo
     first = 0
     pixels = axes.transData.transform(places).tolist()
     for k in range(1, len(places) + 1):
-        if k == len(places) or dist(pixels[k], pixels[first]) > NEAR_PX:
+        if k == len(places) or dist(pixels[k], pixels[k - 1]) > NEAR_PX:
             text = texts[first] if k == first + 1 else f"{texts[first]} to {texts[k - 1]}"
-            axes.annotate(text, places[first], (6, 6), textcoords="offset points", color=colour, fontsize=9)
+            axes.annotate(text, places[k - 1], (6, 6), textcoords="offset points", color=colour, fontsize=9)
             first = k
 
 

@@ -9,6 +9,7 @@ import pytest
 import railmpc
 from controller import loop, recipe
 from controller.settings import ControlSettings
+from controller.sweep.grid import MAX_POINTS
 from datagen import generate
 from datagen.settings import GenerateSettings
 from learn.settings import TrainSettings
@@ -57,6 +58,7 @@ LIMITS = {
     "`--mean-delay`, in seconds": trouble.MAX_MEAN_DELAY_S,
     "`--forecast-error`": trouble.MAX_FORECAST_ERROR,
     "`compare --episodes`": comparing.MAX_EPISODES,
+    "`sweep --vary`, combinations of values": MAX_POINTS,
     "`generate --instances` and `train --round-instances`": generate.MAX_INSTANCES,
     "`generate --seed`": most(GenerateSettings, "seed"),
     "`generate --time-limit`, in seconds": most(GenerateSettings, "time_limit_s"),

@@ -17,6 +17,7 @@ FEED = Path(__file__).parents[1] / "controller" / "cases" / "pull-outs"
 QUICK = {"labels": "search", "effort": 100, "rollout_steps": 2, "workers": 0}
 SIMULATE = "simulate tiny --approach regular --steps 2 --out out"
 COMPARE = "compare tiny --approach regular --episodes 1 --steps 1 --workers 0 --out out"
+SWEEP = "sweep tiny --vary cost_weight=1 --workers 0 --out out"
 GENERATE = "generate tiny --instances 1 --labels search --effort 100 --workers 0 --out out"
 TRAIN = "train data.h5 --members 1 --epochs 1 --hidden 4 --workers 0 --out out"
 PLAN = "plan tiny --state state.json --approach regular --out out"
@@ -94,6 +95,10 @@ def test_a_users_file_is_spared_before_and_after_the_output_is_made_and_a_torn_o
         (TRAIN, "out/checkpoints/0.part"),
         (GENERATE, "out.parts/settings.part"),
         (TRIALS, "out/parts/fcfs-0.part"),
+        (SWEEP, "out/sweep.json"),
+        (SWEEP, "out/points.csv"),
+        (SWEEP, "out/sweep.png"),
+        (SWEEP, "out/report.html"),
         ("demo --out out", "out/time-distance.png"),
         ("demo --out out", "out/report.html"),
     ],

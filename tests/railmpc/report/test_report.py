@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from railmpc.report.run_charts import depot_chart
 from tests.browser import chromium
 
 STATION, LINE, TITLE = "</script><img src=x onerror=alert(1)>", "=1+1 <!--<script>", "</title><b>{0} & 北京"
+REGULAR = "section:last-of-type"
 
 
 @pytest.fixture(scope="module")
@@ -59,10 +61,10 @@ def page(browser, folder):
     assert not browser.complaints()
 
 
-def plot(page, kind):
+def plot(page, kind, within=""):
     """Scroll the first chart of a kind into view, and return its plotting area's left, top and width."""
     return page.value(f"""(() => {{
-        const svg = document.querySelector("figure.{kind} > svg"), inner = svg.querySelector("svg");
+        const svg = document.querySelector("{within} figure.{kind} > svg"), inner = svg.querySelector("svg");
         svg.scrollIntoView({{block: "center"}});
         const box = svg.getBoundingClientRect();
         return [box.left + inner.x.baseVal.value, box.top + 8, inner.width.baseVal.value];
@@ -71,18 +73,21 @@ def plot(page, kind):
 
 def test_every_chart_is_drawn_and_nothing_is_fetched(page, folder):
     drawn = page.value("[...document.querySelectorAll('figure')].map(f => [f.className, !!f.querySelector('path')])")
-    assert {kind for kind, filled in drawn if filled} == {"diagram", "heat", "levels", "bars", "dots"}
+    assert {kind for kind, filled in drawn if filled} == {"diagram", "heat", "loads", "levels", "bars", "dots"}
     assert [sent["request"]["url"] for sent in page.seen("Network.requestWillBeSent")] == [
         (folder / "report.html").as_uri()
     ]
     cost = json.loads((folder / "search" / "summary.json").read_text("utf-8"))["cost"]
-    assert f"{cost:,.2f}" in page.texts(".tiles dd")
+    assert any(text.startswith(f"{cost:,.2f}") for text in page.texts(".tiles dd"))
     assert {"+50.00%", "failed"} <= set(page.texts("td"))
+    of_passengers = [text for text in page.texts("th, dt, figcaption") if re.search("(?i)wait|behind|load", text)]
+    assert len(of_passengers) > 15 and all("counted by section" in text for text in of_passengers)
 
 
 def test_hostile_names_stay_text_in_the_page(page):
     assert page.texts("title")[0] == page.texts("h1")[0] == TITLE
     assert LINE in page.texts("summary")
+    assert LINE in page.texts("nav a")
     assert STATION in page.texts("svg title")
     assert not page.texts("img, b")
 
@@ -94,29 +99,65 @@ def test_hostile_names_stay_text_in_the_timetable(hostile, folder):
 
 
 def test_width_is_in_proportion_to_length_and_the_plan_is_dashed(page):
-    diagram = "document.querySelectorAll('figure.diagram')[2]"
+    diagram = "document.querySelector('figure.diagram')"
     widths = page.value(f"[...{diagram}.querySelectorAll('.path')].map(path => +path.getAttribute('stroke-width'))")
     lengths = [
         int(key.split()[0])
-        for key in page.value(f"[...{diagram}.querySelectorAll('i')].map(i => i.nextSibling.data)")[:-1]
+        for key in page.value(f"[...{diagram}.querySelectorAll('i')].map(i => i.nextSibling.data)")
+        if "unit" in key
     ]
     assert len(lengths) > 2
     assert np.sort(widths) / min(widths) == pytest.approx(np.divide(lengths, lengths[0]))
     assert page.value(f"getComputedStyle({diagram}.querySelector('.planned')).strokeDasharray") != "none"
 
 
-def test_pointing_at_a_train_or_a_cell_tells_its_figures(page, folder):
-    left, top, width = plot(page, "diagram")
+def test_the_navigation_opens_a_line_and_pointing_at_a_train_or_a_cell_tells_its_figures(page, folder):
+    page.value("document.querySelector('section:has(figure.diagram)').hidden = true")
+    assert not page.texts(f"{REGULAR} figure.diagram text")
+    page.value(f"[...document.querySelectorAll('nav a')].findLast(a => a.textContent == {LINE!r}).click()")
+    page.wait_for(f"!!document.querySelector('{REGULAR} figure.diagram text')")
+    left, top, width = plot(page, "diagram", REGULAR)
     # Half way to Birch, on the fastest run after its delay.
-    page.mouse("Moved", left + width * (2400 + 100 + 0.8 * 104 / 2) / 4800, top + 8 + 224 * 750 / 3500)
+    page.mouse("Moved", left + width * (2400 + 100 + 0.8 * 104 / 2) / 4800, top + 8 + 206 * 750 / 3500)
     assert page.texts("#tip")[0].startswith(
         f"{LINE}, service 25\nleaves {STATION} at 07:41:40, 100 s late\n2 units\n800"
     )
-    left, top, width = plot(page, "heat")
+    assert page.texts("#tip")[0].endswith("left behind (counted by section)\na delay of 100 s struck here")
+    assert page.value(f"document.querySelector('{REGULAR} path.delay').getAttribute('d')").count("M") == 1
+    left, top, width = plot(page, "heat", REGULAR)
     page.mouse("Moved", left + width * (3600 + 100) / 4800, top + 8)
     rows = csv.DictReader((folder / "regular" / "timetable.csv").read_text("utf-8-sig").splitlines())
     row = next(row for row in rows if row["planned_departure_s"] == "28800")
-    assert page.texts("#tip") == [f"{STATION} → Birch\n08:00:00\n{float(row['left_behind']):,.0f} left behind"]
+    count = f"{float(row['left_behind']):,.0f} passengers left behind (counted by section)"
+    assert page.texts("#tip") == [f"{STATION} → Birch\n08:00:00\n{count}"]
+    left, top, width = plot(page, "loads", REGULAR)
+    page.mouse("Moved", left + width * (3600 + 100) / 4800, top + 8)
+    assert page.texts("#tip")[0].endswith("08:00 to 08:05\n100% of capacity (counted by section)")
+
+
+def test_runs_share_their_colours(page):
+    page.value("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+    page.wait_for("[...document.querySelectorAll('.keys')].every(keys => keys.children.length)")
+
+    def legends(kind):
+        return page.value(f"[...document.querySelectorAll('figure.{kind} .keys')].map(keys => keys.innerHTML)")
+
+    assert len(legends("heat")) > 2 and len(set(legends("heat"))) == len(set(legends("loads"))) == 1
+    bars = page.value("[...document.querySelectorAll('.bars i')].map(i => [i.nextSibling.data, i.style.borderTop])")
+    assert len(dict(bars)) == len({colour for _, colour in bars}) == len(set(map(tuple, bars))) > 2
+
+
+def test_a_diagram_can_show_loads_and_one_direction(page):
+    def choose(title, option):
+        page.value(f"""(select => {{ select.selectedIndex = {option}; select.onchange(); }})
+            (document.querySelector('figure.diagram select[title={title}]'))""")
+        paths = "[...document.querySelector('figure.diagram').querySelectorAll('.path')]"
+        return page.value(f"{paths}.map(path => [path.getAttribute('stroke'), path.getAttribute('d')])")
+
+    assert "#6d0b10" not in dict(choose("Colour", 0)) and "#6d0b10" in dict(choose("Colour", 1))
+    for option, sign in (1, 1), (2, -1):
+        pieces = [piece.split() for _, d in choose("Direction", option) for piece in d.split("M")[1:]]
+        assert {np.sign(float(p[-1]) - float(p[1].split("L")[0])) for p in pieces} - {0} == {sign}
 
 
 def test_dragging_zooms_a_runs_charts_together_and_a_double_click_undoes_it(page):
