@@ -28,6 +28,7 @@ from railmpc.report.comparison import comparison_section
 from railmpc.report.page import PAGE_MARK, page
 from railmpc.report.runs import run_sections
 from railmpc.report.sweep import sweep_section
+from railmpc.report.sweep_picture import sweep_png
 
 REPORT_FILE = "report.html"
 DIFFERENT_DAYS = "The days of this report differ in case, hours or demand, so their figures do not compare directly."
@@ -60,7 +61,7 @@ def write_report(*subjects: Subject, out: Place | None = None, overwrite: bool =
     runs = {name: item for name, item in named.items() if isinstance(item, Run)}
     parts = list(_changes(runs))
     parts += [comparison_section(name, item) for name, item in named.items() if isinstance(item, Comparison)]
-    parts += [sweep_section(name, item) for name, item in named.items() if isinstance(item, Sweep)]
+    parts += [sweep_section(name, item, sweep_png(item)) for name, item in named.items() if isinstance(item, Sweep)]
     parts += run_sections(runs)
     cases = {item.case.name if isinstance(item, Run) else item.case for item in named.values()}
     title = cases.pop() if len(cases) == 1 else ""

@@ -23,14 +23,16 @@ from railbase.errors import InputError
 from railbase.executor import open_executor
 from railbase.executor.seam import check_timeout
 from railbase.inputs.arguments import Place, public
+from railbase.output import atomic
 from railmpc.api.inputs import AnyCase, AnyModel, as_case, as_recipe
 from railmpc.api.plant import check_seed, choose_period
-from railmpc.api.reporting import REPORT_FILE, write_report
+from railmpc.api.reporting import REPORT_FILE
 from railmpc.files.sweep.folder import SweepFolder
 from railmpc.files.sweep.results import save_sweep
-from railmpc.report.page import PAGE_MARK
-from railmpc.report.picture import PICTURE_MARK, save_figure
-from railmpc.report.sweep_picture import sweep_figure
+from railmpc.report.page import PAGE_MARK, page
+from railmpc.report.picture import PICTURE_MARK
+from railmpc.report.sweep import sweep_section
+from railmpc.report.sweep_picture import sweep_png
 
 PICTURE_FILE = "sweep.png"
 
@@ -111,9 +113,15 @@ def sweep(
         if folder:
             save_sweep(result, folder.path)
             folder.finish()
-            save_figure(sweep_figure(result), folder.path / PICTURE_FILE)
-            write_report(result, out=folder.path / REPORT_FILE)
+            _draw(result, folder.path)
     return result
+
+
+def _draw(result: Sweep, folder: Path) -> None:
+    png = sweep_png(result)
+    with atomic.replacing(folder / PICTURE_FILE) as partial:
+        partial.write_bytes(png)
+    atomic.write_text(folder / REPORT_FILE, page(result.case or "railmpc report", sweep_section("Sweep", result, png)))
 
 
 def _record(days: Days) -> dict[str, Any]:

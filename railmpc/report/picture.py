@@ -35,11 +35,6 @@ def save_picture(diagrams: Sequence[Diagram], path: Path) -> None:
     for axes, diagram, height_in in zip(panels, diagrams, heights_in, strict=True):
         _draw_trains(axes, diagram)
         _draw_axes(axes, diagram, height_in)
-    save_figure(figure, path)
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write it all or not at all."""
     with atomic.replacing(path) as partial, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page, with the browser's fonts, shows every script
         figure.savefig(partial, format=path.suffix[1:] or "png", dpi=DPI)

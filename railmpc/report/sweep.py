@@ -1,7 +1,5 @@
 """A sweep as a table, for the page and the terminal alike."""
 
-from io import BytesIO
-
 from markupsafe import Markup
 
 from controller.sweep.grid import describe, value_text
@@ -17,7 +15,6 @@ from railmpc.report.figures import (
     standards_in_short,
 )
 from railmpc.report.page import image, judged, paragraph, section, table
-from railmpc.report.sweep_picture import sweep_figure
 
 GUIDE = (
     "Each point is the same whole day, planned with other values. Lower and further left is better. Each is judged by "
@@ -32,10 +29,8 @@ SHORT_LABELS = {
 }
 
 
-def sweep_section(name: str, sweep: Sweep) -> Markup:
+def sweep_section(name: str, sweep: Sweep, png: bytes) -> Markup:
     """The picture, and each point's figures."""
-    png = BytesIO()
-    sweep_figure(sweep).savefig(png, format="png")
     header, *rows = _rows(sweep, short=False)
     for row, point in zip(rows, (sweep.regular, *sweep.points), strict=True):
         row[-1] = judged(row[-1], all(verdict.met for verdict in point.standards) if point.standards else None)
@@ -43,7 +38,7 @@ def sweep_section(name: str, sweep: Sweep) -> Markup:
         name,
         paragraph(f"{sweep.case or 'The case'}, with {sweep.settings.get('approach')}. {GUIDE}"),
         *[paragraph(NO_JOURNEYS, warning=True)] * (not sweep.journeys),
-        image(png.getvalue(), "Running against waiting, for each point of the table below"),
+        image(png, "Running against waiting, for each point of the table below"),
         table(header, rows),
         *map(paragraph, _troubles(sweep)),
     )

@@ -1,6 +1,7 @@
 """A sweep's picture: running against waiting, and against those left on platforms."""
 
 from collections import defaultdict
+from io import BytesIO
 from math import dist
 
 from matplotlib.axes import Axes
@@ -18,7 +19,7 @@ MOST_LABELLED = 40  # points
 INK = "#1d2733"
 
 
-def sweep_figure(sweep: Sweep) -> Figure:
+def sweep_png(sweep: Sweep) -> bytes:
     """A curve runs along the first key that is varied, and there is one for each combination of the others."""
     figure = Figure(figsize=(WIDTH_IN, 5.6), dpi=DPI, layout="constrained")
     key = next(iter(sweep.varied), "")
@@ -43,7 +44,10 @@ def sweep_figure(sweep: Sweep) -> Figure:
         for name, points in curves.items():
             texts = [value_text((sweep.varied | point.values)[key]) for point in points]
             _label(axes, [_place(point, shown) for point in points], texts, colours[name])
-    return figure
+    figure.set_layout_engine("none")
+    png = BytesIO()
+    figure.savefig(png, format="png", dpi=DPI)
+    return png.getvalue()
 
 
 def _place(point: SweepPoint, shown: int) -> tuple[float, float]:

@@ -6,6 +6,7 @@ import pytest
 
 import railmpc
 from controller.sweep.days import Days
+from railmpc.api import sweeping
 from railmpc.cli import main
 
 
@@ -61,7 +62,9 @@ def test_a_point_on_a_worker_is_the_run_of_the_changed_case_and_is_judged_by_its
     assert result.regular.standards[0].standard == "max_refused_wait_s"
 
 
-def test_a_sweep_resumes_gains_points_and_refuses_other_settings(tmp_path, ran):
+def test_a_sweep_resumes_gains_points_and_refuses_other_settings(tmp_path, ran, monkeypatch):
+    monkeypatch.setattr(sweeping, "sweep_png", lambda sweep: b"")
+
     def sweep(*weights, **more):
         return railmpc.sweep("tiny", tmp_path, vary={"passenger_weight": weights}, workers=0, effort=0, **more)
 
@@ -80,7 +83,7 @@ def test_a_sweep_resumes_gains_points_and_refuses_other_settings(tmp_path, ran):
         sweep(1e-3, seed=1)
     record = tmp_path / "sweep.json"
     record.write_text(json.dumps(json.loads(record.read_text()) | {"format": 2}))
-    with pytest.raises(railmpc.InputError, match="newer"):
+    with pytest.raises(railmpc.InputError, match="has format 2"):
         railmpc.write_report(tmp_path)
 
 

@@ -23,10 +23,16 @@ def test_the_tutorials_commands_lead_from_a_zip_to_a_report(tmp_path, monkeypatc
 
     for command in re.findall(r"^railmpc (.*)", page, re.MULTILINE):
         with pytest.raises(SystemExit) as stopped:
-            main(shlex.split(command))
+            main(shlex.split(command) + ["--workers", "0"] * command.startswith("sweep"))
         assert stopped.value.code == 0, command
+        if command.startswith("import-gtfs"):
+            case = Path("city/case.toml")
+            standards = re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1]
+            case.write_text(re.sub(r"(?ms)^\[standards\].*?\n\n", standards + "\n", case.read_text("utf-8")), "utf-8")
 
-    regular, controlled = (json.loads(Path(run, "summary.json").read_text()) for run in ("regular", "controlled"))
-    assert controlled["cost"] < regular["cost"]
+    controlled = json.loads(Path("controlled/summary.json").read_text())
+    assert controlled["riders"]["trips"] == pytest.approx(15_600)
+    assert load_case("city").standards.max_refused_wait_s == 1200
+    sweep = json.loads(Path("choices/sweep.json").read_text())
+    assert sweep["points"][3]["cost"] == controlled["cost"] < sweep["regular"]["cost"]
     assert "Cedar" in Path("report.html").read_text("utf-8")
-    assert sum(load_case("city-real").lines[0].demand.sections["Aster_Birch"]) == pytest.approx(4200)

@@ -27,7 +27,9 @@ def runs():
 
 def rows(page):
     found = re.findall(r"<tr>(.*?)(?=<tr>|</table>)", page, re.DOTALL)
-    return [[unescape(re.sub("<.*?>", " ", cell)).split() for cell in re.split("<t[dh][^>]*>", row)[1:]] for row in found]
+    return [
+        [unescape(re.sub("<.*?>", " ", cell)).split() for cell in re.split("<t[dh][^>]*>", row)[1:]] for row in found
+    ]
 
 
 def test_a_run_alone_is_set_against_the_regular_timetable_of_its_own_day(runs, tmp_path):
@@ -65,7 +67,9 @@ def test_a_hold_is_listed_where_it_was_decided_and_a_delay_is_no_hold(tiny, monk
             return situation.plan(2, hold_s=first * calls.planned_s / 240)
 
     delay = railmpc.Delay(line="Red", station="Aster", service=17, delay_s=200)
-    run = railmpc.simulate(tiny, approach=Holding(), start="07:02", steps=11, disturbances=railmpc.Disturbances(delays=[delay]))
+    run = railmpc.simulate(
+        tiny, approach=Holding(), start="07:02", steps=11, disturbances=railmpc.Disturbances(delays=[delay])
+    )
     held_s = holds_s(run)
     assert held_s[held_s > 0] == pytest.approx([110, 115])
     assert np.count_nonzero(run.lateness_s) > 6
@@ -79,10 +83,12 @@ def test_a_hold_is_listed_where_it_was_decided_and_a_delay_is_no_hold(tiny, monk
 def line_of(tiny, routes, others):
     """A case whose stations are letters, 1,000 m apart in the order of the alphabet unless `others` says otherwise."""
     stations = sorted(set("".join(routes)))
-    services = [
-        {"stops": [{"station": s, "platform": f"{n}-{k}", "arrival_s": (t := 25200 + 300 * n + 100 * k), "departure_s": t + 30} for k, s in enumerate(route)]}
-        for n, route in enumerate(routes)
-    ]  # fmt: skip
+
+    def stop(train, k, station):
+        time_s = 25200 + 300 * train + 100 * k
+        return {"station": station, "platform": f"{train}-{k}", "arrival_s": time_s, "departure_s": time_s + 30}
+
+    services = [{"stops": [stop(train, *call) for call in enumerate(route)]} for train, route in enumerate(routes)]
     demand = {"slots": [(0, 1)], "sections": {f"{a}_{b}": [0] for a in stations for b in stations}}
     line = tiny.lines[1].model_dump() | {"stations": stations, "services": services, "demand": demand}
     line |= {"lengths_m": [1000] * (len(stations) - 1), "other_lengths_m": others, "run_times_s": None, "energy": None}
@@ -137,5 +143,7 @@ def test_the_terminal_leads_with_riders_and_names_a_missed_standard_or_says_that
 
 
 def test_a_comparison_knows_whether_it_counts_sections():
-    made = (railmpc.compare("harbour", approaches=(), episodes=1, steps=1, open_loop=o, workers=0) for o in (False, True))
+    made = (
+        railmpc.compare("harbour", approaches=(), episodes=1, steps=1, open_loop=o, workers=0) for o in (False, True)
+    )
     assert [comparison.journeys for comparison in made] == [True, False]

@@ -137,14 +137,14 @@ def test_the_navigation_opens_a_line_and_pointing_at_a_train_or_a_cell_tells_its
 
 def test_runs_share_their_colours(page):
     page.value("document.querySelectorAll('details').forEach(fold => fold.open = true)")
-    page.wait_for("[...document.querySelectorAll('.keys')].every(keys => keys.children.length)")
+    page.wait_for("[...document.querySelectorAll(':not(.dots) > * > .keys')].every(keys => keys.children.length)")
 
     def legends(kind):
         return page.value(f"[...document.querySelectorAll('figure.{kind} .keys')].map(keys => keys.innerHTML)")
 
     assert len(legends("heat")) > 2 and len(set(legends("heat"))) == len(set(legends("loads"))) == 1
     bars = page.value("[...document.querySelectorAll('.bars i')].map(i => [i.nextSibling.data, i.style.borderTop])")
-    assert len(dict(bars)) == len({colour for _, colour in bars}) == len(set(map(tuple, bars))) > 2
+    assert len(dict(bars)) == len({colour for _, colour in bars}) == len(set(map(tuple, bars))) == 2
 
 
 def test_a_diagram_can_show_loads_and_one_direction(page):
