@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.example_demand import synthetic_counts
 from mpc.railway.case import Case
 from mpc.railway.network import group_by
 from mpc.railway.parts import Demand
@@ -16,7 +17,6 @@ from railmpc.files.case.reading import EXAMPLES
 from railmpc.files.text.toml import read_toml
 from railmpc.gtfs.lines import Layout
 from railmpc.gtfs.routing import Router
-from railmpc.gtfs.synthetic import synthetic_counts
 from railmpc.gtfs.trips import Call, Trip
 
 FOLDER = EXAMPLES / "three-lines"

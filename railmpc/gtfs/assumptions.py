@@ -6,6 +6,7 @@ from mpc.railway.parts import Line
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.options import ImportSettings
 from railmpc.gtfs.platforms import MAX_MIN_HEADWAY_S, SIGNALLED_S, SLACK
+from railmpc.gtfs.schedule import Schedule
 from railmpc.gtfs.services import MAX_MIN_DWELL_S, MAX_SERVICE_S, MAX_TURNAROUND_S, MIN_TURNAROUND_S
 from railmpc.gtfs.stations import WALK_M
 from railmpc.gtfs.trips import Section
@@ -38,7 +39,17 @@ def note_assumptions(lines: list[Line], walks: Iterable[Section], options: Impor
         f"is {derived if options.min_headway is None else 'as given'}. "
         "`run_time_range`, `depot_s` and [control] are defaults."
     )
-    notes.add("A passenger who changes lines is in the demand of both, so `transfer_rate` is 0.")
+    notes.add("A passenger who changes lines is in the demand by section of both, so `transfer_rate` is 0.")
     for walk in walks:
         heading = f"Passengers may walk between stations in transfers.txt or within {WALK_M} m"
         notes.about(heading, " - ".join(sorted(walk)))
+
+
+def note_rules(schedule: Schedule, notes: Notes) -> None:
+    """A case has no place for these rules of a feed, so the riders of a run do not know them."""
+    rules = (rule for at in schedule.transfers.rules.values() for rule in at.values())
+    if any(rule.forbidden for rule in rules) or any(trip.restricted_at() for trip in schedule.trips):
+        notes.warn(
+            "In a run, riders may board, alight and change at every call, even where the feed's pickup_type, "
+            "drop_off_type or transfer_type forbids it. Counted trips that those rules leave no path for are left out."
+        )

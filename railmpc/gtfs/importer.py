@@ -10,16 +10,17 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from mpc.railway.case import Case
-from mpc.railway.journeys import Journeys
-from mpc.railway.parts import Control, Line, Service, Stop
+from mpc.railway.case import FOR_JOURNEYS, Case
+from mpc.railway.parts import Control, Demand, Line, Service, Stop
+from mpc.riders.sections import section_demand
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.inputs.validation import validate
 from railbase.messages import quote
 from railmpc.files.case.writing import save_case
-from railmpc.files.ridership.headings import JOURNEY
-from railmpc.gtfs.assumptions import note_assumptions
+from railmpc.files.ridership.headings import JOURNEY, STATION
+from railmpc.files.tables import Columns
+from railmpc.gtfs.assumptions import note_assumptions, note_rules
 from railmpc.gtfs.depots import Site, Worked, place_depots
 from railmpc.gtfs.feed import Feed
 from railmpc.gtfs.fleets import DEPOT_S, check_fleets, fleets, stock_depots
@@ -28,15 +29,16 @@ from railmpc.gtfs.lines import Layout, lay_out, shared_track
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.options import ImportOptions, ImportSettings
 from railmpc.gtfs.platforms import assign_platforms
-from railmpc.gtfs.ridership import Reader, counted_journeys, note_hours
+from railmpc.gtfs.ridership import Counted, counted_journeys, note_hours, read_tables
 from railmpc.gtfs.routes import choose_routes
 from railmpc.gtfs.routing import Router
 from railmpc.gtfs.schedule import Schedule, read_schedule
 from railmpc.gtfs.services import chain, settle_dwells, successions
 from railmpc.gtfs.standards import propose_standards
-from railmpc.gtfs.synthetic import PEAK_LOAD, synthetic_counts
+from railmpc.gtfs.station_counts import estimated_journeys
+from railmpc.gtfs.synthetic import with_commuters
 from railmpc.gtfs.trips import Trip
-from railmpc.gtfs.ways import journey_times_s, varied, walks_of, with_path_choice
+from railmpc.gtfs.ways import journey_times_s, refuse_slow_paths, varied, walks_of, with_path_choice, with_rows
 from railmpc.gtfs.zone import note_clock_change, read_zone
 
 UNIT_CAPACITY = {"metro": 600, "rail": 500, "tram": 200, "monorail": 300, "bus": 80, "other": 200}
@@ -93,8 +95,8 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
     # The counts are read before the services are built, which takes longer, so that a fault in them shows at once.
     dwells_s = {layout: settle_dwells(layout, notes) for layout in layouts}
     router = Router(layouts, schedule.stations.walks, shared_track(layouts, notes), schedule.transfers)
-    reader = Reader(router, schedule.stations, day, settings, zone)
-    tables = reader.read((settings.od, JOURNEY, settings.od_stamp == "exit")) if settings.od else []
+    refuse_slow_paths(schedule.trips, router.stations, source.path)
+    tables = read_tables(_tables(settings), router, schedule.stations, day, settings, zone)
     lines = []
     for keys in _lines(dwells_s, schedule, settings, notes):
         keys["demand"] = router.demand(keys["name"], np.zeros(router.trains.shape))
@@ -109,26 +111,49 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
     name = f"{_agency(source)}, {day}{' (synthetic demand)' * settings.synthetic_demand}"
     case = validate(Case, {"name": name, "control": control, "depots": depots, "lines": lines}, source.path)
 
-    if tables:
-        case = varied(case, walks=walks_of(router.graph))
-        rows = counted_journeys(tables[0], router, journey_times_s(case.paths, list(router.stations)), notes)
-        note_hours(router, notes)
-        if len(rows):
-            case = with_path_choice(varied(case, journeys=Journeys(list(router.stations), rows)), notes)
-            case = varied(case, standards=propose_standards(case, notes))
-        else:
-            case = varied(case, walks=[])
-        counts = router.counts()
-    else:
-        room = {layout.name: _capacity(layout, settings) * settings.regular_units for layout in layouts}
-        counts = synthetic_counts(router, room)
-        notes.warn(
-            "The demand is SYNTHETIC: invented commuters, with each line's busiest section and hour at "
-            f"{PEAK_LOAD:.0%} of its regular trains' capacity. It says nothing about real ridership (see --od)."
-        )
-    lines = [validate(Line, dict(line) | {"demand": router.demand(line.name, counts)}, source.path) for line in lines]
-    whole = {key: getattr(case, key) for key in Case.model_fields} | {"lines": lines}
+    case, demands = _with_riders(varied(case, walks=walks_of(router.graph)), tables, router, settings, notes)
+    note_rules(schedule, notes)
+    whole = {key: getattr(case, key) for key in Case.model_fields} | ({} if case.journeys else FOR_JOURNEYS)
+    whole["lines"] = [
+        validate(Line, dict(line) | {"demand": demand}, source.path)
+        for line, demand in zip(lines, demands, strict=True)
+    ]
     return Imported(validate(Case, whole, source.path), notes.sentences(), notes.warnings())
+
+
+def _tables(options: ImportSettings) -> list[tuple[Path, Columns, bool]]:
+    """The tables of counts, as `read_tables` takes them."""
+    given = (
+        (options.od, JOURNEY, options.od_stamp == "exit"),
+        (options.entries, STATION, False),
+        (options.exits, STATION, True),
+    )
+    return [(path, places, at_exit) for path, places, at_exit in given if path]
+
+
+def _with_riders(
+    case: Case, tables: list[Counted], router: Router, options: ImportSettings, notes: Notes
+) -> tuple[Case, list[Demand]]:
+    """The case with its journeys and standards, and the same riders by section for each line."""
+    if tables:
+        stations = list(router.stations)
+        times_s = journey_times_s(case.paths, stations)
+        if options.od:
+            rows = counted_journeys(tables[0], router, times_s, notes)
+        else:
+            rows = estimated_journeys(tables, router, times_s, notes)
+        note_hours(router, notes)
+        case = with_path_choice(with_rows(case, stations, rows), notes)
+    else:
+        case = with_commuters(case, notes)
+    if case.journeys:
+        case = varied(case, standards=propose_standards(case, notes))
+    else:
+        notes.warn("No rider can make a journey, so the case has no journeys and no standards.")
+    if case.journeys and not tables:
+        return case, section_demand(case)
+    counts = router.counts()
+    return case, [router.demand(line.name, counts) for line in case.lines]
 
 
 def _date(day: date | str) -> date:

@@ -26,7 +26,7 @@ MAX_SECTIONS = 10_000  # counted for each line and direction
 MAX_WALKS = 20_000
 MAX_TRANSFER_RULES = 1_000  # from one station to one other, or within one, without those for single trips
 MAX_CHANGES = 500_000  # from one section onto another, where transfers.txt has rules
-MAX_SYNTHETIC_STEPS = 500_000_000  # in finding and tracing the paths of invented journeys
+MAX_PATH_STEPS = 500_000_000  # the stations, times the pairs of them that one train joins
 
 FEWER = "Choose fewer routes with --route or --mode."
 

@@ -118,8 +118,8 @@ def shared_track(lines: Sequence[Layout], notes: Notes) -> list[tuple[Section, l
     pooled = {frozenset(section) for section, _ in shared}
     if shared:
         notes.add(
-            "Where lines share track, the case splits the passengers there by number of trains. It keeps no headway "
-            "between trains of different lines, and no common queue. --merge models both."
+            "Where lines share track, riders take the first train of any of them, and the demand by section is split "
+            "between them. The case keeps no headway between trains of different lines. --merge models that."
         )
     for key, names in on_section.items():
         if len(names) > 1:

@@ -23,8 +23,14 @@ class ImportSettings(Settings):
     one_way: bool = setting(False, "one-way flag", "Let trains change length at both ends of each trip.")
 
     od: Path | None = setting(None, "table of trips", "Trips by origin, destination and time.", metavar="FILE")
+    entries: Path | None = setting(
+        None, "table of entries", "Entries by station and time, from which to estimate the trips.", metavar="FILE"
+    )
+    exits: Path | None = setting(
+        None, "table of exits", "Exits by station and time, which make that estimate better.", metavar="FILE"
+    )
     aliases: Path | None = setting(
-        None, "table of aliases", "Names in the table of trips, with the stations that they mean.", metavar="FILE"
+        None, "table of aliases", "Names in the counts, with the stations that they mean.", metavar="FILE"
     )
     od_stamp: Literal["entry", "exit"] = setting("entry", "stamp", "Where the trips got their times.", metavar="GATE")
     od_date: str | None = setting(
@@ -70,12 +76,19 @@ class ImportSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (self.od is not None) == self.synthetic_demand:
-            raise InputError("A case needs one source of demand. Give either --od FILE or --synthetic-demand.")
-        described = self.aliases or self.od_date or self.od_hours or self.od_suppressed is not None or self.column
-        if not self.od and (described or self.od_stamp != "entry"):
+        if self.exits and not self.entries:
+            raise InputError("--exits only improves the estimate from --entries. Give both, or neither.")
+        if (self.od is not None) + (self.entries is not None) + self.synthetic_demand != 1:
             raise InputError(
-                "--aliases, --column, --od-date and the like describe an --od table. Give one, or drop them."
+                "A case needs one source of demand. Give either --od FILE, --entries FILE or --synthetic-demand."
+            )
+        if self.entries and self.od_stamp != "entry":
+            raise InputError("--od-stamp describes an --od table. Drop it, and give counts of exits as --exits.")
+        described = self.aliases or self.od_date or self.od_hours or self.od_suppressed is not None or self.column
+        if self.synthetic_demand and (described or self.od_stamp != "entry"):
+            raise InputError(
+                "--aliases, --column, --od-date and the like describe an --od table, or one of --entries. "
+                "Give one, or drop them."
             )
         if not self.min_units <= self.regular_units <= self.max_units:
             raise InputError(
@@ -92,6 +105,8 @@ class ImportOptions(TypedDict, total=False):
     merge: Sequence[str]
     one_way: bool
     od: str | PathLike[str] | None
+    entries: str | PathLike[str] | None
+    exits: str | PathLike[str] | None
     aliases: str | PathLike[str] | None
     od_stamp: str
     od_date: str | None

@@ -1,7 +1,7 @@
-"""Route a table of origin-destination counts over the network, and account for every trip in it."""
+"""Read an import's tables of counts, route their trips over the network, and account for every one."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, tzinfo
 from pathlib import Path
 from typing import Any
@@ -38,32 +38,26 @@ class Counted:
     numbers: NDArray[np.intp]
 
 
-class Reader:
-    """Reads an import's tables of counts, for the service `day` in the feed's time `zone`."""
-
-    def __init__(
-        self, router: Router, stations: Stations, day: date, options: ImportSettings, zone: tzinfo | None
-    ) -> None:
-        self._router = router
-        self._stations = stations
-        self._options = options
-        self._request = Request(
-            day, options.od_date, False, _hours(options), options.od_suppressed, zone, _night_s(router)
-        )
-
-    def read(self, *tables: tuple[Path, Columns, bool]) -> list[Counted]:
-        """Each table is given with the columns that name its stations, and whether it is stamped at the exit."""
-        options = self._options
-        labels = self._stations.labels
-        found = []
-        with ColumnMap(options.column) as mapped:
-            dialect = Dialect(options.encoding, options.decimal, mapped)
-            aliases = read_aliases(options.aliases, list(labels), dialect) if options.aliases else {}
-            names = [*aliases, *(label for label, station in labels.items() if station)]
-            for path, places, at_exit in tables:
-                counts = read_counts(path, names, replace(self._request, at_exit=at_exit), dialect, places)
-                found.append(Counted(path, counts, _station_numbers(counts, self._router, self._stations, aliases)))
-        return found
+def read_tables(
+    tables: list[tuple[Path, Columns, bool]],
+    router: Router,
+    stations: Stations,
+    day: date,
+    options: ImportSettings,
+    zone: tzinfo | None,
+) -> list[Counted]:
+    """The service `day`, in the feed's time `zone`. A table comes with its places, and whether it counts exits."""
+    found = []
+    with ColumnMap(options.column) as mapped:
+        dialect = Dialect(options.encoding, options.decimal, mapped)
+        aliases = read_aliases(options.aliases, list(stations.labels), dialect) if options.aliases else {}
+        names = [*aliases, *(label for label, station in stations.labels.items() if station)]
+        for path, places, at_exit in tables:
+            hours = _hours(options)
+            request = Request(day, options.od_date, at_exit, hours, options.od_suppressed, zone, _night_s(router))
+            counts = read_counts(path, names, request, dialect, places)
+            found.append(Counted(path, counts, _station_numbers(counts, router, stations, aliases)))
+    return found
 
 
 def counted_journeys(table: Counted, router: Router, times_s: NDArray[np.float64], notes: Notes) -> NDArray[Any]:
@@ -196,7 +190,7 @@ def _after_midnight(journeys: NDArray[np.void], router: Router) -> NDArray[np.bo
 
 
 def _note_names(counts: Counts, numbers: NDArray[np.intp], router: Router, notes: Notes) -> None:
-    origins, destinations = counts.places.T
+    origins, destinations = counts.places.T[[0, -1]]
     trips_at = np.bincount(origins, counts.count, len(numbers))
     trips_at += np.bincount(destinations, counts.count * (origins != destinations), len(numbers))
     unmatched = Counter({counts.names[k]: trips_at[k] for k in np.flatnonzero((numbers < 0) & (trips_at > 0))})

@@ -1,18 +1,26 @@
-"""Invented demand: commuters who ride towards the centre in the morning, and home again in the evening."""
+"""Invented journeys: commuters who ride towards the centre in the morning, and home again in the evening."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import dijkstra
 
-from mpc.railway.journeys import ROW
-from railmpc.gtfs.changes import WALK_S
-from railmpc.gtfs.limits import MAX_SYNTHETIC_STEPS, refuse_over
-from railmpc.gtfs.routing import HOUR_S, SLOT_S, Router
-from railmpc.gtfs.trips import LATEST_S
+from mpc.railway.case import Case
+from mpc.railway.journeys import MAX_TRIPS, ROW
+from mpc.railway.network import NONE, group_by
+from mpc.riders.days import with_room_for_all
+from railmpc.gtfs.notes import Notes
+from railmpc.gtfs.routing import HOUR_S
+from railmpc.gtfs.ways import direct_rides, journey_times_s, legs, sampled_pairs, varied, with_path_choice, with_rows
 
 PEAK_LOAD = 1.3
-DESTINATIONS = 100  # from each origin at most, which bounds the work on a large network
+ROWS = 400_000  # at most, but for a few
+DESTINATIONS = 30  # from a station in one slot, at most in the mean
+SLOT_S = 1800
+EARLY_S = 600  # by which riders may come before their first train
+SPARE_S = 1200  # that they keep in hand for each change, so as not to miss their last train
+ROUNDS = 4  # of scaling the lines
+MOST_GROWTH = 3.0  # of a line's journeys in one round, which the riders of other lines may never fill
 JOURNEY_S = 1800  # over which a destination's pull falls by the factor e
 MORNING = (8.0, 1.0)  # hour and spread
 EVENING = (17.75, 1.3)
@@ -21,62 +29,136 @@ EVENING_SHARE = 0.75
 MIDDAY_SHARE = 0.25
 
 
-def synthetic_counts(
-    router: Router, train_capacity: dict[str, float], peak_load: float = PEAK_LOAD
-) -> NDArray[np.float64]:
-    """Passengers by section and slot. Each line's busiest section and hour gets `peak_load` times its trains' room."""
-    network = _network(router)
-    travel_s = dijkstra(network, directed=False)
-    reach = np.exp(-travel_s / JOURNEY_S).sum(axis=1)
+def with_commuters(case: Case, notes: Notes, peak_load: float = PEAK_LOAD) -> Case:
+    """The case with journeys that fill each line's busiest section and hour to about `peak_load` of its trains."""
+    case = varied(case, path_choice="frequent")
+    rows = _journeys(case)
+    if not len(rows):
+        return case
+    case = with_path_choice(_scaled(case, rows, peak_load), notes)
+    if case.journeys and case.path_choice != "frequent":
+        case = _scaled(case, rows, peak_load)
+    notes.warn(
+        "The demand is SYNTHETIC: invented commuters, with each line's busiest section and hour near "
+        f"{peak_load:.0%} of its regular trains' capacity. It says nothing about real ridership (see --od)."
+    )
+    return case
+
+
+def commuters(travel_s: NDArray[np.float64], hour: float) -> NDArray[np.float64]:
+    """The flows between all stations at some time of day, in no unit. Homes lie far out, and jobs in the centre."""
+    pull = np.exp(-travel_s / JOURNEY_S)
+    reach = pull.sum(axis=1)
     centrality = (reach - reach.min()) / max(np.ptp(reach), 1e-9)
-    homes = 1.3 - centrality
-    jobs = 0.15 + centrality**2
-    pull = np.exp(-travel_s / JOURNEY_S) * (1 - np.eye(len(reach)))
-    stride = -(-len(reach) // DESTINATIONS)
-    origin, destination = np.nonzero(pull)
-    origin, destination = (ends[(origin + destination) % stride == 0] for ends in (origin, destination))
-    to_work = homes[origin] * jobs[destination]
-    to_home = jobs[origin] * homes[destination]
-
-    starts_s = np.unique(np.flatnonzero(router.trains.any(axis=0)) * SLOT_S // (HOUR_S // 2)) * (HOUR_S // 2)
-    traced = dijkstra(network, directed=False, unweighted=True)[origin, destination].sum()
-    searched = len(reach) * router.graph.between(0, LATEST_S).nnz / 2
-    what = "steps in routing synthetic demand over these stations and hours"
-    refuse_over(MAX_SYNTHETIC_STEPS, int(len(starts_s) * (traced + searched)), "--synthetic-demand", what)
-
-    # The two halves of an hour share their paths, which are then found once.
-    for halves_s in np.split(starts_s, np.flatnonzero(np.diff(starts_s // HOUR_S)) + 1):
-        journeys = np.zeros((len(halves_s), len(origin)), ROW)
-        journeys["origin"] = origin
-        journeys["destination"] = destination
-        journeys["start_s"] = halves_s[:, None]
-        journeys["end_s"] = journeys["start_s"] + HOUR_S // 2
-        hour = halves_s[:, None] / HOUR_S % 24 + 0.25
-        morning, evening, midday = (
-            np.exp(-0.5 * ((hour - at) / spread) ** 2) for at, spread in (MORNING, EVENING, MIDDAY)
-        )
-        flows = morning * to_work + EVENING_SHARE * evening * to_home + MIDDAY_SHARE * midday * (to_work + to_home) / 2
-        journeys["trips"] = pull[origin, destination] * flows
-        router.load(journeys.ravel())
-    return _scaled(router, train_capacity, peak_load)
+    to_work = np.outer(1.3 - centrality, 0.15 + centrality**2)
+    morning, evening, midday = (np.exp(-0.5 * ((hour - at) / spread) ** 2) for at, spread in (MORNING, EVENING, MIDDAY))
+    flows = morning * to_work + EVENING_SHARE * evening * to_work.T + MIDDAY_SHARE * midday * (to_work + to_work.T) / 2
+    return flows * pull * (1 - np.eye(len(pull)))
 
 
-def _network(router: Router) -> csr_array:
-    links = {(int(a), int(b)): ride_s for (a, b), ride_s in zip(router.graph.ends, router.graph.ride_s, strict=True)}
-    links |= {(router.stations[a], router.stations[b]): WALK_S for a, b in router.graph.walks}
-    graph = coo_array((list(links.values()), tuple(np.array(list(links), "i4").T)), shape=(len(router.stations),) * 2)
-    return graph.tocsr()
+def peak_loads(case: Case) -> NDArray[np.float64]:
+    """For each line, the riders of its busiest section and hour, as a share of its regular trains' capacity there."""
+    assert case.journeys
+    events = case.network.events
+    aboard = with_room_for_all(case, case.journeys)["aboard"]
+    room = events["regular_units"] * events["unit_capacity"]
+    busiest = np.zeros(len(case.lines))
+    loads = np.zeros(len(case.lines))
+    for trains in group_by(events["queue"]):
+        times_s = events["planned_s"][trains]
+        stops = times_s.searchsorted(times_s + HOUR_S)
+        riders, places = (np.append(0, values[trains].cumsum()) for values in (aboard, room))
+        hourly = riders[stops] - riders[:-1]
+        k = hourly.argmax()
+        if hourly[k] > busiest[line := events["line"][trains[0]]]:
+            busiest[line] = hourly[k]
+            loads[line] = hourly[k] / (places[stops[k]] - places[k])
+    return loads
 
 
-def _scaled(router: Router, train_capacity: dict[str, float], peak_load: float) -> NDArray[np.float64]:
-    counts = router.counts() * router.in_service()
-    hour = np.ones(HOUR_S // SLOT_S)
-    for line, capacity in train_capacity.items():
-        rows = [row for (name, *_), row in router.sections.items() if name == line]
-        passengers, trains = (
-            np.array([np.convolve(row, hour) for row in table[rows]]) for table in (counts, router.trains)
-        )
-        busiest = np.argmax(passengers * (trains > 0))
-        if passengers.flat[busiest] > 0:
-            counts[rows] *= peak_load * capacity * trains.flat[busiest] / passengers.flat[busiest]
-    return counts.round()
+def _journeys(case: Case) -> NDArray[Any]:
+    """A row for each half hour in which trains serve a pair of stations. A large network gets a sample of the pairs."""
+    travel_s = journey_times_s(case.paths, case.network.stations)
+    opens_s, closes_s = _hours(case)
+    if not (served := opens_s < closes_s).any():
+        return np.zeros(0, ROW)
+    slots = range(int(opens_s[served].min() // SLOT_S), int(closes_s[served].max() // SLOT_S) + 1)
+    samples = sampled_pairs(served, len(slots), min(ROWS, DESTINATIONS * len(served) * len(slots)))
+    parts = []
+    for slot, (origin, destination) in zip(slots, samples, strict=True):
+        rows = np.zeros(len(origin), ROW)
+        rows["origin"] = origin
+        rows["destination"] = destination
+        rows["start_s"] = np.maximum(slot * SLOT_S, opens_s[origin, destination])
+        rows["end_s"] = np.minimum((slot + 1) * SLOT_S, closes_s[origin, destination])
+        flows = commuters(travel_s, (slot + 0.5) * SLOT_S / HOUR_S % 24)
+        rows["trips"] = flows[origin, destination] * (rows["end_s"] - rows["start_s"])
+        parts.append(rows[rows["trips"] > 0])
+    rows = np.concatenate(parts)
+    return rows[_trains_come(case, rows)]
+
+
+def _trains_come(case: Case, rows: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which rows find a train for each of their rides in the hours about then, as those of a peak service may not."""
+    shape = case.paths.ride_s.shape
+    bits = _hour_bit(case.network.events["planned_s"])
+    running = np.zeros(shape, np.int64)  # with a bit for each hour
+    for calls, ride in direct_rides(case):
+        running[ride] |= np.bitwise_or.reduce(bits[calls])
+    come = np.ones(len(rows), bool)
+    for pairs, ride, after_s in legs(case.paths):
+        leg = np.full(shape, NONE)
+        leg[pairs] = np.arange(len(after_s))
+        leg = leg[rows["origin"], rows["destination"]]
+        hours = _hour_bit(rows["start_s"] + after_s[leg]) | _hour_bit(rows["end_s"] + after_s[leg] + EARLY_S)
+        come &= (leg == NONE) | (running[ride][leg] & hours != 0)
+    return come
+
+
+def _hour_bit(times_s: NDArray[np.float64]) -> NDArray[np.int64]:
+    return 1 << np.minimum(times_s // HOUR_S, 62).astype(np.int64)
+
+
+def _hours(case: Case) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """For each pair of stations, the first and the last minute at which to set out. Empty if no train is needed."""
+    shape = case.paths.ride_s.shape
+    planned_s = case.network.events["planned_s"].copy()
+    first_s = np.full(shape, np.inf)
+    last_s = np.full(shape, -np.inf)
+    for calls, ride in direct_rides(case):
+        first_s[ride] = np.minimum(first_s[ride], planned_s[calls].min())
+        last_s[ride] = np.maximum(last_s[ride], planned_s[calls].max())
+    opens_s = np.zeros(shape)
+    closes_s = np.full(shape, np.inf)
+    for changes, (pairs, ride, after_s) in enumerate(legs(case.paths)):
+        opens_s[pairs] = np.maximum(opens_s[pairs], first_s[ride] - after_s - EARLY_S)
+        closes_s[pairs] = np.minimum(closes_s[pairs], last_s[ride] - after_s - changes * SPARE_S)
+    return opens_s // 60 * 60, np.where(np.isfinite(closes_s), closes_s, 0) // 60 * 60
+
+
+def _scaled(case: Case, rows: NDArray[Any], peak_load: float) -> Case:
+    """Scale each journey by what its lines need. As lines share riders, it takes some rounds. The last only cuts."""
+    rows = rows.copy()
+    stations = case.network.stations
+    for step in range(ROUNDS + 1):
+        loads = peak_loads(with_rows(case, stations, rows, exact=True))
+        wanted = peak_load / np.maximum(loads, 1e-3 * loads.max() + 1e-300)
+        most = np.median(wanted) if step == 0 else 1.0
+        factors = _by_journey(case, np.log(np.minimum(wanted, MOST_GROWTH * most)), least=step == ROUNDS)
+        rows["trips"] = np.minimum(rows["trips"] * factors[rows["origin"], rows["destination"]], MAX_TRIPS)
+    return with_rows(case, stations, rows)
+
+
+def _by_journey(case: Case, by_line: NDArray[np.float64], *, least: bool) -> NDArray[np.float64]:
+    """From the logarithm of each line's factor, each pair's factor: the mean of those of its rides, or the `least`."""
+    line_of = case.network.events["line"].copy()
+    sums, trains, total, rides, lowest = np.zeros((5, *case.paths.ride_s.shape))
+    for calls, ride in direct_rides(case):
+        sums[ride] += by_line[line_of[calls]].sum()
+        trains[ride] += len(calls)
+    for pairs, ride, _ in legs(case.paths):
+        mean = sums[ride] / trains[ride]
+        total[pairs] += mean
+        rides[pairs] += 1
+        lowest[pairs] = np.minimum(lowest[pairs], mean)
+    return np.exp(lowest if least else total / np.maximum(rides, 1))

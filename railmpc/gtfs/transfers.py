@@ -119,6 +119,8 @@ def _rule(row: Record, notes: Notes) -> Rule:
 def _note(rule: Rule, ends: tuple[str, str], notes: Notes) -> None:
     place = " - ".join(dict.fromkeys(ends))
     if rule.forbidden:
-        notes.warn_about("Passengers do not change where transfers.txt forbids a transfer (transfer_type 3), at", place)
+        notes.warn_about(
+            "Counted trips are not routed where transfers.txt forbids a transfer (transfer_type 3), at", place
+        )
     elif rule.time_s is not None:
         notes.about("A transfer takes the min_transfer_time of transfers.txt at", place, f"{rule.time_s:g} s")

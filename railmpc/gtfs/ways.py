@@ -1,22 +1,29 @@
 """How an import's riders get about: where they may walk, how long a journey takes, and which paths they choose."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import median
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.case import Case
-from mpc.railway.journeys import MAX_WALK_S, Walk
+from mpc.railway.journeys import MAX_JOURNEY_ROWS, MAX_WALK_S, Journeys, Walk
 from mpc.railway.network import NONE
-from mpc.railway.paths import CHANGE_S, Paths
+from mpc.railway.paths import CHANGE_S, Paths, reaches
 from mpc.riders.days import with_room_for_all
+from railbase.errors import InputError
 from railmpc.gtfs.changes import TRANSFER_S, WALK_S
 from railmpc.gtfs.graph import Graph
+from railmpc.gtfs.limits import MAX_PATH_STEPS, refuse_over
 from railmpc.gtfs.notes import Notes
+from railmpc.gtfs.trips import Trip
 
 FREQUENT_GAIN = 0.03  # the share of the mean journey that `frequent` must save to be chosen
+DECIMALS = 3  # of a row's trips
+
+Pairs = tuple[NDArray[Any], NDArray[Any]]  # of stations, as an index into a table of all pairs
 
 
 def walks_of(graph: Graph) -> list[Walk]:
@@ -34,40 +41,92 @@ def walks_of(graph: Graph) -> list[Walk]:
     ]
 
 
+def refuse_slow_paths(trips: Iterable[Trip], stations: dict[str, int], place: object) -> None:
+    """The paths from each station are sought among all the rides that one train offers."""
+    direct = np.zeros((len(stations),) * 2, bool)
+    for pattern in {tuple(stations[call.station] for call in trip.calls) for trip in trips}:
+        for at, station in enumerate(pattern):
+            direct[station, list(pattern[at + 1 :])] = True
+    refuse_over(MAX_PATH_STEPS, len(stations) * int(direct.sum()), place, "steps in finding the riders' paths")
+
+
+def direct_rides(case: Case) -> Iterator[tuple[NDArray[np.intp], tuple[int, NDArray[np.int32]]]]:
+    """For each stop of each pattern: its calls, its station, and the stations to which one can ride from it."""
+    station_of = case.network.events["station"].copy()
+    for services in case.paths.patterns:
+        stations = station_of[services[0]]
+        for at, stop in reaches(stations.tolist()):
+            yield services[:, at], (stations[at], stations[at + 1 : stop])
+
+
+def legs(paths: Paths) -> Iterator[tuple[Pairs, Pairs, NDArray[np.float64]]]:
+    """The first ride of every path, then the second, and so on.
+
+    Each comes as the pairs of stations whose paths have it, its own two stations, and the time before its platform.
+    """
+    origin, goal = np.nonzero(paths.boards_at != NONE)
+    here = origin
+    after_s = np.zeros(len(origin))
+    while (going := paths.boards_at[here, goal] != goal).any():
+        origin, here, goal, after_s = (values[going] for values in (origin, here, goal, after_s))
+        after_s = after_s + paths.walk_s[here, goal]
+        on = paths.boards_at[here, goal]
+        here = paths.gets_off[on, goal]
+        yield (origin, goal), (on, here), after_s
+        after_s = after_s + paths.ride_s[on, here] + CHANGE_S
+
+
 def journey_times_s(paths: Paths, stations: Sequence[str]) -> NDArray[np.float64]:
     """Between any two `stations`: the rides and the walks, and a usual wait for each train. Infinite with no path."""
-    grid: NDArray[np.intp] = np.indices(paths.boards_at.shape)
-    here = grid[0]
-    goal = grid[1]
-    times_s = np.where(paths.boards_at == NONE, np.inf, 0.0)
-    going = np.isfinite(times_s) & (here != goal)
-    while going.any():
-        times_s[going] += paths.walk_s[here[going], goal[going]]
-        here[going] = paths.boards_at[here[going], goal[going]]
-        going &= here != goal
-        off = paths.gets_off[here[going], goal[going]]
-        times_s[going] += paths.ride_s[here[going], off] + CHANGE_S
-        here[going] = off
-        going &= here != goal
+    times_s = np.where(paths.boards_at == NONE, np.inf, paths.walk_s)
+    for pairs, ride, after_s in legs(paths):
+        times_s[pairs] = after_s + paths.ride_s[ride] + CHANGE_S + paths.walk_s[ride[1], pairs[1]]
     places = {name: k for k, name in enumerate(paths.stations)}
     order = [places[name] for name in stations]
     return times_s[np.ix_(order, order)]
 
 
+def sampled_pairs(pairs: NDArray[np.bool_], slots: int, rows: int) -> Iterator[Pairs]:
+    """For each slot, the same share of each origin's destinations, in turns, so that there are about `rows` at most."""
+    origin, destination = np.nonzero(pairs)
+    stride = max(-(-len(origin) * slots // rows), 1)
+    choices = np.bincount(origin)[origin]
+    turn = np.arange(len(origin)) - origin.searchsorted(origin) + origin
+    for slot in range(slots):
+        taken = (turn + slot) % np.minimum(stride, choices) == 0
+        yield origin[taken], destination[taken]
+
+
 def varied(case: Case, **changes: object) -> Case:
     """The case with other riders, unchecked. It keeps its network, and its paths unless the changes bear on them."""
     other = case.model_copy(update=changes)
-    if "path_choice" in changes:
+    if (other.path_choice, other.walks) != (case.path_choice, case.walks):
         vars(other).pop("paths", None)
     return other
 
 
+def with_rows(case: Case, stations: Sequence[str], rows: NDArray[Any], *, exact: bool = False) -> Case:
+    """The case with these journeys, or with none if they have no trips. Unless `exact`, the trips are rounded."""
+    if not exact:
+        rows = rows.copy()
+        rows["trips"] = rows["trips"].round(DECIMALS)
+        rows = rows[rows["trips"] > 0]
+    refuse_over(MAX_JOURNEY_ROWS, len(rows), "The demand", "rows of journeys", "Give counts in longer slots.")
+    try:
+        return varied(case, journeys=Journeys(stations, rows) if len(rows) else None)
+    except ValueError as error:
+        raise InputError(f"In the demand, {error}") from None
+
+
 def with_path_choice(case: Case, notes: Notes) -> Case:
     """Riders take the quickest paths, unless those leave them waiting for rare through trains."""
-    frequent = varied(case, path_choice="frequent")
-    quickest_s, frequent_s = map(mean_journey_s, (case, frequent))
-    if frequent_s >= (1 - FREQUENT_GAIN) * quickest_s:
+    if not case.journeys:
         return case
+    quickest = varied(case, path_choice="quickest")
+    frequent = varied(case, path_choice="frequent")
+    quickest_s, frequent_s = map(mean_journey_s, (quickest, frequent))
+    if frequent_s >= (1 - FREQUENT_GAIN) * quickest_s:
+        return quickest
     notes.add(
         'Riders weigh how often trains run (`path_choice = "frequent"`). On the quickest paths they would wait for '
         f"rare through trains, and the mean journey would take {quickest_s / 60:.1f} minutes in place of "

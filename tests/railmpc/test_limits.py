@@ -130,7 +130,7 @@ LIMITS = {
     "Walks between stations": gtfs.MAX_WALKS,
     "Rules in `transfers.txt` for one station or pair of stations": gtfs.MAX_TRANSFER_RULES,
     "Possible changes of train at the stations with such rules": gtfs.MAX_CHANGES,
-    "Steps in finding and tracing the paths of synthetic demand": gtfs.MAX_SYNTHETIC_STEPS,
+    "Stations, times the pairs of them that one train joins": gtfs.MAX_PATH_STEPS,
 }
 
 

@@ -10,11 +10,12 @@ from railbase.errors import InputError
 from railbase.messages import quote
 from railmpc.files.ridership import columns
 from railmpc.files.ridership.counting import Counts, Request, add_up
-from railmpc.files.ridership.headings import COUNTS, JOURNEY, TAPS
+from railmpc.files.ridership.headings import COUNTS, ENTRIES, EXITS, JOURNEY, TAPS
 from railmpc.files.ridership.layout import Layout, choose_columns, find_layout, heading_slot
+from railmpc.files.ridership.taps import inward_rows, is_tap
 from railmpc.files.tables import Columns, Dialect, Table, read_table
 from railmpc.files.tables.dialect import how_to_map
-from railmpc.files.tables.unread import unread_note
+from railmpc.files.tables.unread import share, unread_note
 from railmpc.files.text import Names
 
 __all__ = ["Counts", "Request", "read_counts"]
@@ -25,16 +26,23 @@ def read_counts(
 ) -> Counts:
     """Read one day's counts, or the mean of several days. `names` are the stations that the table may name."""
     stations = Names(names)
+    by_station = "station" in places
+    gates = (EXITS if request.at_exit else ENTRIES) * by_station
+    wanted = {**places, **COUNTS, "trips": (*gates, *COUNTS["trips"])}
     table = read_table(
         path,
         (),
-        {**places, **COUNTS, **{name: TAPS[name] for name in TAPS if name not in places}},
+        wanted | {name: TAPS[name] for name in TAPS if name not in places},
         names=stations.known,
         dialect=dialect,
         across=lambda heading: "station" if stations.find(heading) else "slot" if heading_slot(heading) else "",
     )
     recognised = set(table.columns.values())
-    stamps = {table.columns.get(name) for name in ("time", "exit_time", "end")}  # of which one is chosen
+    stamps = {table.columns.get(name) for name in ("time", "exit_time", "end")}  # which need no warning if unread
+    if by_station and "tap" in table.columns and share(table, table.columns["tap"], is_tap) > 0.5:
+        table = columns.without_totals(table, stations)
+        table = table.only(inward_rows(table) != request.at_exit)
+        stamps.add(table.columns["tap"])
     layout = find_layout(table, list(places), stations)
     if layout.across != "time":
         columns.adopt_days_and_times(table)

@@ -65,7 +65,7 @@ def without_totals(table: Table, stations: Names) -> Table:
     """Leave out the rows that add up others."""
     read = [position for name, position in table.columns.items() if name != "trips"]
     gaps = np.zeros(len(table), bool)
-    for name in table.columns.keys() & {"time", "origin", "destination"}:
+    for name in table.columns.keys() & {"time", "origin", "destination", "station"}:
         gaps |= ~table.column(name).where(bool)
     totals = np.zeros(len(table), bool)
     for position, column in enumerate(table.cells):

@@ -26,6 +26,15 @@ JOURNEY: Columns = {
         *("destination/origin", "to/from", "exit/entry"),
     ),
 }
+STATION: Columns = {
+    "station": (
+        *("station name", "stop", "stop name", "station id", "stop id", "station code", "stop code"),
+        *("station complex", "station complex name", "location"),
+    ),
+}
+# The headings of such a table's counts, beside those of `trips`.
+ENTRIES = ("entries", "entry", "boardings", "tap ins", "taps in", "check ins", "in", "total entries", "entry count")
+EXITS = ("exits", "exit", "alightings", "tap outs", "taps out", "check outs", "out", "total exits", "exit count")
 COUNTS: Columns = {
     "trips": (
         *("ridership", "passengers", "count", "journeys", "riders", "demand", "flow", "volume", "pax", "taps"),

@@ -19,10 +19,15 @@ def is_tap(cell: str) -> bool:
     return squeeze(cell) in _IN | _OUT
 
 
+def inward_rows(table: Table) -> NDArray[np.bool_]:
+    """Which rows say in, and not out."""
+    rows, places = table.groups([table.columns["tap"]])
+    return np.array([_is_inward(row) for row in rows], bool)[places]
+
+
 def pair_taps(table: Table, times: Times) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """The rows of each tap in that the same card's next tap closes, and the rows of those taps."""
-    rows, places = table.groups([table.columns["tap"]])
-    inward = np.array([_is_inward(row) for row in rows], bool)[places]
+    inward = inward_rows(table)
     numbers = [3 * k if isinstance(day, str) else day.toordinal() for k, day in enumerate(times.days)]
     elapsed_s = np.array(numbers)[times.day] * DAY_S + times.start_s
     cards = table.column("card")

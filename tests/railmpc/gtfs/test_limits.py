@@ -36,7 +36,7 @@ REFUSED = {
     "201 stops named": lambda: long_line(201, name="Same"),
     "walks between stations": lambda: long_line(500, spacing=0.00001),
     "10,100 sections": lambda: long_line(101, routes=101),
-    "steps in routing synthetic demand": lambda: long_line(1500),
+    "steps in finding the riders' paths": lambda: long_line(1500),
     "longer than the limit of 255": lambda: long_line(2, name="x" * 300 + "{}"),
     "characters a row": lambda: FEED | {"stops": FEED["stops"] + "," * 2_000_000},
     "rows for a file of its size": lambda: FEED | {"stops": "\n" * 2_000_000},
