@@ -80,7 +80,7 @@ class ImportSettings(Settings):
             raise InputError("--exits only improves the estimate from --entries. Give both, or neither.")
         if (self.od is not None) + (self.entries is not None) + self.synthetic_demand != 1:
             raise InputError(
-                "A case needs one source of demand. Give either --od FILE, --entries FILE or --synthetic-demand."
+                "A case needs one source of demand. Give either --od FILE or --entries FILE, or --synthetic-demand."
             )
         if self.entries and self.od_stamp != "entry":
             raise InputError("--od-stamp describes an --od table. Drop it, and give counts of exits as --exits.")

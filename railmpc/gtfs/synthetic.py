@@ -19,8 +19,8 @@ DESTINATIONS = 30  # from a station in one slot, at most in the mean
 SLOT_S = 1800
 EARLY_S = 600  # by which riders may come before their first train
 SPARE_S = 1200  # that they keep in hand for each change, so as not to miss their last train
-ROUNDS = 4  # of scaling the lines
-MOST_GROWTH = 3.0  # of a line's journeys in one round, which the riders of other lines may never fill
+ROUNDS = 3  # of scaling the lines before the paths are chosen. It takes several, as lines share riders
+MOST_GROWTH = 3.0  # of a line's journeys in one round, beyond that of the median line
 JOURNEY_S = 1800  # over which a destination's pull falls by the factor e
 MORNING = (8.0, 1.0)  # hour and spread
 EVENING = (17.75, 1.3)
@@ -35,14 +35,17 @@ def with_commuters(case: Case, notes: Notes, peak_load: float = PEAK_LOAD) -> Ca
     rows = _journeys(case)
     if not len(rows):
         return case
-    case = with_path_choice(_scaled(case, rows, peak_load), notes)
-    if case.journeys and case.path_choice != "frequent":
-        case = _scaled(case, rows, peak_load)
+    stations = case.network.stations
+    for _ in range(ROUNDS):
+        _scale(case, rows, peak_load)
+    case = with_path_choice(with_rows(case, stations, rows, exact=True), notes)
+    _scale(case, rows, peak_load)
+    _scale(case, rows, peak_load, only_down=True)
     notes.warn(
         "The demand is SYNTHETIC: invented commuters, with each line's busiest section and hour near "
         f"{peak_load:.0%} of its regular trains' capacity. It says nothing about real ridership (see --od)."
     )
-    return case
+    return with_rows(case, stations, rows)
 
 
 def commuters(travel_s: NDArray[np.float64], hour: float) -> NDArray[np.float64]:
@@ -136,17 +139,13 @@ def _hours(case: Case) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     return opens_s // 60 * 60, np.where(np.isfinite(closes_s), closes_s, 0) // 60 * 60
 
 
-def _scaled(case: Case, rows: NDArray[Any], peak_load: float) -> Case:
-    """Scale each journey by what its lines need. As lines share riders, it takes some rounds. The last only cuts."""
-    rows = rows.copy()
-    stations = case.network.stations
-    for step in range(ROUNDS + 1):
-        loads = peak_loads(with_rows(case, stations, rows, exact=True))
-        wanted = peak_load / np.maximum(loads, 1e-3 * loads.max() + 1e-300)
-        most = np.median(wanted) if step == 0 else 1.0
-        factors = _by_journey(case, np.log(np.minimum(wanted, MOST_GROWTH * most)), least=step == ROUNDS)
+def _scale(case: Case, rows: NDArray[Any], peak_load: float, *, only_down: bool = False) -> None:
+    """Scale each row by what its lines need, or `only_down` by what the fullest of them needs."""
+    loads = peak_loads(with_rows(case, case.network.stations, rows, exact=True))
+    if loads.any():
+        wanted = peak_load / np.maximum(loads, 1e-3 * loads.max())
+        factors = _by_journey(case, np.log(np.minimum(wanted, MOST_GROWTH * np.median(wanted))), least=only_down)
         rows["trips"] = np.minimum(rows["trips"] * factors[rows["origin"], rows["destination"]], MAX_TRIPS)
-    return with_rows(case, stations, rows)
 
 
 def _by_journey(case: Case, by_line: NDArray[np.float64], *, least: bool) -> NDArray[np.float64]:

@@ -26,12 +26,12 @@ def day(case, *out, **options):
 @pytest.fixture(scope="module")
 def pull_outs():
     """Only the three trains before dawn can bring units to the depot that serves the peaks."""
-    return railmpc.import_gtfs(CASES / "pull-outs", "2025-03-05", synthetic_demand=True).case
+    return railmpc.import_gtfs(CASES / "pull-outs", "2025-03-05", synthetic_demand=True).case.without_journeys()
 
 
 @pytest.mark.parametrize("approach", ["learned", "search"])
 def test_the_first_trains_bring_the_units_that_the_peak_will_need(pull_outs, approach):
-    assert day(pull_outs, approach="regular").cost == pytest.approx(5753, abs=1)
+    assert day(pull_outs, approach="regular").cost == pytest.approx(5796, abs=1)
     assert day(pull_outs, approach=approach).cost < 1.01 * 2206
 
 

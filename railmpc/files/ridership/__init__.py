@@ -40,8 +40,7 @@ def read_counts(
     recognised = set(table.columns.values())
     stamps = {table.columns.get(name) for name in ("time", "exit_time", "end")}  # which need no warning if unread
     if by_station and "tap" in table.columns and share(table, table.columns["tap"], is_tap) > 0.5:
-        table = columns.without_totals(table, stations)
-        table = table.only(inward_rows(table) != request.at_exit)
+        table = _one_way(columns.without_totals(table, stations), request.at_exit)
         stamps.add(table.columns["tap"])
     layout = find_layout(table, list(places), stations)
     if layout.across != "time":
@@ -61,6 +60,16 @@ def read_counts(
         counts.doubts.append(f"Left out, as a station or the time is missing: {rows - len(table):,} of {rows:,} rows.")
     counts.doubts.extend(_guesses(table, layout, unread))
     return counts
+
+
+def _one_way(table: Table, at_exit: bool) -> Table:
+    """The entries or the exits, of a table of stations that has rows of both."""
+    if not (kept := inward_rows(table) != at_exit).any():
+        raise InputError(
+            f"{table.path}: none of its rows says {'out' if at_exit else 'in'} in the column "
+            f"{quote(table.label('tap'))}. Give a table of {'exits' if at_exit else 'entries'}."
+        )
+    return table.only(kept)
 
 
 def _guesses(table: Table, layout: Layout, unread: list[int]) -> Iterator[str]:

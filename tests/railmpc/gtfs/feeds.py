@@ -54,7 +54,7 @@ def zipped(folder, texts, inside=""):
 
 
 def imported(folder, texts, day=WEDNESDAY, **options):
-    return import_gtfs(zipped(folder, texts), day, synthetic_demand="od" not in options, **options)
+    return import_gtfs(zipped(folder, texts), day, synthetic_demand=not {"od", "entries"} & options.keys(), **options)
 
 
 def departures(result):
@@ -83,3 +83,7 @@ def with_column(texts, column, value):
     header, *rows = texts["stop_times"].splitlines()
     rows = [f"{row},{value(*row.split(',')[:3:2])}" for row in rows]
     return texts | {"stop_times": "\n".join([f"{header},{column}", *rows, ""])}
+
+
+CROSSING = files(*shuttle("ABC"), *shuttle("DBE", "S"))
+HEADER = "Hour,Origin Station,Destination Station,Ridership\n"

@@ -2,22 +2,7 @@ import numpy as np
 import pytest
 
 from railbase.errors import InputError
-from tests.railmpc.gtfs.feeds import files, imported, noted, shuttle, trip
-
-CROSSING = files(*shuttle("ABC"), *shuttle("DBE", "S"))
-HEADER = "Hour,Origin Station,Destination Station,Ridership\n"
-
-
-@pytest.fixture
-def routed(tmp_path):
-    def route(rows, feed=CROSSING, header=HEADER, aliases=None, **options):
-        (tmp_path / "od.csv").write_text(header + rows)
-        if aliases:
-            options["aliases"] = tmp_path / "aliases.csv"
-            options["aliases"].write_text("name,station\n" + aliases)
-        return imported(tmp_path, feed, od=tmp_path / "od.csv", **options)
-
-    return route
+from tests.railmpc.gtfs.feeds import CROSSING, HEADER, files, imported, noted, shuttle, trip
 
 
 def totals(result):
