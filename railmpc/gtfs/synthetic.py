@@ -106,8 +106,8 @@ def _trains_come(case: Case, rows: NDArray[Any]) -> NDArray[np.bool_]:
     shape = case.paths.ride_s.shape
     bits = _hour_bit(case.network.events["planned_s"])
     running = np.zeros(shape, np.int64)  # with a bit for each hour
-    for calls, ride in direct_rides(case):
-        running[ride] |= np.bitwise_or.reduce(bits[calls])
+    for calls, direct in direct_rides(case):
+        running[direct] |= np.bitwise_or.reduce(bits[calls])
     come = np.ones(len(rows), bool)
     for pairs, ride, after_s in legs(case.paths):
         leg = np.full(shape, NONE)
@@ -128,9 +128,9 @@ def _hours(case: Case) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     planned_s = case.network.events["planned_s"].copy()
     first_s = np.full(shape, np.inf)
     last_s = np.full(shape, -np.inf)
-    for calls, ride in direct_rides(case):
-        first_s[ride] = np.minimum(first_s[ride], planned_s[calls].min())
-        last_s[ride] = np.maximum(last_s[ride], planned_s[calls].max())
+    for calls, direct in direct_rides(case):
+        first_s[direct] = np.minimum(first_s[direct], planned_s[calls].min())
+        last_s[direct] = np.maximum(last_s[direct], planned_s[calls].max())
     opens_s = np.zeros(shape)
     closes_s = np.full(shape, np.inf)
     for changes, (pairs, ride, after_s) in enumerate(legs(case.paths)):
@@ -152,9 +152,9 @@ def _by_journey(case: Case, by_line: NDArray[np.float64], *, least: bool) -> NDA
     """From the logarithm of each line's factor, each pair's factor: the mean of those of its rides, or the `least`."""
     line_of = case.network.events["line"].copy()
     sums, trains, total, rides, lowest = np.zeros((5, *case.paths.ride_s.shape))
-    for calls, ride in direct_rides(case):
-        sums[ride] += by_line[line_of[calls]].sum()
-        trains[ride] += len(calls)
+    for calls, direct in direct_rides(case):
+        sums[direct] += by_line[line_of[calls]].sum()
+        trains[direct] += len(calls)
     for pairs, ride, _ in legs(case.paths):
         mean = sums[ride] / trains[ride]
         total[pairs] += mean
