@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from learn.nowcast.model import LearnedNowcast
 from mpc.railway.case import Case
 from mpc.railway.state import Counts
-from mpc.simulation.counts import cells, count
-from mpc.simulation.measured import expected_day
+from mpc.simulation.counts import cells
+from mpc.simulation.measured import expected_counts
 
 # From the counts of the slots that have ended and the whole day's forecast, both by place and slot, to its factors.
 Nowcast = Callable[[NDArray[np.float64], NDArray[np.float64]], NDArray[np.float64]]
@@ -28,7 +29,7 @@ class Forecaster:
         self._factors: NDArray[np.float64] | None = None
 
     def factors(self, counts: Counts | None) -> NDArray[np.float64] | None:
-        """One for each event, or None while the counts are as forecast. The same counts give the same array."""
+        """One for each event, or None while there is nothing to correct. The same counts give the same array."""
         if counts is None or self._nowcast is None:
             return None
         if counts != self._asked:
@@ -42,16 +43,14 @@ class Forecaster:
 
     def _correct(self, nowcast: Nowcast, counts: Counts) -> NDArray[np.float64] | None:
         ended = counts.riders.shape[1]
-        forecast = self._table
+        forecast = expected_counts(self._case)
         if counts.forecast is not None:
             forecast = np.hstack([counts.forecast, forecast[:, ended:]])
-        if not (np.abs(counts.riders - forecast[:, :ended]) > SAME).any():
+        anticipates = isinstance(nowcast, LearnedNowcast) and nowcast.anticipates
+        if not (anticipates or (np.abs(counts.riders - forecast[:, :ended]) > SAME).any()):
             return None
-        return np.nan_to_num(nowcast(counts.riders, forecast), nan=1).clip(0, MOST).ravel()[self._cells]
-
-    @cached_property
-    def _table(self) -> NDArray[np.float64]:
-        return count(self._case, self._case.journeys, expected_day(self._case).forecast)
+        factors = np.nan_to_num(nowcast(counts.riders, forecast), nan=1).clip(0, MOST)
+        return None if (factors == 1).all() else factors.ravel()[self._cells]
 
     @cached_property
     def _cells(self) -> NDArray[np.intp]:

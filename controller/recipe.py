@@ -1,5 +1,7 @@
 """All that decides how a controller plans: its approach, its model, its cost terms and its settings."""
 
+import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from controller.forecast import Nowcast
@@ -9,15 +11,22 @@ from controller.seams.protocols import Policy
 from controller.settings import APPROACH, ControlSettings
 from learn.model.ensemble import Ensemble
 from learn.model.store import shipped_ensemble
+from learn.nowcast.model import LearnedNowcast
 from learn.nowcast.ratio import ratio_rule
+from learn.nowcast.store import load_nowcast, shipped_nowcast
 from mpc.cost.own import CostTerm
 from railbase.errors import InputError
-from railbase.messages import printable, quote
+from railbase.messages import did_you_mean, printable, quote
 from railbase.output.identity import identity
 
 FALLBACK = "fallback"
 FROM_THE_MILP = ("minlp_warm", "benchmark")
 MAX_NAME = 80  # characters
+NOWCASTS: dict[str, Callable[[], Nowcast | None]] = {
+    "learned": shipped_nowcast,
+    "ratio": lambda: ratio_rule,
+    "none": lambda: None,
+}
 
 
 @dataclass(frozen=True)
@@ -29,8 +38,10 @@ class Recipe:
     settings: ControlSettings = field(default_factory=ControlSettings)
     cost_terms: tuple[CostTerm, ...] = ()
     name: str = ""  # in results; by default the approach's own
+    own_nowcast: LearnedNowcast | None = field(init=False)  # read at once, as a worker may not see its folder
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "own_nowcast", _own_nowcast(self.settings.nowcast))
         if not self.name:
             object.__setattr__(self, "name", _name_of(self.approach))
         solvers = self.entry.solvers
@@ -74,10 +85,8 @@ class Recipe:
     @property
     def used_nowcast(self) -> Nowcast | None:
         """What corrects the approach's forecast."""
-        name = self.settings.nowcast or ("ratio" if self.entry.searches else "none")
-        if name not in ("ratio", "none"):
-            raise InputError(f"There is no nowcast {quote(name)}. Choose ratio or none.")
-        return ratio_rule if name == "ratio" else None
+        name = self.settings.nowcast or ("learned" if self.entry.searches else "none")
+        return self.own_nowcast or NOWCASTS[name]()
 
     def identities(self) -> dict[str, str | None]:
         """What tells its objects from any others. Ask before they run, as that may change them."""
@@ -87,7 +96,20 @@ class Recipe:
             "model": model.fingerprint if type(model) is Ensemble else identity(model) if len(model) else None,
             "policy": None if isinstance(self.approach, str) else identity(self.approach),
             "cost_terms": identity(self.used_terms) if self.used_terms else None,
+            # In a record this takes the place of the setting, so the folder may move, and what it holds may not change.
+            "nowcast": self.own_nowcast.fingerprint if self.own_nowcast else self.settings.nowcast or None,
         }
+
+
+def _own_nowcast(name: str | None) -> LearnedNowcast | None:
+    if not name or name in NOWCASTS:
+        return None
+    if not os.path.lexists(name):
+        raise InputError(
+            f"There is no nowcast {quote(name)}.{did_you_mean(name, NOWCASTS)} "
+            f"Choose {', '.join(NOWCASTS)}, or a folder that `train-nowcast` wrote."
+        )
+    return load_nowcast(name)
 
 
 def _name_of(approach: str | Policy) -> str:

@@ -1,5 +1,6 @@
 """The settings that the approaches share, and the defaults of runs and comparisons. Importing this is cheap."""
 
+import os
 from dataclasses import dataclass
 from typing import TypedDict
 
@@ -45,10 +46,15 @@ class ControlSettings(Settings):
     nowcast: str | None = setting(
         None,
         "nowcast",
-        "How the counts so far correct the forecast: learned, ratio or none. "
+        "How the counts so far correct the forecast: learned, ratio, none, or the folder of your own nowcast. "
         "Default: learned for the approaches learned and search, and none for the others.",
         metavar="NAME",
     )
+
+    def __post_init__(self) -> None:
+        if isinstance(self.nowcast, os.PathLike):
+            object.__setattr__(self, "nowcast", os.fspath(self.nowcast))
+        super().__post_init__()
 
     @property
     def solve_s(self) -> float:
@@ -69,4 +75,4 @@ class ControlOptions(TypedDict, total=False):
     gap: float
     effort: float
     benchmark_time_limit_s: float | None
-    nowcast: str | None
+    nowcast: str | os.PathLike[str] | None

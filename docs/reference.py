@@ -11,6 +11,7 @@ from typing import Any
 import railmpc
 from controller.settings import ControlSettings
 from datagen.settings import GenerateSettings
+from learn.nowcast.settings import NowcastSettings
 from learn.settings import TrainSettings
 from railbase.settings import Settings, choices
 from railmpc import mainline
@@ -35,12 +36,14 @@ SECTIONS = {
     ),
     "Your own code": "Policy Proposer Proposal CostTerm Departure Situation Calls Legs",
     "Datasets and models": "generate Progress merge summarise Summary Dataset Instance train Epoch load_model Ensemble",
+    "Correcting the forecast": "train_nowcast TrainedNowcast",
     "Errors": "InputError",
 }
 SETTINGS: dict[str, type[Settings]] = {
     "The control settings": ControlSettings,
     "The generation settings": GenerateSettings,
     "The training settings": TrainSettings,
+    "The nowcast settings": NowcastSettings,
     "The import settings": ImportSettings,
 }
 # Methods that serve railmpc's own packages, on classes that users also meet.

@@ -10,6 +10,7 @@ from datagen.instance import Instance as Instance
 from datagen.summary import Summary as Summary
 from learn.model.ensemble import Ensemble as Ensemble
 from learn.training.checkpoint import Epoch as Epoch
+from learn.training.nowcast.fit import TrainedNowcast as TrainedNowcast
 from mpc.cost.own import CostTerm as CostTerm
 from mpc.cost.term import Departure as Departure
 from mpc.horizon.names import Calls as Calls
@@ -37,6 +38,7 @@ from railmpc.api.datasets import generate as generate
 from railmpc.api.datasets import merge as merge
 from railmpc.api.datasets import summarise as summarise
 from railmpc.api.inputs import load_model as load_model
+from railmpc.api.nowcasting import train_nowcast as train_nowcast
 from railmpc.api.planning import Controller as Controller
 from railmpc.api.planning import Decision as Decision
 from railmpc.api.planning import plan as plan

@@ -75,3 +75,20 @@ def with_journeys(case, seed=0, peak_load=1.1, **keys):
     draft = Case.model_validate(data | {"journeys": rows})
     loads = with_room_for_all(draft, draft.journeys)["aboard"] / (events["regular_units"] * events["unit_capacity"])
     return Case.model_validate(data | {"journeys": [[*row[:4], row[4] * peak_load / loads.max()] for row in rows]})
+
+
+def scaled(case, factor, from_s=0):
+    """The case with so many times its riders from a time on. A row of journeys is cut there, and a slot is not."""
+    data = case.model_dump()
+    for demand in (line["demand"] for line in data["lines"]):
+        factors = np.where(np.array(demand["slots"])[:, 0] >= from_s, factor, 1)
+        demand["sections"] = {name: (factors * riders).tolist() for name, riders in demand["sections"].items()}
+    if case.journeys:
+        names = case.journeys.stations
+        data["journeys"] = [
+            [a, b, names[origin], names[goal], trips * times * (b - a) / (end_s - start_s)]
+            for start_s, end_s, origin, goal, trips in case.journeys.rows.tolist()
+            for a, b, times in [(start_s, min(end_s, from_s), 1), (max(start_s, from_s), end_s, factor)]
+            if b > a
+        ]
+    return Case.model_validate(data)

@@ -10,11 +10,13 @@ FEW = 100.0  # riders: a place with so many forecast has as much say as the whol
 def ratio_rule(counted: NDArray[np.float64], forecast: NDArray[np.float64]) -> NDArray[np.float64]:
     """Factors for the forecast, which has a row for each place and a column for each slot of the day.
 
-    `counted` has the slots that have ended, and NaN where nobody counted.
+    `counted` has the slots that have ended, and NaN where nobody counted. If counts come late, the last hour is the
+    last one that has any.
     """
-    ended = counted.shape[1]
+    seen = ~np.isnan(counted)
+    ended = int(np.flatnonzero(seen[forecast.any(axis=1)].any(axis=0)).max(initial=-1)) + 1
     last = slice(max(ended - LAST_HOUR, 0), ended)
     come = np.nansum(counted[:, last], axis=1)
-    due = (forecast[:, last] * ~np.isnan(counted[:, last])).sum(axis=1)
+    due = (forecast[:, last] * seen[:, last]).sum(axis=1)
     overall = (come.sum() + FEW) / (due.sum() + FEW)
     return np.broadcast_to(((come + FEW * overall) / (due + FEW))[:, None], forecast.shape)

@@ -15,7 +15,10 @@ STALL = 2  # epochs without a better validation loss before the schedule halves 
 
 @dataclass(frozen=True)
 class Epoch:
-    """A row of a member's log.
+    """A row of a member's log, or of a nowcast's.
+
+    A nowcast's losses are those of its corrected forecast. Its accuracy is the share of the forecast riders whose
+    slot was corrected for the better, or left alone.
 
     Attributes:
         epoch: The epoch's number, from 1.

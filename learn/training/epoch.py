@@ -3,9 +3,10 @@
 import logging
 import signal
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 import torch
@@ -13,24 +14,33 @@ from lightning import Callback, LightningModule, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from learn.model.architecture import Floats
-from learn.settings import MemberSettings
+from learn.settings import MemberSettings, TrainSettings
 from learn.training.checkpoint import Checkpoint, Epoch
-from learn.training.examples import Batches, Course
-from learn.training.learner import Learner
+from learn.training.examples import Course
+from learn.training.learner import Learner, Trained
 from learn.training.networks import new_network
 from railbase.errors import InputError
 from railbase.stopping import heeding_stops
 
 
+class _Batches(Protocol):
+    """Each is an array, or a tuple of arrays."""
+
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Any]: ...
+
+
 class _Tensors:
-    def __init__(self, batches: Batches) -> None:
+    def __init__(self, batches: _Batches) -> None:
         self.batches = batches
 
     def __len__(self) -> int:
         return len(self.batches)
 
-    def __iter__(self) -> Iterator[torch.Tensor]:
-        return (torch.from_numpy(batch) for batch in self.batches)
+    def __iter__(self) -> Iterator[torch.Tensor | list[torch.Tensor]]:
+        for batch in self.batches:
+            yield list(map(torch.from_numpy, batch)) if isinstance(batch, tuple) else torch.from_numpy(batch)
 
 
 class _UsualSigterm(Callback):
@@ -47,12 +57,10 @@ class _UsualSigterm(Callback):
 
 
 def run_epoch(course: Course, member: MemberSettings, before: Checkpoint) -> Checkpoint:
-    """The result depends only on the arguments, so a resumed training ends as an unbroken one does."""
-    number = len(before.history) + 1
-    learning_rate = before.learning_rate(course.settings, member)
-    with heeding_stops(), _quiet(), torch.random.fork_rng(devices=[]):
-        torch.manual_seed(int(np.random.default_rng([member.seed, number]).integers(2**62)))
-        learner = Learner(
+    """The next epoch of a member of an ensemble."""
+
+    def new_learner(learning_rate: float) -> Learner:
+        return Learner(
             new_network(course.architecture, member, course.classes),
             course.architecture,
             course.classes,
@@ -60,6 +68,25 @@ def run_epoch(course: Course, member: MemberSettings, before: Checkpoint) -> Che
             mask=member.mask,
             learning_rate=learning_rate,
         )
+
+    training = replace(course.training, seed=(member.seed, len(before.history) + 1))
+    return fit_epoch(new_learner, training, course.validation, course.settings, member, before)
+
+
+def fit_epoch(
+    new_learner: Callable[[float], Trained],
+    training: _Batches,
+    validation: _Batches,
+    settings: TrainSettings,
+    member: MemberSettings,
+    before: Checkpoint,
+) -> Checkpoint:
+    """The result depends only on the arguments, so a resumed training ends as an unbroken one does."""
+    number = len(before.history) + 1
+    learning_rate = before.learning_rate(settings, member)
+    with heeding_stops(), _quiet(), torch.random.fork_rng(devices=[]):
+        torch.manual_seed(int(np.random.default_rng([member.seed, number]).integers(2**62)))
+        learner = new_learner(learning_rate)
         _restore(learner, before)
         trainer = Trainer(
             accelerator="cpu",
@@ -68,9 +95,7 @@ def run_epoch(course: Course, member: MemberSettings, before: Checkpoint) -> Che
             callbacks=[_UsualSigterm()],
             plugins=[LightningEnvironment()],  # or Slurm's variables make separate members look like ranks of one job
         )
-        trainer.fit(
-            learner, _Tensors(replace(course.training, seed=(member.seed, number))), _Tensors(course.validation)
-        )
+        trainer.fit(learner, _Tensors(training), _Tensors(validation))
 
     figures = [float(total / legs) for loss, right, legs in learner.totals.values() for total in (loss, right)]
     if not np.isfinite(figures).all():
@@ -84,7 +109,7 @@ def run_epoch(course: Course, member: MemberSettings, before: Checkpoint) -> Che
     return after if after.stalled else replace(after, best_weights=weights)
 
 
-def _restore(learner: Learner, checkpoint: Checkpoint) -> None:
+def _restore(learner: Trained, checkpoint: Checkpoint) -> None:
     if checkpoint.weights:
         learner.member.load_state_dict({name: torch.tensor(array) for name, array in checkpoint.weights.items()})
     saved = learner.adam.state_dict()

@@ -70,7 +70,7 @@ def train(
         "features": architecture.features,
         **{name: value for name, value in asdict(settings).items() if name != "epochs"},
     }
-    with Output(LAYOUT, out, origin, _read_record, overwrite=overwrite) as output:
+    with Output(LAYOUT, out, origin, read_record, overwrite=overwrite) as output:
         for member in members:
             spare_stranger(_log(out, member), LOG_MARK, "log")
         checkpoints = [
@@ -81,11 +81,7 @@ def train(
         ]
         remove_partials(out / SCRATCH)
         if not all(checkpoint.finished(settings) for checkpoint in checkpoints):
-            if (output.stored or 0) > settings.epochs:
-                output.refuse(
-                    f"{out}: this model was trained for {output.stored} epochs, and {settings.epochs} were asked for. "
-                    "Its checkpoints are gone, so it would be trained again."
-                )
+            refuse_fewer_epochs(output, settings.epochs, "model")
             with scratch(out / SCRATCH) as examples:
                 training, validation = write_examples(datasets, architecture, classes, held_out, examples)
                 batches = partial(Batches, executor.share_file(examples), columns_of(architecture, classes))
@@ -170,11 +166,25 @@ def _run_epochs(
                     "run the same command again, perhaps with fewer workers."
                 )
             checkpoint = checkpoints[index] = outcome.result
-            rows = [[field.name for field in fields(Epoch)], *map(astuple, checkpoint.history)]
-            write_text(_log(output.path, members[index]), "".join(",".join(map(str, row)) + "\n" for row in rows))
+            write_log(_log(output.path, members[index]), checkpoint)
             output.save(str(index), checkpoint.to_bytes())
             if on_epoch:
                 on_epoch(index, checkpoint.history[-1], checkpoint.finished(settings))
+
+
+def refuse_fewer_epochs(output: Output[int], epochs: int, noun: str) -> None:
+    """Call this before training, which must not replace a longer one unasked."""
+    if (output.stored or 0) > epochs:
+        output.refuse(
+            f"{output.path}: this {noun} was trained for {output.stored} epochs, and {epochs} were asked for. "
+            "Its checkpoints are gone, so it would be trained again."
+        )
+
+
+def write_log(path: Path, checkpoint: Checkpoint) -> None:
+    """A row for each epoch so far."""
+    rows = [[field.name for field in fields(Epoch)], *map(astuple, checkpoint.history)]
+    write_text(path, "".join(",".join(map(str, row)) + "\n" for row in rows))
 
 
 def _log(folder: Path, member: MemberSettings) -> Path:
@@ -187,11 +197,11 @@ def _run_task(course: Course, task: _Task) -> Checkpoint:
     return run_epoch(course, task.member, task.checkpoint)
 
 
-def _read_record(path: Path) -> tuple[dict[str, Any], int]:
-    """The settings, and the number of epochs."""
+def read_record(path: Path, known: int = FORMAT) -> tuple[dict[str, Any], int]:
+    """The settings, and the number of epochs. `known` is the newest format."""
     try:
         metadata = json.loads(path.read_bytes())
-        refuse_newer(path, metadata["format"], FORMAT)
+        refuse_newer(path, metadata["format"], known)
         return dict(metadata["training"]["settings"]), int(metadata["training"].get("epochs", 0))
     except InputError:
         raise

@@ -1,5 +1,7 @@
 """A member with its loss and its optimiser, as Lightning trains it."""
 
+from typing import Any
+
 import lightning
 import torch
 from torch import Tensor, nn
@@ -23,8 +25,31 @@ from mpc.search.decode import SURE
 WORTH_WEIGHT = 4  # against the lengths
 
 
-class Learner(lightning.LightningModule):
-    """`totals` sums each stage's loss, its lengths that were right, and its legs."""
+class Trained(lightning.LightningModule):
+    """`totals` sums each stage's loss, its answers that were right, and all its answers."""
+
+    def __init__(self, member: nn.Module, learning_rate: float) -> None:
+        super().__init__()
+        self.member = member
+        self.adam = torch.optim.Adam(member.parameters(), lr=learning_rate, fused=True)
+        self.totals = {"train": torch.zeros(3, dtype=torch.float64), "validation": torch.zeros(3, dtype=torch.float64)}
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return self.adam
+
+    def training_step(self, batch: Any) -> Tensor:
+        return self.step(batch, "train")
+
+    def validation_step(self, batch: Any) -> Tensor:
+        return self.step(batch, "validation")
+
+    def step(self, batch: Any, stage: str) -> Tensor:
+        """Add a batch to the totals, and return its loss."""
+        raise NotImplementedError
+
+
+class Learner(Trained):
+    """A member of an ensemble, whose answers are the legs' lengths."""
 
     def __init__(
         self,
@@ -36,26 +61,14 @@ class Learner(lightning.LightningModule):
         mask: bool,
         learning_rate: float,
     ) -> None:
-        super().__init__()
-        self.member = member
+        super().__init__(member, learning_rate)
         self.inputs = architecture.inputs
         self.classes = classes
         self.targets = (columns_of(architecture, classes) - self.inputs) // architecture.outputs
         self.loss = loss
         self.mask = mask
-        self.adam = torch.optim.Adam(member.parameters(), lr=learning_rate, fused=True)
-        self.totals = {"train": torch.zeros(3, dtype=torch.float64), "validation": torch.zeros(3, dtype=torch.float64)}
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        return self.adam
-
-    def training_step(self, batch: Tensor) -> Tensor:
-        return self._step(batch, "train")
-
-    def validation_step(self, batch: Tensor) -> Tensor:
-        return self._step(batch, "validation")
-
-    def _step(self, batch: Tensor, stage: str) -> Tensor:
+    def step(self, batch: Tensor, stage: str) -> Tensor:
         targets = batch[..., self.inputs :].reshape(-1, self.targets)
         used = targets[:, EXTRA_UNITS] != NONE
         targets = targets[used]

@@ -100,6 +100,23 @@ class Crowd:
         queue = self._trains.events["queue"][streams["last"][some]]
         return np.bincount(queue, streams["left"][some], queues).astype(float)
 
+    def newcomers(self, queues: int, now_s: float) -> NDArray[np.float64]:
+        """For each of the network's queues, those who wait for any of its trains and have not been left behind."""
+        trains = self._trains
+        come = np.zeros(len(self._queues.streams))
+        _count_newcomers(self._queues, np.rint(MS * now_s), come)
+        served: list[set[int]] = [set() for _ in range(queues)]
+        routes = np.column_stack([trains.events["queue"], trains.routes["first"], trains.routes["stop"]])
+        for queue, first, stop in np.unique(routes[routes[:, 1] < routes[:, 2]], axis=0):
+            served[queue].update(self._queues.uses["stream"][first:stop].tolist())
+        return np.array([come[sorted(streams)].sum() for streams in served])
+
+
+@kernel
+def _count_newcomers(queues: Queues, now_ms: float, come: NDArray[np.float64]) -> None:
+    for k in range(len(come)):
+        come[k] = max(waiting(queues, queues.streams[k], now_ms)[0] - queues.streams[k]["left"], 0.0)
+
 
 @kernel
 def _move(queues: Queues, trains: _Trains, moves: NDArray[np.intp]) -> int:

@@ -10,22 +10,22 @@ from railbase.messages import quote
 REMEDY = "Give a case of the same network, such as an import of the same feed with another day's trips."
 
 
-def check_actual(case: Case, actual: Case) -> None:
+def check_actual(case: Case, actual: Case, name: str = "--actual") -> None:
     """Both need the same lines and sections. Their timetables may differ, as only the demand is taken."""
     ours, theirs = ({(line.name, *pair) for line in c.lines for pair in line.sections()} for c in (case, actual))
-    for odd, has, lacks in (ours - theirs, "the case", "--actual"), (theirs - ours, "--actual", "the case"):
+    for odd, has, lacks in (ours - theirs, "the case", name), (theirs - ours, name, "the case"):
         for line, start, end in sorted(odd)[:1]:
             raise InputError(
-                f"--actual is of another network: in {has}, line {quote(line)} runs from {quote(start)} to "
+                f"{name} is of another network: in {has}, line {quote(line)} runs from {quote(start)} to "
                 f"{quote(end)}, and in {lacks} it does not. {REMEDY}"
             )
     if case.journeys and not actual.journeys:
-        raise InputError(f"The case has journeys, and --actual has none. {REMEDY}")
+        raise InputError(f"The case has journeys, and {name} has none. {REMEDY}")
     if case.journeys and actual.journeys:
         try:
             case.paths.refuse_unjoined(actual.journeys)
         except ValueError as error:
-            raise InputError(f"--actual does not fit the case: {error}") from None
+            raise InputError(f"{name} does not fit the case: {error}") from None
 
 
 def demand_digest(actual: Case) -> str:

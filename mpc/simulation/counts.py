@@ -1,11 +1,15 @@
 """Demand as it is counted: by quarter of an hour, at each station with journeys and in each queue without."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.case import Case
 from mpc.railway.journeys import Journeys
 from mpc.railway.state import COUNT_S
+
+LEAST_COVERED_S = 300  # of a quarter of an hour, for its count to be known
 
 
 def table_shape(case: Case) -> tuple[int, int]:
@@ -33,6 +37,21 @@ def count(case: Case, journeys: Journeys | None, arrivals: NDArray[np.float64]) 
     events = network.events
     ends_s = events["planned_s"] + np.maximum(events["window_s"], 1)
     return _by_slot(table_shape(case), events["queue"], events["planned_s"], ends_s, arrivals)
+
+
+def by_quarter(slots: Sequence[tuple[float, float, float]], expected: NDArray[np.float64]) -> NDArray[np.float64]:
+    """One place's row, from slots of a start, an end and a count, which do not overlap. It is NaN in their gaps.
+
+    A long slot's riders are spread as the `expected` ones are. A quarter that is covered in part is scaled up.
+    """
+    starts_s, ends_s, riders = np.array(slots, float).reshape(-1, 3).T[..., None]
+    opens_s = np.arange(len(expected) + 1) * COUNT_S
+    closes_s = np.append(opens_s[1:], np.inf)  # the last column takes all that lies past the table
+    shared_s = np.maximum(np.minimum(ends_s, closes_s) - np.maximum(starts_s, opens_s), 0)
+    weights = shared_s * (np.append(expected, 0) + 1e-6)
+    come = (riders * (weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300))).sum(axis=0)
+    covered_s = shared_s.sum(axis=0)
+    return np.where(covered_s >= LEAST_COVERED_S, come * (COUNT_S / np.maximum(covered_s, 1)), np.nan)[:-1]
 
 
 def _by_slot(

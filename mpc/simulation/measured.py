@@ -1,6 +1,6 @@
 """A whole state from what was measured. What was not measured is taken to have run as near to plan as it could."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -11,10 +11,12 @@ from mpc.horizon.outlook import outlook_of, state_events
 from mpc.railway.case import Case
 from mpc.railway.depots import RETURN, book_moves, depot_moves
 from mpc.railway.network import NONE, Network
-from mpc.railway.state import Plan, State
+from mpc.railway.state import Counts, Plan, State
 from mpc.simulation import passengers
+from mpc.simulation.counts import count
 from mpc.simulation.day import Day, draw_day
 from mpc.simulation.measured_checks import check_clock, check_state
+from mpc.simulation.measured_riders import MeasuredRiders, complete_riders
 from railbase.clock import format_clock
 from railbase.errors import InputError
 
@@ -38,9 +40,12 @@ class Measurements:
     depot_stock: dict[int, int] = field(default_factory=dict)
     returning: list[tuple[int, int, float]] | None = None  # as RETURN
     plan: Plan | None = None
+    counts: Counts | None = None
+    riders: MeasuredRiders = field(default_factory=MeasuredRiders)  # with journeys, where the others count by section
 
 
 _EXPECTED_DAYS: WeakKeyDictionary[Network, Day] = WeakKeyDictionary()
+_EXPECTED_COUNTS: WeakKeyDictionary[Day, NDArray[np.float64]] = WeakKeyDictionary()
 
 
 def expected_day(case: Case) -> Day:
@@ -48,6 +53,14 @@ def expected_day(case: Case) -> Day:
     if case.network not in _EXPECTED_DAYS:
         _EXPECTED_DAYS[case.network] = draw_day(case)
     return _EXPECTED_DAYS[case.network]
+
+
+def expected_counts(case: Case) -> NDArray[np.float64]:
+    """The counts of that day, by place and slot. They are shared, so they must not be changed."""
+    day = expected_day(case)
+    if day not in _EXPECTED_COUNTS:
+        _EXPECTED_COUNTS[day] = count(case, day.journeys, day.forecast)
+    return _EXPECTED_COUNTS[day]
 
 
 def complete_state(case: Case, measured: Measurements) -> State:
@@ -102,9 +115,17 @@ def complete_state(case: Case, measured: Measurements) -> State:
         depot_stock=stock,
         returning=returning if measured.returning is None else np.array(measured.returning, RETURN),
         plan=measured.plan,
+        counts=measured.counts,
     )
+    loads = outcomes["boarded"].copy()
+    np.maximum.at(loads, np.array(list(measured.riders.aboard), int), list(measured.riders.aboard.values()))
     # Measurements too old for the state must agree with one another all the same.
-    return check_state(case, state, (times_s, outcomes["units"] * departed, outcomes["boarded"] * departed))
+    state = check_state(case, state, (times_s, outcomes["units"] * departed, loads * departed))
+    if not case.journeys:
+        return state
+    outcomes["arrival_s"], outcomes["departure_s"] = times_s
+    aboard, left_behind = complete_riders(case, state, measured.riders, outcomes, expected_counts(case))
+    return replace(state, aboard=aboard, left_behind=left_behind)
 
 
 def _complete_times(events: NDArray[Any], measured: Measurements, times_s: NDArray[np.float64]) -> None:

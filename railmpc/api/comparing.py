@@ -135,7 +135,7 @@ def _record(case: Case, design: Design, settings: ControlSettings, recipes: dict
     record |= design.record() | asdict(settings) | {"model": None, "cost_terms": None, "policies": {}}
     for name, recipe in recipes.items():
         identities = recipe.identities()
-        record |= {key: identities[key] for key in ("model", "cost_terms") if identities[key]}
+        record |= {key: identities[key] for key in ("model", "cost_terms", "nowcast") if identities[key]}
         if identities["policy"]:
             record["policies"][name] = identities["policy"]
     return record

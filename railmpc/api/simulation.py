@@ -83,7 +83,7 @@ def simulate(
         else:
             given = {"approach": recipe.name, "start_s": start_s, "seed": seed, "disturbances": trouble}
             given["actual"] = true and demand_digest(true)
-            chosen = RunSettings.model_validate(given | identities | asdict(recipe.settings))
+            chosen = RunSettings.model_validate(given | asdict(recipe.settings) | identities)
             folder = stack.enter_context(open_run(Path(out), Setup(case, chosen, day), overwrite=overwrite))
             plant, done = folder.resume(steps)
 

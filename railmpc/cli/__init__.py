@@ -11,6 +11,7 @@ COMMAND_MODULES = (
     "demo",
     "generate",
     "train",
+    "train_nowcast",
     "simulate",
     "compare",
     "sweep",

@@ -12,6 +12,7 @@ from controller.settings import ControlSettings
 from controller.sweep.grid import MAX_POINTS
 from datagen import generate
 from datagen.settings import GenerateSettings
+from learn.nowcast.settings import MAX_DAYS, NowcastSettings
 from learn.settings import TrainSettings
 from mainline import settings as mainline
 from mainline.model import scenario
@@ -25,7 +26,7 @@ from railmpc.cli import main
 from railmpc.files import disturbances, text
 from railmpc.files.case.reading import EXAMPLES
 from railmpc.files.corridor import reading as corridor
-from railmpc.files.state import measured
+from railmpc.files.state import counts
 from railmpc.files.tables import grid, sources, table
 from railmpc.files.text import json_text, toml
 from railmpc.gtfs import limits as gtfs
@@ -72,6 +73,11 @@ LIMITS = {
     "`train --size`": most(TrainSettings, "sizes"),
     "`train --batch`": most(TrainSettings, "batch"),
     "`train --rounds`": training.MAX_ROUNDS,
+    "`train-nowcast`, days": MAX_DAYS,
+    "`train-nowcast --epochs`": most(NowcastSettings, "epochs"),
+    "`train-nowcast --seed`": most(NowcastSettings, "seed"),
+    "`train-nowcast --samples`": most(NowcastSettings, "samples"),
+    "`train-nowcast --hedge`": most(NowcastSettings, "hedge"),
     "`import-gtfs --min-units`, `--regular-units` and `--max-units`": most(
         ImportSettings, "min_units", "regular_units", "max_units"
     ),
@@ -95,7 +101,7 @@ LIMITS = {
     "Rows of journeys": journeys.MAX_JOURNEY_ROWS,
     "Stations, with journeys": paths.MAX_STATIONS,
     "A walk, in seconds": journeys.MAX_WALK_S,
-    "Slots in the forecast of one section": measured.MAX_SLOTS,
+    "Slots in the forecast or the counts of one place": counts.MAX_SLOTS,
     "Size of a file, packed or unpacked, in MB": text.MAX_FILE_BYTES / MB,
     "Rows": grid.MAX_ROWS,
     "Columns": grid.MAX_COLUMNS,

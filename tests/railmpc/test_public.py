@@ -13,6 +13,7 @@ import railmpc
 from controller.settings import ControlOptions, ControlSettings
 from datagen.settings import GenerateOptions, GenerateSettings
 from docs import reference
+from learn.nowcast.settings import NowcastOptions, NowcastSettings
 from learn.settings import TrainOptions, TrainSettings
 from railmpc import mainline
 from railmpc.gtfs.options import ImportOptions, ImportSettings
@@ -51,6 +52,7 @@ def test_each_argument_and_each_field_is_described(thing):
         (ControlOptions, ControlSettings),
         (GenerateOptions, GenerateSettings),
         (TrainOptions, TrainSettings),
+        (NowcastOptions, NowcastSettings),
         (ImportOptions, ImportSettings),
     ],
 )

@@ -30,6 +30,7 @@ WRITES = {
     GENERATE: ["out"],
     "dataset merge data.h5 --out out": ["out"],
     TRAIN: ["out/model.json", "out/weights.safetensors", "out/logs/seed-0.csv"],
+    "train-nowcast tiny tiny tiny --epochs 1 --samples 1 --out out": ["out/nowcast.json", "out/nowcast.safetensors"],
     PLAN: ["out"],
     "program tiny --out out.lp": ["out.lp"],
     "program tiny --out out.mps": ["out.mps"],

@@ -20,15 +20,30 @@ def near(time_s: float, about_s: float) -> float:
 
 def slots_in_order(slots: Sequence[Slot], now_s: float, last_s: float) -> list[Slot]:
     """Count a forecast's slots on past midnight. `last_s` is the day's last departure."""
+    ordered = _counted_on(slots, "slots")
+    if ordered and near(end_s := ordered[-1][1], now_s) > end_s and ordered[0][0] + DAY_S < last_s:
+        return _a_day_later(ordered)
+    return ordered
+
+
+def past_slots(slots: Sequence[Slot], now_s: float, key: str) -> list[Slot]:
+    """Likewise for slots that are over, which are the latest that they can be."""
+    ordered = _counted_on(slots, key)
+    return _a_day_later(ordered) if ordered and ordered[-1][1] + DAY_S <= now_s else ordered
+
+
+def _a_day_later(slots: list[Slot]) -> list[Slot]:
+    return [(start_s + DAY_S, end_s + DAY_S, count) for start_s, end_s, count in slots]
+
+
+def _counted_on(slots: Sequence[Slot], key: str) -> list[Slot]:
     ordered: list[Slot] = []
     end_s = -np.inf
     for start_s, until_s, count in slots:
         start_s = near(start_s, end_s)
         if start_s < end_s - 1e-6 or (end_s := near(until_s, start_s)) <= start_s:
-            raise InputError("its `slots` are empty, overlap or are out of order. List each period once, in order.")
+            raise InputError(f"its `{key}` are empty, overlap or are out of order. List each period once, in order.")
         ordered.append((start_s, end_s, count))
-    if ordered and near(end_s, now_s) > end_s and ordered[0][0] + DAY_S < last_s:
-        return [(start_s + DAY_S, end_s + DAY_S, count) for start_s, end_s, count in ordered]
     return ordered
 
 

@@ -20,11 +20,12 @@ from railbase.inputs.validation import validate
 from railbase.messages import printable
 from railbase.output.versions import refuse_newer
 from railmpc.files.state.clock import near, slots_in_order, warn_if_idle
+from railmpc.files.state.counts import PlaceCounts, Slots, counts_to_json, empty_counts, fill_in, place_of
 from railmpc.files.state.names import CallName, Label, Time, call_name, directory_of, queue_name, written
 from railmpc.files.state.plan import PlanForm, later_from_calls, plan_from_calls, plan_to_json
 
 FORMAT = 1
-MAX_SLOTS = 5_000
+ONLY_WITH_JOURNEYS = ("section_load", "section_waiting", "left_behind")
 Item = TypeVar("Item")
 
 
@@ -35,6 +36,7 @@ class _Call(CallName):
     expected_departure_s: Time | None = None
     units: TrainUnits | None = None
     load: Amount | None = None
+    section_load: Amount | None = None
 
 
 class _Section(Part):
@@ -44,12 +46,17 @@ class _Section(Part):
 
 
 class _Queue(_Section):
-    waiting: Amount
+    waiting: Amount | None = None
+    left_behind: Amount | None = None
+    section_waiting: Amount | None = None
     before_first_train: Amount | None = None
 
 
+Entry = TypeVar("Entry", _Call, _Queue)
+
+
 class _Forecast(_Section):
-    slots: list[tuple[Time, Time, Amount]] = Field(max_length=MAX_SLOTS)
+    slots: Slots
 
 
 class _Return(Part):
@@ -66,6 +73,7 @@ class _State(Part):
     depot_stock: dict[str, Count] = {}
     returning: list[_Return] | None = None
     forecast: list[_Forecast] = []
+    counts: list[PlaceCounts] | None = None
     plan: PlanForm | None = None
 
 
@@ -97,12 +105,16 @@ def state_from_json(case: Case, data: Mapping[str, Any], source: object = "the s
     planned_s = case.network.events["planned_s"]
     now_s = in_service_day(form.clock, float(planned_s[0]), float(planned_s[-1]))
     measured = Measurements(now_s)
-    for event, call in by_index("calls", form.calls, names.event).items():
+    for event, call in by_index("calls", form.calls, lambda call: names.event(_fitting(case, call))).items():
         _measure_call(measured, event, call, planned_s[event])
-    for index, queue in by_index("queues", form.queues, section).items():
-        measured.queues[index] = queue.waiting
-        if queue.before_first_train is not None:
-            measured.early[index] = queue.before_first_train
+    for index, queue in by_index("queues", form.queues, lambda queue: section(_sound(case, queue))).items():
+        _measure_queue(measured, index, queue)
+    if form.counts is not None:
+        measured.counts = empty_counts(case, now_s, own_forecast=any(item.expected for item in form.counts))
+        places = by_index("counts", form.counts, lambda item: place_of(case, item))
+        for number, (index, counted) in enumerate(places.items(), 1):
+            with about(f"{source}, `counts`, entry {number}"):
+                fill_in(case, measured.counts, index, counted, now_s)
     for number, (index, item) in enumerate(by_index("forecast", form.forecast, section).items(), 1):
         with about(f"{source}, `forecast`, entry {number}"):
             measured.forecast[index] = slots_in_order(item.slots, now_s, planned_s[-1])
@@ -136,9 +148,11 @@ def state_to_json(case: Case, state: State) -> dict[str, Any]:
     network = case.network
     day = expected_day(case)
     events = network.events[state.events]
+    left = state.left_behind
     queues = [
         queue_name(network, k)
-        | {"waiting": written(state.queues[k])}
+        | {"section_waiting" if case.journeys else "waiting": written(state.queues[k])}
+        | ({"left_behind": written(max(left[k], 0))} if case.journeys and left is not None else {})
         | ({"before_first_train": written(state.early[k])} if state.early[k] else {})
         for k, queue in enumerate(network.queues)
         if queue.towards is not None
@@ -161,8 +175,9 @@ def state_to_json(case: Case, state: State) -> dict[str, Any]:
             for depot, units, ready_s in state.returning.tolist()
         ],
         "queues": queues,
-        "calls": [call_name(network, state.first + k) | _call_values(state, k) for k in listed.tolist()],
+        "calls": [call_name(network, state.first + k) | _call_values(case, state, k) for k in listed.tolist()],
         "forecast": forecast,
+        "counts": state.counts and counts_to_json(case, state.counts),
         "plan": state.plan and plan_to_json(case, state, state.plan),
     }
 
@@ -176,6 +191,36 @@ def about(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {printable(str(error))}") from None
 
 
+def _fitting(case: Case, item: Entry) -> Entry:
+    if not case.journeys:
+        for key in (key for key in ONLY_WITH_JOURNEYS if getattr(item, key, None) is not None):
+            raise InputError(f"`{key}` is about riders' journeys, and the case has none. Leave it out.")
+    return item
+
+
+def _sound(case: Case, queue: _Queue) -> _Queue:
+    _fitting(case, queue)
+    if queue.waiting is None and queue.left_behind is None and queue.section_waiting is None:
+        raise InputError("`waiting` is missing. Add it" + (", or `left_behind`." if case.journeys else "."))
+    if queue.waiting is not None and (queue.left_behind or 0) > queue.waiting:
+        raise InputError(
+            f"`left_behind` is {queue.left_behind:g}, and only {queue.waiting:g} are `waiting`. "
+            "Count those who were left behind among those who wait."
+        )
+    return queue
+
+
+def _measure_queue(measured: Measurements, index: int, queue: _Queue) -> None:
+    for values, value in (
+        (measured.queues, queue.waiting if queue.section_waiting is None else queue.section_waiting),
+        (measured.early, queue.before_first_train),
+        (measured.riders.waiting, queue.waiting),
+        (measured.riders.left_behind, queue.left_behind),
+    ):
+        if value is not None:
+            values[index] = value
+
+
 def _measure_call(measured: Measurements, event: int, call: _Call, planned_s: float) -> None:
     for kind, key in enumerate(("arrival_s", "departure_s")):
         if key in call.model_fields_set:
@@ -187,10 +232,12 @@ def _measure_call(measured: Measurements, event: int, call: _Call, planned_s: fl
     if call.units is not None:
         measured.units[event] = call.units
     if call.load is not None:
-        measured.boarded[event] = call.load
+        measured.boarded[event] = measured.riders.aboard[event] = call.load
+    if call.section_load is not None:
+        measured.boarded[event] = call.section_load
 
 
-def _call_values(state: State, k: int) -> dict[str, Any]:
+def _call_values(case: Case, state: State, k: int) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key in "arrival_s", "departure_s":
         actual_s = getattr(state, key)[k]
@@ -199,5 +246,7 @@ def _call_values(state: State, k: int) -> dict[str, Any]:
         if not np.isnan(expected_s):
             values[f"expected_{key}"] = written(expected_s)
     if values["departure_s"] is not None:
-        values |= {"units": int(state.units[k]), "load": written(max(state.boarded[k], 0))}
+        loads = {"load": state.aboard, "section_load": state.boarded} if case.journeys else {"load": state.boarded}
+        values["units"] = int(state.units[k])
+        values |= {key: written(max(load[k], 0)) for key, load in loads.items() if load is not None}
     return values

@@ -27,7 +27,9 @@ def assert_same(a, b):
     for field in fields(State):
         if field.name == "returning":
             assert sorted(a.returning.tolist()) == sorted(b.returning.tolist())
-        elif field.name != "plan":
+        elif field.name == "counts":
+            assert a.counts in (None, b.counts)
+        elif field.name != "plan" and (getattr(a, field.name) is not None or getattr(b, field.name) is not None):
             assert np.asarray(getattr(a, field.name)).dtype == np.asarray(getattr(b, field.name)).dtype
             np.testing.assert_allclose(getattr(a, field.name), getattr(b, field.name), atol=1e-7, err_msg=field.name)
 

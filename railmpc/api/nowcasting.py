@@ -1,0 +1,79 @@
+"""Training the correction of the forecast, from cases."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Unpack
+
+from datagen.forecasts import CountedDay
+from learn.nowcast.model import LearnedNowcast
+from learn.nowcast.settings import MAX_DAYS, NowcastOptions, NowcastSettings
+from learn.nowcast.store import load_nowcast, shipped_nowcast
+from learn.training.checkpoint import Epoch
+from learn.training.nowcast.fit import TrainedNowcast, train
+from mpc.railway.case import Case
+from mpc.simulation.actual import check_actual
+from mpc.simulation.counts import count
+from mpc.simulation.day import draw_day
+from mpc.simulation.measured import expected_counts
+from railbase.command import command
+from railbase.errors import InputError
+from railbase.inputs.arguments import Place, public
+from railmpc.api.inputs import AnyCase, as_case
+
+
+@public
+@command()
+def train_nowcast(
+    case: AnyCase | None = None,
+    days: AnyCase | Iterable[AnyCase] = (),
+    *,
+    out: Place,
+    base: Place | None = None,
+    overwrite: bool = False,
+    on_epoch: Callable[[Epoch, bool], None] | None = None,
+    **settings: Unpack[NowcastOptions],
+) -> TrainedNowcast:
+    """Fine-tune the learned correction of the forecast on past days, or without any train one on invented days.
+
+    Args:
+        case: The case whose demand is the forecast, the path of one, or an example's name.
+        days: Two or more cases of the same network, each with the demand that came on one day.
+        out: The nowcast's folder. Training that was begun there, with the same settings, is resumed or extended.
+        base: The nowcast to fine-tune, its folder, or the word `shipped`, which is the default with `days`.
+        overwrite: Whether to replace a nowcast that was made with other settings or days.
+        on_epoch: Is given each `Epoch`, and whether that was the last.
+        **settings: The nowcast settings.
+    """
+    chosen = NowcastSettings.of(settings)
+    listed = [days] if isinstance(days, Case | str | os.PathLike) else list(days)
+    if case is None and listed:
+        raise InputError("There are days, and no case. Give the case whose demand is the forecast too.")
+    if case is not None and not 2 <= len(listed) <= MAX_DAYS:
+        raise InputError(
+            f"The number of days is {len(listed):,}. After the forecast's case, give from 2 to {MAX_DAYS:,} cases "
+            "with past days' demand, as some are held out to judge the training."
+        )
+    start = None if base is None and case is None else _base(base)
+    history = [] if case is None else _history(as_case(case), listed)
+    return train(history, Path(out), chosen, base=start, overwrite=overwrite, on_epoch=on_epoch)
+
+
+def _base(path: Place | None) -> LearnedNowcast:
+    if path is None or (os.fspath(path) in ("shipped", "learned") and not Path(path).exists()):
+        return shipped_nowcast()
+    return load_nowcast(Path(path))
+
+
+def _history(case: Case, days: list[AnyCase]) -> list[CountedDay]:
+    """Only each day's counts are kept, as its case may be large."""
+    forecast = expected_counts(case)
+    if not forecast.any():
+        raise InputError("The case expects no riders, so there is no forecast to correct. Give a case with demand.")
+    history = []
+    for number, given in enumerate(days, 1):
+        actual = as_case(given)
+        check_actual(case, actual, f"day {number}" if isinstance(given, Case) else os.fspath(given))
+        true = count(case, actual.journeys, draw_day(case, actual=actual).arrivals)
+        history.append(CountedDay(forecast, true, true))
+    return history
