@@ -110,7 +110,7 @@ def demo(
         for name, (approach, effort) in WHOLE_DAY.items()
     }
     begin("Drawing", 1)
-    page = write_report(*runs.values(), out=folder / REPORT_FILE, overwrite=overwrite)
+    page = write_report(*reversed(runs.values()), out=folder / REPORT_FILE, overwrite=overwrite)
     diagrams = [
         replace(line_diagrams(runs[approach], 0, holds_s(runs[approach]))[0], title=f"{case.lines[0].name} line, {how}")
         for approach, how in (("regular", "regular timetable"), ("learned", "with railmpc"))

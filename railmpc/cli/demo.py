@@ -37,7 +37,9 @@ def demo(
 
         made = pipeline.demo(out, overwrite=overwrite, progress=show)
     _print_table(f"The morning, {period(made.runs['regular'])}:", "approach", made.runs)
-    console.print("milp and learned-lp are the paper's, which count passengers by section and know no standards.")
+    console.print(
+        "milp and learned-lp are the paper's: they count by section, know no standards and do not plan the day."
+    )
     console.print(f"To keep the demo short, the solver had at most {pipeline.TIME_LIMIT_S:g} s a step.")
     learning = "What learning adds, over the whole day. The estimate is the search's start when it has no model:"
     _print_table(learning, "lengths from", made.days)

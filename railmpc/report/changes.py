@@ -26,6 +26,10 @@ from railmpc.report.figures import (
 from railmpc.report.page import chart, fold, heading, join, judged, paragraph, section, table, tiles
 
 NOTABLE = 0.01  # a smaller relative change is not coloured
+COST_GUIDE = (
+    "A unit is the smallest piece of a train, so unit-km and unit-sections measure the running. "
+    "The cost adds the running and the time that passengers lose, each at the case's price or weight."
+)
 
 
 def changes_section(title: str, regular: Run, runs: Mapping[str, Run], note: str = "") -> Markup:
@@ -41,7 +45,7 @@ def changes_section(title: str, regular: Run, runs: Mapping[str, Run], note: str
         join([heading(name), _by_line(run, regular if runs else None)]) for name, run in runs.items() or everyone
     ]
     parts.append(fold("By line", paragraph(_line_guide(regular, bool(runs))), *by_line, listed=True))
-    parts.append(fold("In total", _totals(regular, runs), listed=True))
+    parts.append(fold("In total", paragraph(COST_GUIDE), _totals(regular, runs), listed=True))
     if runs:
         series = [{"name": name, "points": _cost_so_far(run)} for name, run in everyone]
         caption = f"{cost_figure(regular, controlled_calls(regular)).label}, so far"

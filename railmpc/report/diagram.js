@@ -53,7 +53,7 @@ function diagram({ stations, trains: packed, widthName, widest, capacity, counti
   return {
     height,
     rows: stations.map(([name, , junction], k) => [name, ys[k], junction]),
-    choices: { Colour: colourings.map(({ name }) => `colour by ${name}`), Direction: ["both directions", "downwards", "upwards"] },
+    choices: { Colour: colourings.map(({ name }) => `colour by ${name}`), Direction: ["both directions", ...[stations.at(-1), stations[0]].map(([name]) => `towards ${shortened(name, 110)}`)] },
     chosen,
     get keys() {
       return [...colourings[chosen.Colour].keys, { label: "as planned", colour: "#6b7684", size: 1, dashed: true }, ...marks];

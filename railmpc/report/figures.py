@@ -21,7 +21,6 @@ NO_JOURNEYS = (
     f"The case has no journeys, so its passengers are {BY_SECTION}, as if all got off and queued again at each "
     "station. That overstates waiting, and can hide what a short train does to riders."
 )
-COST_FORM = "{:,.2f}"
 STANDARD_NAMES = {
     "max_load": "Highest load",
     "max_refused_wait_s": "Longest wait at a refusal",
@@ -40,7 +39,7 @@ class Figure:
     slight: float = 0
 
     def __str__(self) -> str:
-        return f"{self.value:,.0f}" if self.form == COST_FORM and self.value >= 1e5 else self.form.format(self.value)
+        return self.form.format(self.value)
 
     def change(self, base: "Figure") -> str:
         """From another run's figure, in percent. A share, or a figure that was next to nothing, has its difference."""
@@ -100,7 +99,7 @@ def cost_figure(run: Run, calls: NDArray[np.intp]) -> Figure:
     """Its label says what it is made of."""
     priced = run.case.standards and run.case.standards.priced
     label = "Cost, at the case's prices" if priced else "Cost" if run.riders else f"Cost ({BY_SECTION})"
-    return Figure(label, run.costs[calls - run.controlled.start].sum(), COST_FORM)
+    return Figure(label, run.costs[calls - run.controlled.start].sum(), "{:,.0f}" if priced else "{:,.2f}")
 
 
 def leading_figures(run: Run) -> list[Figure]:
@@ -137,7 +136,7 @@ def standard_value(verdict: Verdict, value: float) -> str:
     if not verdict.standard.endswith("_s"):
         return f"{value:.1%}"
     minutes, seconds = divmod(round(value), 60)
-    return f"{minutes:,} min" + f" {seconds} s" * bool(seconds)
+    return " ".join([f"{minutes:,} min"] * bool(minutes) + [f"{seconds} s"] * bool(seconds or not minutes))
 
 
 def standards_in_short(verdicts: Sequence[Verdict]) -> str:

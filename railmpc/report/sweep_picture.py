@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
+from matplotlib.transforms import Bbox
+from numpy.typing import ArrayLike
 
 from controller.sweep.grid import describe, value_text
 from controller.sweep.results import Sweep, SweepPoint
@@ -16,6 +18,7 @@ from railmpc.report.picture import DPI, GROUP_COLOURS, WIDTH_IN
 
 NEAR_PX = 22  # points of one curve that are nearer than this to the one before share its label
 MOST_LABELLED = 40  # points
+LABEL_PLACES = [(side * 7, up) for up in (9, -10, 0, 20, -21) for side in (1, -1)]  # from the point, in points
 INK = "#1d2733"
 
 
@@ -41,9 +44,11 @@ def sweep_png(sweep: Sweep) -> bytes:
     figure.suptitle("Running against waiting, over a whole day" + f". Points are labelled with {key}." * bool(labelled))
     figure.draw_without_rendering()  # so that distances on the page are known
     for shown, axes in panels.items() if labelled else ():
+        centres = (centre for dots in axes.collections for centre in _pixels(axes, dots.get_offsets()))
+        taken = [Bbox.from_bounds(x - 7, y - 7, 14, 14) for x, y in centres]
         for name, points in curves.items():
             texts = [value_text((sweep.varied | point.values)[key]) for point in points]
-            _label(axes, [_place(point, shown) for point in points], texts, colours[name])
+            _label(axes, [_place(point, shown) for point in points], texts, colours[name], taken)
     figure.set_layout_engine("none")
     png = BytesIO()
     figure.savefig(png, format="png", dpi=DPI)
@@ -74,14 +79,26 @@ def _draw_axes(axes: Axes, sweep: Sweep, shown: int) -> None:
     axes.set_axisbelow(True)
 
 
-def _label(axes: Axes, places: list[tuple[float, float]], texts: list[str], colour: str) -> None:
+def _label(axes: Axes, places: list[tuple[float, float]], texts: list[str], colour: str, taken: list[Bbox]) -> None:
+    """Each label takes the first free place beside its point, and is left out if there is none."""
     first = 0
-    pixels = axes.transData.transform(places).tolist()
+    pixels = _pixels(axes, places)
     for k in range(1, len(places) + 1):
         if k == len(places) or dist(pixels[k], pixels[k - 1]) > NEAR_PX:
             text = texts[first] if k == first + 1 else f"{texts[first]} to {texts[k - 1]}"
-            axes.annotate(text, places[k - 1], (6, 6), textcoords="offset points", color=colour, fontsize=9)
             first = k
+            label = axes.annotate(text, places[k - 1], (0, 0), textcoords="offset points", color=colour, fontsize=9)
+            for right, up in LABEL_PLACES:
+                label.set(position=(right, up), ha="left" if right > 0 else "right", va="center")
+                if not (box := label.get_window_extent()).count_overlaps(taken):
+                    taken.append(box)
+                    break
+            else:
+                label.remove()
+
+
+def _pixels(axes: Axes, places: ArrayLike) -> list[list[float]]:
+    return axes.transData.transform(places).tolist()
 
 
 def _legend(sweep: Sweep, colours: dict[str, str]) -> list[Line2D]:
