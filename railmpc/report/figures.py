@@ -61,6 +61,7 @@ def rider_figures(riders: Riders) -> list[Figure]:
         Figure("Longest wait at a refusal", riders.longest_refused_wait_min, "{:,.1f} min"),
         Figure("Highest load", riders.highest_load, "{:.1%}"),
         Figure("Mean journey", riders.journey_min, "{:,.2f} min"),
+        Figure("Mean ride", riders.ride_min, "{:,.2f} min"),
         Figure("Riders stranded", riders.stranded),
         Figure("Trips", riders.trips, better=0),
     ]
@@ -120,7 +121,7 @@ def point_figures(point: SweepPoint) -> list[Figure]:
         return []
     running = Figure("Unit-km", point.unit_km) if point.unit_km else Figure("Unit-sections", point.unit_sections or 0)
     if point.riders:
-        return [running, *rider_figures(point.riders)[:6]]
+        return [running, *rider_figures(point.riders)[:7]]
     waiting = Figure(SECTION_WAITING, point.waiting_h or 0)
     return [running, waiting, Figure(SECTION_LEFT, point.left_behind or 0)]
 

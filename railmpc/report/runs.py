@@ -6,6 +6,7 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import NDArray
 
+from mpc.riders.figures import Riders
 from mpc.simulation.decisions import holds_s
 from mpc.simulation.run import Run
 from railbase.clock import format_clock
@@ -47,7 +48,7 @@ def _run_section(name: str, run: Run, planners: list[str], *, opened: bool) -> M
         decisions_fold(run, held_s, opened=opened),
         delays_fold(run),
         *(_line_fold(run, line, held_s, opened=opened and line < OPEN_LINES) for line in lines),
-        _stations_fold(run),
+        _places_fold(run),
         fold("Depots", depot_chart(run), opened=opened, listed=True),
         fold("Steps", *steps, opened=opened, listed=True),
     )
@@ -60,15 +61,20 @@ def _line_fold(run: Run, line: int, held_s: NDArray[np.float64], *, opened: bool
     return fold(run.case.lines[line].name, *parts, opened=opened, listed=True)
 
 
-def _stations_fold(run: Run) -> Markup:
+def _places_fold(run: Run) -> Markup:
     """Only journeys tell who waited where."""
-    stations = sorted(run.riders_by("station").items(), key=lambda item: (-round(item[1].refused), -item[1].trips))
-    if not stations:
+    lines = run.riders_by("line")
+    if not lines:
         return Markup()
-    shown = {name: [f for f in rider_figures(riders) if f.label != "Mean journey"] for name, riders in stations}
-    header = ["Station", *(figure.label for figure in next(iter(shown.values())))]
-    guide = paragraph("These are the riders who boarded at each station. The most refused come first.")
-    return fold("Stations", guide, table(header, ([n, *row] for n, row in shown.items())), opened=False, listed=True)
+    stations = sorted(run.riders_by("station").items(), key=lambda item: (-round(item[1].refused), -item[1].trips))
+    guide = paragraph("These are the riders who boarded there. The stations with the most refused come first.")
+    tables = _riders_table("Line", list(lines.items())), _riders_table("Station", stations)
+    return fold("Riders by line and station", guide, *tables, opened=False, listed=True)
+
+
+def _riders_table(kind: str, places: list[tuple[str, Riders]]) -> Markup:
+    header = [kind, *(figure.label for figure in rider_figures(places[0][1])), "Unit-sections"]
+    return table(header, ([name, *rider_figures(riders), f"{riders.unit_sections:,}"] for name, riders in places))
 
 
 def _step_table(run: Run) -> Markup:
