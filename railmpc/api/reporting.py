@@ -1,5 +1,6 @@
 """Write a report on runs, comparisons and sweeps."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
@@ -95,6 +96,7 @@ def _same_day(a: Run, b: Run) -> bool:
 
 
 def _regular(run: Run) -> Run:
+    logging.getLogger("railmpc").info("Running the regular timetable on the same day, to compare with.")
     plant = Plant(run.case, run.start_s, day=run.day)
     steps = drive(Controller(run.case, Recipe("regular")), plant, len(run.steps))
     return run_so_far(plant, "regular", run.seed, run.disturbances, steps, run.actual)

@@ -16,7 +16,8 @@ from railmpc.report.page import fold, heading, paragraph, table
 LISTED = 500  # holds of one line, or delays of one run: the longest
 GUIDE = (
     "Trains that are not listed ran at their regular length. A hold is the time by which a train left later than "
-    "delays, coupling and the trains ahead forced it to, and includes any wait for units."
+    "delays, coupling and the trains ahead forced it to, and includes any wait for units. "
+    "A long train with a low load may be taking units to a depot that needs them."
 )
 
 
