@@ -2,6 +2,8 @@
 
 The last train with room before a queue builds is worth holding: whoever it picks up is spared from the whole queue.
 Holding it past full needs room, which the trains ahead make by being held too, so most trials shift a ramp of trains.
+
+With journeys any hold may pay: it evens out the gaps between trains, or picks up riders while the time can be made up.
 """
 
 from mpc.cost import call_marginal, steering_marginal
@@ -173,7 +175,8 @@ def improve_holds(
             delayed = False
             if c + 1 < end and schedule.flows[c]["left_behind"] < SOME and _fills(horizon, schedule, c + 1):
                 delayed = _delay(horizon, schedule, trial, c)
-            if steering_marginal(prices, departure_of(horizon, schedule, c), LATENESS) < 0:  # a term asks for a hold
+            asked = steering_marginal(prices, departure_of(horizon, schedule, c), LATENESS) < 0  # by a term
+            if asked or (len(horizon.riders) > 0 and horizon.calls[c]["rate"] > 0):
                 delayed |= _slide(horizon, schedule, trial, c, NUDGE * horizon.calls[c]["window_s"], ALONE)
             if schedule.times[c]["hold_s"] > 0 and not delayed:
                 _hasten(horizon, schedule, trial, c, end)
