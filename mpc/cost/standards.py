@@ -1,25 +1,38 @@
 """A price on breaking a standard. It is so high that a plan meets the standard if it can, or else comes near."""
 
 from mpc.cost.term import BOARDED, LATENESS, LEFT_BEHIND, ONE_UNIT_FEWER, ONE_UNIT_MORE, Departure, Prices, Term
+from mpc.riders.streams import TICK_S
 from railbase.compiled import inlined
 
-# The planner's riders are an estimate, so it aims at these shares of the standards.
-LOAD_MARGIN = 0.98
-WAIT_MARGIN = 0.75
+# The planner's riders are an estimate, so it aims below the standards. A held train takes a whole tick's riders or
+# none, so its load is unsure by the share of its window that half a tick is, within these bounds.
+LOAD_MARGINS = (0.02, 0.08)
+WAIT_SHARE = 0.75
 LATE_S = 10.0  # of a departure beyond the standard, which weigh as one rider beyond it
+STEEP = 0.03  # of a train's capacity: the price of crowding grows with the cube of the excess, in such steps
 
 
 @inlined
-def _crowding(prices: Prices, departure: Departure, units: int) -> float:
-    """Those left behind count too, or a shorter train would seem less crowded."""
-    room = LOAD_MARGIN * prices.max_load * units * departure.unit_capacity
-    return max(departure.boarded + departure.left_behind - room, 0.0) if prices.max_load < 1 else 0.0
+def _crowding(prices: Prices, departure: Departure, units: int) -> tuple[float, float]:
+    """What the riders beyond `max_load` weigh, and one more of them. It rises steeply, so that the worst is least.
+
+    Those left behind count too, or a shorter train would seem less crowded.
+    """
+    if prices.max_load >= 1:
+        return 0.0, 0.0
+    margin = min(LOAD_MARGINS[0] + TICK_S / 2 / max(departure.window_s, 1.0), LOAD_MARGINS[1])
+    capacity = units * departure.unit_capacity
+    over = departure.boarded + departure.left_behind - (1 - margin) * prices.max_load * capacity
+    if over <= 0:
+        return 0.0, 0.0
+    steps = over / capacity / STEEP
+    return departure.unit_capacity * STEEP * steps**3, 3 * steps**2 / units
 
 
 @inlined
 def _overdue(prices: Prices, departure: Departure) -> float:
     """Those left behind who came too long ago."""
-    return max(departure.left_behind - WAIT_MARGIN * prices.max_wait_s * departure.arrival_rate, 0.0)
+    return max(departure.left_behind - WAIT_SHARE * prices.max_wait_s * departure.arrival_rate, 0.0)
 
 
 @inlined
@@ -28,21 +41,20 @@ def cost(prices: Prices, departure: Departure) -> float:
     if not prices.breach_price:
         return 0.0
     late = max(min(departure.late_s, departure.window_s) - prices.punctual_s, 0.0) / LATE_S
-    return prices.breach_price * (_crowding(prices, departure, departure.units) + _overdue(prices, departure) + late)
+    return prices.breach_price * (_crowding(prices, departure, departure.units)[0] + _overdue(prices, departure) + late)
 
 
 @inlined
 def marginal(prices: Prices, departure: Departure, of: int) -> float:
-    """The cost is linear wherever it is not zero."""
+    """The slope of `cost`."""
     if not prices.breach_price:
         return 0.0
-    crowding = _crowding(prices, departure, departure.units)
+    crowding, one_more = _crowding(prices, departure, departure.units)
     if of in (ONE_UNIT_MORE, ONE_UNIT_FEWER):
-        units = departure.units + (1 if of == ONE_UNIT_MORE else -1)
-        return prices.breach_price * (_crowding(prices, departure, units) - crowding)
+        units = max(departure.units + (1 if of == ONE_UNIT_MORE else -1), 1)
+        return prices.breach_price * (_crowding(prices, departure, units)[0] - crowding)
     if of in (BOARDED, LEFT_BEHIND):
-        overdue = of == LEFT_BEHIND and _overdue(prices, departure) > 0
-        return prices.breach_price * (1.0 * (crowding > 0) + 1.0 * overdue)
+        return prices.breach_price * (one_more + (of == LEFT_BEHIND and _overdue(prices, departure) > 0))
     if of == LATENESS and prices.punctual_s < departure.late_s < departure.window_s:
         return prices.breach_price / LATE_S
     return 0.0

@@ -30,7 +30,8 @@ class Departure(NamedTuple):
         leaving_share: With journeys, the share of `boarded` who get off at the next stop. Otherwise 1.
         next_train_s: With journeys, how long those left behind wait for a train that goes their way. Otherwise 0.
         arrival_rate: With journeys, the riders a second who have lately come to the platform. Otherwise 0.
-        caught_s: With journeys, the seconds gained by those who came after `planned_s`, if it takes them. Otherwise 0.
+        caught_s: With journeys, the seconds gained by those who came after `planned_s`, less those lost by riders
+            whose connection it breaks. Otherwise 0.
     """
 
     line: int

@@ -77,12 +77,14 @@ def depart(
     next_train_s = arrival_rate = 0.0
     if len(horizon.riders):
         rider = horizon.riders[c]
-        waiting = max(waiting + rider["inflow"], 0.0)
+        waiting = max(waiting + rider["inflow"], 0.0) + rider["catching"] * (late_s > rider["catch_s"])
         leaving_share = rider["leaving_share"]
         next_train_s = rider["next_s"]
         arrival_rate = rider["rate"]
         if next_train_s < call["window_s"]:  # another line would have taken them sooner
             caught_s *= next_train_s / call["window_s"]
+        if late_s > rider["break_s"]:
+            caught_s -= rider["breaking"]
     else:
         caught_s = 0.0
     boarded, left_behind = board(waiting, units, call["unit_capacity"])

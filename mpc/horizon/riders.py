@@ -12,18 +12,21 @@ from numpy.typing import NDArray
 
 from mpc.horizon.day import DayLayout
 from mpc.horizon.layout import RIDER, Horizon
+from mpc.horizon.outlook import outlook_of
 from mpc.railway.boarding import LEAST_WINDOW_S, come_by
 from mpc.railway.case import Case
 from mpc.railway.network import NONE, TRANSFER
 from mpc.railway.standards import Standards
 from mpc.railway.state import COUNT_S, State
+from mpc.riders.connections import find_connections, soonest
 from mpc.riders.days import with_room_for_all
 from mpc.riders.prices import HOUR_S, Tariff, tariff_of
 from mpc.riders.queues import NOBODY
 from railbase.compiled import kernel
 
-LATELY_S = 1800  # over which the rate at which riders come to a platform is taken
+LATELY_S = 1800  # over which the rate at which riders come to a platform is taken, unless a standard has its own
 LEAST_RATE = 0.01  # riders a second
+MISSED_S = 300.0  # what a broken connection is taken to cost a rider
 BREACH_SECTIONS = 30  # a rider beyond a standard weighs as much as a unit over so many sections, and an hour of theirs
 
 
@@ -45,20 +48,37 @@ class RiderLayout(DayLayout):
         self._others = joined - np.where(ahead == NONE, 0, self._street[ahead])
         self._changing = joined - (rides["entered"] - np.minimum(rides["stranded"], rides["entered"])).clip(0, joined)
         self._entered = joined - self._changing
-        self._rates = _rates(events, joined)
+        standards = case.standards or Standards()
+        self._rates = _rates(events, joined, max(standards.max_refused_wait_s or LATELY_S, 1))
         self._slots = (events["planned_s"] // COUNT_S).astype(np.intp)
         self._by_section = forecast
         self._factors = np.ones(len(events))
 
         tariff = tariff_of(case)
-        super().__init__(_for_planning(case, tariff, self._stays), self._street)
+        connections = find_connections(case, rides)
+        # A state must still have the source's load when the target is to leave.
+        oldest = outlook_of(case.network).events["lookback"][connections["target"]]
+        links = connections[(connections["target"] != NONE) & (connections["source"] >= oldest)]
+        self._linked = np.bincount(links["target"], links["riders"], len(events))
+        transfers = _transfers(events, self._stays, links, rides["aboard"])
+        super().__init__(_for_planning(case, tariff, transfers), self._street)
         self.case = case
         riders = np.zeros(len(events), RIDER)
         onward = events["next"]
         riders["leaving_share"][self.position] = np.where(onward == NONE, 1, 1 - self._stays[onward])
         next_s = np.where(joined > NOBODY, rides["next_s"] / np.maximum(joined, NOBODY), events["window_s"])
         riders["next_s"][self.position] = np.maximum(next_s, 1)
-        self._dawn = self._dawn._replace(riders=riders, **_promises(case.standards or Standards(), tariff))
+        for call, limit, count in ("missed", "catch_s", "catching"), ("source", "break_s", "breaking"):
+            riders[limit][self.position], riders[count][self.position] = soonest(connections, call, limit, len(events))
+        # Those who miss a train crowd the next, which the evaluator does not follow. So `max_load` rules that out.
+        promises = _promises(standards, tariff)
+        limited = promises["max_load"] < 1
+        riders["breaking"] *= promises["breach_price"] / max(tariff.rider_weight, NOBODY) if limited else MISSED_S
+        feeds = self._dawn.transfers[np.argsort(self._dawn.transfers["source"], kind="stable")]
+        riders["feeds_from"], riders["feeds_to"] = (
+            feeds["source"].searchsorted(np.arange(len(events)), side) for side in ("left", "right")
+        )
+        self._dawn = self._dawn._replace(riders=riders, feeds=feeds, **promises)
         self._loads = np.empty(len(events))
         self._count_riders()
 
@@ -89,25 +109,33 @@ class RiderLayout(DayLayout):
         factors = self._factors
         entered = np.bincount(self._slots, self._entered) + NOBODY
         overall = (np.bincount(self._slots, self._entered * factors) + NOBODY) / entered
-        inflow = (self._others - self._changing) * factors + self._changing * overall[np.maximum(self._slots - 1, 0)]
+        overall = overall[np.maximum(self._slots - 1, 0)]
+        inflow = (self._others - self._changing) * factors + self._changing * overall
         ahead = events["ahead"]
         _add_up_loads(events, inflow + np.where(ahead == NONE, 0, self.forecast[ahead]), self._stays, self._loads)
         riders = self._dawn.riders
-        riders["inflow"][self.position] = inflow
+        riders["inflow"][self.position] = inflow - self._linked * overall
         riders["load"][self.position] = self._loads
         riders["rate"][self.position] = np.maximum(self._rates * factors, LEAST_RATE)
 
 
-def _for_planning(case: Case, tariff: Tariff, stays: NDArray[np.float64]) -> Case:
-    """The case as the evaluator should see it: those who stay aboard are a transfer from the train's previous call."""
+def _transfers(
+    events: NDArray[Any], stays: NDArray[np.float64], links: NDArray[Any], aboard: NDArray[np.float64]
+) -> NDArray[Any]:
+    """Those who change lines, and those who stay aboard as a transfer from the train's own previous call."""
+    through = np.flatnonzero(stays > 0)
+    transfers = np.zeros(len(through) + len(links), TRANSFER)
+    transfers["source"] = np.append(events["previous"][through], links["source"])
+    transfers["target"] = np.append(through, links["target"])
+    transfers["rate"] = np.append(stays[through], links["riders"] / aboard[links["source"]])
+    return transfers[np.argsort(transfers["target"], kind="stable")]
+
+
+def _for_planning(case: Case, tariff: Tariff, transfers: NDArray[Any]) -> Case:
+    """The case as the evaluator should see it."""
     network = case.network
     events = network.events.copy()
     events["energy"] = tariff.running
-    through = np.flatnonzero(stays > 0)
-    transfers = np.zeros(len(through), TRANSFER)
-    transfers["source"] = events["previous"][through]
-    transfers["target"] = through
-    transfers["rate"] = stays[through]
     weights = {"passenger_weight": tariff.rider_weight, "cost_weight": tariff.running_weight}
     planning = case.model_copy(update={"control": case.control.model_copy(update=weights)})
     vars(planning)["network"] = replace(network, events=events, transfers=transfers)
@@ -126,15 +154,15 @@ def _promises(standards: Standards, tariff: Tariff) -> dict[str, Any]:
     return limits | {"breach_price": price if any(value is not None for value in stated.values()) else 0.0}
 
 
-def _rates(events: NDArray[Any], joined: NDArray[np.float64]) -> NDArray[np.float64]:
+def _rates(events: NDArray[Any], joined: NDArray[np.float64], lately_s: float) -> NDArray[np.float64]:
     """For each event, the riders a second who came for it and for the trains of its queue shortly before."""
     order = np.argsort(events["queue"], kind="stable")
     planned_s = events["planned_s"][order]
-    keys = events["queue"][order] * (planned_s.max() + 2 * LATELY_S) + planned_s
-    since = keys.searchsorted(keys - LATELY_S, "right")
+    keys = events["queue"][order] * (planned_s.max() + 2 * lately_s) + planned_s
+    since = keys.searchsorted(keys - lately_s, "right")
     totals = np.append(0, joined[order].cumsum())
     ahead = events["ahead"][order[since]]
-    from_s = np.where(ahead == NONE, planned_s - LATELY_S, events["planned_s"][ahead])
+    from_s = np.where(ahead == NONE, planned_s - lately_s, events["planned_s"][ahead])
     rates = np.empty(len(events))
     rates[order] = (totals[1:] - totals[since]) / np.maximum(planned_s - from_s, 1)
     return rates

@@ -22,9 +22,9 @@ FIRST_LUMPS = 4096
 
 RIDE = record(
     "lump",  # the first of those who will get off here to change
-    # Riders: who get off, who board, who of those came from the street, who are aboard as it leaves, for whom it has
-    # no room, who of those meet that for the first time, and whom it is the last train for and does not take.
-    "alighting joined entered aboard left_behind refused stranded "
+    # Riders: who get off, who of those change trains, who board, who of those came from the street, who are aboard as
+    # it leaves, for whom it has no room, who of those meet that for the first time, and who have no later train.
+    "alighting changing joined entered aboard left_behind refused stranded "
     # How long the first of those left behind had waited. The sums, over those who board or are stranded, of the time
     # on this platform, on this train, and on the way to the next.
     "longest_s wait_s ride_s change_s "
@@ -217,6 +217,7 @@ def _seat(queues: Queues, trains: _Trains, e: int, off: int, stream: Any) -> Non
         lump["riders"] = riders
         lump["next"] = trains.rides[off]["lump"]
         trains.rides[off]["lump"] = k
+        trains.rides[off]["changing"] += riders
     trains.rides[off]["alighting"] += riders
     ride["joined"] += riders
     ride["ride_s"] += riders * ride_s

@@ -32,6 +32,7 @@ def new_trial(horizon: Horizon) -> Trial:
         touched=np.zeros(len(horizon.queues), np.int32),
         counts=np.zeros(1, COUNTS),
         saved=np.empty(2 * len(horizon.riders), SAVED),
+        fed=np.zeros(len(horizon.riders)),
     )
 
 

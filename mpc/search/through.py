@@ -1,4 +1,4 @@
-"""What a trial costs with journeys, where a change at one stop is felt at every later stop of the same train.
+"""What a trial costs with journeys, where a change at one stop is felt at every later stop, and on other lines.
 
 A first-order estimate would count a rider who finds no room once for each section of their ride. So the change is
 followed from queue to queue, and the flows are put back afterwards.
@@ -13,11 +13,11 @@ from mpc.cost import call_cost
 from mpc.evaluator.flows import depart, prices_of, queue_behind
 from mpc.evaluator.schedule import Schedule
 from mpc.horizon.layout import Horizon
-from mpc.railway.network import NONE
 from railbase.compiled import kernel
 from railbase.records import record
 
 SAME = 1e-3  # riders: a smaller difference is not followed
+FEW = 0.5  # the same, onto another line
 SAVED = record("call", "queue overlap_s transfers boarded left_behind cost")
 
 
@@ -29,11 +29,13 @@ def follow_riders(
     touched: NDArray[np.int32],
     count: int,
     saved: NDArray[Any],
+    fed: NDArray[np.float64],
     keep: bool,
 ) -> float:
     """What the calls of `count` touched queues, and all that they bear on, add to the cost.
 
-    `touched` serves as a ring of the queues that are still to be done. It is infinite if `saved` runs out.
+    `touched` serves as a ring of the queues that are still to be done, and `fed` has the riders who are to be added
+    to each call's transfers; it is all zeros before and after. The cost is infinite if `saved` runs out.
     """
     prices = prices_of(horizon, schedule)
     total = 0.0
@@ -52,25 +54,32 @@ def follow_riders(
             flow = schedule.flows[c]
             if not keep and done >= len(saved):
                 total = np.inf
-                break
+                fed[c] = 0.0
+                continue
             if not keep:
                 _copy(flow, saved[done])
                 saved[done]["call"] = c
             done += 1
-            transfers = 0.0
-            for k in range(call["transfers_from"], call["transfers_to"]):
-                transfers += horizon.transfers[k]["rate"] * schedule.flows[horizon.transfers[k]["source"]]["boarded"]
+            transfers = flow["transfers"] + fed[c]
+            fed[c] = 0.0
             late_s = schedule.times[c]["late_s"]
             departure = depart(horizon, c, schedule.units[call["leg"]], late_s, queue, overlap_s, transfers)
-            if call["next"] != NONE and abs(departure.boarded - flow["boarded"]) > SAME:
-                onward = horizon.calls[call["next"]]["queue"]
+            for k in range(horizon.riders[c]["feeds_from"], horizon.riders[c]["feeds_to"]):
+                target = horizon.feeds[k]["target"]
+                more = horizon.feeds[k]["rate"] * (departure.boarded - flow["boarded"])
+                if abs(more) <= (SAME if target == call["next"] else FEW):
+                    continue
+                onward = horizon.calls[target]["queue"]
+                if target < horizon.queues[onward]["first"]:  # it has left
+                    continue
+                fed[target] += more
                 extent = extents[onward]
                 if extent["stop"] == 0:
                     touched[count % len(touched)] = onward
                     count += 1
-                    extent["first"] = call["next"]
-                extent["first"] = min(extent["first"], call["next"])
-                extent["stop"] = max(extent["stop"], call["next"] + 1)
+                    extent["first"] = target
+                extent["first"] = min(extent["first"], target)
+                extent["stop"] = max(extent["stop"], target + 1)
             cost = call_cost(prices, departure)
             total += cost - flow["cost"]
             flow["queue"] = queue

@@ -47,6 +47,7 @@ class Trial(NamedTuple):
     touched: NDArray[np.int32]  # queues
     counts: NDArray[Any]  # one COUNTS
     saved: NDArray[Any]  # of SAVED: the flows that a trial with journeys must put back
+    fed: NDArray[np.float64]  # per call, with journeys
 
 
 @kernel
@@ -122,7 +123,7 @@ def _mark_touched(horizon: Horizon, schedule: Schedule, trial: Trial) -> float:
 def cost_change(horizon: Horizon, schedule: Schedule, trial: Trial, keep: bool) -> float:
     """What the trial adds to the cost: exact in the queues that it touches, and to first order through transfers.
 
-    With journeys it is exact along each train too.
+    With journeys it follows the transfers too.
     It is infinite if the trial reaches past the calls that were carried, or adds more lateness than there is to spare.
     If `keep`, the trial becomes the schedule.
     """
@@ -134,7 +135,8 @@ def cost_change(horizon: Horizon, schedule: Schedule, trial: Trial, keep: bool) 
     for entry in trial.changes[: counts["changes"]]:
         total += entry["cost"]
     if len(horizon.riders):
-        total += follow_riders(horizon, schedule, trial.extents, trial.touched, counts["touched"], trial.saved, keep)
+        queues = counts["touched"]
+        total += follow_riders(horizon, schedule, trial.extents, trial.touched, queues, trial.saved, trial.fed, keep)
         counts["touched"] = 0
     for touched in trial.touched[: counts["touched"]]:
         extent = trial.extents[touched]
