@@ -30,9 +30,9 @@ def main(
     """The costs are measured on every core, and then the times on one."""
     work = work or Path("out", "benchmark", shipped_ensemble().fingerprint[:8] + "-short" * short)
     groups = {
-        "unseen": [load_case(name) for name in cases or []],
+        "unseen": [load_case(name).without_journeys() for name in cases or []],
         "generated": days.fresh_networks(2 if short else 12),
-        "tuned": [load_case(name) for name in tuned or ["three-lines"]],
+        "tuned": [load_case(name).without_journeys() for name in tuned or ["three-lines"]],
     }
     every = [case for group in groups.values() for case in group]
     with open_executor(None) as executor:

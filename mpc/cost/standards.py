@@ -9,7 +9,7 @@ from railbase.compiled import inlined
 LOAD_MARGINS = (0.02, 0.08)
 WAIT_SHARE = 0.75
 LATE_S = 10.0  # of a departure beyond the standard, which weigh as one rider beyond it
-STEEP = 0.03  # of a train's capacity: the price of crowding grows with the cube of the excess, in such steps
+STEEP = 0.03  # of a train's capacity: crowding also costs the cube of its excess, counted in such steps
 
 
 @inlined
@@ -26,7 +26,7 @@ def _crowding(prices: Prices, departure: Departure, units: int) -> tuple[float, 
     if over <= 0:
         return 0.0, 0.0
     steps = over / capacity / STEEP
-    return departure.unit_capacity * STEEP * steps**3, 3 * steps**2 / units
+    return over + departure.unit_capacity * STEEP * steps**3, 1 + 3 * steps**2 / units
 
 
 @inlined

@@ -118,7 +118,7 @@ def test_an_interrupted_comparison_goes_on_where_it_stopped(run, monkeypatch):
         ("train line --method fifo --out x", "cannot be trained"),
         ("train line line --method ddqn --out x", "2 corridors"),
         ("train line --out line", "is a folder"),
-        ("compare line --scenarios 0 --out x", "1 or more"),
+        ("compare line --scenarios 0 --out x", "from 1 to"),
         ("compare line --solver ipopt --out x", "highs"),
     ],
 )

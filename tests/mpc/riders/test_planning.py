@@ -41,8 +41,8 @@ def day_problem(case, state):
 def test_the_marginals_with_journeys_are_the_slopes_of_the_cost(of, field):
     prices = Prices(0.0, 1.0, 0.004, 0, 0.003, 0.9, 100.0, 20.0, 7.0)
     full = Departure(0, 1, 28800.0, 240.0, 400.0, 2, 30.0, 900.0, 800.0, 150.0, 0.0, 0.0, 0.3, 480.0, 1.5, 900.0)
-    less, more = (full._replace(**{field: getattr(full, field) + step}) for step in (-0.5, 0.5))
-    slope = cost.call_cost(prices, more) - cost.call_cost(prices, less)
+    less, more = (full._replace(**{field: getattr(full, field) + step}) for step in (-0.01, 0.01))
+    slope = (cost.call_cost(prices, more) - cost.call_cost(prices, less)) / 0.02
     assert cost.call_marginal(prices, full, of) == pytest.approx(slope) and slope > 0
 
 
@@ -115,7 +115,7 @@ def test_a_standard_out_of_reach_is_named_and_missed_by_little(roomy, caplog):
     run = day(case)
     assert "`max_load` is out of reach" in caplog.text
     (verdict,) = run.standards
-    assert not verdict.met and verdict.reached == pytest.approx(1.2 * 2 / 4, abs=0.02)
+    assert not verdict.met and 0.55 < verdict.reached < 1.2 * 2 / 4 + 0.01  # the longest trains, if on time
     assert "fallback" not in {step.source for step in run.steps}
 
 

@@ -40,7 +40,7 @@ def test_one_command_maps_the_case_the_delays_and_the_surges(tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     demand = shutil.copytree(EXAMPLES / "tiny", tmp_path / "case") / "red.csv"
     demand.write_text(demand.read_text().replace("TimeSlot", "Zeit"))
-    (tmp_path / "delays.csv").write_text("line,Ort,Zeit,delay_s\nRed,Aster,07:05,600\n")
+    (tmp_path / "delays.csv").write_text("line,Ort,towards,Zeit,delay_s\nRed,Aster,Birch,07:05,600\n")
     (tmp_path / "surges.csv").write_text("start,end,factor,Ort\n06:00,06:30,2,Aster\n")
     command = (
         "simulate case --approach regular --start 07:00 --steps 6 --delays delays.csv --surges surges.csv --out run"
