@@ -13,7 +13,10 @@ from mpc.evaluator import flows
 from mpc.evaluator.changes import commit, set_hold
 from mpc.evaluator.timing import VALID, settle
 from mpc.horizon.riders import RiderLayout
+from mpc.railway.network import NONE
 from mpc.railway.synthetic import random_case
+from mpc.riders.connections import find_connections
+from mpc.riders.days import with_room_for_all
 from mpc.search import trials
 from mpc.search.spans import new_trial
 from mpc.simulation.measured import expected_day
@@ -117,6 +120,27 @@ def test_a_standard_out_of_reach_is_named_and_missed_by_little(roomy, caplog):
     (verdict,) = run.standards
     assert not verdict.met and 0.55 < verdict.reached < 1.2 * 2 / 4 + 0.01  # the longest trains, if on time
     assert "fallback" not in {step.source for step in run.steps}
+
+
+def test_with_changes_of_line_the_worst_load_is_that_of_the_longest_trains():
+    harbour = railmpc.load_case("harbour")
+    case = harbour.model_copy(update={"standards": harbour.standards.model_copy(update={"max_load": 0.7})})
+    events = case.network.events
+    least = (with_room_for_all(case, case.journeys)["aboard"] / events["max_units"] / events["unit_capacity"]).max()
+    assert least > 0.7 and railmpc.simulate(case, whole_day=True).riders.highest_load < least + 0.03
+
+
+def test_a_connection_is_the_first_train_that_those_who_change_can_reach():
+    case = railmpc.load_case("harbour")
+    events, rides = case.network.events, with_room_for_all(case, case.journeys)
+    rows = find_connections(case, rides)
+    rows = rows[(rows["target"] != NONE) & (rows["missed"] != NONE)]
+    arrival, missed, target = events[events["next"][rows["source"]]], events[rows["missed"]], events[rows["target"]]
+    ready_s = arrival["planned_arrival_s"] + np.array([line.transfer_s for line in case.lines])[arrival["line"]]
+    assert (arrival["station"] == target["station"]).all() and (arrival["line"] != target["line"]).all()
+    assert (missed["planned_s"] < ready_s).all() and (ready_s <= target["planned_s"]).all()
+    assert (missed["planned_s"] + missed["window_s"] == target["planned_s"]).all()
+    assert 0.8 < rows["riders"].sum() / rides["changing"].sum() < 1.05
 
 
 @pytest.mark.parametrize("seed", range(6))
