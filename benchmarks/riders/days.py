@@ -1,6 +1,7 @@
 """What journeys change: for the riders over a whole day, and for the time of a step and of the plant."""
 
 import json
+import os
 import subprocess
 import sys
 from dataclasses import asdict, replace
@@ -20,7 +21,7 @@ from railmpc.files.run.setup import RunSettings
 ROUNDS = 3  # in which the rivals take turns
 
 
-def riders_days(case: Case, replay: Path | None) -> dict[str, dict[str, Any]]:
+def riders_days(case: Case, replay: Path) -> dict[str, dict[str, Any]]:
     """Each approach's cost and riders. `replay` is another program that counts them: see `_replayed`."""
     by_section = railmpc.simulate(case.without_journeys(), whole_day=True)
     runs = {
@@ -34,14 +35,14 @@ def riders_days(case: Case, replay: Path | None) -> dict[str, dict[str, Any]]:
     for name, run in runs.items():
         assert run.riders
         found[name] = {"cost": run.cost, "met": all(verdict.met for verdict in run.standards), **asdict(run.riders)}
-        if replay and name in ("regular", "learned"):
+        if name in ("regular", "learned"):
             theirs = _replayed(run, replay)[0]
             shared = theirs.keys() & found[name].keys()
             found[name]["apart"] = max(abs(found[name][key] - theirs[key]) / max(theirs[key], 1) for key in shared)
     return found
 
 
-def riders_times(case: Case, replay: Path | None) -> dict[str, float]:
+def riders_times(case: Case, replay: Path) -> dict[str, float]:
     """Medians over the rounds: of a step with journeys and without, and of the plant's whole day and the replay's."""
     rounds = []
     for _ in range(ROUNDS):
@@ -52,8 +53,23 @@ def riders_times(case: Case, replay: Path | None) -> dict[str, float]:
         began = perf_counter()
         replace(run)  # which carries the riders through the day again, and with room for all
         found["carrying_s"] = perf_counter() - began
-        rounds.append(found | ({"replay_s": _replayed(run, replay)[1]} if replay else {}))
+        rounds.append(found | {"replay_s": _replayed(run, replay)[1]})
     return {key: float(np.median([one[key] for one in rounds])) for key in rounds[0]}
+
+
+def commands_on(case: Path) -> dict[str, dict[str, float]]:
+    """The time and the peak memory of simulating a whole day, and of verifying it. Either must succeed."""
+    found = {}
+    with TemporaryDirectory() as run:
+        for command, *arguments in ["simulate", "--whole-day", "--out", run], ["verify", run]:
+            began = perf_counter()
+            child = subprocess.Popen([sys.executable, "-m", "railmpc", command, case, *arguments])
+            _, status, usage = os.wait4(child.pid, 0)
+            child.returncode = os.waitstatus_to_exitcode(status)
+            if child.returncode:
+                raise subprocess.CalledProcessError(child.returncode, child.args)
+            found[command] = {"wall_s": perf_counter() - began, "peak_mb": usage.ru_maxrss / 1024}
+    return found
 
 
 def _timed_day(case: Case) -> tuple[float, list[float], railmpc.Run]:
