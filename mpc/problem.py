@@ -64,7 +64,7 @@ class Problem:
         self.state = state
         self.horizon = horizon
         self.schedule: Schedule = new_schedule(horizon, earlier)
-        self.schedule.tally["late_price"] = late_price(case, horizon.passenger_weight)
+        self.schedule.tally["late_price"] = late_price(case, horizon.passenger_weight, len(horizon.riders) > 0)
         self.schedule.tally["own_terms"] = own_terms
         self.pending = int((horizon.queues["stop"] - horizon.queues["first"]).sum())  # calls
         self._excused: NDArray[np.bool_] | None = None

@@ -38,8 +38,13 @@ def riders_days(case: Case, replay: Path) -> dict[str, dict[str, Any]]:
         if name in ("regular", "learned"):
             theirs = _replayed(run, replay)[0]
             shared = theirs.keys() & found[name].keys()
-            found[name]["apart"] = max(abs(found[name][key] - theirs[key]) / max(theirs[key], 1) for key in shared)
+            found[name]["apart"] = max(_apart(found[name][key], theirs[key]) for key in shared)
     return found
+
+
+def _apart(ours: float, printed: float) -> float:
+    """As a share, once ours is rounded as the other figure was."""
+    return abs(round(ours, len(str(printed).partition(".")[2])) - printed) / max(printed, 1)
 
 
 def riders_times(case: Case, replay: Path) -> dict[str, float]:

@@ -7,15 +7,16 @@ from railbase.compiled import inlined
 
 TIE_BREAK = 1e-4  # per second, unweighted: of two plans that cost the same, the more punctual wins
 LATE_LOAD = 0.1  # the search charges a second of lateness as if this share of a unit's load waited
+LATE_LOAD_WITH_JOURNEYS = 0.002  # whose cost counts those aboard, so this is only a base for the price to rise from
 
 # Where holds pay all day, that is not enough to keep the timetable, and the search keeps the mean lateness within this.
 TOLERATED_S = 27.0
 
 
-def late_price(case: Case, passenger_weight: float) -> float:
+def late_price(case: Case, passenger_weight: float, journeys: bool) -> float:
     """What the search adds to the cost for each second that a call is late."""
     capacity = sum(line.unit_capacity for line in case.lines) / len(case.lines)
-    return LATE_LOAD * capacity * passenger_weight + TIE_BREAK
+    return (LATE_LOAD_WITH_JOURNEYS if journeys else LATE_LOAD) * capacity * passenger_weight + TIE_BREAK
 
 
 @inlined

@@ -1,7 +1,8 @@
 """The riders' time with journeys, beyond what the punctual timetable with room for all would take.
 
-A rider loses the lateness of the train on which they arrive, and the time to the next train for each that leaves them
-behind. One who catches a train only because it is late gains that time.
+A rider loses the time to the next train for each that leaves them behind, and gains it by catching one that is late.
+They also lose their train's lateness where they get on or where they get off, whichever is more. One call cannot tell
+which, so both are charged. That is right for a hold that is soon made up, and twice too much for a lasting delay.
 """
 
 from mpc.cost.term import BOARDED, LATENESS, LEFT_BEHIND, Departure, Prices, Term
@@ -21,9 +22,9 @@ def cost(prices: Prices, departure: Departure) -> float:
     """The weighted time of one call."""
     if not prices.rider_weight:
         return 0.0
-    aboard_s = departure.boarded * departure.leaving_share * departure.late_s
+    late_s = (departure.joined + departure.boarded * departure.leaving_share) * departure.late_s
     left_s = departure.left_behind * departure.next_train_s * _weight(departure, 0.5)
-    return prices.rider_weight * (aboard_s + left_s - departure.caught_s)
+    return prices.rider_weight * (late_s + left_s - departure.caught_s)
 
 
 @inlined
@@ -36,7 +37,7 @@ def marginal(prices: Prices, departure: Departure, of: int) -> float:
     if of == BOARDED:
         return prices.rider_weight * departure.leaving_share * departure.late_s
     if of == LATENESS:
-        return prices.rider_weight * departure.boarded * departure.leaving_share
+        return prices.rider_weight * (departure.joined + departure.boarded * departure.leaving_share)
     return 0.0
 
 

@@ -32,6 +32,7 @@ class Departure(NamedTuple):
         arrival_rate: With journeys, the riders a second who have lately come to the platform. Otherwise 0.
         caught_s: With journeys, the seconds gained by those who came after `planned_s`, less those lost by riders
             whose connection it breaks. Otherwise 0.
+        joined: With journeys, those of `boarded` who get on here. Otherwise 0.
     """
 
     line: int
@@ -50,6 +51,7 @@ class Departure(NamedTuple):
     next_train_s: float = 0.0
     arrival_rate: float = 0.0
     caught_s: float = 0.0
+    joined: float = 0.0
 
 
 class Prices(NamedTuple):
@@ -128,6 +130,7 @@ def by_differences(cost: CallCost) -> CallMarginal:
             next_train_s=at.next_train_s,
             arrival_rate=at.arrival_rate,
             caught_s=at.caught_s,
+            joined=at.joined,
         )
         return cost(prices, other) - cost(prices, at)
 

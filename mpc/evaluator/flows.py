@@ -75,9 +75,11 @@ def depart(
     waiting = queue + call["inflow"] + transfers + come
     leaving_share = 1.0
     next_train_s = arrival_rate = 0.0
+    through = inf
     if len(horizon.riders):
         rider = horizon.riders[c]
         waiting = max(waiting + rider["inflow"], 0.0) + rider["catching"] * (late_s > rider["catch_s"])
+        through = max(transfers - rider["changing"], 0.0)
         leaving_share = rider["leaving_share"]
         next_train_s = rider["next_s"]
         arrival_rate = rider["rate"]
@@ -105,6 +107,7 @@ def depart(
         next_train_s=next_train_s,
         arrival_rate=arrival_rate,
         caught_s=caught_s,
+        joined=max(boarded - through, 0.0),
     )
 
 

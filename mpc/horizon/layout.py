@@ -43,11 +43,14 @@ FEED = record("source target", "rate")
 # From call `quiet` on, the state forces no lateness by itself.
 QUEUE = record("first stop quiet", "overlap_s come closes_s gives_way_until_s")
 
-# With journeys, beside each call. `inflow` adds to the call's own. `load` is who would be aboard with room for all. The
-# next three are `Departure`'s `leaving_share`, `next_train_s` and `arrival_rate`. If it is later than `catch_s`, it
-# takes `catching` riders from another line who would have missed it. If it is later than `break_s`, its own riders lose
-# `breaking` seconds by a missed connection. Its rows of `Horizon.feeds` are from `feeds_from` to `feeds_to`.
-RIDER = record("feeds_from feeds_to", "inflow load leaving_share next_s rate catch_s catching break_s breaking")
+# With journeys, beside each call. `inflow` adds to the call's own. `changing` of its transfers come from other lines.
+# `load` is who would be aboard with room for all. The next three are `Departure`'s `leaving_share`, `next_train_s` and
+# `arrival_rate`. If it is later than `catch_s`, it takes `catching` riders from another line who would have missed it.
+# If it is later than `break_s`, its own riders lose `breaking` seconds by a missed connection. Its rows of
+# `Horizon.feeds` are from `feeds_from` to `feeds_to`.
+RIDER = record(
+    "feeds_from feeds_to", "inflow changing load leaving_share next_s rate catch_s catching break_s breaking"
+)
 
 STRETCH = record("queue first stop", "")  # successive calls of one queue
 

@@ -115,6 +115,7 @@ class RiderLayout(DayLayout):
         _add_up_loads(events, inflow + np.where(ahead == NONE, 0, self.forecast[ahead]), self._stays, self._loads)
         riders = self._dawn.riders
         riders["inflow"][self.position] = inflow - self._linked * overall
+        riders["changing"][self.position] = self._linked * overall
         riders["load"][self.position] = self._loads
         riders["rate"][self.position] = np.maximum(self._rates * factors, LEAST_RATE)
 

@@ -52,7 +52,8 @@ class Crowd:
     """All the riders of one day, as far as the trains have been run.
 
     A call is answerable for the wait of those for whom it is the first train, for the further wait of those whom it
-    leaves behind, and for what its riders' time aboard exceeds the quickest ride by.
+    leaves behind, and for what its riders' time aboard exceeds the quickest ride by. No ride counts as shorter than
+    planned, or it would pay to hold every train and then use up the time that the timetable keeps for delays.
 
     Attributes:
         rides: A row of RIDE for each event.
@@ -204,9 +205,10 @@ def _seat(queues: Queues, trains: _Trains, e: int, off: int, stream: Any) -> Non
     """Put those whom a call has taken of a stream aboard. Where their arrival is not known, the ride is as planned."""
     ride = trains.rides[e]
     riders = stream["taken"]
+    planned_s = trains.events[off]["planned_arrival_s"] - trains.events[e]["planned_s"]
     ride_s = trains.arrival_s[off] - trains.departure_s[e]
     if np.isnan(ride_s):
-        ride_s = trains.events[off]["planned_arrival_s"] - trains.events[e]["planned_s"]
+        ride_s = planned_s
     change_s = stream["walk_s"]
     if stream["onward"] != NONE:
         change_s += trains.transfer_s[trains.events[e]["line"]]
@@ -222,7 +224,7 @@ def _seat(queues: Queues, trains: _Trains, e: int, off: int, stream: Any) -> Non
     ride["joined"] += riders
     ride["ride_s"] += riders * ride_s
     ride["change_s"] += riders * change_s
-    ride["spent_s"] += riders * (ride_s - stream["ride_s"])
+    ride["spent_s"] += riders * (max(ride_s, planned_s) - stream["ride_s"])
 
 
 @kernel

@@ -3,7 +3,7 @@
 The last train with room before a queue builds is worth holding: whoever it picks up is spared from the whole queue.
 Holding it past full needs room, which the trains ahead make by being held too, so most trials shift a ramp of trains.
 
-With journeys any hold may pay: it evens out the gaps between trains, or picks up riders while the time can be made up.
+With journeys any hold may pay, as it can even out the gaps between trains.
 """
 
 from mpc.cost import call_marginal, steering_marginal

@@ -177,7 +177,8 @@ class Search:
 
     def _run_at(self, rise: float) -> None:
         problem = self.problem
-        problem.schedule.tally["late_price"] = rise * late_price(problem.case, problem.horizon.passenger_weight)
+        base = late_price(problem.case, problem.horizon.passenger_weight, len(problem.horizon.riders) > 0)
+        problem.schedule.tally["late_price"] = rise * base
         self.take_up()
         self.run(AT_A_NEW_PRICE)
 

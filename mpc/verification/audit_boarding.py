@@ -217,7 +217,7 @@ def _ride(
     station = calls[off]["station"]
     changes = signs.platform[station, goal] != goal
     change_s = signs.walk_s[station, goal] + changes * calls[on]["transfer_s"]
-    ride_s = calls[off]["planned_arrival_s"] - calls[on]["planned_s"]
+    ride_s = least_s = calls[off]["planned_arrival_s"] - calls[on]["planned_s"]
     if off < len(tally):
         ride_s = (calls[off]["arrival_ms"] - calls[on]["departure_ms"]) / 1000
         tally[off]["alighting"] += riders
@@ -226,7 +226,7 @@ def _ride(
     tally[on]["aboard"] += riders
     tally[on]["ride_s"] += riders * ride_s
     tally[on]["change_s"] += riders * change_s
-    tally[on]["charged_s"] += riders * (ride_s - signs.quickest_s[calls[on]["station"], station])
+    tally[on]["charged_s"] += riders * (max(ride_s, least_s) - signs.quickest_s[calls[on]["station"], station])
 
 
 @compiled

@@ -123,6 +123,14 @@ def test_time_aboard_a_late_train_is_charged_in_money():
     assert verdicts == [("max_load", 0.5, True), ("punctual_share", pytest.approx(4 / 6), False)]
 
 
+def test_a_ride_that_makes_up_time_earns_nothing(tmp_path):
+    case = network([line("Red", "ABC", [0, 30]) | {"run_time_range": (0.5, 1)}], [(-1, "A", "C", 50)])
+    trouble = railmpc.Disturbances(delays=[railmpc.Delay(line="Red", station="A", delay_s=60)])
+    run = railmpc.simulate(case, tmp_path, approach="regular", whole_day=True, disturbances=trouble)
+    assert (run.riders.wait_min, run.riders.ride_min, run.cost) == pytest.approx((1.75, 3, 50 * 60))
+    assert not railmpc.verify(case, tmp_path).faults
+
+
 def test_a_surge_swells_only_those_who_enter_there_and_then():
     case = network([line("Red", "ABC", [0, 30])], [(0, "A", "C", 1)])
     rows = [["07:00", "08:00", "A", "C", 600], ["07:00", "08:00", "B", "C", 600]]
