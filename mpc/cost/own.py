@@ -18,6 +18,7 @@ from railbase.compiled import inlined
 from railbase.errors import InputError
 
 _FIELDS = tuple(numba.int64 if kind is int else numba.float64 for kind in Departure.__annotations__.values())
+_SIGNATURE = numba.float64(numba.types.NamedTuple(_FIELDS, Departure))
 
 
 @runtime_checkable
@@ -44,9 +45,9 @@ class OwnTerms:
         for _, part in self._parts[1:]:
             total = _add(total, part)
 
-        @numba.cfunc(numba.float64(*_FIELDS))
-        def bridge(a, b, c, d, e, f, g, h, i, j, k, m, n, p, q, r):  # type: ignore[no-untyped-def]
-            value = total(Departure(a, b, c, d, e, f, g, h, i, j, k, m, n, p, q, r))  # a C function takes no *fields
+        @numba.cfunc(_SIGNATURE)
+        def bridge(departure: Departure) -> float:
+            value = total(departure)
             return value if np.isfinite(value) else 0.0
 
         self._bridge = bridge
@@ -64,10 +65,9 @@ class OwnTerms:
 
 
 def _compile(function: Any) -> Callable[[Departure], float]:
-    signature = numba.float64(numba.types.NamedTuple(_FIELDS, Departure))
     try:
         plain = function.py_func if is_jitted(function) else function
-        return numba.njit(signature, error_model="numpy", boundscheck=True)(plain)
+        return numba.njit(_SIGNATURE, error_model="numpy", boundscheck=True)(plain)
     except (NumbaError, TypeError) as error:
         lines = [line.strip(" >") for line in str(error).splitlines() if line.strip() and "Failed in" not in line]
         cause = " ".join(lines[:2]) if lines[0].endswith(":") else lines[0]
@@ -82,15 +82,16 @@ def _add(first: Callable[[Departure], float], second: Callable[[Departure], floa
 
 
 def _lower_call(typing_context: Any, address: Any, departure: Any) -> Any:
-    """Call the C function at an address with a departure's fields."""
+    """Call the C function at an address with a departure."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         fields = [
             context.cast(builder, builder.extract_value(arguments[1], k), departure[k], kind)
             for k, kind in enumerate(_FIELDS)
         ]
-        function = ir.FunctionType(ir.DoubleType(), [field.type for field in fields])
-        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), fields)
+        value = context.make_tuple(builder, _SIGNATURE.args[0], fields)
+        function = ir.FunctionType(ir.DoubleType(), [value.type])
+        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), [value])
 
     return numba.float64(address, departure), generate
 

@@ -11,7 +11,7 @@ import pytest
 import mpc
 import railmpc
 from mpc import cost
-from mpc.cost.own import OwnTerms
+from mpc.cost.own import TERM, OwnTerms
 from mpc.cost.term import BOARDED, LATENESS, LEFT_BEHIND, QUEUE, Departure, Prices
 from mpc.evaluator import flows
 from mpc.problem import Choice, Problem
@@ -36,6 +36,14 @@ def test_each_terms_marginal_is_the_slope_of_its_value(of, field):
     slopes = [term.call_cost(prices, more) - term.call_cost(prices, FULL) for term in cost.TERMS if term.call_cost]
     assert [term.call_marginal(prices, FULL, of) for term in cost.TERMS if term.call_cost] == pytest.approx(slopes)
     assert cost.call_marginal(prices, FULL, of) == pytest.approx(sum(slopes)) != 0
+
+
+def test_every_field_of_a_departure_reaches_an_own_term():
+    distinct = Departure(*(kind(k + 1) for k, kind in enumerate(Departure.__annotations__.values())))
+    expected = tuple(distinct)
+    own = OwnTerms([lambda departure: 1.0 if departure[:] == expected else 2.0])
+    prices = Prices(0.0, 0.0, 0.0, own.address)
+    assert (TERM.call_cost(prices, distinct), TERM.call_cost(prices, FULL)) == (1.0, 2.0)
 
 
 def test_an_own_term_is_in_the_searchs_cost_and_marginals_but_not_in_the_score(tiny):

@@ -43,7 +43,7 @@ def day_problem(case, state):
 @pytest.mark.parametrize(("of", "field"), [(BOARDED, "boarded"), (LEFT_BEHIND, "left_behind"), (LATENESS, "late_s")])
 def test_the_marginals_with_journeys_are_the_slopes_of_the_cost(of, field):
     prices = Prices(0.0, 1.0, 0.004, 0, 0.003, 0.9, 100.0, 20.0, 7.0)
-    full = Departure(0, 1, 28800.0, 240.0, 400.0, 2, 30.0, 900.0, 800.0, 150.0, 0.0, 0.0, 0.3, 480.0, 1.5, 900.0)
+    full = Departure(0, 1, 28800.0, 240.0, 400.0, 2, 30.0, 900.0, 800.0, 150.0, 0.0, 0.0, 0.3, 480.0, 1.5, 900.0, 70.0)
     less, more = (full._replace(**{field: getattr(full, field) + step}) for step in (-0.01, 0.01))
     slope = (cost.call_cost(prices, more) - cost.call_cost(prices, less)) / 0.02
     assert cost.call_marginal(prices, full, of) == pytest.approx(slope) and slope > 0
