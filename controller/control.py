@@ -6,19 +6,26 @@ from importlib import import_module
 from math import inf
 from time import perf_counter
 
+import numpy as np
+
 from controller.approaches.attempt import Attempt
-from controller.fallback import fall_back, faults_of
+from controller.disruption import dispatch
+from controller.fallback import BrokenFallback, fall_back, faults_of
 from controller.forecast import Forecaster
 from controller.layout import LazyLayout
 from controller.recipe import FALLBACK, Recipe
 from controller.seams.members import Members
+from controller.settings import ControlSettings
 from learn.model.ensemble import Ensemble
 from mpc.cost.own import OwnTerms
 from mpc.day_problem import DayProblem
+from mpc.dispatch.scope import calm_view, disrupted_groups
 from mpc.evaluator.flows import departure_of
-from mpc.problem import Problem
+from mpc.problem import Problem, Shortage
 from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
+from mpc.recovery.search import SEARCH
+from mpc.simulation.disturbances import draw_blockage
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Step
 from railbase.errors import InputError
@@ -48,18 +55,59 @@ class Controller:
         self._forecaster = Forecaster(case, self.recipe.used_nowcast)
         self._decide = self._prepare()
 
-    def step(self, state: State, deadline_s: float | None = None) -> Decision:
-        """Plan from a state, if possible within `deadline_s` seconds."""
+    def step(self, state: State, deadline_s: float | None = None, *, strict: bool = False) -> Decision:
+        """Plan from a state, if possible within `deadline_s` seconds.
+
+        Services for which a depot will have no units are cancelled, or if `strict` the state is refused.
+        """
         began = perf_counter()
         check_deadline(deadline_s)
         with self._layout.lock:
-            return self._step(state, began, began + (deadline_s or inf))
+            return self._step(state, began, began + (deadline_s or inf), strict)
 
-    def _step(self, state: State, began: float, deadline: float) -> Decision:
+    def _step(self, state: State, began: float, deadline: float, strict: bool) -> Decision:
         factors = self._layout.factors = self._forecaster.factors(state.counts)
         if factors is not None:
             state = replace(state, forecast=state.forecast * factors[state.events])
-        attempt = Attempt(self._problem(state), self.recipe, self._members, deadline, self._layout)
+        groups = disrupted_groups(self.case, state)
+        try:
+            decision = self._plan(state, groups, deadline)
+        except (Shortage, BrokenFallback):
+            if strict:
+                raise
+            decision = self._plan(state, self._with_culprits(state, groups), deadline)
+        return replace(decision, wall_s=perf_counter() - began)
+
+    def _with_culprits(self, state: State, groups: list[int]) -> list[int]:
+        """The disrupted groups, and those that cannot run every train in its order from this state."""
+        every = np.unique(self.case.tracks.groups).tolist()
+        culprits = []
+        for group in (group for group in every if group not in groups):
+            try:
+                alone = calm_view(self.case, state, [other for other in every if other != group])
+                fall_back(Problem(self.case, alone), self._layout)
+            except (Shortage, BrokenFallback):
+                culprits.append(group)
+        return sorted(groups + culprits) if culprits else every
+
+    def _plan(self, state: State, groups: list[int], deadline: float) -> Decision:
+        if not groups:
+            return self._in_order(state, deadline)
+        view = calm_view(self.case, state, groups)
+        if np.isin(self.case.tracks.groups, groups).all():
+            later = view.plan.later if view.plan and self.recipe.entry.searches else None
+            plan = Plan(state.first, state.units, state.arrival_s, state.departure_s, later)
+            cost = Problem(self.case, view, uncontrolled=True).cost()
+            calm = Decision(plan=plan, source=SEARCH if self.recipe.entry.searches else "regular", cost=cost, wall_s=0)
+        else:
+            calm = self._in_order(view, deadline, brief=True)
+        found = dispatch(self.case, state, view, groups, calm.plan, self.recipe, deadline)
+        source = found.source if found.source == FALLBACK or found.source.startswith("member") else calm.source
+        note = "; ".join(filter(None, [found.note, calm.note]))
+        return replace(calm, plan=found.plan, source=source, cost=calm.cost + found.cost, note=note, disturbed=True)
+
+    def _in_order(self, state: State, deadline: float, brief: bool = False) -> Decision:
+        attempt = Attempt(self._problem(state), self.recipe, self._members, deadline, self._layout, brief)
         try:
             self._decide(attempt)
         except InputError:
@@ -85,8 +133,19 @@ class Controller:
             decoded_feasible=attempt.decoded_feasible,
             disturbed=problem.disturbed,
             note=attempt.note,
-            wall_s=perf_counter() - began,
+            wall_s=0,
         )
+
+    def prepare_for_blockages(self) -> None:
+        """Load what a disruption needs now, rather than in the step that first hears of one."""
+        case = self.case
+        blockage = draw_blockage(case.network, np.random.default_rng(0))
+        state = Plant(case, max(blockage.start_s, case.network.events["planned_s"][0])).state()
+        state = replace(state, blockages=(blockage,))
+        groups = disrupted_groups(case, state)
+        recipe = Recipe("learned" if self.recipe.used_recovery else "search", settings=ControlSettings(effort=0.1))
+        calm = Problem(case, view := calm_view(case, state, groups), uncontrolled=True).plan()
+        dispatch(case, state, view, groups, calm, recipe if self.recipe.entry.searches else Recipe("regular"), inf)
 
     def _problem(self, state: State) -> Problem:
         own_terms = self._terms.address if self._terms else 0

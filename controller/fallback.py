@@ -9,6 +9,10 @@ from mpc.railway.state import Plan
 from mpc.verification.checker import Fault, check_plan
 
 
+class BrokenFallback(RuntimeError):
+    """No plan keeps every train in its planned order."""
+
+
 def fall_back(problem: Problem, layout: Callable[[], DayLayout]) -> tuple[Problem, Plan]:
     """The previous plan for the day if there is one that can be run, and otherwise the fallback of the horizon."""
     previous = problem.state.plan
@@ -20,7 +24,7 @@ def fall_back(problem: Problem, layout: Callable[[], DayLayout]) -> tuple[Proble
     problem.load(problem.fallback)
     plan = problem.plan()
     if faults := faults_of(problem, plan):
-        raise RuntimeError(f"The fallback broke a rule: {faults[0]}")
+        raise BrokenFallback(f"The fallback broke a rule: {faults[0]}")
     return problem, plan
 
 

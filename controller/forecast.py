@@ -10,7 +10,7 @@ from learn.nowcast.model import LearnedNowcast
 from mpc.railway.case import Case
 from mpc.railway.state import Counts
 from mpc.simulation.counts import cells
-from mpc.simulation.measured import expected_counts
+from mpc.simulation.expected import expected_counts
 
 # From the counts of the slots that have ended and the whole day's forecast, both by place and slot, to its factors.
 Nowcast = Callable[[NDArray[np.float64], NDArray[np.float64]], NDArray[np.float64]]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mpc.horizon.day import DayLayout
 from mpc.horizon.riders import RiderLayout
 from mpc.railway.case import Case
-from mpc.simulation.measured import expected_day
+from mpc.simulation.expected import expected_day
 
 
 class LazyLayout:

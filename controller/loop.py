@@ -34,6 +34,8 @@ def drive(
 ) -> list[Step]:
     """Take a plant some steps further."""
     record = []
+    if plant.day.blockages and steps:
+        controller.prepare_for_blockages()
     for _ in range(steps):
         with heeding_stops():  # or a step that Ctrl-C broke off could be kept as a fallback
             decision = controller.step(plant.state())

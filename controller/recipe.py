@@ -14,6 +14,8 @@ from learn.model.store import shipped_ensemble
 from learn.nowcast.model import LearnedNowcast
 from learn.nowcast.ratio import ratio_rule
 from learn.nowcast.store import load_nowcast, shipped_nowcast
+from learn.recovery.model import RecoveryEnsemble
+from learn.recovery.store import load_recovery, shipped_recovery
 from mpc.cost.own import CostTerm
 from railbase.errors import InputError
 from railbase.messages import did_you_mean, printable, quote
@@ -39,9 +41,13 @@ class Recipe:
     cost_terms: tuple[CostTerm, ...] = ()
     name: str = ""  # in results; by default the approach's own
     own_nowcast: LearnedNowcast | None = field(init=False)  # read at once, as a worker may not see its folder
+    own_recovery: RecoveryEnsemble | None = field(init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "own_nowcast", _own_nowcast(self.settings.nowcast))
+        folder = self.settings.recovery
+        own = folder and (folder != "shipped" or os.path.lexists(folder))
+        object.__setattr__(self, "own_recovery", load_recovery(folder) if folder and own else None)
         if not self.name:
             object.__setattr__(self, "name", _name_of(self.approach))
         solvers = self.entry.solvers
@@ -88,6 +94,11 @@ class Recipe:
         name = self.settings.nowcast or ("learned" if self.entry.searches else "none")
         return self.own_nowcast or NOWCASTS[name]()
 
+    @property
+    def used_recovery(self) -> RecoveryEnsemble | None:
+        """What proposes the approach's cancellations."""
+        return (self.own_recovery or shipped_recovery()) if self.entry.model and self.entry.searches else None
+
     def identities(self) -> dict[str, str | None]:
         """What tells its objects from any others. Ask before they run, as that may change them."""
         model = self.used_model
@@ -98,6 +109,7 @@ class Recipe:
             "cost_terms": identity(self.used_terms) if self.used_terms else None,
             # In a record this takes the place of the setting, so the folder may move, and what it holds may not change.
             "nowcast": self.own_nowcast.fingerprint if self.own_nowcast else self.settings.nowcast or None,
+            "recovery": self.own_recovery and self.own_recovery.fingerprint,
         }
 
 

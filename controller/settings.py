@@ -50,10 +50,17 @@ class ControlSettings(Settings):
         "Default: learned for the approaches learned and search, and none for the others.",
         metavar="NAME",
     )
+    recovery: str | None = setting(
+        None,
+        "recovery model",
+        "The folder of the model that proposes what learned cancels in a blockage. Default: the shipped one.",
+        metavar="FOLDER",
+    )
 
     def __post_init__(self) -> None:
-        if isinstance(self.nowcast, os.PathLike):
-            object.__setattr__(self, "nowcast", os.fspath(self.nowcast))
+        for name in "nowcast", "recovery":
+            if isinstance(folder := getattr(self, name), os.PathLike):
+                object.__setattr__(self, name, os.fspath(folder))
         super().__post_init__()
 
     @property
@@ -76,3 +83,4 @@ class ControlOptions(TypedDict, total=False):
     effort: float
     benchmark_time_limit_s: float | None
     nowcast: str | os.PathLike[str] | None
+    recovery: str | os.PathLike[str] | None

@@ -13,7 +13,7 @@ from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
 from mpc.search import improve
 from mpc.simulation.disturbances import Disturbances, Surge
-from mpc.simulation.measured import expected_day
+from mpc.simulation.expected import expected_day
 from mpc.simulation.plant import Plant
 
 _STREAM = 0xDA7A  # keeps these days apart from those that a comparison draws from the same seed

@@ -25,6 +25,10 @@ SNAP_BACK_S = (0, 0.002, 0.1)  # how much sooner than a solver said its trains m
 _NO_PLAN = Plan(0, np.zeros(0, np.int32), np.zeros(0), np.zeros(0))
 
 
+class Shortage(InputError):
+    """The depots cannot supply every service, however late."""
+
+
 @dataclass(frozen=True, eq=False)
 class Choice:
     """All that is decided: a length for each leg, and a hold for each call. The times follow from them."""
@@ -176,7 +180,7 @@ class Problem:
         calls = self.horizon.calls
         verdict = timing.load(horizon, schedule, choice.units, choice.hold_s, True)
         if verdict != timing.VALID:
-            raise InputError(self._shortage(verdict))
+            raise Shortage(self._shortage(verdict))
         late_s = schedule.times["late_s"]
         calls["latest_s"] = np.maximum(calls["latest_s"], late_s)
         calls["earliest_s"] = np.where(late_s > calls["window_s"], late_s, calls["earliest_s"])

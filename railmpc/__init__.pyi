@@ -15,6 +15,7 @@ from mpc.cost.own import CostTerm as CostTerm
 from mpc.cost.term import Departure as Departure
 from mpc.horizon.names import Calls as Calls
 from mpc.horizon.names import Legs as Legs
+from mpc.railway.blockages import Blockage as Blockage
 from mpc.railway.case import Case as Case
 from mpc.railway.journeys import Journeys as Journeys
 from mpc.railway.standards import Standards as Standards
@@ -22,6 +23,7 @@ from mpc.railway.state import Counts as Counts
 from mpc.railway.state import Later as Later
 from mpc.railway.state import Plan as Plan
 from mpc.railway.state import State as State
+from mpc.railway.turnbacks import Turnback as Turnback
 from mpc.riders.figures import Riders as Riders
 from mpc.riders.figures import Verdict as Verdict
 from mpc.search.decode import Proposal as Proposal

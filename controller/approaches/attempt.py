@@ -23,6 +23,8 @@ class Attempt:
     deadline: float  # on the `perf_counter` clock
     layout: Callable[[], DayLayout]  # the controller's, which is made when it is first needed
 
+    brief: bool = False  # whether a disruption on other lines needs the step's time
+
     source: str = FALLBACK
     wanted_arrival_s: NDArray[np.float64] | None = None  # by default, the planned arrivals
     solver_s: float = 0.0

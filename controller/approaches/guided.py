@@ -55,7 +55,7 @@ def guided(attempt: Attempt) -> None:
         return
     search = Search(problem, 0, attempt.deadline)
     gain, changed = _keep_up(search, effort) if starts.resumed and not starts.struck else (inf, False)
-    if gain > PAYING:
+    if gain > PAYING and not (attempt.brief and gain < inf):
         calls = problem.pending
         if starts.resumed:
             search.work = effort * AFTER_DELAY_WORK * max(calls, LEAST_STEP_CALLS)

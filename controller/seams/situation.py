@@ -14,12 +14,12 @@ from controller.layout import LazyLayout
 from controller.seams.checks import load_plan, per_item
 from learn.model.features import VERSIONS
 from mpc.horizon.names import Calls, Legs, name_calls, name_legs
+from mpc.measurement.checks import check_state
 from mpc.problem import Choice, Problem
 from mpc.railway.case import Case
 from mpc.railway.network import NONE
 from mpc.railway.state import Plan, State
 from mpc.search.decode import FAILED, decode, propose_near
-from mpc.simulation.measured_checks import check_state
 from mpc.simulation.typed import typed_plan
 from mpc.verification.checker import Fault
 from railbase.errors import InputError

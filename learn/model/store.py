@@ -30,9 +30,8 @@ FORMERLY_SHIPPED = ("f2a54f6c34b3d469",)  # fingerprints
 
 def save_ensemble(ensemble: Ensemble, folder: Path, training: dict[str, Any]) -> None:
     """Write a model. `training` records how it was made."""
-    tensors = {f"{k}.{name}": tensor for k, member in enumerate(ensemble.weights) for name, tensor in member.items()}
     with replacing(folder / WEIGHTS) as partial:
-        partial.write_bytes(save(tensors))
+        partial.write_bytes(save(numbered(ensemble.weights)))
     metadata = {
         "format": FORMAT,
         "architecture": ensemble.architecture.name,
@@ -61,7 +60,7 @@ def load_ensemble(path: Path | str) -> Ensemble:
         if classes < 1 or not settings:
             raise ValueError("it has no lengths to choose among, or no members")
         tensors = load((folder / WEIGHTS).read_bytes())
-        weights = [_member(tensors, k, architecture.shapes(one.hidden, classes)) for k, one in enumerate(settings)]
+        weights = [member_of(tensors, k, architecture.shapes(one.hidden, classes)) for k, one in enumerate(settings)]
         ensemble = Ensemble(architecture, classes, settings, weights, f"the model {folder}")
         if ensemble.fingerprint != metadata["fingerprint"]:
             raise ValueError(f"{WEIGHTS} is not the one that {METADATA} describes")
@@ -112,7 +111,12 @@ def _members(metadata: dict[str, Any]) -> list[MemberSettings]:
         raise ValueError("a member's settings are not valid") from None
 
 
-def _member(tensors: Weights, index: int, shapes: Shapes) -> Weights:
+def numbered(members: list[Weights]) -> Weights:
+    """All members' tensors, as a file names them."""
+    return {f"{k}.{name}": tensor for k, member in enumerate(members) for name, tensor in member.items()}
+
+
+def member_of(tensors: Weights, index: int, shapes: Shapes) -> Weights:
     """One member's tensors. Their shapes are checked here because the compiled pass checks no bounds."""
     member = {name: tensors[f"{index}.{name}"] for name in shapes}
     for name, tensor in member.items():

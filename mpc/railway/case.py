@@ -13,7 +13,9 @@ from mpc.railway.parts import Control, Depot, Line, refuse_repeats
 from mpc.railway.paths import PathChoice, Paths, find_paths
 from mpc.railway.runnable import refuse_unrunnable
 from mpc.railway.standards import Standards
-from railbase.inputs.fields import Part
+from mpc.railway.tracks import Tracks, lay_tracks
+from mpc.railway.turnbacks import Turnback, by_line, propose_turnbacks
+from railbase.inputs.fields import Name, Part, added
 
 MAX_EVENTS = 2_000_000
 FOR_JOURNEYS: dict[str, Any] = {"journeys": None, "path_choice": "quickest", "walks": [], "standards": None}
@@ -36,6 +38,9 @@ class Case(Part):
         path_choice: Whether riders take the `quickest` path, or also count the wait for `frequent` trains.
         walks: The pairs of stations between which riders may walk.
         standards: What the operator promises to riders, and the prices of their time and of running.
+        turnbacks: The stations at which trains can be turned short during a blockage. If the case lists none, they are
+            those where the timetable starts, ends or turns trains.
+        timezone: The zone of its times, such as `America/New_York`, which GTFS-Realtime needs.
     """
 
     format: Literal[1] = 1
@@ -47,6 +52,8 @@ class Case(Part):
     path_choice: PathChoice = "quickest"
     walks: list[Walk] = []
     standards: Standards | None = None
+    turnbacks: list[Turnback] | None = added(None)
+    timezone: Name | None = added(None)
 
     @model_validator(mode="before")
     @classmethod
@@ -65,10 +72,12 @@ class Case(Part):
         known = {depot.name for depot in self.depots}
         for line in self.lines:
             ends = (name for s in line.services or [] for name in (s.from_depot, s.to_depot) if name)
-            if unknown := sorted({line.depot, *line.coupling_depots.values(), *ends} - known):
+            named = {line.depot, *line.coupling_depots.values(), *ends, *(line.length_changes_at or [])}
+            if unknown := sorted(named - known):
                 raise ValueError(
                     f'line "{line.name}": there is no depot "{unknown[0]}". Correct it, or add it under [[depots]].'
                 )
+        by_line(self.turnbacks or [], self.lines, list(known))
         if (count := sum(line.event_count() for line in self.lines)) > MAX_EVENTS:
             raise ValueError(f"the day has {count:,} calls, and the limit is {MAX_EVENTS:,}. Run fewer services.")
         refuse_unrunnable(self.network, self.depots)
@@ -111,6 +120,13 @@ class Case(Part):
     def paths(self) -> Paths:
         """The way that a rider takes between any two stations."""
         return find_paths(self.network, self.walks, self.path_choice)
+
+    @cached_property
+    def tracks(self) -> Tracks:
+        """The sections and the yards, which matter once the timetable cannot be kept."""
+        listed = propose_turnbacks(self.lines) if self.turnbacks is None else self.turnbacks
+        turnbacks = by_line(listed, self.lines, self.network.depots)
+        return lay_tracks(self.network, self.lines, turnbacks, self.section_km)
 
     @cached_property
     def section_km(self) -> NDArray[np.float64]:

@@ -41,10 +41,10 @@ def book_moves(stock: NDArray[np.int32], moves: NDArray[Any], now_s: float) -> t
     return stock, moves[~ready]
 
 
-def units_needed(network: Network, depot: int) -> tuple[int, float]:
-    """The least opening stock with which a depot runs the regular timetable, and when it first needs all of it."""
+def units_needed(network: Network, depot: int, length: str = "regular_units") -> tuple[int, float]:
+    """The least opening stock with which a depot runs the timetable, and when it first needs all of it."""
     events = network.events
-    moves = depot_moves(events, events["regular_units"], events["planned_s"], np.flatnonzero(events["depot"] == depot))
+    moves = depot_moves(events, events[length], events["planned_s"], np.flatnonzero(events["depot"] == depot))
     if not (moves["units"] < 0).any():
         return 0, 0.0
     moves = moves[np.argsort(moves["ready_s"] - TOLERANCE_S * (moves["units"] > 0), kind="stable")]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.parts import Line
+from mpc.railway.platforms import shared_platforms
 from railbase.errors import InputError
 
 NONE = -1
@@ -84,6 +85,7 @@ def build_network(lines: list[Line], depot_names: list[str], step_s: float) -> N
     depots = {name: index for index, name in enumerate(depot_names)}
     names = _Names(_Numbering(), _Numbering(), _Numbering(), _Numbering({"": 0}), depots)
     events = np.concatenate([_line_events(index, line, names) for index, line in enumerate(lines)], dtype=EVENT)
+    events["platform"] = shared_platforms(lines, list(names.platforms), events)[events["platform"]]
     events = events[np.argsort(events["planned_s"], kind="stable")]
     _link(events, events["line"].astype(np.int64) * len(events) + events["service"], "previous", "next")
     _link(events, events["platform"], "leader", "follower")
@@ -145,7 +147,8 @@ def _service_events(
     stations, platforms, arrivals_s, departures_s = zip(*calls, strict=True)
     onward = [b if a != b else None for a, b in zip(stations, [*stations[1:], stations[-1]], strict=True)]
     depots = [line.coupling_depots.get(a) if b else None for a, b in zip(stations, onward, strict=True)]
-    depots[0], depots[-1] = (name or line.depot for name in end_depots)
+    depots = [name if name and line.changes_length_at(name) else None for name in depots]
+    depots[0], depots[-1] = ends = [name or line.depot for name in end_depots]
     runs_s = np.subtract(arrivals_s[1:], departures_s[:-1])
 
     events = np.zeros(len(calls), EVENT)
@@ -164,6 +167,8 @@ def _service_events(
     events["energy"] = [energy[a, b] if b else 0 for a, b in zip(stations, onward, strict=True)]
     for rule in (*LINE_RULES, *UNIT_RULES):
         events[rule] = getattr(line, rule)
+    if not all(map(line.changes_length_at, ends)):
+        events["min_units"] = events["max_units"] = line.regular_units
     return events
 
 

@@ -9,10 +9,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from mpc.railway import traction
 from railbase.clock import format_clock
-from railbase.inputs.fields import Amount, Clock, Count, Name, Part, Positive, not_a_flag
+from railbase.inputs.fields import Amount, Clock, Count, Name, Part, Positive, added, not_a_flag
 
 MAX_HORIZON = 1_000
 MAX_TRAIN_UNITS = 32
+CANCEL_PRICE = 1.5  # a cancelled section is charged so many times what a regular train costs to run there
 TrainUnits = Annotated[int, BeforeValidator(not_a_flag), Field(ge=1, le=MAX_TRAIN_UNITS)]
 
 
@@ -46,13 +47,15 @@ class Demand(Part):
 
 
 class Stop(Part):
-    """One planned call. Calls of a line with the same station and `platform` keep the headway between them."""
+    """One planned call. Calls of a line, or of a track, with the same station and `platform` keep their headway."""
 
     station: Name
     platform: str
     arrival_s: Clock
     departure_s: Clock
     trip_id: str = ""
+    stop_id: str = added("")  # these two are the names by which GTFS-Realtime knows the call
+    stop_sequence: int | None = added(None, ge=0)
 
 
 class Service(Part):
@@ -114,6 +117,11 @@ class Line(Part):
     transfer_s: Amount
     transfer_rate: Annotated[Amount, Field(le=1)]
 
+    track: Name | None = added(None)  # lines with the same one share platforms
+    length_changes_at: list[Name] | None = added(None)  # depots; by default all
+    section_trains: Annotated[Count, Field(ge=1)] | None = added(None)  # by default, as many as its length allows
+    cancel_price: Amount = added(CANCEL_PRICE)
+
     def section_run_times_s(self) -> list[float]:
         """Running time between successive `stations`."""
         return self.run_times_s or [traction.run_time_s(length) for length in self.lengths_m or []]
@@ -140,6 +148,10 @@ class Line(Part):
 
     def _other_length_m(self, a: str, b: str) -> float | None:
         return self.other_lengths_m.get(f"{a}_{b}") or self.other_lengths_m.get(f"{b}_{a}")
+
+    def changes_length_at(self, depot: str) -> bool:
+        """Whether a depot can make its trains longer or shorter."""
+        return self.length_changes_at is None or depot in self.length_changes_at
 
     def starts_s(self) -> list[float]:
         """Each service's planned departure from its first stop."""

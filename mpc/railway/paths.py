@@ -12,6 +12,7 @@ from mpc.railway.network import NONE, Network, group_by
 from railbase.messages import did_you_mean
 
 PathChoice = Literal["quickest", "frequent"]
+Pairs = tuple[NDArray[Any], NDArray[Any]]  # of stations, as an index into a table of all pairs
 
 MAX_STATIONS = 2_000  # of a case with journeys
 CHANGE_S = 240  # what each further train weighs in the choice of a path
@@ -55,6 +56,23 @@ def reaches(stations: Sequence[int]) -> Iterator[tuple[int, int]]:
         stop = min(stop, latest.get(stations[at], stop))
         latest[stations[at]] = at
         yield at, stop
+
+
+def legs(paths: Paths) -> Iterator[tuple[Pairs, Pairs, NDArray[np.float64]]]:
+    """The first ride of every path, then the second, and so on.
+
+    Each comes as the pairs of stations whose paths have it, its own two stations, and the time before its platform.
+    """
+    origin, goal = np.nonzero(paths.boards_at != NONE)
+    here = origin
+    after_s = np.zeros(len(origin))
+    while (going := paths.boards_at[here, goal] != goal).any():
+        origin, here, goal, after_s = (values[going] for values in (origin, here, goal, after_s))
+        after_s = after_s + paths.walk_s[here, goal]
+        on = paths.boards_at[here, goal]
+        here = paths.gets_off[on, goal]
+        yield (origin, goal), (on, here), after_s
+        after_s = after_s + paths.ride_s[on, here] + CHANGE_S
 
 
 def find_paths(network: Network, walks: Sequence[Walk], choice: PathChoice) -> Paths:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.railway.blockages import Blockage
+
 COUNT_S = 900  # the length of the slots in which riders are counted
 
 
@@ -16,7 +18,7 @@ class Later:
     Attributes:
         calls: The position among the day's of each call that is held, and of each past the plan's end at which a
             length is chosen.
-        units: For each of those, the length with which the train leaves.
+        units: For each of those, the length with which the train leaves, or 0 if it is cancelled.
         hold_s: For each of those, the lateness until which it is held, or 0.
         late_price: By what factor the search had to raise its price on lateness, to keep the day punctual. Above 1,
             later steps may move the plan's lateness and not add to it.
@@ -37,6 +39,7 @@ class Plan:
     Attributes:
         first: The position of its first call among the day's, which are in order of planned departure.
         units: For each call, the length with which the train leaves; at its last stop, the units sent to the depot.
+            It is 0 where the service is cancelled from here to its next stop, which needs a disruption.
         arrival_s: For each call, the arrival in seconds after midnight.
         departure_s: For each call, the departure.
         later: The rest of the day, if the approach has planned it.
@@ -88,7 +91,8 @@ class State:
         first: The position of its first call among the day's, which are in order of planned departure.
         arrival_s: For each call, the actual arrival.
         departure_s: For each call, the actual departure.
-        units: For each call that has departed, the train's length. It is 0 for the others.
+        units: For each call that has departed, the train's length. It is 0 for the others, and for a call that was
+            cancelled.
         boarded: For each call that has departed, the passengers aboard.
         expected_arrival_s: For each call with a known delay, the time before which it cannot arrive.
         expected_departure_s: Likewise, the time before which it cannot leave.
@@ -102,6 +106,11 @@ class State:
             go on counting by section, for the approaches that plan that way. By default, the forecast's load.
         left_behind: With journeys, for each queue, the riders whom a full train has left behind and who still wait.
         counts: The riders who have come so far, from which the controller corrects the forecast.
+        blockages: The track that is known to be closed, or was lately, with the end that is expected.
+        cancelled: For each call, whether it is known not to run on to its next stop. None means that all can run.
+        turning: The trains that stand at turn-backs, as rows like `returning`. Their `depot` counts on from the depots
+            through the turn-backs that have none.
+        repairs: What had to be put right in the measurements, in sentences.
     """
 
     now_s: float
@@ -121,6 +130,10 @@ class State:
     aboard: NDArray[np.float64] | None = None
     left_behind: NDArray[np.float64] | None = None
     counts: Counts | None = None
+    blockages: tuple[Blockage, ...] = ()
+    cancelled: NDArray[np.bool_] | None = None
+    turning: NDArray[Any] | None = None
+    repairs: tuple[str, ...] = ()
 
     @property
     def events(self) -> slice:

@@ -9,7 +9,7 @@ from mpc.railway.case import Case
 from mpc.railway.network import NONE
 from mpc.railway.paths import MS
 from mpc.riders.queues import LUMP, POOL, Queues, find_cut, free_lump, new_lump, take, waiting
-from mpc.riders.streams import Entries, routes_of
+from mpc.riders.streams import Entries, as_far_as_run, routes_of
 from railbase.bundles import by_address
 from railbase.compiled import inlined, kernel
 from railbase.records import copied, record
@@ -59,8 +59,10 @@ class Crowd:
         rides: A row of RIDE for each event.
     """
 
-    def __init__(self, case: Case, entries: Entries) -> None:
+    def __init__(self, case: Case, entries: Entries, units: NDArray[np.int32] | None = None) -> None:
+        """The `units` of the day's first calls say which are cancelled. Nobody boards a train that ends too soon."""
         routes = routes_of(case)
+        routes = routes if units is None else routes._replace(calls=as_far_as_run(routes, units))
         events = case.network.events
         self.rides = np.zeros(len(events), RIDE)
         self.rides["lump"] = NONE
@@ -167,11 +169,15 @@ def _leave(queues: Queues, trains: _Trains, e: int) -> None:
     route = trains.routes[e]
     ride = trains.rides[e]
     now_ms = np.rint(MS * trains.departure_s[e])
+    if not route["reach"]:
+        return
     if event["previous"] != NONE:
         ride["aboard"] = max(trains.rides[event["previous"]]["aboard"] - ride["alighting"], 0.0)
     cut_ms, share = find_cut(queues, route, now_ms, max(trains.room[e] - ride["aboard"], 0.0))
     ride["longest_s"] = max(now_ms - cut_ms, 0.0) / MS
     for k in range(route["first"], route["stop"]):
+        if queues.uses[k]["stops"] > route["reach"]:
+            continue
         stream = queues.streams[queues.uses[k]["stream"]]
         riders, street, since_ms = waiting(queues, stream, now_ms)
         ride["spent_s"] += ((riders - stream["left"]) * now_ms - since_ms + stream["left_since_ms"]) / MS

@@ -27,7 +27,7 @@ def entries(case: Case, journeys: Journeys) -> Entries:
 
 def carry(case: Case, journeys: Journeys, outcomes: NDArray[Any], *, room: bool = False) -> NDArray[Any]:
     """A row of RIDE for each of the day's first calls, whose `units`, `arrival_s` and `departure_s` are given."""
-    crowd = Crowd(case, entries(case, journeys))
+    crowd = Crowd(case, entries(case, journeys), outcomes["units"])
     calls = np.arange(len(outcomes))
     crowd.move(outcomes, calls, calls, room=room)
     crowd.close(len(outcomes))

@@ -74,6 +74,7 @@ def riders_of(
     rides = rides[calls]
     units = units[calls]
     km = case.section_km[calls]
+    room = units * case.network.events["unit_capacity"][calls]
     trips = float((rides["joined"] + rides["stranded"] if walk_s is None else rides["entered"]).sum())
     wait_min, ride_min, change_min = (
         float(rides[key].sum()) / trips / MINUTE_S if trips else 0.0 for key in ("wait_s", "ride_s", "change_s")
@@ -86,14 +87,14 @@ def riders_of(
         refused=float(rides["refused"].sum()),
         longest_refused_wait_min=float(rides["longest_s"].max(initial=0)) / MINUTE_S,
         stranded=float(rides["stranded"].sum()),
-        highest_load=float((rides["aboard"] / (units * case.network.events["unit_capacity"][calls])).max(initial=0)),
+        highest_load=float((rides["aboard"] / np.where(room > 0, room, np.inf)).max(initial=0)),
         unit_sections=int(units[km != 0].sum()),
         unit_km=None if np.isnan(km).any() else float(units @ km),
     )
 
 
 def judge(standards: Standards | None, riders: Riders, lateness_s: NDArray[np.float64]) -> list[Verdict]:
-    """A verdict for each standard that is stated."""
+    """A verdict for each standard that is stated. A cancelled departure's lateness is infinite."""
     standards = standards or Standards()
     ceilings = {"max_load": riders.highest_load, "max_refused_wait_s": riders.longest_refused_wait_min * MINUTE_S}
     verdicts = [

@@ -119,7 +119,8 @@ def take(queues: Queues, stream: Any, cut_ms: float, share: float) -> None:
 def _wanting(queues: Queues, route: Any, until_ms: float) -> float:
     total = 0.0
     for k in range(route["first"], route["stop"]):
-        total += waiting(queues, queues.streams[queues.uses[k]["stream"]], until_ms)[0]
+        if queues.uses[k]["stops"] <= route["reach"]:
+            total += waiting(queues, queues.streams[queues.uses[k]["stream"]], until_ms)[0]
     return total
 
 

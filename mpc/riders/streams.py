@@ -19,8 +19,8 @@ TICK_S = 30  # riders who enter within one tick count as entering in its middle
 USE = record("stream stops", "")
 
 # A call's rows of USE, which it shares with the same stop of each service like its own. The calls of its service follow
-# its own `place` in `Routes.along`.
-ROUTE = record("first stop place", "")
+# its own `place` in `Routes.along`. Its train runs `reach` more stops.
+ROUTE = record("first stop place reach", "")
 
 # From tick `first` up to tick `stop`, so many enter in each.
 PIECE = record("first stop", "riders")
@@ -67,6 +67,7 @@ def _routes(paths: Paths, station_of: NDArray[np.int32]) -> Routes:
     along = np.concatenate([services.ravel() for services in paths.patterns]).astype(np.int32)
     calls = np.zeros(len(along), ROUTE)
     calls["place"][along] = np.arange(len(along))
+    calls["reach"] = len(along)
     found = []
     listed = 0
     for services in paths.patterns:
@@ -81,6 +82,16 @@ def _routes(paths: Paths, station_of: NDArray[np.int32]) -> Routes:
             listed += len(goals)
             calls["stop"][services[:, at]] = listed
     return Routes(calls, np.concatenate(found).view(USE).ravel(), along)
+
+
+def as_far_as_run(routes: Routes, units: NDArray[np.int32]) -> NDArray[Any]:
+    """The rows of ROUTE where some of the day's first calls are cancelled, as their `units` say."""
+    if not len(cancelled := np.flatnonzero(units == 0)):
+        return routes.calls
+    calls = routes.calls.copy()
+    ends = np.append(np.sort(calls["place"][cancelled]), 2 * len(calls))
+    calls["reach"] = ends[ends.searchsorted(calls["place"])] - calls["place"]
+    return calls
 
 
 def entries_of(paths: Paths, journeys: Journeys) -> Entries:

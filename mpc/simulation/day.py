@@ -1,10 +1,11 @@
-"""One day of a case: its fleet, its passengers, their forecast, and its delays."""
+"""One day of a case: its fleet, its passengers, their forecast, its delays and its blockages."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.railway.blockages import Blockage
 from mpc.railway.case import Case
 from mpc.railway.journeys import Journeys
 from mpc.railway.network import NONE, Network, group_by
@@ -26,6 +27,7 @@ class Day:
     dwell_delay_s: NDArray[np.float64]  # per event, on its departure
     running_delay_s: NDArray[np.float64]  # per event, on its arrival
     journeys: Journeys | None = None  # those that are really made, if the case has journeys
+    blockages: tuple[Blockage, ...] = ()
 
 
 def draw_day(
@@ -82,7 +84,10 @@ def draw_day(
     if case.journeys and true.journeys:
         journeys = draw_journeys(case, true.journeys, None if seed is None else riders, trouble.surges)
     dwell_s, running_s = _delays(network, trouble, delays)
-    return Day(np.array(fleet, np.int32), arrivals[0], early[0], arrivals[1], early[1], dwell_s, running_s, journeys)
+    for blockage in trouble.blockages:
+        blockage.sections(case)
+    riders_by_section = arrivals[0], early[0], arrivals[1], early[1]
+    return Day(np.array(fleet, np.int32), *riders_by_section, dwell_s, running_s, journeys, tuple(trouble.blockages))
 
 
 def _delays(network: Network, trouble: Disturbances, random: np.random.Generator) -> tuple[NDArray[np.float64], ...]:

@@ -1,4 +1,4 @@
-"""What can go wrong in a day: delays, surges of passengers, and a forecast that is off."""
+"""What can go wrong in a day: delays, blockages, surges of passengers, and a forecast that is off."""
 
 import logging
 from typing import Annotated, Literal
@@ -6,11 +6,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from mpc.railway.blockages import Blockage
 from mpc.railway.network import NONE, Network
 from mpc.simulation.settings import MAX_DELAYS_PER_HOUR, MAX_FORECAST_ERROR, MAX_MEAN_DELAY_S, MEAN_DELAY_S
 from railbase.clock import format_clock
 from railbase.errors import InputError
-from railbase.inputs.fields import Amount, Clock, Count, Name, Part, Positive
+from railbase.inputs.fields import Amount, Clock, Count, Name, Part, Positive, added
 from railbase.messages import printable
 
 MAX_DELAY_S = 6 * 3600
@@ -116,6 +117,7 @@ class Disturbances(Part):
         delays_per_hour: The rate of random delays on each line.
         mean_delay_s: Their mean length, of an exponential distribution.
         forecast_error: The forecast's relative standard deviation, for each section and time slot.
+        blockages: Track that is closed for a time.
     """
 
     delays: list[Delay] = []
@@ -123,11 +125,34 @@ class Disturbances(Part):
     delays_per_hour: Annotated[Amount, Field(le=MAX_DELAYS_PER_HOUR)] = 0
     mean_delay_s: Annotated[Positive, Field(le=MAX_MEAN_DELAY_S)] = MEAN_DELAY_S
     forecast_error: Annotated[Amount, Field(le=MAX_FORECAST_ERROR)] = 0
+    blockages: list[Blockage] = added([])
+
+
+def draw_blockage(network: Network, random: np.random.Generator, minutes: tuple[int, int] = (20, 90)) -> Blockage:
+    """One section, closed both ways from a whole minute. Where and when is drawn as a departure is, so it is busy.
+
+    It ends at least as long before the line's last departure as it lasts, where the day is long enough for that.
+    """
+    events = network.events
+    length_s = 60 * int(random.integers(*minutes, endpoint=True))
+    last_s = np.zeros(len(network.lines))
+    np.maximum.at(last_s, events["line"], events["planned_s"])
+    runs = np.array([queue.towards is not None for queue in network.queues])[events["queue"]]
+    in_time = runs & (events["planned_s"] + 2 * length_s < last_s[events["line"]])
+    event = events[random.choice(np.flatnonzero(in_time if in_time.any() else runs))]
+    queue = network.queues[event["queue"]]
+    start_s = event["planned_s"] // 60 * 60
+    where = {"line": network.lines[queue.line], "from_station": queue.station, "to_station": queue.towards}
+    return Blockage.model_validate(where | {"start_s": start_s, "end_s": start_s + length_s})
 
 
 def warn_of_misses(network: Network, trouble: Disturbances, start_s: float) -> None:
-    """Name each surge and each delay that will not strike where its author must have meant it to."""
+    """Name each disturbance that will not strike where its author must have meant it to."""
     warn = logging.getLogger("railmpc").warning
+    for blockage in trouble.blockages:
+        if blockage.start_s < start_s:
+            effect = "has no effect" if blockage.end_s <= start_s else "takes effect only from then on"
+            warn(f"{printable(str(blockage))}. The run starts at {format_clock(start_s)}, so that {effect}.")
     for surge in trouble.surges:
         if reason := surge.idle(network):
             warn(f"The {reason}")

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.horizon.outlook import outlook_of
 from mpc.railway.boarding import board, come_by
-from mpc.railway.network import NONE
+from mpc.railway.network import NONE, Network
 from railbase.compiled import kernel
 
 OUTCOME = np.dtype(
@@ -60,6 +61,27 @@ def carry(
         couples = event["previous"] != NONE and outcomes[event["previous"]]["units"] != outcome["units"]
         outcome["operating_cost"] = outcome["units"] * event["energy"] + couples * event["coupling_cost"]
         _charge_window(events, arrivals, early, outcomes, e)
+
+
+def carry_as_run(
+    network: Network, arrivals: NDArray[np.float64], early: NDArray[np.float64], outcomes: NDArray[Any]
+) -> NDArray[Any]:
+    """`carry` the day's first calls, whose trains may have left a queue in any order, and return them by their places.
+
+    The train that leaves a queue first takes the place of the one that was planned first, with its window and its
+    transfers, and so on. A cancelled one leaves on time, with no room.
+    """
+    queue = outlook_of(network).queue[: len(outcomes)]
+    trains = np.empty(len(outcomes), np.intp)
+    trains[np.argsort(queue, kind="stable")] = np.lexsort((np.round(outcomes["departure_s"], 3), queue))
+    places = outcomes[trains]
+    transfers = network.transfers, outlook_of(network).transfers_from
+    carry(network.events, *transfers, arrivals, early, places, 0, len(places))
+    for name in "boarded", "left_behind":
+        outcomes[name][trains] = places[name]
+    for name in "passenger_delay_s", "waiting_s":
+        outcomes[name] = places[name]
+    return places
 
 
 @kernel

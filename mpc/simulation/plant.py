@@ -1,4 +1,4 @@
-"""The simulated railway: it runs plans, suffers the day's delays, and keeps the score."""
+"""The simulated railway: it runs plans, suffers the day's delays and blockages, and keeps the score."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.day_problem import DayProblem
+from mpc.dispatch.scope import covered_events, disrupted_groups
+from mpc.dispatch.yards import yard_moves
 from mpc.horizon.day import DayLayout
 from mpc.horizon.outlook import outlook_of, state_events
-from mpc.problem import SAME_TIME_S, Choice, Problem
+from mpc.problem import SAME_TIME_S, Shortage
+from mpc.railway.blockages import Blockage, group_of
+from mpc.railway.cancellations import units_brought, visited
 from mpc.railway.case import Case
 from mpc.railway.depots import RETURN, TOLERANCE_S, book_moves, depot_moves
 from mpc.railway.network import NONE
@@ -21,10 +24,9 @@ from mpc.simulation import passengers
 from mpc.simulation.counts import count
 from mpc.simulation.day import Day, draw_day
 from mpc.simulation.disturbances import Disturbances
+from mpc.simulation.trains import run_plan
 from railbase.clock import format_clock, in_service_day, parse_clock
 from railbase.errors import InputError
-
-LONG_AGO_S = 1e6
 
 
 class Plant:
@@ -57,11 +59,17 @@ class Plant:
         self._returning = np.zeros(0, RETURN)
         self._last_gone = np.full(len(case.network.queues), NONE)
         self._first_pending = 0
+        self._turning = np.zeros(0, RETURN)
+        self._to_get_over = [blockage for blockage in self.day.blockages if blockage.end_s > self.now_s]
+        self._disrupted = False  # whether a blockage has begun today
+        self._places = self.outcomes  # of the trains in their queues: see `passengers.carry_as_run`
+        self._cancelled = np.zeros(0, np.intp)  # as the crowd knows them
         self._crowd = Crowd(case, entries(case, self.day.journeys)) if case.journeys and self.day.journeys else None
         self._record(np.flatnonzero(self._arrived), np.flatnonzero(self._departed), int(self._departed.sum()))
+        self._review_blockages()
 
     def state(self) -> State:
-        """What a controller may know now: the past, the delays that have begun, and the forecast."""
+        """What a controller may know now: the past, the delays and blockages that have begun, and the forecast."""
         state = self._trains()
         ended = int(self.now_s // COUNT_S)
         riders: dict[str, Any] = {"counts": Counts(*(table[:, :ended].copy() for table in self._counts))}
@@ -98,25 +106,35 @@ class Plant:
             depot_stock=self._stock.copy(),
             returning=self._returning.copy(),
             plan=self._plan,
+            blockages=tuple(blockage.as_known(self.now_s) for blockage in self._begun()),
+            turning=self._turning.copy() if len(self._turning) else None,
         )
 
     def advance(self, plan: Plan) -> None:
         """Run a plan for one step. Whatever it says, headways, dwells and depot stock hold."""
-        state = self._trains()
-        if plan.events != state.events:
+        if plan.events != self._covered():
             raise InputError("The plan was not made for the plant's present state. Plan again from `state()`.")
-        self._advance(plan, self._run(state, plan))
+        self._advance(plan, self._run(plan))
 
     def follow(self, plan: Plan, disturbed: bool) -> None:
         """`advance` by a plan that a controller has timed and checked. With no delay about, it runs as it stands."""
         covered = self._covered()
         delayed = ~np.isnan(self._expected_s[:, covered]) & ~self._departed[covered]
-        if disturbed or plan.events != covered or delayed.any():
+        blocked = self._blockages(self.now_s + self.case.control.step_s)
+        if disturbed or blocked or plan.events != covered or delayed.any():
             self.advance(plan)
         else:
             self._advance(plan, plan)
 
+    def _begun(self) -> tuple[Blockage, ...]:
+        return self._blockages(self.now_s + TOLERANCE_S)
+
     def _covered(self) -> slice:
+        if self._disrupted:
+            arrival_s = np.where(self._arrived, self.outcomes["arrival_s"], np.nan)
+            departure_s = np.where(self._departed, self.outcomes["departure_s"], np.nan)
+            known = self.outcomes["units"] * self._departed, arrival_s, departure_s
+            return covered_events(self.case, self.now_s, known, self._begun())
         return state_events(self.case.network, self.case.control, self.now_s, self._first_pending)
 
     def _advance(self, plan: Plan, run: Plan) -> None:
@@ -126,42 +144,65 @@ class Plant:
         while (struck_s := self._strike(run, end_s)) is not None:
             gone_s = np.where(run.departure_s < struck_s - TOLERANCE_S, run.departure_s, np.inf)
             so_far = replace(plan, departure_s=run.departure_s)
-            run = self._run(self._trains(), so_far, gone_s)
+            run = self._run(so_far, gone_s)
             if self._shortens_a_delay(run, to_come & (self._delays_s[:, plan.events] == 0), end_s):
-                run = self._run(self._trains(), so_far, gone_s, kept_back=False)
+                run = self._run(so_far, gone_s, kept_back=False)
 
         covered = run.events
         for column in "units", "arrival_s", "departure_s":
             self.outcomes[column][covered] = getattr(run, column)
-        leaving = covered.start + np.flatnonzero(~self._departed[covered] & (run.departure_s < end_s))
-        arriving = covered.start + np.flatnonzero(~self._arrived[covered] & (run.arrival_s < end_s))
+        self._disrupted |= bool(self._blockages(end_s))
+        there = self._visited(run)
+        leaving = covered.start + np.flatnonzero(there & ~self._departed[covered] & (run.departure_s < end_s))
+        arriving = covered.start + np.flatnonzero(there & ~self._arrived[covered] & (run.arrival_s < end_s))
         self._arrived[arriving] = True
         self._departed[leaving] = True
+        # A call without a train is over once its time has passed, and no train can come to it any more.
+        for e in (covered.start + np.flatnonzero(~there & ~self._departed[covered])).tolist():
+            previous = self._events["previous"][e]
+            over = self._events["planned_s"][e] < end_s and (previous == NONE or self._departed[previous])
+            self._arrived[e] = self._departed[e] = over
         self._plan = plan
         self.now_s = end_s
         self._record(arriving, leaving, covered.stop)
+        self._review_blockages()
 
-    def _run(self, state: State, plan: Plan, gone_s: NDArray[np.float64] | None = None, kept_back: bool = True) -> Plan:
-        """The plan as it can be run: nothing sooner than it says, and later where the railway forces that.
+    def _visited(self, run: Plan) -> NDArray[np.bool_]:
+        return visited(self._events, run.units, run.first) if self._disrupted else np.ones(len(run.units), np.bool_)
 
-        Once a delay has struck within the step, `gone_s` has the departures before it, and infinity for the others.
-        If `kept_back`, even those may stay at their platforms, rather than wait behind the delay on open track.
-        """
-        problem = Problem.bare(self.case, state)
-        choice = problem.read(plan)
-        calls = problem.horizon.calls
-        if not np.array_equal(choice.units[calls["leg"]], plan.units[calls["event"] - plan.first]):
-            raise InputError("The plan has a train too long or too short, or changes a length away from a depot.")
-        if gone_s is None and problem.run(choice):
-            return problem.plan(plan.arrival_s)
-        gone_s = np.full(len(plan.units), np.inf) if gone_s is None else gone_s
-        if _run_in_turn(problem, plan, gone_s, kept_back):
-            return problem.plan(plan.arrival_s)
-        # A train may be waiting for the units of a service that only the plan for the rest of the day has.
-        if plan.later and _run_in_turn(day := DayProblem(self._layout, state), plan, gone_s, kept_back):
-            return day.plan(plan.arrival_s)
-        problem.give_way(choice)
-        return problem.plan(plan.arrival_s)
+    def _review_blockages(self) -> None:
+        """Forget those that have ended, once their lines run in order again."""
+        self._disrupted |= bool(self._begun())
+        if any(blockage.end_s <= self.now_s for blockage in self._begun()):
+            groups = disrupted_groups(self.case, self._trains())
+            self._to_get_over = [
+                blockage
+                for blockage in self._to_get_over
+                if blockage.end_s > self.now_s or group_of(self.case, blockage) in groups
+            ]
+
+    def _run(self, plan: Plan, gone_s: NDArray[np.float64] | None = None, kept_back: bool = True) -> Plan:
+        """As `run_plan`. Unlike a controller, the railway heeds a blockage that is about to begin, and its true end."""
+        state = self._trains()
+        groups = []
+        if self._disrupted or self._blockages(self.now_s + self.case.control.step_s):
+            state = replace(state, blockages=self._blockages(self.now_s + self.case.control.step_s))
+            groups = disrupted_groups(self.case, replace(state, plan=plan) if self._disrupted else state)
+        try:
+            return run_plan(self.case, state, plan, groups, lambda: self._layout, gone_s, kept_back)
+        except Shortage:  # which a recovery can leave behind
+            blocked = {
+                group_of(self.case, blockage) for blockage in self.day.blockages if blockage.start_s < self.now_s
+            }
+            if blocked.issubset(groups):
+                raise
+            return run_plan(
+                self.case, state, plan, sorted(blocked.union(groups)), lambda: self._layout, gone_s, kept_back
+            )
+
+    def _blockages(self, by_s: float) -> tuple[Blockage, ...]:
+        """Those that begin before a time, unless the railway has got over them."""
+        return tuple(blockage for blockage in self._to_get_over if blockage.start_s < by_s)
 
     @cached_property
     def _layout(self) -> DayLayout:
@@ -171,6 +212,8 @@ class Plant:
         """Begin the first delay that falls within this step, if there is one, and return when it strikes."""
         covered = run.events
         waiting = (self._delays_s[:, covered] > 0) & ~np.stack([self._arrived[covered], self._departed[covered]])
+        if self._disrupted:
+            waiting &= np.stack([units_brought(self._events, run.units, run.first) > 0, self._visited(run)])
         times_s = np.where(waiting, [run.arrival_s, run.departure_s], np.inf)
         if times_s.min(initial=np.inf) >= end_s:
             return None
@@ -194,15 +237,31 @@ class Plant:
         events = self._events
         outcomes = self.outcomes
         day = self.day
-        transfers = self.case.network.transfers, self._outlook.transfers_from
-        passengers.carry(events, *transfers, day.arrivals, day.early, outcomes, self._first_pending, stop)
+        if self._disrupted:
+            self._places = passengers.carry_as_run(self.case.network, day.arrivals, day.early, outcomes[:stop])
+            gone = np.flatnonzero(self._places["departure_s"] < self.now_s)
+            self._last_gone[:] = NONE
+            moves, self._turning = yard_moves(self.case, outcomes, leaving, self._turning)
+        else:
+            transfers = self.case.network.transfers, self._outlook.transfers_from
+            passengers.carry(events, *transfers, day.arrivals, day.early, outcomes, self._first_pending, stop)
+            gone = leaving
+            moves = depot_moves(events, outcomes["units"], outcomes["departure_s"], leaving)
         if self._crowd:
-            self._crowd.move(outcomes, arriving, leaving)
+            self._move_riders(self._crowd, arriving, leaving)
         self._first_pending += int(np.append(self._departed[self._first_pending : stop], False).argmin())
-        np.maximum.at(self._last_gone, events["queue"][leaving], leaving)
-
-        moves = depot_moves(events, outcomes["units"], outcomes["departure_s"], leaving)
+        np.maximum.at(self._last_gone, events["queue"][gone], gone)
         self._stock, self._returning = book_moves(self._stock, np.concatenate([self._returning, moves]), self.now_s)
+
+    def _move_riders(self, crowd: Crowd, arriving: NDArray[Any], leaving: NDArray[Any]) -> None:
+        """Who boards a train depends on how far it runs. So when that changes, the day's riders are carried again."""
+        cancelled = np.flatnonzero(self.outcomes["units"] == 0) if self._disrupted else self._cancelled
+        if not np.array_equal(cancelled, self._cancelled):
+            assert self.day.journeys
+            self._cancelled = cancelled
+            crowd = self._crowd = Crowd(self.case, entries(self.case, self.day.journeys), self.outcomes["units"])
+            arriving, leaving = np.flatnonzero(self._arrived), np.flatnonzero(self._departed)
+        crowd.move(self.outcomes, arriving, leaving)
 
     def _queues(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Those waiting now, and those forecast still to come before a queue's first train."""
@@ -212,35 +271,13 @@ class Plant:
             self._events,
             day.arrivals,
             day.early,
-            self.outcomes,
+            self._places,
             self._outlook.openers,
             self._last_gone,
             self.now_s,
             queues,
         )
         return queues, day.forecast_early * (self._events["planned_s"][self._outlook.openers] >= self.now_s)
-
-
-def _run_in_turn(problem: Problem, plan: Plan, gone_s: NDArray[np.float64], kept_back: bool) -> bool:
-    """Run a plan with units handed out to those that have gone, and then in the order in which they want to go.
-
-    So a train whose units have been delayed goes on waiting, and does not take those kept for one due before it.
-    """
-    choice = Choice(problem.read(plan).units, problem.read(replace(plan, later=None)).hold_s)
-    calls = problem.horizon.calls
-    place = calls["event"] - plan.first
-    listed = np.flatnonzero((place >= 0) & (place < len(gone_s)))
-    problem.keep_back(listed, choice.hold_s[listed])
-    if not kept_back:
-        calls["blocker"][listed[gone_s[place[listed]] < np.inf]] = NONE
-    held_s = np.zeros(len(gone_s))
-    if plan.later:
-        rows = (plan.later.calls >= plan.first) & (plan.later.calls < plan.events.stop)
-        held_s[plan.later.calls[rows] - plan.first] = plan.later.hold_s[rows]
-    turn_s = np.zeros(len(calls))  # draws are served in order of their holds, and one below zero holds nothing
-    gone_first_s = gone_s[place[listed]] - calls["planned_s"][listed] - LONG_AGO_S
-    turn_s[listed] = np.minimum(gone_first_s, np.minimum(held_s[place[listed]], choice.hold_s[listed]))
-    return problem.run(Choice(choice.units, turn_s))
 
 
 def check_start(case: Case, start: float | str) -> float:

@@ -7,11 +7,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.railway.cancellations import operating_costs, visited
 from mpc.railway.case import Case
-from mpc.railway.network import NONE, group_by
+from mpc.railway.network import group_by
 from mpc.riders.days import carry, entries, with_room_for_all
 from mpc.riders.figures import Riders, Verdict, judge, riders_of
 from mpc.riders.prices import tariff_of
+from mpc.simulation import passengers
 from mpc.simulation.day import Day
 from mpc.simulation.disturbances import Disturbances
 from railbase.errors import InputError
@@ -28,7 +30,7 @@ class Step:
         solver_s: The solver's own share of that time.
         raw_feasible: Whether the integers of a member that was asked were feasible as they stood.
         decoded_feasible: Whether those of any were, once repaired under the depots' stock.
-        disturbed: Whether a delay made a window or a longest running time give way.
+        disturbed: Whether a delay or a blockage made a window or a longest running time give way.
         note: The solver's status, what the search started from, or why the fallback ran.
     """
 
@@ -53,7 +55,7 @@ class Run:
         end_s: The end.
         seed: The day's seed, if it was drawn.
         disturbances: What was set to go wrong.
-        day: The day's fleets, passengers, forecast and delays.
+        day: The day's fleets, passengers, forecast, delays and blockages.
         outcomes: A row for each call planned before the end, as it ran or was last planned, with the fields `units`,
             `arrival_s`, `departure_s`, `boarded` and `left_behind` among others. With journeys, the last two are the
             riders who are truly aboard, and truly left on the platform.
@@ -78,6 +80,12 @@ class Run:
             unhindered = with_room_for_all(self.case, self.day.journeys, len(rides))
             object.__setattr__(self, "_rides", rides)
             object.__setattr__(self, "outcomes", _with_riders(self.case, self.outcomes, rides, unhindered))
+        elif self.day.blockages:
+            network = self.case.network
+            outcomes = self.outcomes.copy()
+            passengers.carry_as_run(network, self.day.arrivals, self.day.early, outcomes)
+            outcomes["operating_cost"] = operating_costs(self.case, outcomes["units"], network.events["energy"])
+            object.__setattr__(self, "outcomes", outcomes)
 
     @cached_property
     def riders(self) -> Riders | None:
@@ -110,7 +118,8 @@ class Run:
     @property
     def standards(self) -> list[Verdict]:
         """How it did against each of the case's standards."""
-        return judge(self.case.standards, self.riders, self.lateness_s) if self.riders else []
+        lateness_s = np.where(self.outcomes["units"][self.controlled] > 0, self.lateness_s, np.inf)
+        return judge(self.case.standards, self.riders, lateness_s) if self.riders else []
 
     @cached_property
     def controlled(self) -> slice:
@@ -119,14 +128,14 @@ class Run:
 
     @property
     def costs(self) -> NDArray[np.float64]:
-        """The cost of each of those calls: its passengers' delay and its running, weighted."""
+        """The cost of each of those calls: its passengers' delay and its running or cancelling, weighted."""
         tariff = tariff_of(self.case)
         outcomes = self.outcomes[self.controlled]
         return tariff.rider_weight * outcomes["passenger_delay_s"] + tariff.running_weight * outcomes["operating_cost"]
 
     @property
     def lateness_s(self) -> NDArray[np.float64]:
-        """The lateness of each of those calls."""
+        """The lateness of each of those calls. It is 0 for one that no train came to."""
         return self.outcomes["departure_s"][self.controlled] - self.case.network.events["planned_s"][self.controlled]
 
     @property
@@ -137,7 +146,14 @@ class Run:
     @property
     def mean_lateness_s(self) -> float:
         """The mean lateness of a departure."""
-        return float(self.lateness_s.sum() / max(len(self.lateness_s), 1))
+        served = visited(self.case.network.events, self.outcomes["units"])[self.controlled]
+        return float(self.lateness_s.sum() / max(served.sum(), 1))
+
+    @property
+    def cancelled_sections(self) -> int:
+        """How many runs from one station to the next were cancelled."""
+        cancelled = (self.outcomes["units"] == 0) & (self.case.section_km[: len(self.outcomes)] != 0)
+        return int(cancelled[self.controlled].sum())
 
     @property
     def left_behind(self) -> float:
@@ -168,15 +184,12 @@ class Run:
 
 def _with_riders(case: Case, outcomes: NDArray[Any], rides: NDArray[Any], unhindered: NDArray[Any]) -> NDArray[Any]:
     """The outcomes with true riders in place of the passengers of each section."""
-    events = case.network.events[: len(outcomes)]
     outcomes = outcomes.copy()
-    units = outcomes["units"]
-    couples = (events["previous"] != NONE) & (units != units[np.maximum(events["previous"], 0)])
     outcomes["boarded"] = rides["aboard"]
     outcomes["left_behind"] = rides["left_behind"]
     outcomes["waiting_s"] = rides["wait_s"]
     outcomes["passenger_delay_s"] = rides["spent_s"] - unhindered["spent_s"]
-    outcomes["operating_cost"] = units * tariff_of(case).running[: len(units)] + couples * events["coupling_cost"]
+    outcomes["operating_cost"] = operating_costs(case, outcomes["units"], tariff_of(case).running)
     return outcomes
 
 

@@ -26,7 +26,7 @@ def running_of(run: Run, calls: NDArray[np.intp]) -> Running:
     """From each of some calls to the next stop."""
     km = run.case.section_km[calls]
     units = run.outcomes["units"][calls]
-    moving = km != 0
+    moving = (km != 0) & (units > 0)
     return Running(int(moving.sum()), int(units[moving].sum()), None if np.isnan(km).any() else float(units @ km))
 
 

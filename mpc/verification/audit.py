@@ -12,10 +12,12 @@ from mpc.railway.depots import RETURN
 from mpc.railway.network import NONE, Network
 from mpc.railway.state import Plan, State
 from mpc.simulation.day import Day
-from mpc.verification.audit_delays import TOLERANCE_S, excuses
-from mpc.verification.audit_passengers import Count, recount
+from mpc.verification.audit_delays import TOLERANCE_S, excuses, freed_calls
+from mpc.verification.audit_passengers import Count, in_order_of_leaving, recount
 from mpc.verification.audit_riders import recount_riders
+from mpc.verification.audit_running import charged_units
 from mpc.verification.checker import Fault, check_plan
+from mpc.verification.disruption import check_disrupted
 
 TOLERANCE_PASSENGERS = 0.1
 TOLERANCE_SHARE = 1e-4
@@ -30,7 +32,7 @@ class Audit:
         figures: The cost, the waiting, those left behind and the lateness as recounted. With journeys, also such as
             `riders.wait_min` and `standards.max_load.met`. Empty if rows are missing.
         departures: How many rows were checked.
-        excused: How many windows and longest running times gave way to a delay.
+        excused: How many windows and longest running times gave way to a delay or a blockage.
     """
 
     faults: list[Fault]
@@ -54,21 +56,32 @@ def audit(
         network, {"missing row": rows["listed"] == 0, "repeated row": np.maximum(rows["listed"] - 1, 0)}
     ):
         return Audit(faults, {}, len(rows))
-    excused = excuses(network, day, np.append(np.arange(start_s, end_s, case.control.step_s), end_s), rows)
-    faults = _as_planned(network, start_s, rows) + _rules(network, day, period_s, rows, excused)
+    steps_s = np.append(np.arange(start_s, end_s, case.control.step_s), end_s)
+    freed = freed_calls(case, day.blockages, steps_s, rows)
+    excused = excuses(network, day, steps_s, rows, freed)
+    faults = _as_planned(network, start_s, rows) + _rules(case, day, period_s, rows, excused, freed)
 
     if case.journeys:
         tally, figures = recount_riders(case, day.journeys or case.journeys, start_s, rows)
         faults += _passengers(network, rows, tally["aboard"], tally["left_behind"])
     else:
-        counts = recount(network, day, rows)
+        placed = in_order_of_leaving(network, rows) if day.blockages else rows
+        counts = recount(network, day, placed)
         figures = _figures(case, start_s, rows, counts)
-        faults += _passengers(network, rows, [c.boarded for c in counts], [c.left_behind for c in counts])
-        faults += _conservation(network, rows, counts)
+        faults += _passengers(network, placed, [c.boarded for c in counts], [c.left_behind for c in counts])
+        faults += _conservation(network, placed, counts)
     planned_s = network.events["planned_s"][: len(rows)]
-    late_s = (rows["departure_s"] - planned_s)[planned_s >= start_s]
+    late_s = (rows["departure_s"] - planned_s)[(planned_s >= start_s) & _has_a_train(network, rows).any(axis=0)]
+    cancelled = (planned_s >= start_s) & (rows["units"] == 0) & (case.section_km[: len(rows)] != 0)
+    figures["cancelled_sections"] = float(cancelled.sum())
     figures["mean_lateness_s"] = float(late_s.sum() / max(len(late_s), 1))
     return Audit([*faults, *_misstated(claimed, figures)], figures, len(rows), int(excused.sum()))
+
+
+def _has_a_train(network: Network, rows: NDArray[Any]) -> NDArray[np.bool_]:
+    """Two rows: whether a train comes to each call, and whether one leaves it."""
+    previous = network.events["previous"][: len(rows)]
+    return np.stack([(previous != NONE) & (rows["units"][previous * (previous != NONE)] != 0), rows["units"] != 0])
 
 
 def _misstated(claimed: Mapping[str, float], figures: Mapping[str, float]) -> Iterator[Fault]:
@@ -105,16 +118,23 @@ def _as_planned(network: Network, start_s: float, rows: NDArray[Any]) -> list[Fa
 
 
 def _rules(
-    network: Network, day: Day, period_s: tuple[float, float], rows: NDArray[Any], excused: NDArray[np.bool_]
+    case: Case,
+    day: Day,
+    period_s: tuple[float, float],
+    rows: NDArray[Any],
+    excused: NDArray[np.bool_],
+    freed: NDArray[np.bool_],
 ) -> list[Fault]:
     """To the checker, the whole day is one plan made before the first train."""
+    network = case.network
     events = network.events[: len(rows)]
     start_s, end_s = period_s
     count = len(rows)
     plan = Plan(0, np.rint(rows["units"]).astype(np.int32), rows["arrival_s"].copy(), rows["departure_s"].copy())
     # A delay comes on top of the soonest time at which the train could have gone.
-    running_s = day.running_delay_s[:count]
-    dwell_s = day.dwell_delay_s[:count]
+    comes, leaves = _has_a_train(network, rows)
+    running_s = day.running_delay_s[:count] * comes
+    dwell_s = day.dwell_delay_s[:count] * (comes | leaves)
     slowed = (running_s > 0) & (events["planned_arrival_s"] >= start_s) & (plan.arrival_s < end_s - TOLERANCE_S)
     held = (dwell_s > 0) & (events["planned_s"] >= start_s) & (plan.departure_s < end_s - TOLERANCE_S)
     soonest_arrival_s = plan.departure_s[events["previous"]] + events["min_run_s"]
@@ -135,7 +155,12 @@ def _rules(
         early=nothing,
         depot_stock=day.fleet,
         returning=np.zeros(0, RETURN),
+        blockages=tuple(
+            blockage.model_copy(update={"start_s": max(blockage.start_s, start_s)}) for blockage in day.blockages
+        ),
     )
+    if freed.any():
+        return check_disrupted(case, state, plan, freed, excused, TOLERANCE_S, end_s - TOLERANCE_S)
     return check_plan(network, state, plan, excused, TOLERANCE_S, end_s - TOLERANCE_S)
 
 
@@ -164,8 +189,8 @@ def _figures(case: Case, start_s: float, rows: NDArray[Any], counts: list[Count]
     events = case.network.events[: len(rows)]
     control = case.control
     scored = events["planned_s"] >= start_s
-    couples = (events["previous"] != NONE) & (rows["units"] != rows["units"][events["previous"]])
-    operating = (rows["units"] * events["energy"] + couples * events["coupling_cost"])[scored].sum()
+    charged, coupling = charged_units(case, rows, scored)
+    operating = charged @ events["energy"][scored] + coupling
     counted = [count for count, counts_in in zip(counts, scored, strict=True) if counts_in]
     return {
         "cost": float(control.passenger_weight * sum(c.charged_s for c in counted) + control.cost_weight * operating),

@@ -97,12 +97,15 @@ def _change(call: Any, changing: list[tuple[int, float]], signs: Signs, platform
 
 @compiled
 def _look_ahead(calls: NDArray[Any], e: int, reach: NDArray[np.int64]) -> None:
-    """Set `reach` to the call at which the train comes to each station, until it ends or comes to one again."""
+    """Set `reach` to the call at which the train comes to each station, until it ends or comes to one again.
+
+    A call with no room is cancelled.
+    """
     reach[:] = NONE
     later = e
     while later != NONE and reach[calls[later]["station"]] == NONE:
         reach[calls[later]["station"]] = later
-        later = calls[later]["next"]
+        later = calls[later]["next"] if calls[later]["room"] else NONE
     reach[calls[e]["station"]] = NONE
 
 

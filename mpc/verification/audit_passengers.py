@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.network import Network
@@ -41,6 +42,17 @@ class _Platform:
             return self.totals[max(k - 1, 0)]
         share = (time_s - self.times_s[k - 1]) / (self.times_s[k] - self.times_s[k - 1])
         return self.totals[k - 1] + share * (self.totals[k] - self.totals[k - 1])
+
+
+def in_order_of_leaving(network: Network, rows: NDArray[Any]) -> NDArray[Any]:
+    """The rows with each queue's trains in the order in which they left, which a blockage may have changed."""
+    by_queue = defaultdict(list)
+    for e, queue in enumerate(network.events["queue"][: len(rows)].tolist()):
+        by_queue[queue].append(e)
+    placed = rows.copy()
+    for trains in by_queue.values():
+        placed[trains] = rows[trains][np.argsort(rows["departure_s"][trains], kind="stable")]
+    return placed
 
 
 def recount(network: Network, day: Day, rows: NDArray[Any]) -> list[Count]:

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from mpc.railway.case import Case
 from mpc.railway.journeys import Journeys
-from mpc.railway.network import NONE
 from mpc.verification.audit_boarding import CALL, ENTRY, TALLY, TICK_MS, board
 from mpc.verification.audit_paths import Signs, find_signs
+from mpc.verification.audit_running import charged_units
 
 ROUNDED_S = 0.00051  # by which a time in the timetable may be off
 NEAR = 1e-6  # enough to meet a standard
@@ -44,21 +44,22 @@ def recount_riders(
         **({} if np.isnan(km).any() else {"unit_km": float(units @ km)}),
     }
 
-    couples = (events["previous"] != NONE) & (rows["units"] != rows["units"][events["previous"]])
-    coupling = events["coupling_cost"][couples & scored].sum()
+    charged, coupling = charged_units(case, rows, scored)
     lost_s = total["charged_s"] - ideal["charged_s"][scored].sum()
     prices = case.standards
     if prices and prices.rider_hour_price and prices.unit_km_price is not None:
-        cost = prices.rider_hour_price * lost_s / 3600 + prices.unit_km_price * riders["unit_km"] + coupling
+        cost = prices.rider_hour_price * lost_s / 3600 + prices.unit_km_price * (charged @ km) + coupling
     else:
-        running = units @ events["energy"][scored] + coupling
+        running = charged @ events["energy"][scored] + coupling
         cost = case.control.passenger_weight * lost_s + case.control.cost_weight * running
     return tally, {
         "cost": float(cost),
         "waiting_h": total["wait_s"] / 3600,
         "left_behind": total["left_behind"],
         **{f"riders.{name}": value for name, value in riders.items()},
-        **_standards(case, riders, (rows["departure_s"] - events["planned_s"])[scored]),
+        **_standards(
+            case, riders, np.where(rows["units"] > 0, rows["departure_s"] - events["planned_s"], np.inf)[scored]
+        ),
     }
 
 
@@ -95,7 +96,7 @@ def _tally(
     calls["transfer_s"] = np.array([line.transfer_s for line in case.lines])[events["line"]]
     calls["arrival_ms"][:count] = np.rint(1000 * arrival_s)
     calls["departure_ms"][:count] = np.rint(1000 * departure_s)
-    calls["room"][:count] = room
+    calls["room"] = np.append(room, np.full(len(events) - count, np.inf))
     call, leaves = np.indices((count, 2)).reshape(2, -1)
     times_ms = np.where(leaves, calls["departure_ms"][call], calls["arrival_ms"][call])
     moves = np.column_stack([call, leaves])[np.lexsort((call, leaves, events["stop"][call], times_ms))]

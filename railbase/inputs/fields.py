@@ -36,6 +36,11 @@ Count = Annotated[int, BeforeValidator(not_a_flag), Field(ge=0, le=MAX_COUNT)]
 Name = Annotated[str, Field(min_length=1)]
 
 
+def added(default: Any, **limits: Any) -> Any:
+    """A key that a format has gained. Outputs know a part by its dump, so the key is left out while it is unused."""
+    return Field(default=default, exclude_if=lambda value: value == default, **limits)
+
+
 class InvalidData(ValidationError, InputError):  # type: ignore[misc]
     """Pydantic's error with our message, so that a caller may catch either kind."""
 

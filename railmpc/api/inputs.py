@@ -13,13 +13,13 @@ from controller.settings import ControlSettings
 from learn.model.ensemble import Ensemble
 from learn.model.store import load_ensemble, shipped_ensemble
 from mpc.cost.own import CostTerm
+from mpc.measurement.checks import Impossible, check_state, typed_state
 from mpc.railway.case import Case
 from mpc.railway.state import State
-from mpc.simulation.measured_checks import check_state
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public, require
 from railmpc.files.case.reading import load_case
-from railmpc.files.state.measured import state_from_json
+from railmpc.files.state.measured import state_from_json, state_to_json
 from railmpc.files.text.json_text import read_json
 
 AnyCase = Case | Place
@@ -45,13 +45,18 @@ def as_case(case: AnyCase) -> Case:
     return case if isinstance(case, Case) else load_case(case)
 
 
-def as_state(case: Case, state: AnyState) -> State:
-    """A state in any of its forms, checked and complete."""
+def as_state(case: Case, state: AnyState, *, strict: bool = False) -> State:
+    """A state in any of its forms, checked and complete. Unless `strict`, what cannot be true is repaired."""
     if isinstance(state, State):
-        return check_state(case, state)
+        try:
+            return check_state(case, state)
+        except Impossible:
+            if strict:
+                raise
+            state = state_to_json(case, typed_state(case, state))
     if isinstance(state, Mapping):
-        return state_from_json(case, state)
-    return state_from_json(case, read_json(Path(state)), state)
+        return state_from_json(case, state, strict=strict)
+    return state_from_json(case, read_json(Path(state)), state, strict=strict)
 
 
 def as_recipes(

@@ -15,7 +15,7 @@ from mpc.railway.case import Case
 from mpc.simulation.actual import check_actual
 from mpc.simulation.counts import count
 from mpc.simulation.day import draw_day
-from mpc.simulation.measured import expected_counts
+from mpc.simulation.expected import expected_counts
 from railbase.command import command
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public

@@ -54,6 +54,7 @@ class Controller:
         model: AnyModel | None = None,
         *,
         cost_terms: CostTerm | Iterable[CostTerm] = (),
+        strict: bool = False,
         **settings: Unpack[ControlOptions],
     ) -> None:
         """Load the model and the compiled code, so that the first step is as quick as the others.
@@ -64,12 +65,18 @@ class Controller:
             model: What the learned approaches ask: a trained model or its folder, your own `Proposer`, or a list of
                 proposers. By default it is the shipped model.
             cost_terms: Your own terms, which `learned` and `search` add to the cost that they minimise.
+            strict: Whether to refuse a state that cannot be true. By default it is repaired.
             **settings: The control settings.
         """
         recipe = as_recipe(approach, model, cost_terms, ControlSettings.of(settings))
         self.case = as_case(case)
+        self._strict = strict
         self._inner = control.Controller(self.case, recipe)
         state_from_json(self.case, {"clock": float(self.case.network.events["planned_s"][0])})  # fills the caches
+
+    def prepare_for_blockages(self) -> None:
+        """Load what a disruption needs now, so that the step which first hears of one need not wait for that."""
+        self._inner.prepare_for_blockages()
 
     @public
     def step(self, state: AnyState, deadline_s: float | None = None) -> Decision:
@@ -82,10 +89,10 @@ class Controller:
         began = perf_counter()
         control.check_deadline(deadline_s)
         source = state if isinstance(state, str | PathLike) else "the state"
-        state = as_state(self.case, state)
+        state = as_state(self.case, state, strict=self._strict)
         left_s = deadline_s and max(deadline_s - (perf_counter() - began), LEAST_TIME_S)
         with about(source), heeding_stops():
-            decision = self._inner.step(state, left_s)
+            decision = self._inner.step(state, left_s, strict=self._strict)
         made = {field.name: getattr(decision, field.name) for field in fields(decision)}
         made["wall_s"] = perf_counter() - began
         return Decision(**made, case=self.case, state=state)
@@ -100,6 +107,7 @@ def plan(
     approach: str | Policy = APPROACH,
     model: AnyModel | None = None,
     cost_terms: CostTerm | Iterable[CostTerm] = (),
+    strict: bool = False,
     **settings: Unpack[ControlOptions],
 ) -> dict[str, Any]:
     """Plan once, and return the plan's JSON form. To plan many times, keep a `Controller`.
@@ -111,6 +119,8 @@ def plan(
         approach: An approach's name, or your own `Policy`.
         model: As for `Controller`.
         cost_terms: As for `Controller`.
+        strict: As for `Controller`.
         **settings: The control settings.
     """
-    return Controller(case, approach, model, cost_terms=cost_terms, **settings).step(state, deadline_s).to_json()
+    controller = Controller(case, approach, model, cost_terms=cost_terms, strict=strict, **settings)
+    return controller.step(state, deadline_s).to_json()

@@ -9,7 +9,7 @@ from mpc.railway.state import Plan, State
 from mpc.simulation import plant
 from mpc.simulation.day import Day, draw_day
 from mpc.simulation.disturbances import Disturbances, warn_of_misses
-from mpc.simulation.measured import expected_day
+from mpc.simulation.expected import expected_day
 from mpc.simulation.typed import typed_plan
 from railbase.errors import InputError
 from railbase.inputs.arguments import public

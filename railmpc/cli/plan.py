@@ -65,7 +65,9 @@ def plan(
 def _stated(settings: ControlSettings) -> tuple[object, ...]:
     """The settings as a plan's digest covers them. A later one counts only if it is given, so old plans stay ours."""
     solver, time_limit_s, gap, effort, *later = asdict(settings).values()
-    return solver, time_limit_s, gap, effort, *(later if any(later) else [])
+    benchmark_s, nowcast, recovery = later
+    given = [benchmark_s, nowcast] if any(later) else []
+    return solver, time_limit_s, gap, effort, *given, *([recovery] if recovery else [])
 
 
 def _check_output(out: Path, inputs: str, overwrite: bool) -> None:

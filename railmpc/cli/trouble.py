@@ -45,9 +45,10 @@ class TableOptions(Settings):
 
 @dataclass(frozen=True)
 class TroubleOptions(TableOptions):
-    """Delays, surges and forecast error."""
+    """Delays, blockages, surges and forecast error."""
 
     delays: Path | None = setting(None, "table of delays", "A table of dwell and running delays.", metavar="FILE")
+    blockages: Path | None = setting(None, "table of blockages", "A table of track that is closed.", metavar="FILE")
     surges: Path | None = setting(None, "table of surges", "A table of surges that the forecast lacks.", metavar="FILE")
     random_delays: float = setting(
         0.0, "rate of --random-delays", "Random delays on each line.", Range(0, MAX_DELAYS_PER_HOUR), metavar="PER_HOUR"
@@ -66,11 +67,12 @@ class TroubleOptions(TableOptions):
     def disturbances(self, case: "Case", start_s: float) -> "Disturbances":
         """Read the tables."""
         from mpc.simulation.disturbances import Disturbances
-        from railmpc.files.disturbances import read_delays, read_surges
+        from railmpc.files.disturbances import read_blockages, read_delays, read_surges
 
         dialect = self.dialect()
         return Disturbances(
             delays=read_delays(self.delays, case, dialect, start_s) if self.delays else [],
+            blockages=read_blockages(self.blockages, case, dialect) if self.blockages else [],
             surges=read_surges(self.surges, case, dialect) if self.surges else [],
             delays_per_hour=self.random_delays,
             mean_delay_s=self.mean_delay,

@@ -1,4 +1,4 @@
-"""Tables of delays and of surges."""
+"""Tables of delays, of blockages and of surges."""
 
 import re
 from collections.abc import Iterator
@@ -6,13 +6,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
 
+from mpc.railway.blockages import Blockage
 from mpc.railway.case import Case
 from mpc.railway.network import Network
 from mpc.simulation.disturbances import MAX_DELAY_S, Delay, Surge
-from railbase.clock import DAY_S, in_service_day
+from railbase.clock import DAY_S, format_clock, in_service_day
 from railbase.errors import InputError
 from railbase.inputs.fields import MAX_CLOCK_S
-from railbase.messages import printable, quote
+from railbase.messages import printable, quote, squeeze
 from railmpc.files.case.hours import service_hours
 from railmpc.files.tables import Dialect, Row, Table, read_table
 from railmpc.files.tables.dialect import how_to_map
@@ -32,6 +33,16 @@ _DELAY_COLUMNS = {
     "service": (),
     "trip_id": ("trip",),
 }
+_BLOCKAGE_COLUMNS = {
+    "line": ("route",),
+    "from": ("from station", "from stop"),
+    "to": ("to station", "to stop"),
+    "start": ("begin", "begins", "starts"),
+    "end": ("until", "ends"),
+}
+_FURTHER_BLOCKAGE_COLUMNS = {"direction": ("directions",), "expected_end": ("announced end", "estimated end")}
+_DIRECTIONS = dict.fromkeys(("both", "bothways", "bothdirections", "twoway", "2"), False)
+_DIRECTIONS |= dict.fromkeys(("one", "oneway", "onedirection", "forward", "1"), True)
 
 
 def read_delays(path: Path | str, case: Case, dialect: Dialect | None = None, start_s: float = 0) -> list[Delay]:
@@ -73,6 +84,57 @@ def read_surges(path: Path | str, case: Case, dialect: Dialect | None = None) ->
         with _about(row):
             surges.append(_in_service(surge, case.network))
     return surges
+
+
+def read_blockages(path: Path | str, case: Case, dialect: Dialect | None = None) -> list[Blockage]:
+    """Read closures of track."""
+    table = read_table(path, _BLOCKAGE_COLUMNS, _FURTHER_BLOCKAGE_COLUMNS, names=_names(case), dialect=dialect)
+    clues = {
+        "direction": Clue("direction directions way ways closed track", lambda cell: _one_way(cell) is not None),
+        "expected_end": Clue("expected estimated announced estimate", _is_time),
+    }
+    settle(table, clues, one_day=True)
+    return [_blockage(row, case) for row in _limited(table)]
+
+
+def _blockage(row: Row, case: Case) -> Blockage:
+    network = case.network
+    index = network.lines.index(row.name("line", Names(network.lines), "line"))
+    line = case.lines[index]
+    ends = [row.name(end, Names(line.stations), f"station of line {quote(line.name)}") for end in ("from", "to")]
+    if (one_way := _one_way(row.text("direction", "both"))) is None:
+        raise row.error(
+            "direction", 'is not a direction. Write "both", or "one way" to close it only from `from` to `to`.'
+        )
+    first_s, last_s = service_hours(network, index)
+    keys = ["start", "end", *["expected_end"] * row.has("expected_end")]
+    start_s, *ends_s = (min(row.clock(key), MAX_CLOCK_S - 2 * DAY_S) for key in keys)
+    ends_s = [end_s + DAY_S if start_s - end_s > DAY_S / 2 or not end_s else end_s for end_s in ends_s]
+    shift_s = DAY_S * (ends_s[0] <= first_s and start_s + DAY_S < last_s)  # as for 00:10 to 00:30
+    if min(ends_s) <= start_s:
+        column = "end" if ends_s[0] <= start_s else "expected_end"
+        raise row.error(
+            column, "is no later than the start. Correct one of them, and write times past midnight as 24:30."
+        )
+    if ends_s[0] + shift_s <= first_s or start_s + shift_s > last_s:
+        hours = f"{format_clock(first_s)} to {format_clock(last_s)}"
+        raise row.error(None, f"it lies outside the line's hours of service, {hours}. Correct its times, or remove it.")
+    with _about(row):
+        blockage = Blockage(
+            line=line.name,
+            from_station=ends[0],
+            to_station=ends[1],
+            start_s=start_s + shift_s,
+            end_s=ends_s[0] + shift_s,
+            one_way=one_way,
+            expected_end_s=ends_s[1] + shift_s if len(ends_s) > 1 else None,
+        )
+        blockage.sections(case)
+    return blockage
+
+
+def _one_way(cell: str) -> bool | None:
+    return _DIRECTIONS.get(squeeze(cell))
 
 
 def _in_service(surge: Surge, network: Network) -> Surge:

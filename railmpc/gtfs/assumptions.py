@@ -15,9 +15,11 @@ from railmpc.gtfs.trips import Section
 def note_assumptions(lines: list[Line], walks: Iterable[Section], options: ImportSettings, notes: Notes) -> None:
     """The size of the trains is a warning unless the user gave it, since every result depends on it."""
     capacities = " or ".join(sorted({f"{line.unit_capacity:g}" for line in lines}))
+    lengths = f"{options.min_units} to {options.max_units} units, {options.regular_units} as a rule,"
+    lengths = f"{options.regular_units} units at all times," if options.fixed_length else lengths
     (notes.add if options.unit_capacity else notes.warn)(
-        f"GTFS says nothing of trains. They are taken to have {options.min_units} to {options.max_units} units, "
-        f"{options.regular_units} as a rule, of {capacities} passengers each (see --unit-capacity and --regular-units)."
+        f"GTFS says nothing of trains. They are taken to have {lengths} of {capacities} passengers each "
+        "(see --unit-capacity and --regular-units)."
     )
     notes.add(
         f"GTFS places no depots. Each busy terminus has one, with the units that the timetable needs and "

@@ -5,6 +5,7 @@ from itertools import accumulate, pairwise
 
 from railbase.clock import DAY_S
 from railbase.messages import quote
+from railmpc.files.case.timetable import MAX_SEQUENCE
 from railmpc.gtfs.feed import Record
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.stations import Stations
@@ -52,6 +53,8 @@ def _call(row: Record, stations: Stations) -> Call:
     times = [row.seconds(column) for column in ("arrival_time", "departure_time") if row[column]] or [BLANK]
     travelled = row.number("shape_dist_traveled") if row["shape_dist_traveled"] else None
     call = Call(stations.of_stop[row["stop_id"]], times[0], times[-1], row["stop_id"], travelled)
+    sequence = row.number("stop_sequence")
+    call.sequence = int(sequence) if 0 <= sequence <= MAX_SEQUENCE and sequence % 1 == 0 else None
     # The types 2 and 3 are stops on request, where passengers may board and alight.
     call.picks_up = row["pickup_type"] not in ("1", "1.0")
     call.sets_down = row["drop_off_type"] not in ("1", "1.0")

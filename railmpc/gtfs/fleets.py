@@ -78,7 +78,7 @@ def check_fleets(found: Sequence[Fleet], routes: dict[str, list[str]], notes: No
             heading = (
                 "Trains change lines, by the feed's blocks or the balance at a terminus, so one fleet serves lines"
             )
-            remedy = "To share platforms and queues too, give the --merge shown."
+            remedy = "To run them as one line, give the --merge shown."
             notes.warn_about(
                 heading, name, f"{value}; --merge {shlex.quote(printable(merge))}", remedy=remedy, most=None
             )

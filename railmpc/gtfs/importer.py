@@ -37,6 +37,7 @@ from railmpc.gtfs.services import chain, settle_dwells, successions
 from railmpc.gtfs.standards import propose_standards
 from railmpc.gtfs.station_counts import estimated_journeys
 from railmpc.gtfs.synthetic import with_commuters
+from railmpc.gtfs.track import choose_turnbacks, note_single_track
 from railmpc.gtfs.trips import Trip
 from railmpc.gtfs.ways import journey_times_s, refuse_slow_paths, varied, walks_of, with_path_choice, with_rows
 from railmpc.gtfs.zone import note_clock_change, read_zone
@@ -109,7 +110,9 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
     check_fleets(fleets(lines, depots), route_ids, notes)
     note_assumptions(lines, router.graph.walks, settings, notes)
     name = f"{_agency(source)}, {day}{' (synthetic demand)' * settings.synthetic_demand}"
-    case = validate(Case, {"name": name, "control": control, "depots": depots, "lines": lines}, source.path)
+    parts = {"name": name, "control": control, "depots": depots, "lines": lines, "timezone": zone and zone.key}
+    case = validate(Case, parts | {"turnbacks": choose_turnbacks(lines, settings.turnback, notes)}, source.path)
+    note_single_track(layouts, notes)
 
     case, demands = _with_riders(varied(case, walks=walks_of(router.graph)), tables, router, settings, notes)
     note_rules(schedule, notes)
@@ -177,17 +180,22 @@ def _lines(
 ) -> Iterator[dict[str, Any]]:
     """Each line's keys, but for those that the router gives."""
     links = schedule.transfers.links
+    chained = {
+        layout: chain(layout, links, least_s, options.one_way, notes) for layout, least_s in min_dwells_s.items()
+    }
+    on_track = assign_platforms(list(chained), options, notes)
     lines = []
     for layout, min_dwell_s in min_dwells_s.items():
         lengths_m, other_lengths_m = measure(layout, schedule.stations, notes)
-        worked = Worked(layout, chain(layout, links, min_dwell_s, options.one_way, notes), lengths_m)
+        worked = Worked(layout, chained[layout], lengths_m)
         keys = {
             "name": layout.name,
             "stations": layout.stations,
             "lengths_m": lengths_m,
             "other_lengths_m": other_lengths_m,
             "min_dwell_s": min_dwell_s,
-            "min_headway_s": assign_platforms(layout, options.min_headway, notes),
+            **on_track[layout.name],
+            "length_changes_at": [] if options.fixed_length else None,
             "unit_capacity": _capacity(layout, options),
             **{key: getattr(options, key) for key in ("min_units", "regular_units", "max_units")},
         }
@@ -201,9 +209,17 @@ def _lines(
 
 def _service(line: str, trips: list[Trip], depots: dict[Site, str]) -> Service:
     stops = [
-        Stop(station=c.station, platform=c.platform, arrival_s=c.arrival_s, departure_s=c.departure_s, trip_id=trip.id)
+        Stop(
+            station=call.station,
+            platform=call.platform,
+            arrival_s=call.arrival_s,
+            departure_s=call.departure_s,
+            trip_id=trip.id,
+            stop_id=call.stop_id,
+            stop_sequence=call.sequence,
+        )
         for trip in trips
-        for c in trip.calls
+        for call in trip.calls
     ]
     return Service(stops=stops, from_depot=depots[line, stops[0].station], to_depot=depots[line, stops[-1].station])
 

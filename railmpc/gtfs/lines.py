@@ -119,7 +119,7 @@ def shared_track(lines: Sequence[Layout], notes: Notes) -> list[tuple[Section, l
     if shared:
         notes.add(
             "Where lines share track, riders take the first train of any of them, and the demand by section is split "
-            "between them. The case keeps no headway between trains of different lines. --merge models that."
+            "between them. Lines with the same `track` keep their headway and order there (see --separate-track)."
         )
     for key, names in on_section.items():
         if len(names) > 1:

@@ -36,9 +36,9 @@ class Notes:
         """Note a whole sentence."""
         self._notes.setdefault(sentence, _Note(sentence))
 
-    def about(self, heading: str, subject: str, value: str = "") -> None:
-        """Note that `heading` applies to one more trip, route or station."""
-        self._notes.setdefault(heading, _Note(heading)).subjects.setdefault(subject, value)
+    def about(self, heading: str, subject: str, value: str = "", *, most: int | None = NAMED) -> None:
+        """Note that `heading` applies to one more trip, route or station. With `most=None`, it names them all."""
+        self._notes.setdefault(heading, _Note(heading, most=most)).subjects.setdefault(subject, value)
 
     def warn(self, sentence: str) -> None:
         """Note a whole sentence that the user must check."""

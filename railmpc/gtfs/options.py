@@ -21,6 +21,10 @@ class ImportSettings(Settings):
     mode: tuple[Mode, ...] = setting((), "mode", "Take the routes of this kind.", metavar="NAME")
     merge: tuple[str, ...] = setting((), "merge", "Routes on shared track to run as one line.", metavar="ID,ID")
     one_way: bool = setting(False, "one-way flag", "Let trains change length at both ends of each trip.")
+    separate_track: bool = setting(False, "separate-track flag", "Give each line platforms of its own.")
+    turnback: tuple[str, ...] = setting(
+        (), "turn-back", "A further station at which trains can be turned short.", metavar="STATION"
+    )
 
     od: Path | None = setting(None, "table of trips", "Trips by origin, destination and time.", metavar="FILE")
     entries: Path | None = setting(
@@ -63,6 +67,7 @@ class ImportSettings(Settings):
     min_units: int = setting(1, "least number of units", "The units in the shortest train.", _UNITS)
     regular_units: int = setting(2, "regular number of units", "The units in a train as published.", _UNITS)
     max_units: int = setting(3, "greatest number of units", "The units in the longest train.", _UNITS)
+    fixed_length: bool = setting(False, "fixed-length flag", "Every train keeps its regular length.")
     spare: float = setting(
         15.0, "spare share", "Units beyond what the timetable needs, in percent.", Range(0, 1000), metavar="PERCENT"
     )
@@ -104,6 +109,8 @@ class ImportOptions(TypedDict, total=False):
     mode: Sequence[str]
     merge: Sequence[str]
     one_way: bool
+    separate_track: bool
+    turnback: Sequence[str]
     od: str | PathLike[str] | None
     entries: str | PathLike[str] | None
     exits: str | PathLike[str] | None
@@ -120,5 +127,6 @@ class ImportOptions(TypedDict, total=False):
     min_units: int
     regular_units: int
     max_units: int
+    fixed_length: bool
     spare: float
     min_headway: float | None

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 from mpc.railway.case import Case
 from mpc.railway.journeys import MAX_TRIPS, ROW
 from mpc.railway.network import NONE, group_by
+from mpc.railway.paths import legs
 from mpc.riders.days import with_room_for_all
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.routing import HOUR_S
-from railmpc.gtfs.ways import direct_rides, journey_times_s, legs, sampled_pairs, varied, with_path_choice, with_rows
+from railmpc.gtfs.ways import direct_rides, journey_times_s, sampled_pairs, varied, with_path_choice, with_rows
 
 PEAK_LOAD = 1.3
 ROWS = 400_000  # at most, but for a few

@@ -22,6 +22,7 @@ class Call:
     platform: str = ""
     picks_up: bool = True
     sets_down: bool = True
+    sequence: int | None = None
 
 
 @dataclass(eq=False)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mpc.railway.case import Case
 from mpc.railway.journeys import MAX_JOURNEY_ROWS, MAX_WALK_S, Journeys, Walk
 from mpc.railway.network import NONE
-from mpc.railway.paths import CHANGE_S, Paths, reaches
+from mpc.railway.paths import CHANGE_S, Pairs, Paths, legs, reaches
 from mpc.riders.days import with_room_for_all
 from railbase.errors import InputError
 from railmpc.gtfs.changes import TRANSFER_S, WALK_S
@@ -22,8 +22,6 @@ from railmpc.gtfs.trips import Trip
 
 FREQUENT_GAIN = 0.03  # the share of the mean journey that `frequent` must save to be chosen
 DECIMALS = 3  # of a row's trips
-
-Pairs = tuple[NDArray[Any], NDArray[Any]]  # of stations, as an index into a table of all pairs
 
 
 def walks_of(graph: Graph) -> list[Walk]:
@@ -57,23 +55,6 @@ def direct_rides(case: Case) -> Iterator[tuple[NDArray[np.intp], tuple[int, NDAr
         stations = station_of[services[0]]
         for at, stop in reaches(stations.tolist()):
             yield services[:, at], (stations[at], stations[at + 1 : stop])
-
-
-def legs(paths: Paths) -> Iterator[tuple[Pairs, Pairs, NDArray[np.float64]]]:
-    """The first ride of every path, then the second, and so on.
-
-    Each comes as the pairs of stations whose paths have it, its own two stations, and the time before its platform.
-    """
-    origin, goal = np.nonzero(paths.boards_at != NONE)
-    here = origin
-    after_s = np.zeros(len(origin))
-    while (going := paths.boards_at[here, goal] != goal).any():
-        origin, here, goal, after_s = (values[going] for values in (origin, here, goal, after_s))
-        after_s = after_s + paths.walk_s[here, goal]
-        on = paths.boards_at[here, goal]
-        here = paths.gets_off[on, goal]
-        yield (origin, goal), (on, here), after_s
-        after_s = after_s + paths.ride_s[on, here] + CHANGE_S
 
 
 def journey_times_s(paths: Paths, stations: Sequence[str]) -> NDArray[np.float64]:

@@ -10,7 +10,7 @@ from learn.training.worth import measure_worth
 from mpc.day_problem import DayProblem
 from mpc.horizon.day import DayLayout, to_end_of_day
 from mpc.problem import Problem
-from mpc.simulation.measured import expected_day
+from mpc.simulation.expected import expected_day
 from tests.networks import changed
 
 HERE = Path(__file__).parent

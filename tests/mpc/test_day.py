@@ -19,7 +19,7 @@ from mpc.search import trials
 from mpc.search.circulation import ARC, circulate
 from mpc.search.spans import new_trial
 from mpc.simulation.disturbances import Disturbances
-from mpc.simulation.measured import expected_day
+from mpc.simulation.expected import expected_day
 from mpc.simulation.plant import Plant
 from tests.networks import AWKWARD, changed
 

@@ -15,15 +15,17 @@ from railmpc.files.tables import Dialect, Row, read_table, table_text
 from railmpc.files.tables.unread import Clue, settle
 from railmpc.files.text import Names, fold
 
+MAX_SEQUENCE = 2**32 - 1
 REQUIRED = {"service": ("train",), "station": ("stop",), "platform": (), "arrival": (), "departure": ()}
 OPTIONAL = {"trip_id": ("trip",), "depot": ()}
+FOR_REALTIME = {"gtfs_stop_id": (), "gtfs_sequence": ()}
 
 
 def read_timetable(
     path: Path, stations: Sequence[str], depots: Sequence[str], dialect: Dialect | None = None
 ) -> list[Service]:
     """Read the services, each with its calls in order of departure, whatever the order of the rows."""
-    table = read_table(path, REQUIRED, OPTIONAL, names=[*stations, *depots], dialect=dialect)
+    table = read_table(path, REQUIRED, OPTIONAL | FOR_REALTIME, names=[*stations, *depots], dialect=dialect)
     if not 0 < len(table) <= MAX_EVENTS:
         raise InputError(f"{path}: it has {len(table):,} calls. Give from 2 to {MAX_EVENTS:,}.")
     settle(table, {"trip_id": Clue("trip gtfs"), "depot": Clue("depot yard stabling")})
@@ -68,18 +70,22 @@ def _stop(row: Row, stations: Names, platforms: Names) -> Stop:
         arrival_s=arrival_s,
         departure_s=departure_s,
         trip_id=row.text("trip_id", ""),
+        stop_id=row.text("gtfs_stop_id", ""),
+        stop_sequence=row.integer("gtfs_sequence", 0, MAX_SEQUENCE) if row.has("gtfs_sequence") else None,
     )
 
 
 def timetable_text(services: Sequence[Service]) -> str:
     """The table as CSV, with services numbered as a run numbers them."""
+    named = any(stop.stop_id or stop.stop_sequence is not None for service in services for stop in service.stops)
     rows = []
     for number, service in enumerate(sorted(services, key=lambda service: service.stops[0].departure_s)):
         depots = [service.from_depot, *[None] * (len(service.stops) - 2), service.to_depot]
         for stop, depot in zip(service.stops, depots, strict=True):
             times = exact_clock(stop.arrival_s), exact_clock(stop.departure_s)
             rows.append([number, stop.station, stop.platform or "-", *times, stop.trip_id, depot])
-    return table_text([*REQUIRED, *OPTIONAL], rows)
+            rows[-1] += [stop.stop_id, stop.stop_sequence] * named
+    return table_text([*REQUIRED, *OPTIONAL, *(FOR_REALTIME if named else ())], rows)
 
 
 def exact_clock(seconds: float) -> str:

@@ -81,6 +81,8 @@ def _case_files(case: Case, comments: Iterable[str]) -> dict[str, str]:
             keys[key] = f"{stem}-{key}.csv"
             files[keys[key]] = text
     head: dict[str, Any] = {"format": case.format, "name": case.name}
+    head |= {"timezone": case.timezone} if case.timezone else {}
+    head |= {"turnbacks": []} if case.turnbacks == [] else {}
     if case.journeys:
         head |= {"journeys": JOURNEYS_FILE, "path_choice": case.path_choice}
         files[JOURNEYS_FILE] = journeys_text(case.journeys)
@@ -94,6 +96,7 @@ def _case_files(case: Case, comments: Iterable[str]) -> dict[str, str]:
         _block("[control]", case.control.model_dump()),
         *(_block("[[depots]]", depot.model_dump(exclude_none=True)) for depot in case.depots),
         *(_block("[[lines]]", {key: line[key] for key in line if key not in operation}) for line in lines),
+        *(_block("[[turnbacks]]", turnback.model_dump(exclude_none=True)) for turnback in case.turnbacks or []),
         *(_block("[[walks]]", walk.model_dump()) for walk in case.walks),
     ]
     return files | {CASE_FILE: "\n".join(filter(None, blocks))}  # last, so that a case is never without its tables

@@ -29,7 +29,7 @@ from railmpc.files.text.json_text import json_text, read_json
 
 TIMETABLE_FILE = "timetable.csv"
 SUMMARY_FILE = "summary.json"
-FIGURES = ("cost", "waiting_h", "left_behind", "mean_lateness_s")
+FIGURES = ("cost", "waiting_h", "left_behind", "mean_lateness_s", "cancelled_sections")
 _NUMBERS = ("planned_departure_s", "arrival_s", "departure_s", "units", "boarded", "left_behind")
 _COLUMNS = ("line", "station", "service", "stop", *_NUMBERS)
 ROW = np.dtype([("listed", "i4"), ("station", "i4"), *((name, "f8") for name in _NUMBERS)])
@@ -48,6 +48,7 @@ class Summary(BaseModel):
     waiting_h: float | None = None
     left_behind: float | None = None
     mean_lateness_s: float | None = None
+    cancelled_sections: int | None = None
     riders: dict[str, float | None] | None = None
     standards: list[Verdict] | None = None
     settings: RunSettings | None = None

@@ -23,7 +23,7 @@ from railbase.output.versions import refuse_newer
 
 FORMAT = 1
 SETUP_FILE = "railmpc-run.npz"
-_ARRAYS = [field.name for field in fields(Day) if field.name != "journeys"]
+_ARRAYS = [field.name for field in fields(Day) if field.name not in ("journeys", "blockages")]
 
 
 class RunSettings(Part):
@@ -86,8 +86,10 @@ def read_setup(path: Path) -> Setup:
     except ValueError:
         raise damaged from None
     fleet = np.nan_to_num(arrays["fleet"]).astype(np.int32)
-    day = Day(**arrays | {"fleet": fleet}, journeys=journeys or given.journeys)
-    setup = Setup(given, validate(RunSettings, settings, path), day)
+    chosen = validate(RunSettings, settings, path)
+    blockages = tuple(chosen.disturbances.blockages)
+    day = Day(**arrays | {"fleet": fleet}, journeys=journeys or given.journeys, blockages=blockages)
+    setup = Setup(given, chosen, day)
     network = setup.case.network
     sizes = {"fleet": len(network.depots), "early": len(network.queues), "forecast_early": len(network.queues)}
     for name, values in arrays.items():

@@ -10,7 +10,7 @@ from pydantic import Field
 from mpc.railway.case import Case
 from mpc.railway.state import COUNT_S, Counts
 from mpc.simulation.counts import by_quarter
-from mpc.simulation.measured import expected_counts
+from mpc.simulation.expected import expected_counts
 from railbase.clock import format_clock
 from railbase.errors import InputError
 from railbase.inputs.fields import Amount, Part

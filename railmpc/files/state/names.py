@@ -4,6 +4,7 @@ from typing import Annotated, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, Strict
 
 from mpc.railway.network import Network, group_by
@@ -72,8 +73,8 @@ class Directory:
             )
         return self._queues[key]
 
-    def event(self, name: CallName) -> int:
-        """The one event that fits all that is given."""
+    def train(self, name: CallName) -> NDArray[np.intp]:
+        """The events of a service, or of a trip."""
         if name.line is not None and name.service is not None:
             calls = self._services.get((self.index("line", name.line), name.service))
             if calls is None:
@@ -82,6 +83,11 @@ class Directory:
             calls = self._trips[self.index("trip", name.trip_id)]
         else:
             raise InputError("it names no train. Give `line` and `service`, or `trip_id`.")
+        return calls[self._events["trip"][calls] == self.index("trip", name.trip_id)] if name.trip_id else calls
+
+    def event(self, name: CallName) -> int:
+        """The one event that fits all that is given."""
+        calls = self.train(name)
         if name.stop is None and name.station is None:
             raise InputError("it names no stop. Give `stop` or `station`.")
         wanted = {

@@ -6,15 +6,15 @@ import numpy as np
 from pydantic import Field
 
 from mpc.railway.case import Case
-from mpc.railway.depots import units_drawn
 from mpc.railway.network import NONE, Network
-from mpc.railway.parts import TrainUnits
+from mpc.railway.parts import MAX_TRAIN_UNITS
 from mpc.railway.state import Later, Plan, State
 from mpc.simulation.run import Step
-from railbase.inputs.fields import MAX_CLOCK_S, Amount, Part
+from railbase.inputs.fields import MAX_CLOCK_S, Amount, Count, Part
 from railmpc.files.state.names import CallName, Time, call_name, written
 
 FORMAT = 1
+PlannedUnits = Annotated[Count, Field(le=MAX_TRAIN_UNITS)]  # 0 where the service is cancelled
 
 
 class PlannedCall(CallName):
@@ -23,15 +23,16 @@ class PlannedCall(CallName):
     planned_departure_s: Time | None = None
     arrival_s: Time
     departure_s: Time
-    units: TrainUnits
+    units: PlannedUnits
     depot: str | None = None
+    turnback: str | None = None
     drawn: int | None = None
 
 
 class LaterCall(CallName):
     """A call that is held, or one past the plan's end at which a length is chosen."""
 
-    units: TrainUnits
+    units: PlannedUnits
     hold_s: Annotated[Amount, Field(le=MAX_CLOCK_S)] = 0
 
 
@@ -53,6 +54,10 @@ class PlanForm(Part):
     disturbed: bool | None = None
     note: str | None = None
     inputs: str | None = None
+    repairs: list[str] = []
+    actions: list[dict[str, Any]] = []
+    changes: list[dict[str, Any]] = []
+    knowledge: dict[str, Any] | None = None
     calls: list[PlannedCall]
     later: LaterForm | None = None
 
@@ -63,10 +68,10 @@ def plan_to_json(case: Case, state: State, plan: Plan, step: Step | None = None)
     made = {}
     if step:
         made = {"clock": written(state.now_s), "source": step.source, "cost": float(step.cost), "wall_s": step.wall_s}
-        made |= {"disturbed": bool(step.disturbed), "note": step.note}
+        made |= {"disturbed": bool(step.disturbed), "note": step.note, "repairs": list(state.repairs)}
     pending = state.first + np.flatnonzero(np.isnan(state.departure_s))
     covered = pending[(pending >= plan.first) & (pending < plan.events.stop)]
-    form = {"format": FORMAT, **made, "calls": [_call(network, state, plan, event) for event in covered.tolist()]}
+    form = {"format": FORMAT, **made, "calls": [_call(case, state, plan, event) for event in covered.tolist()]}
     if later := plan.later:
         calls = [
             call_name(network, event) | {"units": units} | ({"hold_s": written(hold_s)} if hold_s else {})
@@ -100,7 +105,8 @@ def plan_from_calls(network: Network, calls: dict[int, PlannedCall], later: Late
     return plan
 
 
-def _call(network: Network, state: State, plan: Plan, event: int) -> dict[str, Any]:
+def _call(case: Case, state: State, plan: Plan, event: int) -> dict[str, Any]:
+    network = case.network
     row = network.events[event]
     k = event - plan.first
     call = call_name(network, event) | {
@@ -109,10 +115,16 @@ def _call(network: Network, state: State, plan: Plan, event: int) -> dict[str, A
         "departure_s": written(plan.departure_s[k]),
         "units": int(plan.units[k]),
     }
-    if row["depot"] != NONE:
-        previous = max(row["previous"], state.first)
-        # A plan that was read back lacks the calls that had departed.
-        brought = state.units[previous - state.first] or plan.units[max(previous - plan.first, 0)]
-        if drawn := int(units_drawn(row, plan.units[k], brought)):
-            call |= {"depot": network.depots[row["depot"]], "drawn": drawn}
+    # A plan that was read back lacks the calls that had departed.
+    previous = max(row["previous"], state.first)
+    gone = not np.isnan(state.departure_s[previous - state.first])
+    brought = int(state.units[previous - state.first] if gone else plan.units[max(previous - plan.first, 0)])
+    brought *= int(row["previous"] != NONE)
+    leaving = int(plan.units[k]) * int(row["next"] != NONE)
+    if brought != leaving:
+        yard = row["depot"] if (brought and leaving) or NONE in (row["previous"], row["next"]) else None
+        yard = case.tracks.places["yard"][event] if yard is None else yard
+        if yard != NONE:
+            place = {"depot": network.depots[yard]} if yard < len(network.depots) else {"turnback": call["station"]}
+            call |= place | {"drawn": leaving - brought}
     return call

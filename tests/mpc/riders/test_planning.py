@@ -19,7 +19,7 @@ from mpc.riders.connections import find_connections
 from mpc.riders.days import with_room_for_all
 from mpc.search import trials
 from mpc.search.spans import new_trial
-from mpc.simulation.measured import expected_day
+from mpc.simulation.expected import expected_day
 from tests.networks import AWKWARD, changed, with_journeys
 
 PRICES = {"rider_hour_price": 10, "unit_km_price": 2}

@@ -77,7 +77,7 @@ def test_the_two_directions_of_a_line_may_be_routes(tmp_path):
 def test_shared_track_is_named_or_else_modelled(tmp_path):
     feed = files(trip("red", "ACDE", "08:00"), trip("blue", "BCDF", "08:03", "B"))
     assert noted(imported(tmp_path, feed), '"R", "B" share track', '"CC - DD"')
-    assert noted(imported(tmp_path, feed), "share track", "no headway")
+    assert noted(imported(tmp_path, feed), "share track", "keep their headway and order")
     network = imported(tmp_path, feed, merge=["R,B"]).case.network
     at_junction = network.events[network.events["station"] == network.stations.index("CC")]
     assert len(set(at_junction["platform"])) == len(set(at_junction["queue"])) == 1

@@ -1,5 +1,6 @@
 """Refuse a state that cannot be. Every state from outside passes through here."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.horizon.outlook import outlook_of, state_events
+from mpc.measurement.readings import name_call
+from mpc.railway.blockages import Blockage
+from mpc.railway.cancellations import units_brought
 from mpc.railway.case import Case
 from mpc.railway.depots import RETURN
 from mpc.railway.network import NONE, Network
@@ -19,11 +23,16 @@ from railbase.errors import InputError
 from railbase.inputs.fields import MAX_CLOCK_S
 
 MAX_EARLY_S = 120  # a departure further ahead of its plan is taken for another service's
+MOST_LOAD = 2  # times a train's capacity
 _TOLERANCE_S = 1e-5
 _TIMES = ("arrival_s", "departure_s", "expected_arrival_s", "expected_departure_s")
 
 # Arrivals and departures in two rows, units, and loads.
 History = tuple[NDArray[np.float64], NDArray[np.int32], NDArray[np.float64]]
+
+
+class Impossible(InputError):
+    """The state is one of this case, but its measurements cannot all be true."""
 
 
 def check_clock(network: Network, now_s: float) -> None:
@@ -36,24 +45,60 @@ def check_clock(network: Network, now_s: float) -> None:
         )
 
 
-def check_state(case: Case, state: State, history: History | None = None) -> State:
-    """Return the state in the array types that the kernels take. A `history` covers all the day's events."""
+def check_state(case: Case, state: State, history: History | None = None, *, any_order: bool = False) -> State:
+    """Return the state in the array types that the kernels take. A `history` covers all the day's events.
+
+    Trains may be in `any_order` if that is given, or if the state tells of a disruption or has been repaired.
+    """
     network = case.network
-    state = _typed(network, state)
-    check_clock(network, state.now_s)
-    if state.counts is not None:
-        state = replace(state, counts=_typed_counts(case, state.counts, state.now_s))
+    state = typed_state(case, state)
+    any_order |= bool(state.blockages or state.repairs) or state.cancelled is not None or state.turning is not None
     if history:
-        _check_calls(network, 0, state.now_s, history)
+        _check_calls(network, 0, state, history, any_order)
     first_pending = state.first + int(np.append(np.isnan(state.departure_s), True).argmax())
-    if state.events != state_events(network, case.control, state.now_s, first_pending):
+    needed = state_events(network, case.control, state.now_s, first_pending)
+    if state.events != needed and not (any_order and state.first < needed.start and state.events.stop == needed.stop):
         raise InputError("the state covers other events than this case needs at its clock. Was it made for another?")
     if not history:
         history = np.stack([state.arrival_s, state.departure_s]), state.units, state.boarded
-        _check_calls(network, state.first, state.now_s, history)
+        _check_calls(network, state.first, state, history, any_order)
     _check_depots(case, state)
-    _check_supply(network, state)
+    for fault in () if any_order else lacking_units(network, state):
+        raise Impossible(f"{fault} Correct its `depot_stock`.")
     return state
+
+
+def typed_state(case: Case, state: State) -> State:
+    """Only the types, the sizes and the clock are checked."""
+    state = _typed_disruption(case, _typed(case.network, state))
+    check_clock(case.network, state.now_s)
+    if state.counts is not None:
+        state = replace(state, counts=_typed_counts(case, state.counts, state.now_s))
+    returning = state.returning
+    if not (np.isin(returning["depot"], range(len(case.depots))) & _sound(returning)).all():
+        raise InputError("the state's `returning` needs a depot of this case, some units and a time in each row.")
+    return state
+
+
+def _typed_disruption(case: Case, state: State) -> State:
+    blockages = tuple(state.blockages) if isinstance(state.blockages, list | tuple) else (None,)
+    for blockage in blockages:
+        if not isinstance(blockage, Blockage):
+            raise InputError("the state's `blockages` is not a list of Blockage.")
+        blockage.sections(case)
+    cancelled = state.cancelled
+    if cancelled is not None:
+        cancelled = typed_array("the state's `cancelled`", cancelled, len(state.units), np.int32, (0, 1)) == 1
+    if (turning := state.turning) is not None:
+        rows = isinstance(turning, np.ndarray) and turning.dtype == RETURN and turning.ndim == 1
+        sidings = range(len(case.depots), len(case.tracks.yard_room))
+        if not (rows and np.isin(turning["depot"], sidings).all() and _sound(turning).all()):
+            raise InputError("the state's `turning` needs a turn-back of this case, some units and a time in each row.")
+    return replace(state, blockages=tuple(filter(None, blockages)), cancelled=cancelled, repairs=tuple(state.repairs))
+
+
+def _sound(rows: NDArray[Any]) -> NDArray[np.bool_]:
+    return (rows["units"] > 0) & (np.abs(rows["ready_s"]) <= 2 * MAX_CLOCK_S)
 
 
 def _typed(network: Network, state: State) -> State:
@@ -103,7 +148,8 @@ def _typed_counts(case: Case, counts: object, now_s: float) -> Counts:
     return Counts(*(table.reshape(shape)[:, : min(int(now_s // COUNT_S), slots)] for table in typed))
 
 
-def _check_calls(network: Network, first: int, now_s: float, history: History) -> None:
+def _check_calls(network: Network, first: int, state: State, history: History, any_order: bool) -> None:
+    now_s = state.now_s
     (arrival_s, departure_s), units, boarded = history
     events = network.events[first : first + len(units)]
     arrived = ~np.isnan(arrival_s)
@@ -114,21 +160,36 @@ def _check_calls(network: Network, first: int, now_s: float, history: History) -
 
     left_s = of("previous", departure_s, -np.inf)
     cleared_s = of("leader", departure_s, -np.inf)
+    runs = np.ones(len(units), np.bool_)  # on to the next stop
+    comes = runs
+    crowded = ~runs
+    if any_order:
+        runs = ~departed | (units > 0)
+        if state.cancelled is not None:
+            runs[state.first - first :][: len(state.cancelled)] &= ~state.cancelled
+        # A stop that is still to be left, behind a train that has taken over, will have no train to leave it.
+        comes = of("previous", runs & (departed | (first == 0 and len(units) == len(network.events))), True)
+        last_s = np.full(events["platform"].max(initial=0) + 1, -np.inf)
+        there = departed & (runs | (units_brought(network.events, units, first) > 0))
+        np.maximum.at(last_s, events["platform"][there], departure_s[there])
+        cleared_s = np.where(departed, -np.inf, last_s[events["platform"]])
+        standing = arrived & ~departed
+        crowded = standing & (np.bincount(events["platform"], standing)[events["platform"]] > 1)
     fixed = (events["depot"] == NONE) | (events["next"] == NONE)
     clock = format_clock(now_s)
     for broken, reason in (
         (np.fmax(arrival_s, departure_s) > now_s, f"has an actual time after the clock, {clock}. Give it as expected."),
         (departed & ~(arrival_s <= departure_s + _TOLERANCE_S), "has left before it arrived. Correct its times."),
         (
-            departure_s < events["planned_s"] - MAX_EARLY_S,
+            (departure_s < events["planned_s"] - MAX_EARLY_S) & (not state.repairs),
             f"left over {MAX_EARLY_S} s before its planned time. Check its service and its time.",
         ),
         (
-            arrived & ~(left_s <= arrival_s + _TOLERANCE_S),
+            arrived & comes & ~(left_s <= arrival_s + _TOLERANCE_S),
             "is there before it left its previous stop. Correct its times.",
         ),
         (
-            arrived & ~(cleared_s <= arrival_s + _TOLERANCE_S),
+            (arrived & ~(cleared_s <= arrival_s + _TOLERANCE_S)) | crowded,
             "is there before the train ahead left that platform. Give that train's departure, or correct this arrival.",
         ),
         (
@@ -136,48 +197,44 @@ def _check_calls(network: Network, first: int, now_s: float, history: History) -
             "arrived less than `min_headway_s` after the train ahead left. Correct a time, or lower that limit.",
         ),
         (
-            departed & ((units < events["min_units"]) | (units > events["max_units"])),
+            departed & runs & ((units < events["min_units"]) | (units > events["max_units"])),
             "has a length outside `min_units` to `max_units`. Correct its `units`.",
         ),
         (
-            departed & fixed & (units != of("previous", units, units)),
+            departed & fixed & runs & comes & (units != of("previous", units, units)),
             "has changed its length where the line has no depot for that. Correct its `units`.",
         ),
         (
-            departed & (boarded > units * events["unit_capacity"] * 2),
+            departed & (boarded > units * events["unit_capacity"] * MOST_LOAD + _TOLERANCE_S),
             "has a load of over twice its capacity. Correct its `load` or its `units`.",
         ),
     ):
         for k in np.flatnonzero(broken)[:1]:
-            planned = format_clock(events["planned_s"][k])
-            raise InputError(f"{network.describe(first + k)} (stop {events['stop'][k]}, planned {planned}) {reason}")
+            raise Impossible(f"{name_call(network, first + k)} {reason}")
 
 
 def _check_depots(case: Case, state: State) -> None:
     network = case.network
     returning = state.returning
     for depot in np.flatnonzero(state.depot_stock < 0)[:1]:
-        raise InputError(
+        raise Impossible(
             f'depot "{network.depots[depot]}" would have {state.depot_stock[depot]} units after the departures so far. '
             "Give its `depot_stock`, or correct the trains' `units`."
         )
-    known = (returning["depot"] >= 0) & (returning["depot"] < len(network.depots))
-    if not (known & (returning["units"] > 0) & (np.abs(returning["ready_s"]) <= 2 * MAX_CLOCK_S)).all():
-        raise InputError("the state's `returning` needs a depot of this case, some units and a time in each row.")
     onward = network.events["next"][state.events]
     pending = np.append(np.isnan(state.departure_s), True)[np.clip(onward - state.first, 0, len(state.units))]
     running = int(state.units[~np.isnan(state.departure_s) & (onward != NONE) & pending].sum())
     stock = int(state.depot_stock.sum())
-    coming = int(returning["units"].sum())
+    coming = int(returning["units"].sum() + (0 if state.turning is None else state.turning["units"].sum()))
     fleet = sum(max(depot.units, *depot.units_range or (0,), 0) for depot in case.depots)
-    if running + stock + coming > fleet:
-        raise InputError(
+    if running + stock + coming > fleet and not state.repairs:
+        raise Impossible(
             f"the state has {running} units in trains, {stock} in depots and {coming} on their way, and the case has "
             f"at most {fleet} in all. Correct `depot_stock` or the trains' `units`, or raise the case's `units`."
         )
 
 
-def _check_supply(network: Network, state: State) -> None:
+def lacking_units(network: Network, state: State) -> Iterator[str]:
     """A depot that cannot send out its next service needs units from a train that does not start there."""
     events = network.events[state.first :]
     trains = outlook_of(network).events["train"][state.first :]
@@ -190,7 +247,7 @@ def _check_supply(network: Network, state: State) -> None:
         units = stock + state.returning["units"][state.returning["depot"] == depot].sum()
         short = len(draws) and units < events["min_units"][draws[0]]
         if short and np.isin(trains[moves[depots == depot]], trains[draws]).all():
-            raise InputError(
+            yield (
                 f'depot "{network.depots[depot]}" has {units} units, too few for '
-                f"{network.describe(state.first + draws[0])}, and no train can bring more. Correct its `depot_stock`."
+                f"{network.describe(state.first + draws[0])}, and no train can bring more."
             )

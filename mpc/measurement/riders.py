@@ -45,7 +45,9 @@ def complete_riders(
     queues = [k for k, queue in enumerate(network.queues) if queue.towards is not None]
     if set(loads.tolist()) - measured.aboard.keys() or set(queues) - measured.left_behind.keys():
         come = entries(case, case.journeys)
-        crowd = Crowd(case, come if state.counts is None else _as_counted(come, state.counts.riders, expected))
+        crowd = Crowd(
+            case, come if state.counts is None else _as_counted(come, state.counts.riders, expected), outcomes["units"]
+        )
         crowd.move(outcomes, np.flatnonzero(~np.isnan(outcomes["arrival_s"])), np.flatnonzero(departed))
         aboard = _loads(network.events, crowd.rides, outcomes, measured.aboard)
         left_behind = crowd.left_behind(len(network.queues))
@@ -83,7 +85,7 @@ def _loads(
     aboard = carried.copy()
     for e, load in measured.items():
         aboard[e] = load
-        while (onward := events["next"][e]) != NONE and onward not in measured:
+        while outcomes["units"][e] and (onward := events["next"][e]) != NONE and onward not in measured:
             if np.isnan(outcomes["departure_s"][onward]):
                 break
             joined = rides["joined"][onward]

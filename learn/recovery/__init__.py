@@ -1,0 +1,1 @@
+"""The ensemble that proposes what to cancel during a blockage."""

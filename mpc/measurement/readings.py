@@ -1,0 +1,66 @@
+"""What was measured, and the record of what had to be put right."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mpc.measurement.riders import MeasuredRiders
+from mpc.railway.blockages import Blockage
+from mpc.railway.network import Network
+from mpc.railway.state import Counts, Plan
+from railbase.clock import format_clock
+from railbase.messages import printable
+
+NOT_YET = np.inf
+ARRIVAL = 0
+DEPARTURE = 1
+KINDS = ("arrival", "departure")
+
+
+@dataclass
+class Measurements:
+    """Values by event, queue or yard. A time's key is its event and `ARRIVAL` or `DEPARTURE`."""
+
+    now_s: float
+    actual_s: dict[tuple[int, int], float] = field(default_factory=dict)  # or NOT_YET
+    expected_s: dict[tuple[int, int], float] = field(default_factory=dict)
+    cancelled: set[int] = field(default_factory=set)  # from each of these events to its next stop
+    blockages: tuple[Blockage, ...] = ()
+    units: dict[int, int] = field(default_factory=dict)
+    boarded: dict[int, float] = field(default_factory=dict)
+    queues: dict[int, float] = field(default_factory=dict)
+    early: dict[int, float] = field(default_factory=dict)
+    forecast: dict[int, list[tuple[float, float, float]]] = field(default_factory=dict)  # start, end, passengers
+    depot_stock: dict[int, int] = field(default_factory=dict)
+    returning: list[tuple[int, int, float]] | None = None  # as RETURN
+    turning: list[tuple[int, int, float]] | None = None
+    plan: Plan | None = None
+    counts: Counts | None = None
+    riders: MeasuredRiders = field(default_factory=MeasuredRiders)  # with journeys, where the others count by section
+
+    @property
+    def disrupted(self) -> bool:
+        """Whether it tells of a disruption, in which trains may run in any order."""
+        return bool(self.blockages or self.cancelled or self.turning)
+
+
+@dataclass
+class Repairs:
+    """The repairs of one state, in sentences. If `strict`, none is made, and the checks refuse the state."""
+
+    strict: bool = False
+    made: list[str] = field(default_factory=list)
+
+    def add(self, sentence: str) -> None:
+        """Note one."""
+        self.made.append(printable(sentence))
+
+    def of_call(self, network: Network, event: int, what: str) -> None:
+        """Note one that is about a call."""
+        self.add(f"{name_call(network, event)} {what}")
+
+
+def name_call(network: Network, event: int) -> str:
+    """A call as a message begins with it."""
+    call = network.events[event]
+    return f"{network.describe(event)} (stop {call['stop']}, planned {format_clock(call['planned_s'])})"

@@ -1,0 +1,34 @@
+"""What a timetable's zeros mean. A call with no units is cancelled from there to its next stop."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.railway.case import Case
+from mpc.railway.network import NONE
+
+
+def units_brought(events: NDArray[Any], units: NDArray[Any], first: int = 0) -> NDArray[Any]:
+    """The length with which a train comes to each of the calls from event `first` on, or 0 if none is known to."""
+    previous = events["previous"][first : first + len(units)] - first
+    return np.where(previous >= 0, units[np.maximum(previous, 0)], 0)
+
+
+def visited(events: NDArray[Any], units: NDArray[Any], first: int = 0) -> NDArray[np.bool_]:
+    """Whether any train is at each of those calls."""
+    return (units > 0) | (units_brought(events, units, first) > 0)
+
+
+def operating_costs(case: Case, units: NDArray[Any], running: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For the day's first calls: running, coupling and cancelling. `running` is one unit's, from each event on."""
+    events = case.network.events[: len(units)]
+    brought = units_brought(events, units)
+    couples = (units > 0) & (brought > 0) & (units != brought)
+    charged = np.where(units > 0, units, cancel_units(case)[events["line"]] * (events["next"] != NONE))
+    return charged * running[: len(units)] + couples * events["coupling_cost"]
+
+
+def cancel_units(case: Case) -> NDArray[np.float64]:
+    """For each line, the length of train whose running a cancelled section is charged as."""
+    return np.array([line.cancel_price * line.regular_units for line in case.lines])

@@ -1,0 +1,1 @@
+"""What to cancel and where to turn trains during a blockage, and how to get back to the timetable."""
