@@ -12,14 +12,9 @@ from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
 from mpc.recovery.cost import extra_cost
 from mpc.recovery.features import describe
-from mpc.recovery.search import WAITING, Recovery, may_change, take_back
+from mpc.recovery.search import WAITING, Recovery, budget, may_change, take_back
 from mpc.verification.checker import Fault
 from mpc.verification.disruption import check_disrupted
-
-# The budget at an effort of 1, in departures that are timed and boarded for each call within the horizon.
-RECOVERY_WORK = 100
-LEAST_CALLS = 2500
-MOST_CALLS = 20_000
 
 
 @dataclass(frozen=True)
@@ -74,7 +69,7 @@ def _dispatch(
     for group in groups:
         dispatcher = _take_up(case, state, group, plan, uncontrolled=recipe.entry.uncontrolled)
         if deadline is not None and may_change(dispatcher):
-            work = recipe.settings.effort * RECOVERY_WORK * np.clip(len(dispatcher.listed), LEAST_CALLS, MOST_CALLS)
+            work = budget(dispatcher, recipe.settings.effort)
             source = _recover(Recovery(dispatcher, work / len(groups), deadline), recipe)
         else:
             dispatcher.settle(in_order=not recipe.entry.searches)
@@ -100,7 +95,7 @@ def _take_up(case: Case, state: State, group: int, calm: Plan, *, uncontrolled: 
 
 
 def _recover(recovery: Recovery, recipe: Recipe) -> str:
-    """`learned` asks its members, and at an effort of 0 does no more. `search` has only the plain answers to start from."""
+    """`learned` asks its members, and at an effort of 0 does no more. `search` starts from the plain answers."""
     if model := recipe.used_recovery:
         for name, scores in model.propose(*describe(recovery)):
             recovery.propose(scores, name)

@@ -109,7 +109,7 @@ class Recipe:
             "cost_terms": identity(self.used_terms) if self.used_terms else None,
             # In a record this takes the place of the setting, so the folder may move, and what it holds may not change.
             "nowcast": self.own_nowcast.fingerprint if self.own_nowcast else self.settings.nowcast or None,
-            "recovery": self.own_recovery and self.own_recovery.fingerprint,
+            "recovery": self.own_recovery.fingerprint if self.own_recovery else None,
         }
 
 

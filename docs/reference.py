@@ -12,6 +12,7 @@ import railmpc
 from controller.settings import ControlSettings
 from datagen.settings import GenerateSettings
 from learn.nowcast.settings import NowcastSettings
+from learn.recovery.settings import RecoverySettings
 from learn.settings import TrainSettings
 from railbase.settings import Settings, choices
 from railmpc import mainline
@@ -25,18 +26,20 @@ This page describes everything that `import railmpc` exports. These names are pu
 packages are internal. [Using railmpc from Python](python.md) is the shorter introduction. The page is made from the
 docstrings by `make docs`, and your editor shows the same text with the types."""
 SECTIONS = {
-    "Cases": "load_case save_case Case Journeys Standards import_gtfs Imported",
+    "Cases": "load_case save_case Case Journeys Standards Turnback import_gtfs Imported",
     "Running and comparing": (
         "simulate load_run Run Step Riders Verdict verify Audit Fault compare Comparison "
         "sweep Sweep SweepPoint write_report"
     ),
-    "What goes wrong in a day": "Disturbances Delay Surge",
+    "What goes wrong in a day": "Disturbances Delay Blockage Surge",
     "Planning step by step": (
         "Controller Decision Plant plan State Counts Plan Later state_from_json state_to_json write_program"
     ),
+    "GTFS-Realtime": "read_trip_updates Snapshot Matching write_trip_updates follow",
     "Your own code": "Policy Proposer Proposal CostTerm Departure Situation Calls Legs",
     "Datasets and models": "generate Progress merge summarise Summary Dataset Instance train Epoch load_model Ensemble",
     "Correcting the forecast": "train_nowcast TrainedNowcast",
+    "Recovering from blockages": "train_recovery TrainedRecovery",
     "Errors": "InputError",
 }
 SETTINGS: dict[str, type[Settings]] = {
@@ -44,14 +47,16 @@ SETTINGS: dict[str, type[Settings]] = {
     "The generation settings": GenerateSettings,
     "The training settings": TrainSettings,
     "The nowcast settings": NowcastSettings,
+    "The recovery settings": RecoverySettings,
     "The import settings": ImportSettings,
 }
 # Methods that serve railmpc's own packages, on classes that users also meet.
 INTERNAL = {
-    "Case": "network paths section_km",
+    "Case": "network paths tracks section_km",
     "Journeys": "ends describe dump of",
     "Standards": "priced",
     "Dataset": "group stored reading",
+    "Blockage": "as_known sections",
     "Delay": "event",
     "Ensemble": "check_fits propose",
     "Surge": "queues idle",

@@ -19,6 +19,7 @@ _HOMES = {
     "learn.model.ensemble": ("Ensemble",),
     "learn.training.checkpoint": ("Epoch",),
     "learn.training.nowcast.fit": ("TrainedNowcast",),
+    "learn.training.recovery.fit": ("TrainedRecovery",),
     "mpc.cost.own": ("CostTerm",),
     "mpc.cost.term": ("Departure",),
     "mpc.horizon.names": ("Calls", "Legs"),
@@ -37,11 +38,14 @@ _HOMES = {
     "railbase.errors": ("InputError",),
     "railmpc.api.comparing": ("compare",),
     "railmpc.api.datasets": ("generate", "merge", "summarise"),
+    "railmpc.api.following": ("follow",),
     "railmpc.api.inputs": ("load_model",),
     "railmpc.api.nowcasting": ("train_nowcast",),
     "railmpc.api.planning": ("Controller", "Decision", "plan"),
     "railmpc.api.plant": ("Plant",),
     "railmpc.api.programs": ("write_program",),
+    "railmpc.api.realtime": ("Snapshot", "read_trip_updates", "write_trip_updates"),
+    "railmpc.api.recovering": ("train_recovery",),
     "railmpc.api.reporting": ("write_report",),
     "railmpc.api.simulation": ("simulate",),
     "railmpc.api.sweeping": ("sweep",),
@@ -52,6 +56,7 @@ _HOMES = {
     "railmpc.files.run.results": ("load_run",),
     "railmpc.files.state.measured": ("state_from_json", "state_to_json"),
     "railmpc.gtfs.importer": ("Imported", "import_gtfs"),
+    "railmpc.realtime.updates": ("Matching",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)

@@ -11,6 +11,7 @@ from datagen.summary import Summary as Summary
 from learn.model.ensemble import Ensemble as Ensemble
 from learn.training.checkpoint import Epoch as Epoch
 from learn.training.nowcast.fit import TrainedNowcast as TrainedNowcast
+from learn.training.recovery.fit import TrainedRecovery as TrainedRecovery
 from mpc.cost.own import CostTerm as CostTerm
 from mpc.cost.term import Departure as Departure
 from mpc.horizon.names import Calls as Calls
@@ -39,6 +40,7 @@ from railmpc.api.comparing import compare as compare
 from railmpc.api.datasets import generate as generate
 from railmpc.api.datasets import merge as merge
 from railmpc.api.datasets import summarise as summarise
+from railmpc.api.following import follow as follow
 from railmpc.api.inputs import load_model as load_model
 from railmpc.api.nowcasting import train_nowcast as train_nowcast
 from railmpc.api.planning import Controller as Controller
@@ -46,6 +48,10 @@ from railmpc.api.planning import Decision as Decision
 from railmpc.api.planning import plan as plan
 from railmpc.api.plant import Plant as Plant
 from railmpc.api.programs import write_program as write_program
+from railmpc.api.realtime import Snapshot as Snapshot
+from railmpc.api.realtime import read_trip_updates as read_trip_updates
+from railmpc.api.realtime import write_trip_updates as write_trip_updates
+from railmpc.api.recovering import train_recovery as train_recovery
 from railmpc.api.reporting import write_report as write_report
 from railmpc.api.simulation import simulate as simulate
 from railmpc.api.sweeping import sweep as sweep
@@ -58,3 +64,4 @@ from railmpc.files.state.measured import state_from_json as state_from_json
 from railmpc.files.state.measured import state_to_json as state_to_json
 from railmpc.gtfs.importer import Imported as Imported
 from railmpc.gtfs.importer import import_gtfs as import_gtfs
+from railmpc.realtime.updates import Matching as Matching

@@ -5,7 +5,6 @@ import numpy as np
 from mpc.problem import Choice, Problem
 from mpc.railway.case import Case
 from mpc.railway.synthetic import Shape
-from mpc.riders.days import with_room_for_all
 from mpc.search import improve
 from mpc.simulation.plant import Plant
 
@@ -56,25 +55,6 @@ def load_random_choice(problem, random):
         if problem.load(trial):
             choice = trial
     assert problem.load(choice)
-
-
-def with_journeys(case, seed=0, peak_load=1.1, **keys):
-    """The case with random journeys, by which the fullest train would have this share of its regular capacity."""
-    random, network = np.random.default_rng(seed), case.network
-    events, names = network.events, network.stations
-    first_s, last_s = events["planned_s"][[0, -1]]
-    edges_s = np.linspace(first_s, last_s, 9)[:-1]
-    shape = np.exp(-(((np.arange(7) - random.uniform(1, 5)) / 1.8) ** 2)) + 0.1
-    rows = [
-        [edges_s[k], edges_s[k + 1], names[a], names[b], pull * shape[k]]
-        for a, b in np.argwhere((case.paths.boards_at >= 0) & ~np.eye(len(names), dtype=bool))
-        for pull in [random.lognormal(0, 0.7)]
-        for k in range(7)
-    ]
-    data = case.model_dump() | keys
-    draft = Case.model_validate(data | {"journeys": rows})
-    loads = with_room_for_all(draft, draft.journeys)["aboard"] / (events["regular_units"] * events["unit_capacity"])
-    return Case.model_validate(data | {"journeys": [[*row[:4], row[4] * peak_load / loads.max()] for row in rows]})
 
 
 def scaled(case, factor, from_s=0):

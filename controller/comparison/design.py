@@ -37,6 +37,8 @@ class Design:
         Range().check("seed", self.seed)
         if self.open_loop and self.steps != 1:
             raise InputError(f"The number of steps is {self.steps}, but in open loop it is always 1. Leave it out.")
+        if self.open_loop and self.disturbances.blockages:
+            raise InputError("One plan cannot be scored through a blockage. Compare in closed loop.")
 
     def episode(self, case: Case, index: int) -> Episode:
         """The same for every approach."""

@@ -13,6 +13,7 @@ from controller.fallback import fall_back
 from controller.layout import LazyLayout
 from controller.seams.checks import load_plan, per_item
 from learn.model.features import VERSIONS
+from mpc.dispatch.scope import refuse_disrupted
 from mpc.horizon.names import Calls, Legs, name_calls, name_legs
 from mpc.measurement.checks import check_state
 from mpc.problem import Choice, Problem
@@ -40,10 +41,11 @@ class Situation:
 
         Args:
             case: A loaded case.
-            state: A state of that case.
+            state: A state of that case, in which no line is disrupted.
         """
         self.case = case
         self.state = check_state(case, state)
+        refuse_disrupted(case, self.state, "a Situation")
         self._state = deepcopy(self.state)
         self._deadline = inf
 

@@ -9,16 +9,16 @@ from learn.settings import MemberSettings
 
 
 class LegsNetwork(nn.Module):
-    """A bidirectional LSTM over a sequence of legs, with the same small heads for every leg."""
+    """A bidirectional LSTM over a sequence of legs, or of stretches, with the same small heads for each."""
 
-    def __init__(self, architecture: Architecture, settings: MemberSettings, classes: int) -> None:
+    def __init__(self, inputs: int, settings: MemberSettings, outputs: int) -> None:
         super().__init__()
         size = settings.hidden
-        self.embed = nn.Linear(architecture.inputs, size)
+        self.embed = nn.Linear(inputs, size)
         self.lstm = nn.LSTM(size, size, batch_first=True, bidirectional=True)
         self.dropout = nn.Dropout(settings.dropout)
         self.mix = nn.Linear(3 * size, size)
-        self.heads = nn.Linear(size, width(architecture, classes))
+        self.heads = nn.Linear(size, outputs)
 
     def forward(self, features: Tensor) -> Tensor:
         embedded = torch.relu(self.embed(features))
@@ -50,4 +50,4 @@ def new_network(architecture: Architecture, settings: MemberSettings, classes: i
     """A member with random weights."""
     if isinstance(architecture, PaperArchitecture):
         return PaperNetwork(architecture, settings, classes)
-    return LegsNetwork(architecture, settings, classes)
+    return LegsNetwork(architecture.inputs, settings, width(architecture, classes))

@@ -154,7 +154,7 @@ class Dispatcher:
         )
 
     def into(self, plan: Plan) -> Plan:
-        """A plan for the state, with the group's calls as they last ran. One with no train stands at its planned times."""
+        """The plan with the group's calls as they last ran. A call with no train stands at its planned times."""
         state = self.state
         events = self.case.network.events
         own = on_groups(self.case, state.events, [self.group])
@@ -166,7 +166,8 @@ class Dispatcher:
         idle = self.listed[~self.visited(self.listed)]
         columns[1][idle - state.first] = events["planned_arrival_s"][idle]
         columns[2][idle - state.first] = events["planned_s"][idle]
-        return Plan(state.first, *columns, later=plan.later)
+        units, arrival_s, departure_s = columns
+        return Plan(state.first, units, arrival_s, departure_s, plan.later)
 
     def later(self, others: Later | None) -> Later:
         """What the other lines keep for later, with the group's holds from there and its own orders past the plan."""
@@ -223,6 +224,7 @@ class Dispatcher:
         slots["cleared_s"] = -inf
         yards["room"] = tracks.yard_room
         sections["room"] = tracks.section_room
+        sections["passing"] = tracks.section_passing
         sections["closes"][closures["section"]] = 1
         gone = gone[(trace["units"][gone] > 0) | self.comes(gone)]
         np.maximum.at(platforms["cleared_s"], events["platform"][gone], trace["departure_s"][gone])

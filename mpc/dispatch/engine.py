@@ -26,8 +26,9 @@ ORDER = record("units least", "arrive_s leave_s")
 TRACE = record("units ticket waiter", "arrival_s departure_s")
 
 # A platform, a section or a yard. It holds `entered` less `left` trains, and has `room` for so many. waiter: the first
-# on its list. parked: a yard's first units. closes: whether a section is ever closed. cleared_s: when a train last left.
-SLOT = record("entered left room waiter parked closes", "cleared_s")
+# on its list. parked: a yard's first units. closes: whether a section ever closes. cleared_s: when a train last left.
+# passing: whether trains may leave a section in any order.
+SLOT = record("entered left room waiter parked closes passing", "cleared_s")
 
 PARKED = record("units next", "ready_s")  # a yard's list, in order of readiness
 DUE = record("event", "time_s")
@@ -36,7 +37,7 @@ COUNTS = record("due parked departed withdrawn", "")
 
 @by_address
 class Railway(NamedTuple):
-    """The arrays by event cover the whole day. Those that begin with `first` hold the state that each run starts from."""
+    """The arrays by event cover the whole day. Those that begin with `first` hold what each run starts from."""
 
     events: NDArray[Any]
     places: NDArray[Any]  # of PLACE
@@ -113,7 +114,7 @@ def _arrive(railway: Railway, e: int, time_s: float, in_order: bool) -> None:
     section = platform
     if comes(railway, e):
         section = railway.slots[railway.sections_from + railway.places[event["previous"]]["section"]]
-        if trace["ticket"] != section["left"]:
+        if trace["ticket"] != section["left"] and not section["passing"]:
             return _wait(railway, e, section)
     if platform["entered"] > platform["left"] or (in_order and _out_of_turn(railway, e)):
         return _wait(railway, e, platform)
@@ -211,7 +212,7 @@ def _opens_s(railway: Railway, e: int, time_s: float) -> float:
 
 @kernel
 def _draw(railway: Railway, e: int, by_s: float, lead_s: float) -> bool:
-    """Give a call that starts a train the units that are ready by a time. If it must wait, it is due `lead_s` before."""
+    """Give a starting train the units that are ready by a time. If it must wait, it is due `lead_s` before them."""
     event = railway.events[e]
     order = railway.orders[e]
     yard = railway.slots[railway.places[e]["yard"]]

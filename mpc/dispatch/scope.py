@@ -17,6 +17,8 @@ from mpc.railway.case import Case
 from mpc.railway.network import NONE
 from mpc.railway.state import Plan, State
 from railbase.compiled import kernel
+from railbase.errors import InputError
+from railbase.messages import quote
 
 QUIET_S = 900  # for so long after a train has left out of turn, its platform's headway may still depend on it
 HISTORY_S = 2700  # of the time before a blockage that a state covers, from which the planner works out who is aboard
@@ -40,6 +42,15 @@ def disrupted_groups(case: Case, state: State) -> list[int]:
     for blockage in state.blockages:
         lines[group_of(case, blockage)] |= _bears_on(case, state, blockage)
     return np.unique(case.tracks.groups[lines]).tolist() if lines.any() else []
+
+
+def refuse_disrupted(case: Case, state: State, lacking: str) -> None:
+    """For what takes it that every train runs in its planned order. `lacking` names that thing."""
+    if groups := disrupted_groups(case, state):
+        raise InputError(
+            f"Line {quote(case.lines[groups[0]].name)} is disrupted in this state, by a blockage, a cancellation or "
+            f"trains out of order, and {lacking} has none of those. Plan the state with a controller."
+        )
 
 
 def _bears_on(case: Case, state: State, blockage: Blockage) -> bool:
@@ -107,9 +118,15 @@ def certain_cancellations(case: Case, state: State) -> NDArray[np.bool_]:
     certain = departed & (state.units == 0)
     if state.cancelled is not None:
         certain |= state.cancelled & ~departed
-    known = state.arrival_s, state.departure_s
-    _spread(case.network.events, case.tracks.places, state.first, known, certain)
+    spread_lost(case, state.first, state.arrival_s, state.departure_s, certain)
     return certain
+
+
+def spread_lost(
+    case: Case, first: int, arrival_s: NDArray[np.float64], departure_s: NDArray[np.float64], lost: NDArray[np.bool_]
+) -> None:
+    """Add to the calls that are `lost` those that go with them. The arrays begin at event `first`."""
+    _spread(case.network.events, case.tracks.places, first, (arrival_s, departure_s), lost)
 
 
 @kernel
@@ -151,7 +168,7 @@ def calm_view(case: Case, state: State, groups: Sequence[int]) -> State:
     depots = np.isin(case.tracks.depot_groups, groups)
     fleet = sum(depot.units for depot, ours in zip(case.depots, depots, strict=True) if ours)
     queues = ~np.isin(case.tracks.groups, groups)[[queue.line for queue in network.queues]]
-    calm = {
+    calm: dict[str, Any] = {
         "arrival_s": np.where(arrived, np.minimum(events["planned_arrival_s"], state.now_s), np.nan),
         "departure_s": np.where(departed, np.minimum(events["planned_s"], state.now_s), np.nan),
         "units": units,
@@ -179,7 +196,7 @@ def calm_plan(case: Case, plan: Plan, groups: Sequence[int]) -> Plan:
     events = case.network.events
     own = on_groups(case, plan.events, groups)
     planned = (events[name][plan.events] for name in ("regular_units", "planned_arrival_s", "planned_s"))
-    given = plan.units, plan.arrival_s, plan.departure_s
+    given: tuple[NDArray[Any], ...] = plan.units, plan.arrival_s, plan.departure_s
     units, arrival_s, departure_s = (np.where(own, a, b) for a, b in zip(planned, given, strict=True))
     if later := plan.later:
         regular = events["regular_units"][later.calls]

@@ -35,11 +35,15 @@ class Impossible(InputError):
     """The state is one of this case, but its measurements cannot all be true."""
 
 
+class OutsideTheDay(InputError):
+    """The clock is hours from the case's first and last train."""
+
+
 def check_clock(network: Network, now_s: float) -> None:
     """The clock may run from midnight, or the first arrival, until the longest delay after the last departure."""
     first_s, last_s = network.events["planned_s"][[0, -1]]
     if not max(first_s - MAX_DELAY_S, 0) <= now_s <= last_s + MAX_DELAY_S:
-        raise InputError(
+        raise OutsideTheDay(
             f"the clock, {format_clock(now_s) if 0 <= now_s < 1e9 else now_s}, is far outside the service day, "
             f"{format_clock(first_s)} to {format_clock(last_s)}. Write times past midnight as 24:30."
         )

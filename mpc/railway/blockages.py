@@ -127,7 +127,8 @@ def _steps(patterns: set[tuple[int, ...]], a: int, b: int) -> set[tuple[int, int
         for first in (k for k, station in enumerate(pattern) if station == a and b in pattern[k:])
         if len(set(way := pattern[first : pattern.index(b, first) + 1])) == len(way)
     ]
-    return set(pairwise(max(sorted(ways), key=len))) if ways else set()
+    longest = max(sorted(ways), key=len, default=())
+    return set(pairwise(longest))
 
 
 def _index(name: str, known: list[str], kind: str) -> int:

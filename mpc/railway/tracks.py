@@ -31,6 +31,7 @@ class Tracks:
     Attributes:
         places: A row of PLACE for each event.
         section_room: How many trains each section holds.
+        section_passing: Whether trains can pass one another in each section, as the timetable has some do there.
         yard_room: How many trains each yard holds.
         sidings: The line and the station of each yard that is no depot.
         groups: For each line, the first of those that it shares platforms or depots with, directly or not.
@@ -39,6 +40,7 @@ class Tracks:
 
     places: NDArray[Any]
     section_room: NDArray[np.int32]
+    section_passing: NDArray[np.bool_]
     yard_room: NDArray[np.int32]
     sidings: list[tuple[int, str]]
     groups: NDArray[np.int32]
@@ -51,7 +53,7 @@ def lay_tracks(
     """`turnbacks` are by line and station, and `km` is the distance from each event to the next stop."""
     events = network.events
     places = np.zeros(len(events), PLACE)
-    places["section"], section_room = _sections(events, lines, km)
+    places["section"], section_room, passing = _sections(events, lines, km)
 
     # Away from a turn-back only a measurement can end a train. It is then taken to go where its service would end.
     for calls in group_by(events["line"].astype(np.int64) * len(events) + events["service"]):
@@ -87,24 +89,26 @@ def lay_tracks(
     first = first_joined(size, np.column_stack(np.divmod(links, size)))
     of_depots = first[count : count + len(network.depots)]
     depot_groups = np.where(of_depots < count, of_depots, NONE).astype(np.int32)
-    return Tracks(places, section_room, np.array(yard_room, np.int32), sidings, first[:count], depot_groups)
+    return Tracks(places, section_room, passing, np.array(yard_room, np.int32), sidings, first[:count], depot_groups)
 
 
 def _sections(
     events: NDArray[Any], lines: Sequence[Line], km: NDArray[np.float64]
-) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    """Each event's section, and their room. That is never less than the timetable itself needs."""
+) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.bool_]]:
+    """Each event's section, their room and whether trains pass in them. The timetable itself always fits."""
     runs = np.flatnonzero(events["next"] != NONE)
     onward = events["next"][runs]
     keys = events["platform"][runs].astype(np.int64) * len(events) + events["platform"][onward]
     sections = np.full(len(events), NONE, np.int32)
     sections[runs] = np.unique(keys, return_inverse=True)[1]
     room = []
+    passing = []
     for same in group_by(keys):
         e = runs[same[0]]
         enter_s = events["planned_s"][runs[same]]
         leave_s = events["planned_arrival_s"][onward[same]]
-        needed = (np.arange(1, len(same) + 1) - leave_s.searchsorted(enter_s)).max()
+        needed = (np.arange(1, len(same) + 1) - np.sort(leave_s).searchsorted(enter_s)).max()
         fit = (leave_s[0] - enter_s[0]) / TRAIN_SPACING_S if np.isnan(km[e]) else 1000 * km[e] / TRAIN_SPACING_M
         room.append(max(lines[events["line"][e]].section_trains or int(fit), needed, 1))
-    return sections, np.array(room, np.int32)
+        passing.append((np.diff(onward[same]) < 0).any())
+    return sections, np.array(room, np.int32), np.array(passing)

@@ -22,15 +22,15 @@ from railbase.compiled import inlined, kernel
 AFTER_S = 600.0  # that those who still wait at the end are taken to wait beyond it
 OLDEST_S = 3600.0  # that those whom a full train leaves behind are taken to have waited in the mean
 CREDIT = 0.5  # the share of the time that a late train makes up by which its riders gain, as many boarded it late
-LATE_LOAD = 0.005  # a second of lateness is charged as if this share of a regular train's capacity waited
-BEHIND_S = 3000.0  # the further lateness that is charged for each call that is overdue at the end
+LATE_LOAD = 0.0005  # a second of lateness is charged as if this share of a regular train's capacity waited
+BEHIND_S = 10_000.0  # the further lateness that is charged for each call that is overdue at the end
 WITHDRAWAL_S = 1e15  # for a train that runs empty to its depot, which no plan should count on
 BEFORE_S = 150.0  # before the state's first call, each ride is taken to have been served last
 
 
 @by_address
 class Loads(NamedTuple):
-    """The arrays that begin with `first` hold the riders as they are now."""
+    """The `Rides`, with working memory. `first_taken` is where each trial begins."""
 
     offers: NDArray[Any]
     offered: NDArray[np.int32]
@@ -39,9 +39,7 @@ class Loads(NamedTuple):
     taken: NDArray[np.float32]  # by ride: those who have boarded
     first_taken: NDArray[np.float32]
     refused: NDArray[np.float32]  # by ride: what each second of the wait of those left behind weighs, beyond 1
-    first_refused: NDArray[np.float32]
     alighting: NDArray[np.float32]  # by place
-    first_alighting: NDArray[np.float32]
     aboard: NDArray[np.float64]  # by event
     stops: NDArray[np.int32]  # by event: how many more its train runs
     running: NDArray[np.float64]  # by event, for one unit, in riders' seconds
@@ -51,10 +49,14 @@ class Loads(NamedTuple):
 
 
 class Costing:
-    """The riders of a dispatcher's lines. To find where they are now, the forecast's are carried through the past.
+    """The riders of a dispatcher's lines. They are the forecast's, and each trial carries them through the past too.
+
+    That is because a rider boards only a train that will run far enough, so a cancellation bears on who is aboard.
 
     Attributes:
+        until_s: The time up to which it counts.
         rider_weight: What one of the seconds that it counts in is worth.
+        work: That of the last trial, in departures that were timed and boarded.
     """
 
     def __init__(self, dispatcher: Dispatcher, until_s: float) -> None:
@@ -64,6 +66,7 @@ class Costing:
         rides = rides_of(case)
         tariff = tariff_of(case)
         self.until_s = until_s
+        self.work = 0
         self.rider_weight = max(tariff.rider_weight, 1e-12)
         self._dispatcher = dispatcher
         from_s = events["planned_s"][state.first] - BEFORE_S
@@ -71,9 +74,14 @@ class Costing:
         factor = state.forecast[dispatcher.listed - state.first].sum() / expected if expected > 0 else 1.0
         come = rides.come * np.float32(factor)
         taken = _come_by(come, from_s) * (state.first > 0)
-        alighting = np.zeros(len(events), np.float32)
+        self._gone = dispatcher.gone[np.argsort(dispatcher.trace["departure_s"][dispatcher.gone], kind="stable")]
+        if not case.journeys:  # the state has the queues, and a train's load is of no account
+            from_s = state.now_s
+            taken[1:] = _come_by(come, from_s)[1:] - state.queues - state.early
+            self._gone = self._gone[:0]
+        self._from_s = from_s
         weight = tariff.running_weight / self.rider_weight
-        self.loads = loads = Loads(
+        self.loads = Loads(
             offers=rides.offers,
             offered=rides.offered,
             along=rides.along,
@@ -81,9 +89,7 @@ class Costing:
             taken=taken.copy(),
             first_taken=taken,
             refused=np.zeros_like(taken),
-            first_refused=np.zeros_like(taken),
-            alighting=alighting.copy(),
-            first_alighting=alighting,
+            alighting=np.zeros(len(events), np.float32),
             aboard=np.zeros(len(events)),
             stops=np.zeros(len(events), np.int32),
             running=tariff.running * weight,
@@ -91,34 +97,27 @@ class Costing:
             aboard_weight=float(bool(case.journeys)),
             coupling_weight=weight,
         )
-        if not case.journeys:
-            loads.first_taken[1:] = _come_by(come, state.now_s)[1:] - state.queues - state.early
-            return
-        gone = dispatcher.gone
-        gone = gone[np.argsort(dispatcher.trace["departure_s"][gone], kind="stable")].astype(np.int32)
-        _board(dispatcher.railway, loads, gone, len(gone), -np.inf, until_s)
-        loads.first_taken[:] = loads.taken
-        loads.first_refused[:] = loads.refused
-        loads.first_alighting[:] = loads.alighting
 
     def cost(self, in_order: bool = False, withdrawal_s: float = WITHDRAWAL_S) -> float:
         """Run the dispatcher's orders, and cost them."""
         railway = self._dispatcher.railway
         self._dispatcher.run(self.until_s, in_order)
         counts = railway.counts[0]
-        riders_s = _board(railway, self.loads, railway.departed, counts["departed"], railway.now_s, self.until_s)
-        riders_s += (self.loads.first_refused - self.loads.first_taken).sum(dtype=float) * (
-            self.until_s + AFTER_S - railway.now_s
-        )
+        self.work = int(counts["departed"]) + len(self._gone) // 2
+        riders_s = -self.loads.first_taken.sum(dtype=float) * (self.until_s + AFTER_S - self._from_s)
+        riders_s += _board(railway, self.loads, self._gone, self.until_s)
         return riders_s + _run_and_cancel(railway, self.loads, self.until_s) + withdrawal_s * counts["withdrawn"]
 
 
 def extra_cost(disrupted: Dispatcher, calm: Dispatcher) -> float:
     """About how much more the lines of a dispatcher cost over the horizon, as they last ran, than on a calm day."""
     control = calm.case.control
-    until_s = calm.state.now_s + control.horizon * control.step_s
-    costing = Costing(disrupted, until_s)
-    extra_s = costing.cost(disrupted.in_order, withdrawal_s=0) - Costing(calm, until_s).cost()
+    extra_s = 0.0
+    for dispatcher, sign in (disrupted, 1), (calm, -1):
+        costing = Costing(dispatcher, dispatcher.state.now_s)
+        extra_s -= sign * costing.cost(dispatcher.in_order, withdrawal_s=0)
+        costing.until_s += control.horizon * control.step_s
+        extra_s += sign * costing.cost(dispatcher.in_order, withdrawal_s=0)
     return costing.rider_weight * max(extra_s, 0.0)
 
 
@@ -128,28 +127,31 @@ def _come_by(come: NDArray[np.float32], time_s: float) -> NDArray[np.float32]:
 
 
 @kernel
-def _board(
-    railway: Railway, loads: Loads, departed: NDArray[np.int32], count: int, now_s: float, until_s: float
-) -> float:
-    """Return the riders' seconds. Whoever boards is spared the wait until the end, and all share the room alike."""
+def _board(railway: Railway, loads: Loads, gone: NDArray[np.intp], until_s: float) -> float:
+    """Board the calls that have `gone`, and then those of the last run. Return the riders' seconds.
+
+    Whoever boards is spared the wait until the end, and all share the room alike.
+    """
     for k in range(len(loads.taken)):
         loads.taken[k] = loads.first_taken[k]
-        loads.refused[k] = loads.first_refused[k]
+        loads.refused[k] = 0
     total = 0.0
-    for e in departed[:count]:
+    for k in range(len(gone) + railway.counts[0]["departed"]):
+        e = gone[k] if k < len(gone) else railway.departed[k - len(gone)]
         event = railway.events[e]
         trace = railway.trace[e]
         offer = loads.offers[e]
         previous = event["previous"]
         came = previous >= railway.first and comes(railway, e)
+        if came and not loads.aboard_weight and not np.isnan(railway.first_trace[previous]["departure_s"]):
+            came = False
         late_s = trace["departure_s"] - event["planned_s"]
-        if came and (now_s == -np.inf or np.isnan(railway.first_trace[previous]["departure_s"])):
+        load = 0.0
+        if not came:
+            _take_up(railway, loads, e)
+        else:
             load = loads.aboard[previous]
             loads.stops[e] = loads.stops[previous] - 1
-        else:
-            load, put_off = _take_up(railway, loads, e, came)
-            total += put_off * (until_s + AFTER_S - now_s) if put_off else 0.0
-        if came:
             arrived_late_s = trace["arrival_s"] - event["planned_arrival_s"]
             delay_s = load * (arrived_late_s - _late_s(railway, previous))
             load = max(load - loads.alighting[offer["place"]], 0.0)
@@ -163,7 +165,7 @@ def _board(
         stops = min(offer["count"], loads.stops[e])
         waiting = 0.0
         for stop in range(stops):
-            waiting += _waiting(loads, loads.offered[offer["first"] + stop], slot, part)
+            waiting += float(_waiting(loads, loads.offered[offer["first"] + stop], slot, part))
         joined = min(waiting, max(trace["units"] * event["unit_capacity"] - load, 0.0))
         share = np.float32(joined / waiting if waiting > 0 else 0.0)
         spared = joined
@@ -197,23 +199,14 @@ def _late_s(railway: Railway, e: int) -> float:
 
 
 @kernel
-def _take_up(railway: Railway, loads: Loads, e: int, came: bool) -> tuple[float, float]:
-    """Begin to follow a train. Return who comes aboard it, and who would but for an early end, and must wait again."""
-    place = loads.offers[e]["place"]
-    end = place
+def _take_up(railway: Railway, loads: Loads, e: int) -> None:
+    """Begin to follow a train, with nobody aboard."""
+    place = end = loads.offers[e]["place"]
+    loads.alighting[place] = 0
     while goes_on(railway, loads.along[end]):
         end += 1
+        loads.alighting[end] = 0
     loads.stops[e] = end - place
-    load = put_off = 0.0
-    for k in range(place, end + 1):
-        loads.alighting[k] = loads.first_alighting[k] * came
-        load += loads.alighting[k]
-    last = loads.offers[loads.along[end]]
-    for stop in range(last["count"] * came):
-        riders = loads.first_alighting[end + stop + 1]
-        loads.taken[loads.offered[last["first"] + stop]] -= riders
-        put_off += riders
-    return load, put_off
 
 
 @kernel

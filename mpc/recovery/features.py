@@ -29,17 +29,12 @@ NAMES = (
     "end_spares",
     "headway",
     "load",
-    "cancelled",
-    "late",
     "open",
 )
 
 
 def describe(recovery: Recovery) -> tuple[NDArray[np.float32], NDArray[np.intp]]:
-    """A row of `NAMES` for each stretch, and where each service's begin, with one more at the end.
-
-    It must be asked before the search, as `cancelled` and `late` are those of the best recovery so far.
-    """
+    """A row of `NAMES` for each stretch, and where each service's begin, with one more at the end."""
     dispatcher = recovery.dispatcher
     case = dispatcher.case
     state = dispatcher.state
@@ -74,8 +69,6 @@ def describe(recovery: Recovery) -> tuple[NDArray[np.float32], NDArray[np.intp]]
         "end_spares": np.minimum(stock[rows["end"]] / begin["regular_units"], 4) / 4,
         "headway": _time(4 * begin["window_s"]),
         "load": np.log1p(np.minimum(load, 5)),
-        "cancelled": recovery.best.cancelled,
-        "late": _time(recovery.best.late_s),
         "open": rows["open"],
     }
     services_from = np.flatnonzero(np.diff(rows["train"], prepend=NONE, append=NONE))

@@ -19,7 +19,10 @@ SIGHT_S = 6000  # after the last blockage's end, or after now, up to which timet
 LAST_CHANGE_S = 3600  # after the last blockage's end; no stretch that is planned later is cancelled
 SEARCH = "search"
 WAITING = "waiting it out"
-TRIAL_WORK = 150  # of any trial, in departures
+# The budget at an effort of 1, in departures that are timed and boarded for each call within the horizon.
+CALL_WORK = 100
+CALLS = (2500, 20_000)  # the fewest and the most that count
+TRIAL_WORK = 300  # of any trial
 ZONES = ((0, 0), (1, 0), (0, 1), (1, 1), (2, 0), (0, 2), (2, 1), (1, 2))  # stretches on either side of the closed one
 WAITS_S = (300, 0, 600, 900, 1300)
 NEAR_S = 400  # about how far in time the two halves of a move may be from the nearest pair
@@ -37,6 +40,11 @@ class Found:
     in_order: bool
     late_s: NDArray[np.float64]
     source: str
+
+
+def budget(dispatcher: Dispatcher, effort: float) -> float:
+    """The work that one step may spend."""
+    return effort * CALL_WORK * float(np.clip(len(dispatcher.listed), *CALLS))
 
 
 def may_change(dispatcher: Dispatcher) -> bool:
@@ -113,7 +121,7 @@ class Recovery:
             lengths = self.best.lengths if self._found else self._lengths
         self._order(cancelled, lengths)
         cost = self.costing.cost(in_order)
-        self.work -= int(self.dispatcher.railway.counts[0]["departed"])
+        self.work -= self.costing.work
         if not self._found or cost < self.best.cost - SAME:
             rows = self.stretches.rows
             cancelled = self.stretches.cancelled.copy()
@@ -142,7 +150,7 @@ class Recovery:
                     self.propose(turn_all(self.bearings, *zone, waited_s), "turning every train")
 
     def try_lengths(self) -> None:
-        """Send out every train that has yet to start at its regular length, or at its longest while the trouble lasts."""
+        """Send out every train that has yet to start at its regular length, or at its longest during the trouble."""
         events = self.dispatcher.case.network.events
         calls = self._resizable
         for name, until_s in ("regular_units", inf), ("max_units", self.costing.until_s - SIGHT_S / 2):
@@ -216,9 +224,9 @@ class Recovery:
         status = cancelled[first]
         while random.random() < 0.45:
             a, b = (first - 1, first) if random.random() < 0.5 else (last, last + 1)
-            if a >= 0 and b < len(rows) and rows["stop"][a] == rows["first"][b]:
-                if rows["open"][a] and rows["open"][b] and cancelled[a] == cancelled[b]:
-                    first, last = min(first, a), max(last, b)
+            joined = a >= 0 and b < len(rows) and rows["stop"][a] == rows["first"][b]
+            if joined and rows["open"][a] and rows["open"][b] and cancelled[a] == cancelled[b]:
+                first, last = min(first, a), max(last, b)
         yards = int(rows["start"][first]), int(rows["end"][last])
         if yards[0] == yards[1]:
             yield first, last

@@ -84,7 +84,7 @@ class Stretches:
         self._dispatcher.order(calls, lengths[calls], exactly=False)
 
     def balanced(self, scores: NDArray[np.float64]) -> NDArray[np.bool_]:
-        """Cancel those that score above 0, and then change the least sure ones until each yard is left as it should be."""
+        """Cancel those that score above 0, then change the least sure until each yard is left as it should be."""
         rows = self.rows
         cancelled = np.where(rows["open"] == 1, scores > 0, self.cancelled)
         surplus = self._surplus + self._balance(cancelled)
@@ -116,7 +116,7 @@ class Stretches:
         return left - taken
 
     def _first_surplus(self) -> NDArray[np.intp]:
-        """The trains that the present orders leave in each siding. They are taken to leave the depots as they should."""
+        """The trains that the present orders leave in each siding. The depots are taken to end as they should."""
         dispatcher = self._dispatcher
         case = dispatcher.case
         calls = dispatcher.pending[case.tracks.places["yard"][dispatcher.pending] >= len(case.depots)]

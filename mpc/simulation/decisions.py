@@ -1,13 +1,15 @@
-"""What was decided in a run, read from its timetable: the lengths that were not the regular ones, and the holds."""
+"""What was decided in a run, read from its timetable: other lengths, cancellations and holds."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpc.horizon.outlook import outlook_of
+from mpc.railway.blockages import group_of
 from mpc.railway.network import NONE
 from mpc.simulation.run import Run
 
 LEAST_HOLD_S = 1.0
+CALM_S = 1800  # without a cancellation or an overdue train, after which a blockage has been got over
 
 
 def other_lengths(run: Run, calls: NDArray[np.intp]) -> list[NDArray[np.intp]]:
@@ -15,9 +17,19 @@ def other_lengths(run: Run, calls: NDArray[np.intp]) -> list[NDArray[np.intp]]:
 
     Each is those of `calls`, which are of one line, that a service left with the same length one after another.
     """
+    units = run.outcomes["units"][calls]
+    return _stretches(run, calls[(units > 0) & (units != run.case.network.events["regular_units"][calls])])
+
+
+def cancellations(run: Run, calls: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    """The stretches that did not run, in the form of `other_lengths`."""
+    return _stretches(run, calls[run.outcomes["units"][calls] == 0])
+
+
+def _stretches(run: Run, calls: NDArray[np.intp]) -> list[NDArray[np.intp]]:
     events = run.case.network.events
     units = run.outcomes["units"]
-    calls = calls[(units[calls] != events["regular_units"][calls]) & (events["next"][calls] != NONE)]
+    calls = calls[events["next"][calls] != NONE]
     calls = calls[np.argsort(events["service"][calls], kind="stable")]
     ends = (events["next"][calls[:-1]] != calls[1:]) | (np.diff(units[calls]) != 0)
     return sorted(np.split(calls, np.flatnonzero(ends) + 1), key=lambda stretch: stretch[0]) if len(calls) else []
@@ -26,7 +38,8 @@ def other_lengths(run: Run, calls: NDArray[np.intp]) -> list[NDArray[np.intp]]:
 def holds_s(run: Run) -> NDArray[np.float64]:
     """For each call, how much later it left than delays, coupling and the trains ahead forced it to.
 
-    A wait for units from a depot counts as a hold, as it follows from the lengths that were chosen.
+    A wait for units from a depot counts as a hold, as it follows from the lengths that were chosen. While lines are
+    disrupted, their trains wait for closed track, full sections and turning trains, and none of that counts.
     """
     outcomes = run.outcomes
     count = len(outcomes)
@@ -48,4 +61,17 @@ def holds_s(run: Run) -> NDArray[np.float64]:
     clear_s = left_s(outlook["blocker"]) + outlook["block_gap_s"]
     forced_s = np.maximum.reduce([events["planned_s"], ready_s, clear_s]) + run.day.dwell_delay_s[:count]
     held_s = outcomes["departure_s"] - forced_s
-    return np.where(held_s >= LEAST_HOLD_S, held_s, 0.0)
+    return np.where((held_s >= LEAST_HOLD_S) & ~_disrupted(run), held_s, 0.0)
+
+
+def _disrupted(run: Run) -> NDArray[np.bool_]:
+    """For each call, whether it left between the start of a blockage on its lines and their return to the timetable."""
+    events = run.case.network.events[: len(run.outcomes)]
+    left_s = run.outcomes["departure_s"]
+    irregular = (run.outcomes["units"] == 0) | (left_s > events["planned_s"] + events["max_late_s"] + LEAST_HOLD_S)
+    disrupted = np.zeros(len(events), np.bool_)
+    for blockage in run.day.blockages:
+        own = (run.case.tracks.groups[events["line"]] == group_of(run.case, blockage)) & (left_s >= blockage.start_s)
+        times_s = np.append(blockage.end_s, np.sort(left_s[own & irregular & (left_s > blockage.end_s)]))
+        disrupted |= own & (left_s <= times_s[(np.diff(times_s, append=np.inf) > CALM_S).argmax()] + CALM_S / 2)
+    return disrupted

@@ -16,6 +16,7 @@ from railbase.messages import printable
 
 MAX_DELAY_S = 6 * 3600
 FAR_S = 3600  # a train this long after a delay's time is hardly the one that was meant
+AFTERMATH_S = 3600  # after a blockage, that a run should cover
 
 
 class Delay(Part):
@@ -144,6 +145,18 @@ def draw_blockage(network: Network, random: np.random.Generator, minutes: tuple[
     start_s = event["planned_s"] // 60 * 60
     where = {"line": network.lines[queue.line], "from_station": queue.station, "to_station": queue.towards}
     return Blockage.model_validate(where | {"start_s": start_s, "end_s": start_s + length_s})
+
+
+def warn_of_early_end(trouble: Disturbances, start_s: float, end_s: float, last_s: float) -> None:
+    """A run's figures are fair to waiting and to turning alike only once the late trains and their riders are in."""
+    for blockage in trouble.blockages:
+        fair_s = min(blockage.end_s + AFTERMATH_S, last_s)
+        if blockage.end_s > start_s and end_s < fair_s:
+            effect = "it has no effect" if end_s <= blockage.start_s else "its figures miss some of the aftermath"
+            logging.getLogger("railmpc").warning(
+                f"{printable(str(blockage))}. The run ends at {format_clock(end_s)}, so {effect}. "
+                f"Run until {format_clock(fair_s)} or later."
+            )
 
 
 def warn_of_misses(network: Network, trouble: Disturbances, start_s: float) -> None:

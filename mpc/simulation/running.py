@@ -14,6 +14,7 @@ class Running(NamedTuple):
     sections: int
     unit_sections: int
     unit_km: float | None
+    cancelled: int  # sections
 
 
 def controlled_calls(run: Run, line: int | None = None) -> NDArray[np.intp]:
@@ -27,7 +28,8 @@ def running_of(run: Run, calls: NDArray[np.intp]) -> Running:
     km = run.case.section_km[calls]
     units = run.outcomes["units"][calls]
     moving = (km != 0) & (units > 0)
-    return Running(int(moving.sum()), int(units[moving].sum()), None if np.isnan(km).any() else float(units @ km))
+    unit_km = None if np.isnan(km).any() else float(units @ km)
+    return Running(int(moving.sum()), int(units[moving].sum()), unit_km, int(((km != 0) & (units == 0)).sum()))
 
 
 def load_factors(run: Run, calls: NDArray[np.intp]) -> NDArray[np.float64]:

@@ -1,4 +1,4 @@
-"""How the railway runs a plan: nothing sooner than it says, and later where delays, units or closed track force that."""
+"""How the railway runs a plan: nothing sooner than it says, and later where delays, units or blockages force it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

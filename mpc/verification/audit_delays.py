@@ -27,7 +27,7 @@ def freed_calls(
     for blockage in blockages:
         if blockage.start_s < steps_s[-1] and blockage.end_s > steps_s[0]:
             group = case.tracks.groups[case.network.lines.index(blockage.line)]
-            step_s = steps_s[max(steps_s.searchsorted(blockage.start_s, "right") - 1, 0)]
+            step_s = steps_s[max(int(steps_s.searchsorted(blockage.start_s, "right")) - 1, 0)]
             from_s[case.tracks.groups == group] = min(from_s[group], step_s)
     freed = rows["departure_s"] >= from_s[events["line"]] - TOLERANCE_S
     for e in np.flatnonzero((rows["units"] == 0) & ~freed & (from_s[events["line"]] < np.inf)).tolist():

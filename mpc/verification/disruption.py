@@ -149,7 +149,7 @@ def _sections(calls: _Calls) -> Iterator[Found]:
             yield "closed section", int(runs[k]), blockage.end_s - enter_s[k]
     to_arrive = known & np.isnan(calls.state.arrival_s[(onward - plan.first) * known])
     order = np.lexsort((exit_s, enter_s, sections))
-    timed = order[known[order]]
+    timed = order[(known & ~case.tracks.section_passing[sections])[order]]
     passes = (np.diff(sections[timed]) == 0) & (np.diff(exit_s[timed]) < -slack_s) & to_arrive[timed[1:]]
     for k in np.flatnonzero(passes).tolist():
         yield "overtaking between stations", int(runs[timed[k + 1]]), exit_s[timed[k]] - exit_s[timed[k + 1]]

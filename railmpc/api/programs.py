@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from mpc.cost.symbols import Objective
+from mpc.dispatch.scope import refuse_disrupted
 from mpc.problem import Problem
 from railbase.command import command
 from railbase.errors import InputError
@@ -43,7 +44,9 @@ def write_program(
     if objective not in OBJECTIVES:
         raise InputError(f"There is no objective {quote(objective)}. Choose one of {', '.join(OBJECTIVES)}.")
     case = as_case(case)
-    problem = Problem(case, as_state(case, state))
+    state = as_state(case, state)
+    refuse_disrupted(case, state, "the program")
+    problem = Problem(case, state)
     if not len(problem.horizon.calls):
         raise InputError("No train leaves within the horizon, so the program is empty. Give a time of the service day.")
     spare_stranger(path, MARK, "program")

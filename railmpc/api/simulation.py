@@ -13,7 +13,7 @@ from controller.settings import APPROACH, ControlOptions, ControlSettings
 from mpc.cost.own import CostTerm
 from mpc.simulation.actual import demand_digest
 from mpc.simulation.day import draw_day
-from mpc.simulation.disturbances import Disturbances, warn_of_misses
+from mpc.simulation.disturbances import Disturbances, warn_of_early_end, warn_of_misses
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Run, Step
 from mpc.simulation.standards import warn_of_standards
@@ -71,6 +71,7 @@ def simulate(
     day = draw_day(case, seed, trouble, true)
     warn_of_standards(case)
     warn_of_misses(case.network, trouble, start_s)
+    warn_of_early_end(trouble, start_s, start_s + steps * case.control.step_s, case.network.events["planned_s"][-1])
     identities = recipe.identities() if out is not None else {}
     controller = Controller(case, recipe)
     report = progress or (lambda done, wanted: None)

@@ -18,7 +18,8 @@ CaseArgument = Annotated[
 ]
 Approach = Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(APPROACHES)}.")]
 Model = Annotated[Path | None, Option("--model", metavar="MODEL", help="A trained model. Default: the shipped one.")]
-StateFile = Annotated[Path, Option(metavar="STATE.json", help='The measured state. The least is {"clock": "08:00"}.')]
+STATE_HELP = 'The measured state. The least is {"clock": "08:00"}.'
+StateFile = Annotated[Path, Option(metavar="STATE.json", help=STATE_HELP)]
 Column = Annotated[list[str] | None, Option(metavar=COLUMN_FORM, help=f"{COLUMN_HELP} Give it again for more.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an output that has other settings.")]
 

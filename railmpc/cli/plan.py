@@ -1,18 +1,25 @@
 """`railmpc plan`."""
 
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from controller.settings import APPROACH, ControlSettings
+from railbase.clock import format_clock
 from railbase.errors import InputError
+from railbase.messages import printable
 from railmpc.cli import options
 from railmpc.cli.app import app, console
 from railmpc.cli.options import with_settings
 
 MARK = r'\{\s+"format": \d+,\s+"clock": [\d.]+,\s+"source": .*?"inputs": "'  # how a plan's file begins
+SHOWN = 8  # lines of a list
+
+Deadline = Annotated[float | None, Option(metavar="SECONDS", help="For planning, once all is loaded.")]
+Blockages = Annotated[Path | None, Option(metavar="FILE", help="A table of closed track, beside --gtfs-rt.")]
 
 
 @app.command()
@@ -20,46 +27,114 @@ MARK = r'\{\s+"format": \d+,\s+"clock": [\d.]+,\s+"source": .*?"inputs": "'  # h
 def plan(
     *,
     case: options.CaseArgument,
-    state: options.StateFile,
-    out: Annotated[Path, Option(metavar="PLAN.json", help="Where to write the plan.")],
-    deadline: Annotated[float | None, Option(metavar="SECONDS", help="For planning, once all is loaded.")] = None,
+    state: Annotated[Path | None, Option(metavar="STATE.json", help=options.STATE_HELP)] = None,
+    gtfs_rt: Annotated[Path | None, Option(metavar="FILE", help="Trip updates, in place of --state.")] = None,
+    out: Annotated[Path | None, Option(metavar="PLAN.json", help="Where to write the plan.")] = None,
+    out_gtfs_rt: Annotated[Path | None, Option(metavar="FILE", help="Where to write it as trip updates.")] = None,
+    date: Annotated[
+        datetime | None,
+        Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The service day of a --state. Default: today's."),
+    ] = None,
+    blockages: Blockages = None,
+    strict: Annotated[bool, Option("--strict", help="Refuse measurements that would need a repair.")] = False,
+    deadline: Deadline = None,
     approach: options.Approach = APPROACH,
     model: options.Model = None,
     settings: ControlSettings,
     column: options.Column = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Plan the next step from a measured state."""
+    """Plan the next step from a measured state, or from GTFS-Realtime."""
     import hashlib
 
     from controller.control import check_deadline
-    from railbase.clock import format_clock
     from railbase.output import atomic
+    from railbase.output.ownership import spare_stranger
     from railmpc.api.planning import Controller
+    from railmpc.api.realtime import read_trip_updates, write_trip_updates
     from railmpc.files.case.reading import load_case
+    from railmpc.files.disturbances import read_blockages
     from railmpc.files.state.measured import about, state_from_json
+    from railmpc.files.state.plan import with_notes
     from railmpc.files.text.json_text import json_text, read_json
+    from railmpc.realtime import writing
+    from railmpc.realtime.days import today_of
 
     check_deadline(deadline)
+    _check_choices(state, gtfs_rt, blockages, date, out, out_gtfs_rt)
     loaded = load_case(case, column=column)
-    data = read_json(state)
-    measured = state_from_json(loaded, data, state)
+    notes: dict[str, Any] = {}
+    data: object
+    if gtfs_rt:
+        closed = read_blockages(blockages, loaded) if blockages else []
+        snapshot = read_trip_updates(loaded, gtfs_rt, blockages=closed, strict=strict)
+        data, measured, day = (gtfs_rt.read_bytes(), closed), snapshot.state, snapshot.service_day
+        notes["knowledge"] = {"service_day": day.isoformat()} | asdict(snapshot.matching)
+        console.print(f"{snapshot.matching} The service day is {day}.")
+    elif state:
+        data = read_json(state)
+        measured = state_from_json(loaded, data, state, strict=strict)
+        if out_gtfs_rt:
+            day = date.date() if date else today_of(loaded, measured.now_s)
     given = loaded.model_dump_json(), data, approach, str(model), *_stated(settings)
     inputs = hashlib.sha256(ascii(given).encode()).hexdigest()[:16]
-    _check_output(out, inputs, overwrite)
-    controller = Controller(loaded, approach, model, **asdict(settings))
-    with about(state):
+    if out:
+        _check_output(out, inputs, overwrite)
+    if out_gtfs_rt:
+        spare_stranger(out_gtfs_rt, writing.MARK, "snapshot")
+    controller = Controller(loaded, approach, model, strict=strict, **asdict(settings))
+    with about(state or gtfs_rt):
         decision = controller.step(measured, deadline)
-    planned = decision.to_json()
-    calls = planned.pop("calls")
-    atomic.write_text(out, json_text(planned | {"inputs": inputs, "calls": calls}))
+    planned = with_notes(decision.to_json(), inputs=inputs, **notes)
+    if out_gtfs_rt:
+        with atomic.replacing(out_gtfs_rt) as partial:
+            partial.write_bytes(write_trip_updates(decision, day))
+    if out:
+        atomic.write_text(out, json_text(planned))
+    _tell(planned)
+    for path in filter(None, (out, out_gtfs_rt)):
+        console.print(f"Wrote {path}.")
+
+
+def show(title: str, sentences: list[str]) -> None:
+    """Print the first of a plan's sentences, if there are any."""
+    if sentences:
+        console.print(f"{title}:")
+        for sentence in sentences[:SHOWN]:
+            console.print(f"- {printable(sentence)}")
+    if len(sentences) > SHOWN:
+        console.print(f"  The plan's file has {len(sentences) - SHOWN:,} more.")
+
+
+def _tell(planned: dict[str, Any]) -> None:
+    show("Repaired", planned["repairs"])
     console.print(
-        f"Planned {len(calls):,} departures from {format_clock(measured.now_s)} in {decision.wall_s * 1000:,.1f} ms. "
-        f"Source: {decision.source}. Cost over the horizon: {decision.cost:,.2f}."
+        f"Planned {len(planned['calls']):,} departures from {format_clock(planned['clock'])} in "
+        f"{planned['wall_s'] * 1000:,.1f} ms. Source: {planned['source']}. "
+        f"Cost over the horizon: {planned['cost']:,.2f}."
     )
-    if decision.disturbed:
-        console.print("A delay keeps some trains past their departure windows, or longer between stations.")
-    console.print(f"Wrote {out}.")
+    if planned["disturbed"]:
+        console.print("A delay or a disruption keeps some trains past their windows, or longer between stations.")
+    show("Do now", [action["text"] for action in planned["actions"]])
+    show("Changed", [change["text"] for change in planned["changes"]])
+
+
+def _check_choices(
+    state: Path | None,
+    gtfs_rt: Path | None,
+    blockages: Path | None,
+    date: datetime | None,
+    out: Path | None,
+    out_gtfs_rt: Path | None,
+) -> None:
+    for wrong, message in (
+        (bool(state) == bool(gtfs_rt), "Give either --state or --gtfs-rt."),
+        (state and blockages, "--blockages goes with --gtfs-rt. A state lists them under its key `blockages`."),
+        (date and (gtfs_rt or not out_gtfs_rt), "--date is only for writing the plan of a --state with --out-gtfs-rt."),
+        (out and out_gtfs_rt and out.resolve() == out_gtfs_rt.resolve(), "Give --out and --out-gtfs-rt two names."),
+    ):
+        if wrong:
+            raise InputError(message)
 
 
 def _stated(settings: ControlSettings) -> tuple[object, ...]:

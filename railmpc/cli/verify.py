@@ -35,7 +35,7 @@ def verify(
         raise Exit(1)
     console.print(f"{run} is valid: {found.departures:,} departures keep the rules, and passengers are conserved.")
     if found.excused:
-        console.print(f"Delays forced {found.excused:,} times past a departure window or a longest running time.")
+        console.print(f"Delays or blockages forced {found.excused:,} times past a window or a longest running time.")
     console.print(
         f"Recounted: cost {found.figures['cost']:,.2f}, waiting {found.figures['waiting_h']:,.1f} passenger-hours."
     )

@@ -1,4 +1,4 @@
-"""The tables of a run's decisions, and of the delays that struck it."""
+"""The tables of a run's decisions, and of the delays and blockages that struck it."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import NDArray
 
-from mpc.simulation.decisions import other_lengths
+from mpc.simulation.decisions import cancellations, other_lengths
 from mpc.simulation.run import Run
 from mpc.simulation.running import controlled_calls, load_factors
 from railbase.clock import format_clock
@@ -31,7 +31,8 @@ def decisions_fold(run: Run, held_s: NDArray[np.float64], *, opened: bool) -> Ma
         calls = controlled_calls(run, index)
         stretches = other_lengths(run, calls)
         holds = calls[held_s[calls] > 0]
-        groups = calls, calls[units[calls] < line.regular_units], calls[units[calls] > line.regular_units]
+        run_calls = calls[units[calls] > 0]
+        groups = calls, *(run_calls[sign * (units[run_calls] - line.regular_units) > 0] for sign in (-1, 1))
         trains = [f"{len(np.unique(events['service'][group])):,}" for group in groups]
         longest = f"{held_s[holds].max():,.0f} s" if len(holds) else "–"
         rows.append([line.name, line.regular_units, *trains, f"{len(holds):,}", longest])
@@ -39,7 +40,7 @@ def decisions_fold(run: Run, held_s: NDArray[np.float64], *, opened: bool) -> Ma
         title = f"{line.name}: list its {counted(len(stretches), 'changed length')} and {counted(len(holds), 'hold')}"
         lists += [fold(title, *parts, opened=False)] if parts else []
     if not lists:
-        nothing = paragraph("Every train ran at its regular length, and none was held.")
+        nothing = paragraph("Every train that ran had its regular length, and none was held.")
         return fold("Decisions", nothing, opened=opened, listed=True)
     header = "Line", "Regular units", "Services", "Run shorter", "Run longer", "Holds", "Longest hold"
     return fold("Decisions", paragraph(GUIDE), table(header, rows), *lists, opened=opened, listed=True)
@@ -66,17 +67,40 @@ def delays_fold(run: Run) -> Markup:
     return fold(title, *_cut_short(struck), listing, opened=False, listed=True) if len(struck) else Markup()
 
 
-def _lengths(run: Run, stretches: list[NDArray[np.intp]]) -> Iterator[Markup]:
+def blockages_fold(run: Run, *, opened: bool) -> Markup:
+    """The blockages, and each stretch that was cancelled. Nothing, if the day had no blockage."""
+    if not run.day.blockages:
+        return Markup()
+    rows = [
+        [line.name, *_span(run, stretch), int((run.case.section_km[stretch] != 0).sum())]
+        for index, line in enumerate(run.case.lines)
+        for stretch in cancellations(run, controlled_calls(run, index))
+    ]
+    parts = [paragraph(f"{blockage}.") for blockage in run.day.blockages]
+    if rows:
+        header = "Line", "Due to leave", "Train", "From", "Would turn at", "To", "Due there", "Sections"
+        parts.append(fold(f"List the {counted(len(rows), 'cancellation')}", table(header, rows, texts=7), opened=False))
+    else:
+        parts.append(paragraph("Nothing was cancelled."))
+    return fold("Blockages", *parts, opened=opened, listed=True)
+
+
+def _span(run: Run, stretch: NDArray[np.intp]) -> list[str]:
+    """Where and when it begins, where it turns, and where and when it ends."""
     network = run.case.network
     events = network.events
-    rows = []
-    for stretch in stretches:
-        end = events["next"][stretch[-1]]
-        until = network.stations[events["station"][end]], format_clock(events["planned_arrival_s"][end])
-        turns = events["station"][stretch[run.case.section_km[stretch] == 0]].tolist()
-        via = ", ".join(network.stations[station] for station in dict.fromkeys(turns)) or "–"
-        load = load_factors(run, stretch).max()
-        rows.append([*_place(run, stretch[0]), via, *until, run.outcomes["units"][stretch[0]], f"{load:.0%}"])
+    end = events["next"][stretch[-1]]
+    turns = events["station"][stretch[run.case.section_km[stretch] == 0]].tolist()
+    via = ", ".join(network.stations[station] for station in dict.fromkeys(turns)) or "–"
+    until = network.stations[events["station"][end]], format_clock(events["planned_arrival_s"][end])
+    return [*_place(run, stretch[0]), via, *until]
+
+
+def _lengths(run: Run, stretches: list[NDArray[np.intp]]) -> Iterator[Markup]:
+    rows = [
+        [*_span(run, stretch), run.outcomes["units"][stretch[0]], f"{load_factors(run, stretch).max():.0%}"]
+        for stretch in stretches
+    ]
     if rows:
         load_label = "Highest load" if run.riders else f"Highest load ({BY_SECTION})"
         yield heading("Lengths")

@@ -3,23 +3,27 @@
 const MARKS = [
   { field: "held", sign: "◆", label: "held", colour: "#1d2733", shape: "m0 -3.5l3.5 3.5l-3.5 3.5l-3.5 -3.5Z" },
   { field: "delay", sign: "▲", label: "a delay struck", colour: "#e0009b", shape: "m0 -8l7 13h-14Z" },
+  { field: "turns", sign: "■", label: "ends short or takes over", colour: "#6b46c1", shape: "m-3.5 -3.5h7v7h-7Z" },
 ];
+const CANCELLED = { label: "cancelled", colour: "#c53030", size: 2, dashed: true };
+const CLOSED = { label: "closed", colour: "#f6c9c9", size: 10 };
 
 // diagram.py packs them. A note holds until the next.
 function unpackCalls({ calls, notes }) {
   let planned = 0, note = "";
   return calls.map((row, k) => {
-    const [station = 0, run = 0, dwell = 0, width = 0, aboard = 0, left = 0, late = 0, comesLate = 0, held = 0, delay = 0] = row;
+    const [station = 0, run = 0, dwell = 0, width = 0, aboard = 0, left = 0, late = 0, comesLate = 0, held = 0, delay = 0, turns = 0] = row;
     const due = planned + run;
     planned = due + dwell;
     note = notes[k] ?? note;
-    return { station, due, planned, arrives: due + comesLate, leaves: planned + late, late, width, aboard, left, held, delay, note };
+    return { station, due, planned, arrives: due + comesLate, leaves: planned + late, late, width, aboard, left, held, delay, turns, note };
   });
 }
 
-// stations: [name, distance, junction]. trains: {name, group, calls, notes}. The rest is as in diagram.py.
-function diagram({ stations, trains: packed, widthName, widest, capacity, counting }) {
-  const trains = packed.map(train => ({ ...train, calls: unpackCalls(train) }));
+// stations: [name, distance, junction]. trains and cancelled: {name, group, calls, notes}.
+// closures: [station, station, start, end, text]. The rest is as in diagram.py.
+function diagram({ stations, trains: packed, cancelled: dropped, closures, widthName, widest, capacity, counting }) {
+  const [trains, cancelled] = [packed, dropped].map(some => some.map(train => ({ ...train, calls: unpackCalls(train) })));
   const height = Math.min(stations.length < 3 ? 90 : 168 + stations.length * 18, 1000);
   const distances = stations.map(station => station[1]);
   const nearest = Math.min(...distances), length = Math.max(...distances) - nearest || 1;
@@ -50,13 +54,24 @@ function diagram({ stations, trains: packed, widthName, widest, capacity, counti
   const within = (from, to) =>
     trains.filter(({ calls }) => calls.length && Math.min(calls[0].arrives, calls[0].due) <= to &&
       Math.max(calls.at(-1).leaves, calls.at(-1).planned) >= from);
+  const findTrouble = (px, py, x) => {
+    for (const train of cancelled) {
+      const due = path(train, x, "due", "planned"), [first, last] = [train.calls[0], train.calls.at(-1)];
+      if (!due.some((point, k) => k && distanceToSegment(px, py, due[k - 1], point) < 5)) continue;
+      const where = `cancelled from ${stations[first.station][0]} at ${clock(first.planned)} to ${stations[last.station][0]}`;
+      return { lines: [train.name, where, first.note], outline: polyline(due) };
+    }
+    const closure = closures.find(([a, b, start, end]) => x(start) <= px && px <= x(end) && (py - ys[a]) * (py - ys[b]) <= 0);
+    return closure ? { lines: [closure[4]], outline: "" } : null;
+  };
   return {
     height,
     rows: stations.map(([name, , junction], k) => [name, ys[k], junction]),
     choices: { Colour: colourings.map(({ name }) => `colour by ${name}`), Direction: ["both directions", ...[stations.at(-1), stations[0]].map(([name]) => `towards ${shortened(name, 110)}`)] },
     chosen,
     get keys() {
-      return [...colourings[chosen.Colour].keys, { label: "as planned", colour: "#6b7684", size: 1, dashed: true }, ...marks];
+      return [...colourings[chosen.Colour].keys, { label: "as planned", colour: "#6b7684", size: 1, dashed: true }, ...marks,
+        ...(cancelled.length ? [CANCELLED] : []), ...(closures.length ? [CLOSED] : [])];
     },
     draw(plot, x, from, to) {
       const strokes = new Map(), marked = marks.map(() => []), passing = stations.map(() => 0);
@@ -75,6 +90,14 @@ function diagram({ stations, trains: packed, widthName, widest, capacity, counti
       }
       // Thinner when crowded, so that neighbours stay apart.
       const scale = Math.min(1.6, Math.max(0.15, (x(to) - x(from)) / (largest(passing) || 1) / (2 * (widest || widths.at(-1)) || 1)));
+      for (const [a, b, start, end] of closures) {
+        add(plot, "path", { class: "closed", d: `M${x(start)} ${ys[a]}H${x(end)}V${ys[b]}H${x(start)}Z`, fill: CLOSED.colour });
+      }
+      const missing = cancelled.flatMap(train => {
+        const due = path(train, x, "due", "planned");
+        return train.calls.map((_, k) => (wanted(train.calls, k) ? piece(due, k) : ""));
+      });
+      add(plot, "path", { class: "cancelled", d: missing.join(""), stroke: CANCELLED.colour, "stroke-width": Math.min(1.4, 1.5 * scale) });
       add(plot, "path", { class: "planned", d: planned, "stroke-width": Math.min(1, scale) });
       for (const [key, d] of strokes) {
         const [width, stroke] = key.split(" ");
@@ -95,7 +118,7 @@ function diagram({ stations, trains: packed, widthName, widest, capacity, counti
           if (away < reach) [reach, best] = [away, { train, points, call }];
         });
       }
-      if (!best) return null;
+      if (!best) return findTrouble(px, py, x);
       const { train, points, call } = best;
       const lateness = call.late ? `${Math.abs(call.late)} s ${call.late > 0 ? "late" : "early"}` : "on time";
       const lines = [

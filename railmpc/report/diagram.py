@@ -23,6 +23,7 @@ class Call:
     left_behind: float = 0
     delay_s: float = 0  # that struck here
     held_s: float = 0
+    turns: bool = False  # whether the train ends short here, or takes over a service
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,16 @@ class Train:
     name: str
     calls: Sequence[Call]
     group: str = ""
+
+
+@dataclass(frozen=True)
+class Closure:
+    """Track between two stations that no train may enter for a time."""
+
+    stations: tuple[str, str]
+    start_s: float
+    end_s: float
+    text: str
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,8 @@ class Diagram:
     capacity: float = 0  # for each unit of width, if the calls say who is aboard
     counting: str = ""  # what to say beside their numbers
     junctions: frozenset[str] = frozenset()  # where trains go on in another diagram
+    cancelled: Sequence[Train] = ()  # only their planned times count
+    closures: Sequence[Closure] = ()
 
     def times_s(self) -> tuple[float, float]:
         """The first and the last time shown."""
@@ -68,6 +81,8 @@ def diagram_html(diagram: Diagram) -> Markup:
         (float(first_s), float(last_s)),
         stations=[[name, round(float(far), 3), name in diagram.junctions] for name, far in diagram.stations.items()],
         trains=[_packed(train, index) for train in diagram.trains],
+        cancelled=[_packed(train, index) for train in diagram.cancelled],
+        closures=[[*map(index.get, c.stations), c.start_s, c.end_s, c.text] for c in diagram.closures],
         widthName=diagram.width_name,
         widest=diagram.widest,
         capacity=diagram.capacity,
@@ -84,7 +99,8 @@ def _packed(train: Train, index: dict[str, int]) -> dict[str, object]:
     for k, call in enumerate(train.calls):
         due_s = round(call.planned_arrival_s)
         planned_s = round(call.planned_departure_s)
-        rare = call.left_behind, call.departure_s - planned_s, call.arrival_s - due_s, call.held_s, call.delay_s
+        late_s = call.departure_s - planned_s, call.arrival_s - due_s
+        rare = call.left_behind, *late_s, call.held_s, call.delay_s, call.turns
         row = [index[call.station], due_s - before_s, planned_s - due_s, call.width, *map(round, (call.aboard, *rare))]
         while row and not row[-1]:
             row.pop()

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.sweep.results import SweepPoint
+from mpc.railway.cancellations import visited
 from mpc.riders.figures import Riders, Verdict
 from mpc.simulation.run import Run, Step
 from mpc.simulation.running import controlled_calls, load_factors, running_of
@@ -86,13 +87,16 @@ def running_figures(run: Run, calls: NDArray[np.intp]) -> list[Figure]:
     """The first is the best measure of running that the case allows."""
     running = running_of(run, calls)
     late_s = run.lateness_s[calls - run.controlled.start]
+    served = visited(run.case.network.events, run.outcomes["units"])[calls]
+    punctual = (served & (late_s <= 60)).mean() if len(calls) else 1
     measured = running.unit_km is not None and not np.isnan(run.case.section_km).any()
     return [
         *[Figure("Unit-km", running.unit_km or 0)] * measured,
         Figure("Unit-sections", running.unit_sections),
+        *[Figure("Sections cancelled", running.cancelled, better=0)] * bool(run.day.blockages),
         Figure("Mean train length, units", running.unit_sections / max(running.sections, 1), "{:.2f}", better=0),
-        Figure("Mean lateness", late_s.sum() / max(len(calls), 1), "{:z,.1f} s", slight=5),
-        Figure("Departures within a minute", (late_s <= 60).mean() if len(calls) else 1, "{:.1%}", better=1),
+        Figure("Mean lateness", late_s.sum() / max(served.sum(), 1), "{:z,.1f} s", slight=5),
+        Figure("Departures within a minute", punctual, "{:.1%}", better=1),
     ]
 
 
@@ -165,6 +169,7 @@ def conditions(run: Run) -> str:
     parts = parts or ["expected demand"]
     parts += [f"named delays: {len(trouble.delays)}"] * bool(trouble.delays)
     parts += [f"random delays: {trouble.delays_per_hour:g} an hour on each line"] * bool(trouble.delays_per_hour)
+    parts += [f"blockages: {len(trouble.blockages)}"] * bool(trouble.blockages)
     parts += [f"surges: {len(trouble.surges)}"] * bool(trouble.surges)
     parts += [f"forecast error {trouble.forecast_error:.0%}"] * bool(trouble.forecast_error)
     return "; ".join(parts)

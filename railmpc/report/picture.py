@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from math import ceil, inf
 from pathlib import Path
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -14,12 +15,15 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 from railbase.clock import format_clock
 from railbase.messages import printable
 from railbase.output import atomic
-from railmpc.report.diagram import Diagram
+from railmpc.report.diagram import Diagram, Train
 
 # As on the page.
 GROUP_COLOURS = ("#2b6cb0", "#dd6b20", "#2f855a", "#97266d", "#00a3c4", "#b7791f", "#6b46c1", "#c53030", "#718096")
 _WIDTH_COLOURS = ("#38a3d1", "#2f855a", "#dd8a12", "#c53030", "#6b46c1", "#1d2733")
 _PLANNED = "#6b7684"
+_CANCELLED = "#c53030"
+_CLOSED = "#f6c9c9"
+_TURNS = "#6b46c1"
 _TICKS_S = (60, 120, 300, 600, 900, 1800, 3600, 7200, 14400)
 WIDTH_IN = 13
 DPI = 120
@@ -45,17 +49,14 @@ def _draw_trains(axes: Axes, diagram: Diagram) -> None:
     widest = diagram.widest or max((call.width for train in diagram.trains for call in train.calls), default=1) or 1
     scale = min(1.1, max(0.1, 60 * WIDTH_IN / max(len(diagram.trains), 1) / (2.5 * widest)))
     paths: dict[tuple[int, float], list[list[tuple[float, float]]]] = {}
-    planned = []
     for train in diagram.trains:
         calls = [(call, diagram.stations[call.station]) for call in train.calls]
-        planned.append(
-            [(time_s, y) for call, y in calls for time_s in (call.planned_arrival_s, call.planned_departure_s)]
-        )
         points = [(time_s, y) for call, y in calls for time_s in (call.arrival_s, call.departure_s)]
         for k, call in enumerate(train.calls):
             paths.setdefault((groups.index(train.group), call.width), []).append(points[2 * k + (k > 0) : 2 * k + 4])
+    planned = _as_planned(diagram, diagram.trains)
     axes.add_collection(LineCollection(planned, colors=_PLANNED, linewidths=0.6, linestyles=(0, (5, 4))))
-    keys = {}
+    keys: dict[str, Artist] = {}
     for (group, width), segments in sorted(paths.items()):
         if any(groups):
             label = groups[group]
@@ -66,7 +67,33 @@ def _draw_trains(axes: Axes, diagram: Diagram) -> None:
         axes.add_collection(LineCollection(segments, colors=colour, linewidths=width * scale, capstyle="round"))
         keys[_literal(label)] = Line2D([], [], color=colour, linewidth=1.1 * width)
     keys["as planned"] = Line2D([], [], color=_PLANNED, linewidth=0.8, linestyle="--")
+    keys |= _draw_trouble(axes, diagram)
     axes.legend(keys.values(), keys, loc="lower right", bbox_to_anchor=(1, 0.98), ncols=len(keys), frameon=False)
+
+
+def _as_planned(diagram: Diagram, trains: Sequence[Train]) -> list[list[tuple[float, float]]]:
+    return [
+        [
+            (time_s, diagram.stations[call.station])
+            for call in train.calls
+            for time_s in (call.planned_arrival_s, call.planned_departure_s)
+        ]
+        for train in trains
+    ]
+
+
+def _draw_trouble(axes: Axes, diagram: Diagram) -> dict[str, Artist]:
+    keys: dict[str, Artist] = {}
+    for closure in diagram.closures:
+        near, far = (diagram.stations[name] for name in closure.stations)
+        keys["closed"] = axes.fill_between([closure.start_s, closure.end_s], near, far, color=_CLOSED, zorder=0.8)
+    if paths := _as_planned(diagram, diagram.cancelled):
+        keys["cancelled"] = axes.add_collection(LineCollection(paths, colors=_CANCELLED, linewidths=1, linestyles=":"))
+    turns = [(c.departure_s, diagram.stations[c.station]) for train in diagram.trains for c in train.calls if c.turns]
+    if turns:
+        times_s, ys = zip(*turns, strict=True)
+        keys["ends short or takes over"] = axes.scatter(times_s, ys, 14, _TURNS, marker="s", zorder=3)
+    return keys
 
 
 def _draw_axes(axes: Axes, diagram: Diagram, height_in: float) -> None:

@@ -6,7 +6,8 @@ from math import ceil
 import numpy as np
 from markupsafe import Markup
 
-from mpc.railway.depots import depot_moves
+from mpc.dispatch.yards import yard_moves
+from mpc.railway.depots import RETURN
 from mpc.simulation.run import Run, Step
 from mpc.simulation.running import controlled_calls, load_factors
 from railmpc.report.figures import BY_SECTION
@@ -21,7 +22,7 @@ def load_chart(run: Run, line: int) -> Markup:
     """A row for each section, by direction, and a cell for the fullest train that entered it in each slot of time."""
     rows = _sections(run, line)
     calls = controlled_calls(run, line)
-    calls = calls[np.isin(run.case.network.events["queue"][calls], list(rows))]
+    calls = calls[np.isin(run.case.network.events["queue"][calls], list(rows)) & (run.outcomes["units"][calls] > 0)]
     if not len(calls):
         return Markup()
     events = run.case.network.events[calls]
@@ -71,8 +72,8 @@ def depot_chart(run: Run) -> Markup:
     """The units that are ready in each depot."""
     network = run.case.network
     series = []
-    departure_s = run.outcomes["departure_s"]
-    moves = depot_moves(network.events, run.outcomes["units"], departure_s, np.flatnonzero(departure_s < run.end_s))
+    gone = np.flatnonzero(run.outcomes["departure_s"] < run.end_s)
+    moves = yard_moves(run.case, run.outcomes, gone, np.zeros(0, RETURN))[0]
     for depot, (name, fleet) in enumerate(zip(network.depots, run.day.fleet.tolist(), strict=True)):
         here = moves[(moves["depot"] == depot) & (moves["ready_s"] < run.end_s)]
         # Moves of one moment count as one, or a train that waited for units would show as a dip below zero.
@@ -91,7 +92,7 @@ def step_chart(run: Run, title: str, unit: str, value: Callable[[Step], float], 
     step_s = run.case.control.step_s
     bars = []
     for k, step in enumerate(run.steps):
-        note = "\n".join(filter(None, (step.note, "a delay overrode a limit" * step.disturbed)))
+        note = "\n".join(filter(None, (step.note, "a delay or a blockage overrode a limit" * step.disturbed)))
         bars.append([run.start_s + k * step_s, run.start_s + (k + 1) * step_s, value(step), step.source, note])
     return chart("bars", title, (run.start_s, run.end_s), bars=bars, unit=unit, groups=sources)
 

@@ -10,7 +10,7 @@ from mpc.riders.figures import Riders
 from mpc.simulation.decisions import holds_s
 from mpc.simulation.run import Run
 from railbase.clock import format_clock
-from railmpc.report.decisions import decisions_fold, delays_fold
+from railmpc.report.decisions import blockages_fold, decisions_fold, delays_fold
 from railmpc.report.diagram import diagram_html
 from railmpc.report.figures import BY_SECTION, conditions, duration, period, rider_figures, sources
 from railmpc.report.page import fold, paragraph, section, table
@@ -45,6 +45,7 @@ def _run_section(name: str, run: Run, planners: list[str], *, opened: bool) -> M
     return section(
         name,
         paragraph(f"{about} {GUIDE}"),
+        blockages_fold(run, opened=opened),
         decisions_fold(run, held_s, opened=opened),
         delays_fold(run),
         *(_line_fold(run, line, held_s, opened=opened and line < OPEN_LINES) for line in lines),

@@ -7,10 +7,11 @@ from itertools import groupby, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.railway.cancellations import units_brought
 from mpc.railway.network import NONE, group_by
 from mpc.simulation.run import Run
 from railmpc.report.branches import Section, paths_of
-from railmpc.report.diagram import Call, Diagram, Train
+from railmpc.report.diagram import Call, Closure, Diagram, Train
 from railmpc.report.figures import BY_SECTION
 
 
@@ -25,21 +26,46 @@ def line_diagrams(run: Run, line: int, held_s: NDArray[np.float64]) -> list[Diag
     paths = paths_of(shown)
     homes = {section: k for k, path in enumerate(paths) for section in path.sections}
     trains: list[list[Train]] = [[] for _ in paths]
-    for calls in (chosen[group] for group in group_by(events["service"][chosen])):
-        name = f"{shown.name}, service {events['service'][calls[0]]}"
-        for home, piece in _pieces(_calls(run, calls, held_s), homes):
-            trains[home].append(Train(name, piece))
+    cancelled: list[list[Train]] = [[] for _ in paths]
+    brought = units_brought(events, run.outcomes["units"])
+    for service in (chosen[group] for group in group_by(events["service"][chosen])):
+        name = f"{shown.name}, service {events['service'][service[0]]}"
+        for runs, calls in _stretches(service, run.outcomes["units"]):
+            for home, piece in _pieces(_calls(run, calls, held_s, brought), homes):
+                (trains if runs else cancelled)[home].append(Train(name, piece))
     diagrams = []
-    drawn = [k for k in range(len(paths)) if trains[k]] or [0]
+    drawn = [k for k in range(len(paths)) if trains[k] or cancelled[k]] or [0]
     meeting = Counter(name for k in drawn for name in paths[k].stations)
     junctions = frozenset(name for name, count in meeting.items() if count > 1)
     counting = "" if run.riders else f" ({BY_SECTION})"
     shared = (run.start_s, run.end_s), "unit", shown.max_units, shown.unit_capacity, counting, junctions
+    closed = list(_closures(run, line))
     for k in drawn:
         first, *_, last = paths[k].stations
         title = f"{shown.name}{', branch' * bool(k)}: {first} to {last}"
-        diagrams.append(Diagram(title, paths[k].stations, trains[k], *shared))
+        closures = [closure for closure in closed if homes.get(frozenset(closure.stations)) == k]
+        diagrams.append(Diagram(title, paths[k].stations, trains[k], *shared, cancelled[k], closures))
     return diagrams
+
+
+def _closures(run: Run, line: int) -> Iterator[Closure]:
+    """A blockage of another line closes this one too where they share the track."""
+    network = run.case.network
+    for blockage in run.day.blockages:
+        closed = np.isin(run.case.tracks.places["section"], blockage.sections(run.case))
+        queues = np.unique(network.events["queue"][closed & (network.events["line"] == line)])
+        ways = {(network.queues[k].station, network.queues[k].towards or "") for k in queues}
+        for way in sorted(way for way in ways if way[::-1] not in ways or way < way[::-1]):
+            yield Closure(way, blockage.start_s, blockage.end_s, str(blockage))
+
+
+def _stretches(service: NDArray[np.intp], units: NDArray[np.int32]) -> Iterator[tuple[bool, NDArray[np.intp]]]:
+    """A service's calls, cut where it is cancelled and where it runs again. The call at a cut is in both parts."""
+    first = 0
+    for runs, same in groupby((units[service[:-1]] > 0).tolist()):
+        last = first + len(list(same))
+        yield runs, service[first : last + 1]
+        first = last
 
 
 def _pieces(calls: list[Call], homes: dict[Section, int]) -> Iterator[tuple[int, list[Call]]]:
@@ -55,16 +81,22 @@ def _pieces(calls: list[Call], homes: dict[Section, int]) -> Iterator[tuple[int,
         first = last
 
 
-def _calls(run: Run, chosen: NDArray[np.intp], held_s: NDArray[np.float64]) -> list[Call]:
+def _calls(run: Run, chosen: NDArray[np.intp], held_s: NDArray[np.float64], brought: NDArray[np.int32]) -> list[Call]:
     network = run.case.network
     planned = network.events[chosen][["station", "planned_arrival_s", "planned_s", "trip"]].tolist()
     actual = run.outcomes[chosen][["arrival_s", "departure_s", "units", "boarded", "left_behind"]].tolist()
     delay_s = run.day.dwell_delay_s[chosen] + run.day.running_delay_s[chosen]
     marks = np.column_stack([delay_s, held_s[chosen]]) * (chosen >= run.controlled.start)[:, None]
+    turns = (network.events["previous"][chosen] != NONE) & (
+        (brought[chosen] > 0) != (run.outcomes["units"][chosen] > 0)
+    )
     calls = []
-    for (station, due_s, planned_s, trip), outcome, mark in zip(planned, actual, marks.tolist(), strict=True):
+    rows = zip(planned, actual, marks.tolist(), brought[chosen].tolist(), turns.tolist(), strict=True)
+    for (station, due_s, planned_s, trip), outcome, (struck_s, hold_s), came, turned in rows:
         arrival_s, departure_s, units, aboard, left = outcome
         note = f"trip {network.trips[trip]}" if trip else ""
         times_s = arrival_s, departure_s, due_s, planned_s
-        calls.append(Call(network.stations[station], *times_s, units, note, aboard, left, *mark))
+        calls.append(
+            Call(network.stations[station], *times_s, units or came, note, aboard, left, struck_s, hold_s, turned)
+        )
     return calls

@@ -12,9 +12,10 @@ import railmpc
 from controller.forecast import Forecaster
 from controller.recipe import Recipe
 from controller.settings import ControlSettings
+from datagen.journeys import with_journeys
 from learn.nowcast.store import save_nowcast, shipped_nowcast
 from railmpc import Case, Disturbances, InputError, Surge
-from tests.networks import changed, scaled, with_journeys
+from tests.networks import changed, scaled
 
 PARTING_S = 7.5 * 3600
 

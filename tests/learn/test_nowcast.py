@@ -11,6 +11,7 @@ import torch
 import railmpc
 from controller.forecast import Forecaster
 from datagen.forecasts import generated_day
+from datagen.journeys import with_journeys
 from learn.nowcast import features
 from learn.nowcast.error import share_of_error
 from learn.nowcast.ratio import ratio_rule
@@ -18,7 +19,7 @@ from learn.nowcast.store import load_nowcast, save_nowcast, shipped_nowcast
 from learn.training.nowcast.learner import Network
 from railmpc import InputError
 from railmpc.cli import main
-from tests.networks import scaled, with_journeys
+from tests.networks import scaled
 
 UNHEDGED = replace(shipped_nowcast(), hedge=0)
 QUICK = {"samples": 12}

@@ -11,6 +11,7 @@ from mpc.railway.parts import MAX_TRAIN_UNITS
 from mpc.railway.state import Later, Plan, State
 from mpc.simulation.run import Step
 from railbase.inputs.fields import MAX_CLOCK_S, Amount, Count, Part
+from railmpc.files.state.actions import actions_of, changes_of
 from railmpc.files.state.names import CallName, Time, call_name, written
 
 FORMAT = 1
@@ -69,6 +70,7 @@ def plan_to_json(case: Case, state: State, plan: Plan, step: Step | None = None)
     if step:
         made = {"clock": written(state.now_s), "source": step.source, "cost": float(step.cost), "wall_s": step.wall_s}
         made |= {"disturbed": bool(step.disturbed), "note": step.note, "repairs": list(state.repairs)}
+        made |= {"actions": actions_of(case, state, plan), "changes": changes_of(case, state, plan)}
     pending = state.first + np.flatnonzero(np.isnan(state.departure_s))
     covered = pending[(pending >= plan.first) & (pending < plan.events.stop)]
     form = {"format": FORMAT, **made, "calls": [_call(case, state, plan, event) for event in covered.tolist()]}
@@ -79,6 +81,11 @@ def plan_to_json(case: Case, state: State, plan: Plan, step: Step | None = None)
         ]
         form["later"] = {"late_price": written(later.late_price), "calls": calls}
     return form
+
+
+def with_notes(planned: dict[str, Any], **notes: Any) -> dict[str, Any]:
+    """A plan with further keys, which stand before its long lists."""
+    return {key: value for key, value in planned.items() if not isinstance(value, list | dict)} | notes | planned
 
 
 def later_from_calls(calls: dict[int, LaterCall], late_price: float) -> Later:

@@ -12,7 +12,7 @@ _TIME = -MAX_CLOCK_S, 2 * MAX_CLOCK_S, False  # the least, the most, and whether
 _AMOUNT = 0, MAX_AMOUNT, False
 _TRAIN = 1, MAX_TRAIN_UNITS, True
 _TIMES = ("arrival_s", "departure_s", "expected_arrival_s", "expected_departure_s")
-_RANGES = {
+_RANGES: dict[str, dict[str, tuple[float, float, bool]]] = {
     "calls": dict.fromkeys(_TIMES, _TIME) | {"units": _TRAIN, "load": _AMOUNT, "section_load": _AMOUNT},
     "queues": dict.fromkeys(("waiting", "left_behind", "section_waiting", "before_first_train"), _AMOUNT),
     "returning": {"units": (1, MAX_COUNT, True), "ready_s": _TIME},

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import railmpc
+from datagen.journeys import with_journeys
 from mpc.railway.case import Case
 from mpc.railway.synthetic import random_case
 from mpc.riders.days import carry, punctual
 from mpc.simulation.day import draw_day
-from tests.networks import AWKWARD, with_journeys
+from tests.networks import AWKWARD
 
 RULES = {
     **{"min_dwell_s": 0, "min_headway_s": 30, "run_time_range": (1, 1.2), "unit_capacity": 100, "depot": "Yard"},

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import railmpc
+from datagen.journeys import with_journeys
 from mpc import cost
 from mpc.cost.term import BOARDED, LATENESS, LEFT_BEHIND, Departure, Prices
 from mpc.day_problem import DayProblem
@@ -20,7 +21,7 @@ from mpc.riders.days import with_room_for_all
 from mpc.search import trials
 from mpc.search.spans import new_trial
 from mpc.simulation.expected import expected_day
-from tests.networks import AWKWARD, changed, with_journeys
+from tests.networks import AWKWARD, changed
 
 PRICES = {"rider_hour_price": 10, "unit_km_price": 2}
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import railmpc
+from datagen.journeys import with_journeys
 from railmpc import InputError, Plant, state_from_json, state_to_json
-from tests.networks import scaled, with_journeys
+from tests.networks import scaled
 
 ASTER = {"line": "Red", "station": "Aster", "towards": "Birch"}
 EIGHT = 32  # the slot that begins at 08:00

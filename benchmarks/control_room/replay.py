@@ -1,0 +1,168 @@
+"""A simulated day as a GTFS-Realtime feed on loopback. Its trains do what `follow` plans.
+
+The snapshots are written here, as an operator's system would, and not by railmpc's own writer.
+"""
+
+import csv
+import json
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from datetime import date, datetime, time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from threading import Lock, Thread
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from google.transit import gtfs_realtime_pb2
+
+import railmpc
+from controller.loop import run_so_far
+from mpc.railway.cancellations import visited
+from mpc.railway.case import Case
+from railbase.clock import format_clock
+
+DAY = date(2025, 3, 5)
+Answer = Callable[[BaseHTTPRequestHandler], None]
+
+
+class Replay:
+    """It takes a step whenever `follow` has written a plan for the present one.
+
+    Attributes:
+        plant: The railway.
+        table: The blockages as the control room knows them, for `follow` to read.
+    """
+
+    def __init__(self, plant: railmpc.Plant, out: Path, table: Path) -> None:
+        self.plant = plant
+        self.table = table
+        self._case = case = plant.case
+        self._plan_file = out / "plan.json"
+        self._origin = datetime.combine(DAY, time(12), ZoneInfo(case.timezone or "")).timestamp() - 12 * 3600
+        self._lock = Lock()
+        self._announce()
+
+    def snapshot(self) -> bytes:
+        """Each trip's calls of the last two steps, and the delays that have begun. It predicts nothing else."""
+        with self._lock:
+            self.catch_up()
+            state = self.plant.state()
+        network = self._case.network
+        events = network.events[state.events]
+        actual_s = np.column_stack([state.arrival_s, state.departure_s])
+        told_s = np.fmax(actual_s, np.where(np.isnan(actual_s), self._outlook(state), np.nan))
+        there = visited(network.events, np.where(np.isnan(state.departure_s), self._units(state), state.units), state.first)
+        recent = ~(state.departure_s < state.now_s - 2 * self._case.control.step_s)
+        trips = defaultdict(list)
+        for k in np.flatnonzero(there & recent & ~np.isnan(told_s).all(axis=1)).tolist():
+            trips[network.trips[events["trip"][k]]].append(k)
+        message = gtfs_realtime_pb2.FeedMessage()
+        message.header.gtfs_realtime_version = "2.0"
+        message.header.timestamp = round(self._origin + state.now_s)
+        for trip, calls in trips.items():
+            name, _, start_time = trip.partition("@")
+            update = message.entity.add(id=trip).trip_update
+            update.trip.trip_id = name
+            update.trip.start_time = start_time
+            update.trip.start_date = DAY.strftime("%Y%m%d")
+            for k in calls:
+                stop = self._case.lines[events["line"][k]].services[events["service"][k]].stops[events["stop"][k]]
+                call = update.stop_time_update.add(stop_id=stop.stop_id or stop.station, stop_sequence=stop.stop_sequence)
+                for event, time_s in zip((call.arrival, call.departure), told_s[k], strict=True):
+                    if not np.isnan(time_s):
+                        event.time = int(self._origin + time_s)
+        return bytes(message.SerializeToString())
+
+    def catch_up(self) -> None:
+        """Run the plan for the present step, if it has come."""
+        with suppress(FileNotFoundError):
+            planned = json.loads(self._plan_file.read_text(encoding="utf-8"))
+            if planned["clock"] >= self.plant.now_s:
+                self.plant.advance(self._as_plan(planned))
+                self._announce()
+
+    def run(self) -> railmpc.Run:
+        """The day so far, without its steps."""
+        self.catch_up()
+        return run_so_far(self.plant, "follow", None, railmpc.Disturbances(), [])
+
+    def _units(self, state: railmpc.State) -> Any:
+        return self.plant.outcomes["units"][state.events]
+
+    def _outlook(self, state: railmpc.State) -> Any:
+        """A train that stands or runs is expected as soon as it can be, unless a delay is known."""
+        events = self._case.network.events[state.events]
+        before = events["previous"] - state.first
+        left_s = np.where((before >= 0) & (state.units[before * (before >= 0)] > 0), state.departure_s[before * (before >= 0)], np.nan)
+        soonest_s = np.column_stack([left_s + events["min_run_s"], state.arrival_s + events["min_dwell_s"]])
+        planned_s = np.column_stack([events["planned_arrival_s"], events["planned_s"]])
+        soonest_s[(events["previous"] < 0) & (planned_s[:, 0] < state.now_s) & np.isnan(state.arrival_s), 0] = state.now_s
+        expected_s = np.column_stack([state.expected_arrival_s, state.expected_departure_s])
+        return np.fmax(np.maximum(np.maximum(soonest_s, planned_s), state.now_s), expected_s)
+
+    def _as_plan(self, planned: dict[str, Any]) -> railmpc.Plan:
+        """A call that the plan does not list goes on as it was last planned."""
+        state = self.plant.state()
+        told = railmpc.state_from_json(self._case, {"clock": planned["clock"], "plan": planned}).plan
+        outcomes = self.plant.outcomes.copy()
+        assert told
+        events = self._case.network.events
+        listed = {(self._case.network.lines.index(c["line"]), c["service"], c["stop"]) for c in planned["calls"]}
+        rows = np.flatnonzero([key in listed for key in events[["line", "service", "stop"]][told.events].tolist()])
+        columns = {}
+        for name in "units", "arrival_s", "departure_s":
+            outcomes[name][told.first + rows] = getattr(told, name)[rows]
+            known = ~np.isnan(state.arrival_s if name == "arrival_s" else state.departure_s)
+            columns[name] = np.where(known, getattr(state, name), outcomes[name][state.events])
+        return replace(told, first=state.first, **columns)
+
+    def _announce(self) -> None:
+        with self.table.open("w", encoding="utf-8", newline="") as file:
+            rows = csv.writer(file)
+            rows.writerow(["line", "from", "to", "start", "end", "direction"])
+            for b in self.plant.state().blockages:
+                times = map(format_clock, (b.start_s, b.end_s))
+                rows.writerow([b.line, b.from_station, b.to_station, *times, "one way" if b.one_way else "both"])
+
+
+def send(handler: BaseHTTPRequestHandler, data: bytes, length: int | None = None) -> None:
+    """Answer with some bytes, and claim a `length`."""
+    handler.send_response(200)
+    handler.send_header("Content-Length", str(len(data) if length is None else length))
+    handler.end_headers()
+    handler.wfile.write(data)
+
+
+@contextmanager
+def serving(answer: Answer) -> Iterator[str]:
+    """Yield the address of a server on a free port of this machine."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self) -> None:
+            with suppress(ConnectionError):
+                answer(self)
+
+        def log_message(self, *_: Any) -> None:
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/trip-updates"
+        finally:
+            server.shutdown()
+
+
+def followed_day(
+    case: Case, start_s: float, steps: int, trouble: railmpc.Disturbances, seed: int | None, folder: Path, **settings: Any
+) -> railmpc.Run:
+    """The day that `simulate` would run, with `follow` in control."""
+    out = folder / "plans"
+    replay = Replay(railmpc.Plant(case, start_s, seed, trouble), out, folder / "blockages.csv")
+    with serving(lambda handler: send(handler, replay.snapshot())) as address:
+        railmpc.follow(case, address, out, blockages=replay.table, poll_s=1e-3, steps=steps, **settings)
+    return replay.run()

@@ -1,0 +1,1 @@
+"""Training the ensemble that proposes cancellations."""

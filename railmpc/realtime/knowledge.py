@@ -1,0 +1,185 @@
+"""What is known of a service day from the snapshots so far, and the state that follows from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.dispatch.scope import spread_lost
+from mpc.horizon.outlook import outlook_of
+from mpc.measurement.complete import complete_state
+from mpc.measurement.readings import ARRIVAL, DEPARTURE, NOT_YET, Measurements, Repairs
+from mpc.railway.blockages import Blockage
+from mpc.railway.cancellations import units_brought
+from mpc.railway.case import Case
+from mpc.railway.network import NONE, group_by
+from mpc.railway.state import Plan, State
+from railmpc.realtime.trips import planned_times
+from railmpc.realtime.updates import TripNews, within_service
+
+MEMORY_S = 3 * 3600  # older calls are taken to have been punctual, and older blockages are forgotten
+ROUNDING_S = 1.0  # a feed has whole seconds, so a time this near the one that was planned is that time
+FURTHER_DELAY_S = 30  # a prediction past a train's next stop binds the plan only if it adds more than this
+
+# times_s: the best guess of a call's arrival and departure, or NaN. They have happened once the clock passes them.
+# bounds_s: the times before which the feed expects neither. seen: whether the feed has told of the departure as past.
+# units: as last planned, or NONE. dropped: whether the feed cancels it, to its next stop. skipped: as in `TripNews`.
+KNOWN = np.dtype(
+    [
+        ("times_s", "f8", 2),
+        ("bounds_s", "f8", 2),
+        ("units", "i4"),
+        *((name, "?") for name in ("seen", "dropped", "skipped")),
+    ]
+)
+
+
+@dataclass
+class Knowledge:
+    """Trip updates say nothing of lengths, and little of the past. Where they are silent, the plans are taken as run.
+
+    Attributes:
+        calls: A row of KNOWN for each event.
+        plan: The last plan.
+    """
+
+    case: Case
+    calls: NDArray[Any]
+    plan: Plan | None = None
+
+    @classmethod
+    def blank(cls, case: Case) -> "Knowledge":
+        """Before the day's first snapshot."""
+        calls = np.zeros(len(case.network.events), KNOWN)
+        calls["times_s"] = calls["bounds_s"] = np.nan
+        calls["units"] = NONE
+        return cls(case, calls)
+
+    def hear(self, news: Sequence[TripNews], now_s: float) -> None:
+        """Take in a snapshot that was made at a time."""
+        trains = outlook_of(self.case.network).events["train"]
+        services = {trains[calls[0]]: calls for calls in group_by(trains)}
+        told = [(trip, self._times(trip, now_s)) for trip in news]
+        for trip, times_s in told:
+            self._forget_guesses(services[trains[trip.calls[0]]], trip.calls, times_s, now_s)
+        for trip, times_s in told:
+            known = self.calls[trip.calls]
+            past = times_s < now_s
+            known["times_s"] = np.where(np.isnan(times_s), known["times_s"], times_s)
+            known["bounds_s"] = self._bounds(trip, times_s, now_s)
+            # A train cannot be cancelled where it has been, or before the stop that it is on its way to.
+            reached = np.logical_or.accumulate((known["seen"] | np.append(False, known["seen"][:-1]))[::-1])[::-1]
+            skipped = trip.skipped & (known["skipped"] | ~reached)
+            known["skipped"][trip.first :] = skipped[trip.first :]
+            known["seen"] = np.where(np.isnan(times_s[:, DEPARTURE]), known["seen"], past[:, DEPARTURE])
+            served = within_service(known["skipped"])
+            known["dropped"] = ~served | ~np.append(served[1:], True)
+            known["times_s"][~served] = known["bounds_s"][~served] = np.nan
+            self.calls[trip.calls] = known
+            self._believe(trip.calls[(past & trip.stated).any(axis=1)])
+
+    def state(self, now_s: float, blockages: Sequence[Blockage] = (), *, strict: bool = False) -> State:
+        """The state at a time, which may be later than the last snapshot."""
+        events = self.case.network.events
+        calls = self.calls
+        times_s = calls["times_s"]
+        past = times_s < now_s
+        cancelled = self._cancelled(now_s)
+        comes = (events["previous"] != NONE) & ~cancelled[events["previous"]]
+        there = (comes | ~cancelled)[:, None]
+        recent = there & (times_s > now_s - MEMORY_S)
+        overdue = ~past & (planned_times(events) < now_s)
+        measured = Measurements(now_s, plan=self.plan, cancelled=set(np.flatnonzero(cancelled).tolist()))
+        measured.actual_s = _by_key(np.where(past, times_s, NOT_YET), recent & (past | overdue))
+        measured.expected_s = _by_key(calls["bounds_s"], there & (calls["bounds_s"] >= now_s))
+        measured.blockages = tuple(b.as_known(now_s) for b in blockages if b.end_s > now_s - MEMORY_S)
+        units = np.where(calls["units"] > 0, calls["units"], events["regular_units"]) * ~cancelled
+        changed = past[:, DEPARTURE] & ~cancelled & (calls["units"] > 0) & (units != units_brought(events, units))
+        # A length holds from its depot on, so the one before a change must be given as well.
+        changed[events["previous"][changed & comes]] = True
+        measured.units = dict(zip(np.flatnonzero(changed).tolist(), units[changed].tolist(), strict=True))
+        return complete_state(self.case, measured, Repairs(strict))
+
+    def expect(self, state: State, plan: Plan) -> None:
+        """Take it that a plan will be run, and keep the state's repairs so that they need not be made again."""
+        self.plan = plan
+        known = self.calls[plan.events]
+        known["times_s"] = np.column_stack([plan.arrival_s, plan.departure_s])
+        known["units"] = np.where(known["dropped"], NONE, plan.units)
+        known["bounds_s"][~np.isnan(np.column_stack([state.arrival_s, state.departure_s]))] = np.nan
+
+    def _times(self, trip: TripNews, now_s: float) -> NDArray[np.float64]:
+        """The trip's times as told, with the departure before its first stop, which feeds leave out once it is past."""
+        events = self.case.network.events[trip.calls]
+        guess_s = self.calls["times_s"][trip.calls]
+        times_s = np.where(np.abs(trip.times_s - guess_s) <= ROUNDING_S, guess_s, trip.times_s)
+        times_s = np.where(trip.times_s < now_s, np.minimum(times_s, now_s - 1e-3), np.maximum(times_s, now_s))
+        # Many feeds give one time for both, which would make every train late by its dwell.
+        latest_s = times_s[:, DEPARTURE] - events["min_dwell_s"]
+        squeezed = (times_s[:, ARRIVAL] >= now_s) & (times_s[:, ARRIVAL] > latest_s)
+        times_s[squeezed, ARRIVAL] = latest_s[squeezed]
+        times_s[trip.skipped] = np.nan
+        k = trip.first
+        if k and np.isnan(times_s[k - 1, DEPARTURE]) and not self.calls["seen"][trip.calls[k - 1]]:
+            due_s = events["planned_s"][k - 1]
+            left_s = due_s + times_s[k, ARRIVAL] - events["planned_arrival_s"][k]
+            if min(left_s, due_s) < now_s and self.calls["units"][trip.calls[k - 1]]:  # which is false of NaN
+                guessed = guess_s[k - 1, DEPARTURE] < min(now_s, times_s[k, ARRIVAL])
+                times_s[k - 1, DEPARTURE] = guess_s[k - 1, DEPARTURE] if guessed else min(left_s, now_s - 1)
+        return times_s
+
+    def _bounds(self, trip: TripNews, times_s: NDArray[np.float64], now_s: float) -> NDArray[np.float64]:
+        """A late train may make up time, so only its next stop binds, and those at which it is said to lose more."""
+        late_s = times_s - planned_times(self.case.network.events[trip.calls])
+        late_s = np.where(times_s >= now_s, late_s, -np.inf).ravel()
+        so_far_s = np.append(0, np.maximum.accumulate(np.maximum(late_s, 0))[:-1])
+        binds = (late_s > so_far_s + FURTHER_DELAY_S) & trip.stated.ravel()
+        soonest = int((late_s > -np.inf).argmax())
+        binds[soonest : soonest // 2 * 2 + 2] = True
+        return np.where((binds & (late_s > 0)).reshape(-1, 2), times_s, np.nan)
+
+    def _forget_guesses(
+        self, service: NDArray[np.intp], calls: NDArray[np.intp], times_s: NDArray[np.float64], now_s: float
+    ) -> None:
+        """Those that have a service before the last time that is told as past, or beyond the first that is to come."""
+        told_s = np.full(2 * len(service), np.nan)
+        told_s.reshape(-1, 2)[np.searchsorted(service, calls)] = times_s
+        by_s = np.fmin.accumulate(np.where(told_s < now_s, told_s, np.nan)[::-1])[::-1]
+        guess_s = self.calls["times_s"][service].ravel()
+        wrong = ((guess_s > by_s) | np.logical_or.accumulate(told_s >= now_s)).reshape(-1, 2)
+        for name in "times_s", "bounds_s":
+            self.calls[name][service] = np.where(wrong, np.nan, self.calls[name][service])
+        self.calls["seen"][service[wrong[:, DEPARTURE]]] = False
+
+    def _believe(self, calls: NDArray[np.intp]) -> None:
+        """A train that is seen where the plans had none has run there all the same."""
+        previous = self.case.network.events["previous"]
+        units = self.calls["units"]
+        for e in calls[(units[calls] == 0) & (units[previous[calls]] == 0)].tolist():
+            while e != NONE and units[e] == 0:
+                units[e] = NONE
+                e = previous[e]
+
+    def _cancelled(self, now_s: float) -> NDArray[np.bool_]:
+        """What the feed has cancelled, and what the plans have that can no longer be taken back."""
+        events = self.case.network.events
+        calls = self.calls
+        planned = calls["units"] == 0
+        if not planned.any():
+            return calls["dropped"].copy()
+        starts = planned & ((events["previous"] == NONE) | ~planned[events["previous"]])
+        over = calls["times_s"] < now_s
+        lost = starts & over[:, DEPARTURE]
+        for e in np.flatnonzero(planned & over[:, DEPARTURE] & ~starts).tolist():
+            lost[e] = lost[events["previous"][e]]
+        there = ~planned | starts
+        known_s = np.where(over & (there | lost)[:, None], calls["times_s"], np.nan)
+        spread_lost(self.case, 0, known_s[:, ARRIVAL].copy(), known_s[:, DEPARTURE].copy(), lost)
+        return calls["dropped"] | (lost & planned)
+
+
+def _by_key(values: NDArray[np.float64], chosen: NDArray[np.bool_]) -> dict[tuple[int, int], float]:
+    events, kinds = np.nonzero(chosen)
+    return dict(zip(zip(events.tolist(), kinds.tolist(), strict=True), values[chosen].tolist(), strict=True))
