@@ -111,7 +111,9 @@ class Flawed:
         own = events[(events["service"] == last["service"]) & (events["stop"] >= last["stop"])]
         for stop in own["stop"][own["station"] == own["station"][0]][1:2].tolist():
             seen_s = self.data["clock"] - self._pick([0, 20])
-            self.data["calls"].append({"line": self._line, "service": last["service"], "stop": stop, "arrival_s": seen_s})
+            self.data["calls"].append(
+                {"line": self._line, "service": last["service"], "stop": stop, "arrival_s": seen_s}
+            )
 
     def _calls(self) -> list[Call]:
         return [call for call in self.data["calls"] if call["line"] == self._line]

@@ -18,11 +18,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 from google.transit import gtfs_realtime_pb2
+from numpy.typing import NDArray
 
 import railmpc
 from controller.loop import run_so_far
-from mpc.railway.cancellations import visited
+from mpc.railway.cancellations import units_brought, visited
 from mpc.railway.case import Case
+from mpc.railway.network import NONE
 from railbase.clock import format_clock
 
 DAY = date(2025, 3, 5)
@@ -55,7 +57,7 @@ class Replay:
         events = network.events[state.events]
         actual_s = np.column_stack([state.arrival_s, state.departure_s])
         told_s = np.fmax(actual_s, np.where(np.isnan(actual_s), self._outlook(state), np.nan))
-        there = visited(network.events, np.where(np.isnan(state.departure_s), self._units(state), state.units), state.first)
+        there = visited(network.events, self.plant.outcomes["units"][state.events], state.first)
         recent = ~(state.departure_s < state.now_s - 2 * self._case.control.step_s)
         trips = defaultdict(list)
         for k in np.flatnonzero(there & recent & ~np.isnan(told_s).all(axis=1)).tolist():
@@ -71,7 +73,9 @@ class Replay:
             update.trip.start_date = DAY.strftime("%Y%m%d")
             for k in calls:
                 stop = self._case.lines[events["line"][k]].services[events["service"][k]].stops[events["stop"][k]]
-                call = update.stop_time_update.add(stop_id=stop.stop_id or stop.station, stop_sequence=stop.stop_sequence)
+                call = update.stop_time_update.add(
+                    stop_id=stop.stop_id or stop.station, stop_sequence=stop.stop_sequence
+                )
                 for event, time_s in zip((call.arrival, call.departure), told_s[k], strict=True):
                     if not np.isnan(time_s):
                         event.time = int(self._origin + time_s)
@@ -90,17 +94,14 @@ class Replay:
         self.catch_up()
         return run_so_far(self.plant, "follow", None, railmpc.Disturbances(), [])
 
-    def _units(self, state: railmpc.State) -> Any:
-        return self.plant.outcomes["units"][state.events]
-
-    def _outlook(self, state: railmpc.State) -> Any:
+    def _outlook(self, state: railmpc.State) -> NDArray[np.float64]:
         """A train that stands or runs is expected as soon as it can be, unless a delay is known."""
         events = self._case.network.events[state.events]
-        before = events["previous"] - state.first
-        left_s = np.where((before >= 0) & (state.units[before * (before >= 0)] > 0), state.departure_s[before * (before >= 0)], np.nan)
+        comes = units_brought(self._case.network.events, state.units, state.first) > 0
+        left_s = np.where(comes, state.departure_s[np.maximum(events["previous"] - state.first, 0)], np.nan)
         soonest_s = np.column_stack([left_s + events["min_run_s"], state.arrival_s + events["min_dwell_s"]])
         planned_s = np.column_stack([events["planned_arrival_s"], events["planned_s"]])
-        soonest_s[(events["previous"] < 0) & (planned_s[:, 0] < state.now_s) & np.isnan(state.arrival_s), 0] = state.now_s
+        soonest_s[(events["previous"] == NONE) & (planned_s[:, 0] < state.now_s), 0] = state.now_s
         expected_s = np.column_stack([state.expected_arrival_s, state.expected_departure_s])
         return np.fmax(np.maximum(np.maximum(soonest_s, planned_s), state.now_s), expected_s)
 
@@ -158,11 +159,26 @@ def serving(answer: Answer) -> Iterator[str]:
 
 
 def followed_day(
-    case: Case, start_s: float, steps: int, trouble: railmpc.Disturbances, seed: int | None, folder: Path, **settings: Any
+    case: Case,
+    start_s: float,
+    steps: int,
+    trouble: railmpc.Disturbances,
+    folder: Path,
+    **settings: Any,
 ) -> railmpc.Run:
     """The day that `simulate` would run, with `follow` in control."""
     out = folder / "plans"
-    replay = Replay(railmpc.Plant(case, start_s, seed, trouble), out, folder / "blockages.csv")
-    with serving(lambda handler: send(handler, replay.snapshot())) as address:
-        railmpc.follow(case, address, out, blockages=replay.table, poll_s=1e-3, steps=steps, **settings)
+    replay = Replay(railmpc.Plant(case, start_s, disturbances=trouble), out, folder / "blockages.csv")
+    last_s = start_s + (steps - 1) * case.control.step_s
+
+    def stop_at_the_end(planned: dict[str, Any]) -> None:
+        if planned["clock"] >= last_s:
+            raise _Over
+
+    with serving(lambda handler: send(handler, replay.snapshot())) as address, suppress(_Over):
+        railmpc.follow(case, address, out, blockages=replay.table, poll_s=1e-3, on_plan=stop_at_the_end, **settings)
     return replay.run()
+
+
+class _Over(Exception):
+    pass

@@ -88,7 +88,9 @@ def broken_rules(case: Case, state: railmpc.State, plan: railmpc.Plan) -> Iterat
         rules = {
             "leaves too soon": departure_s < np.fmax(soonest_s, state.expected_departure_s[k]) - SLACK_S,
             "arrives in the past": to_arrive and arrival_s < state.now_s - SLACK_S,
-            "runs too fast": to_arrive and brought and arrival_s < plan.departure_s[before] + event["min_run_s"] - SLACK_S,
+            "runs too fast": to_arrive
+            and brought
+            and arrival_s < plan.departure_s[before] + event["min_run_s"] - SLACK_S,
             "has a wrong length": units and not event["min_units"] <= units <= event["max_units"],
             "changes its length": units and brought and units != brought and event["depot"] == NONE,
         }

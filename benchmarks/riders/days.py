@@ -22,7 +22,7 @@ ROUNDS = 3  # in which the rivals take turns
 
 
 def riders_days(case: Case, replay: Path) -> dict[str, dict[str, Any]]:
-    """Each approach's cost and riders. `replay` is another program that counts them: see `_replayed`."""
+    """Each approach's cost and riders. `replay` is another program that counts them: see `replayed`."""
     by_section = railmpc.simulate(case.without_journeys(), whole_day=True)
     runs = {
         "regular": railmpc.simulate(case, approach="regular", whole_day=True),
@@ -36,7 +36,7 @@ def riders_days(case: Case, replay: Path) -> dict[str, dict[str, Any]]:
         assert run.riders
         found[name] = {"cost": run.cost, "met": all(verdict.met for verdict in run.standards), **asdict(run.riders)}
         if name in ("regular", "learned"):
-            theirs = _replayed(run, replay)[0]
+            theirs = replayed(run, replay)[0]
             shared = theirs.keys() & found[name].keys()
             found[name]["apart"] = max(_apart(found[name][key], theirs[key]) for key in shared)
     return found
@@ -58,7 +58,7 @@ def riders_times(case: Case, replay: Path) -> dict[str, float]:
         began = perf_counter()
         replace(run)  # which carries the riders through the day again, and with room for all
         found["carrying_s"] = perf_counter() - began
-        rounds.append(found | {"replay_s": _replayed(run, replay)[1]})
+        rounds.append(found | {"replay_s": replayed(run, replay)[1]})
     return {key: float(np.median([one[key] for one in rounds])) for key in rounds[0]}
 
 
@@ -84,7 +84,7 @@ def _timed_day(case: Case) -> tuple[float, list[float], railmpc.Run]:
     return perf_counter() - begins[0] - sum(run.step_wall_s), run.step_wall_s, run
 
 
-def _replayed(run: railmpc.Run, replay: Path) -> tuple[dict[str, float], float]:
+def replayed(run: railmpc.Run, replay: Path) -> tuple[dict[str, float], float]:
     """The figures and the seconds of a script that takes CASE.toml, JOURNEYS.csv and RUN, and prints JSON."""
     with TemporaryDirectory() as name:
         folder = Path(name)

@@ -49,23 +49,26 @@ def check_clock(network: Network, now_s: float) -> None:
         )
 
 
-def check_state(case: Case, state: State, history: History | None = None, *, any_order: bool = False) -> State:
+def check_state(
+    case: Case, state: State, history: History | None = None, *, any_order: bool = False, repaired: bool = False
+) -> State:
     """Return the state in the array types that the kernels take. A `history` covers all the day's events.
 
-    Trains may be in `any_order` if that is given, or if the state tells of a disruption or has been repaired.
+    Trains may be in `any_order` if that is given, or if the state tells of a disruption or has been `repaired`.
     """
     network = case.network
     state = typed_state(case, state)
-    any_order |= bool(state.blockages or state.repairs) or state.cancelled is not None or state.turning is not None
+    repaired |= bool(state.repairs)
+    any_order |= repaired or bool(state.blockages) or state.cancelled is not None or state.turning is not None
     if history:
-        _check_calls(network, 0, state, history, any_order)
+        _check_calls(network, 0, state, history, any_order, repaired)
     first_pending = state.first + int(np.append(np.isnan(state.departure_s), True).argmax())
     needed = state_events(network, case.control, state.now_s, first_pending)
     if state.events != needed and not (any_order and state.first < needed.start and state.events.stop == needed.stop):
         raise InputError("the state covers other events than this case needs at its clock. Was it made for another?")
     if not history:
         history = np.stack([state.arrival_s, state.departure_s]), state.units, state.boarded
-        _check_calls(network, state.first, state, history, any_order)
+        _check_calls(network, state.first, state, history, any_order, repaired)
     _check_depots(case, state)
     for fault in () if any_order else lacking_units(network, state):
         raise Impossible(f"{fault} Correct its `depot_stock`.")
@@ -152,7 +155,7 @@ def _typed_counts(case: Case, counts: object, now_s: float) -> Counts:
     return Counts(*(table.reshape(shape)[:, : min(int(now_s // COUNT_S), slots)] for table in typed))
 
 
-def _check_calls(network: Network, first: int, state: State, history: History, any_order: bool) -> None:
+def _check_calls(network: Network, first: int, state: State, history: History, any_order: bool, repaired: bool) -> None:
     now_s = state.now_s
     (arrival_s, departure_s), units, boarded = history
     events = network.events[first : first + len(units)]
@@ -185,7 +188,7 @@ def _check_calls(network: Network, first: int, state: State, history: History, a
         (np.fmax(arrival_s, departure_s) > now_s, f"has an actual time after the clock, {clock}. Give it as expected."),
         (departed & ~(arrival_s <= departure_s + _TOLERANCE_S), "has left before it arrived. Correct its times."),
         (
-            (departure_s < events["planned_s"] - MAX_EARLY_S) & (not state.repairs),
+            (departure_s < events["planned_s"] - MAX_EARLY_S) & (not repaired),
             f"left over {MAX_EARLY_S} s before its planned time. Check its service and its time.",
         ),
         (

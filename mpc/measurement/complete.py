@@ -90,7 +90,7 @@ def complete_state(case: Case, measured: Measurements, repairs: Repairs) -> Stat
     np.maximum.at(loads, np.array(list(measured.riders.aboard), int), list(measured.riders.aboard.values()))
     # Measurements too old for the state must agree with one another all the same.
     history = times_s, outcomes["units"] * departed, loads * departed
-    state = check_state(case, state, history, any_order=measured.disrupted or not repairs.strict)
+    state = check_state(case, state, history, any_order=measured.disrupted, repaired=not repairs.strict)
     if not case.journeys:
         return state
     outcomes["arrival_s"], outcomes["departure_s"] = times_s

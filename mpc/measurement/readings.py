@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
+
+import numpy as np
 
 from mpc.measurement.riders import MeasuredRiders
 from mpc.railway.blockages import Blockage
@@ -23,6 +26,7 @@ class Measurements:
 
     now_s: float
     actual_s: dict[tuple[int, int], float] = field(default_factory=dict)  # or NOT_YET
+    settled_s: NDArray[np.float64] | None = None  # two rows of older actual times that need no repair, or NaN
     expected_s: dict[tuple[int, int], float] = field(default_factory=dict)
     cancelled: set[int] = field(default_factory=set)  # from each of these events to its next stop
     blockages: tuple[Blockage, ...] = ()

@@ -73,13 +73,15 @@ def _find_cancelled(network: Network, measured: Measurements, repairs: Repairs) 
 def _find_short_turn(network: Network, measured: Measurements, before: Key, after: Key, repairs: Repairs) -> None:
     """If a train cannot have run from one reading to the next, it turned as late as it can have."""
     events = network.events
+    if after[0] in (before[0], events["next"][before[0]]):
+        return
     calls = [before[0]]
     while calls[-1] != after[0]:
         calls.append(int(events["next"][calls[-1]]))
     least_s = np.cumsum([0, *(events["min_run_s"][calls[1:]] + events["min_dwell_s"][calls[1:]])])
     took_s = measured.actual_s[after] - measured.actual_s[before]
     early = measured.actual_s[after] < events["planned_arrival_s"][after[0]] - MAX_EARLY_S
-    if len(calls) < 3 or took_s < 0 or took_s >= (1 if early else TOO_QUICK) * least_s[-1]:
+    if took_s < 0 or took_s >= (1 if early else TOO_QUICK) * least_s[-1]:
         return
     if measured.cancelled.intersection(calls):
         return

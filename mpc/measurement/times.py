@@ -36,6 +36,8 @@ def complete_times(
     times_s[times_s >= now_s] = NOT_YET
     given = dict.fromkeys(measured.expected_s, NOT_YET) | measured.actual_s
     named = [*(e for e, _ in given), *measured.cancelled]
+    if measured.settled_s is not None:
+        named += np.flatnonzero(~np.isnan(measured.settled_s).all(axis=0))[:1].tolist()
     closures = closures_of(case, measured.blockages)
     first = min([*named, int(events["planned_s"].searchsorted(closures["start_s"].min(initial=np.inf)))])
     if first == len(events):
@@ -46,7 +48,7 @@ def complete_times(
     if not repairs.strict:  # the trains ahead of an early one may have to be early too
         first = min(first, int(events["planned_s"].searchsorted(min(given.values(), default=now_s) - LOOK_BACK_S)))
     clues = np.zeros((2, len(events)), CLUE)
-    clues["given_s"] = np.nan
+    clues["given_s"] = np.nan if measured.settled_s is None else measured.settled_s
     clues["later_s"] = clues["by_s"] = NOT_YET
     clues["clear_s"] = times_s[DEPARTURE]
     for (e, kind), time_s in given.items():
@@ -60,6 +62,12 @@ def complete_times(
         for e in moved[~np.isin(events["previous"][moved], moved)].tolist():
             repairs.of_call(
                 case.network, e, "is last seen behind a later train. It is taken to have run on ahead of it."
+            )
+        early_s = np.where(np.isnan(clues[DEPARTURE]["given_s"]), events["planned_s"] - times_s[DEPARTURE], 0)
+        early = np.flatnonzero(early_s > MAX_EARLY_S)
+        for e in early[~np.isin(events["previous"][early], early)].tolist():
+            repairs.of_call(
+                case.network, e, f"is taken to have left {early_s[e]:,.0f} s early, to fit a later reading."
             )
         _clear_platforms(case.network, measured, runs, first, times_s, repairs)
     return times_s

@@ -80,9 +80,9 @@ def _agreed(
         else:
             repairs.of_call(network, e, f"has {length} units, outside `min_units` to `max_units`. That is left out.")
     agreed = {}
-    for readings in legs.values():
+    for start, readings in legs.items():
         lengths = [length for _, length in reversed(readings)]
-        best = max(lengths, key=lengths.count)
+        agreed[start] = best = max(lengths, key=lengths.count)
         for e, length in readings:
             agreed[e] = best
             if length != best:

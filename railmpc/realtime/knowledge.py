@@ -12,14 +12,15 @@ from mpc.horizon.outlook import outlook_of
 from mpc.measurement.complete import complete_state
 from mpc.measurement.readings import ARRIVAL, DEPARTURE, NOT_YET, Measurements, Repairs
 from mpc.railway.blockages import Blockage
-from mpc.railway.cancellations import units_brought
+from mpc.railway.cancellations import units_brought, visited
 from mpc.railway.case import Case
 from mpc.railway.network import NONE, group_by
 from mpc.railway.state import Plan, State
 from railmpc.realtime.trips import planned_times
 from railmpc.realtime.updates import TripNews, within_service
 
-MEMORY_S = 3 * 3600  # older calls are taken to have been punctual, and older blockages are forgotten
+MEMORY_S = 3 * 3600  # after its end, a blockage is forgotten
+SETTLED_S = 3600  # an older time has been through its repairs, and the feed can no longer change it
 ROUNDING_S = 1.0  # a feed has whole seconds, so a time this near the one that was planned is that time
 FURTHER_DELAY_S = 30  # a prediction past a train's next stop binds the plan only if it adds more than this
 
@@ -59,39 +60,42 @@ class Knowledge:
 
     def hear(self, news: Sequence[TripNews], now_s: float) -> None:
         """Take in a snapshot that was made at a time."""
+        for trip in news:
+            self._believe(trip.calls[((trip.times_s < now_s) & trip.stated).any(axis=1)])
+            self._note_skips(trip)
+        cut = (self.calls["units"] == 0) | self.calls["dropped"]
         trains = outlook_of(self.case.network).events["train"]
         services = {trains[calls[0]]: calls for calls in group_by(trains)}
-        told = [(trip, self._times(trip, now_s)) for trip in news]
-        for trip, times_s in told:
-            self._forget_guesses(services[trains[trip.calls[0]]], trip.calls, times_s, now_s)
-        for trip, times_s in told:
-            known = self.calls[trip.calls]
-            past = times_s < now_s
+        told = [(part, self._times(part, now_s)) for trip in news for part in trip.split(cut[trip.calls])]
+        for part, times_s in told:
+            service = services[trains[part.calls[0]]]
+            cuts_before = cut[service].cumsum() - cut[service]
+            train = service[cuts_before == cuts_before[service.searchsorted(part.calls[0])]]
+            self._forget_guesses(train, part.calls, times_s, now_s)
+        for part, times_s in told:
+            known = self.calls[part.calls]
             known["times_s"] = np.where(np.isnan(times_s), known["times_s"], times_s)
-            known["bounds_s"] = self._bounds(trip, times_s, now_s)
-            # A train cannot be cancelled where it has been, or before the stop that it is on its way to.
-            reached = np.logical_or.accumulate((known["seen"] | np.append(False, known["seen"][:-1]))[::-1])[::-1]
-            skipped = trip.skipped & (known["skipped"] | ~reached)
-            known["skipped"][trip.first :] = skipped[trip.first :]
-            known["seen"] = np.where(np.isnan(times_s[:, DEPARTURE]), known["seen"], past[:, DEPARTURE])
-            served = within_service(known["skipped"])
-            known["dropped"] = ~served | ~np.append(served[1:], True)
-            known["times_s"][~served] = known["bounds_s"][~served] = np.nan
-            self.calls[trip.calls] = known
-            self._believe(trip.calls[(past & trip.stated).any(axis=1)])
+            known["bounds_s"] = self._bounds(part, times_s, now_s)
+            known["seen"] = np.where(np.isnan(times_s[:, DEPARTURE]), known["seen"], times_s[:, DEPARTURE] < now_s)
+            self.calls[part.calls] = known
+        for trip in news:
+            unserved = trip.calls[~within_service(self.calls["skipped"][trip.calls])]
+            self.calls["times_s"][unserved] = self.calls["bounds_s"][unserved] = np.nan
 
     def state(self, now_s: float, blockages: Sequence[Blockage] = (), *, strict: bool = False) -> State:
         """The state at a time, which may be later than the last snapshot."""
         events = self.case.network.events
         calls = self.calls
         times_s = calls["times_s"]
-        past = times_s < now_s
         cancelled = self._cancelled(now_s)
+        # The times of a call that the plans leave without a train are not guesses, and it may yet be run.
+        past = (times_s < now_s) & visited(events, np.abs(calls["units"]))[:, None]
         comes = (events["previous"] != NONE) & ~cancelled[events["previous"]]
         there = (comes | ~cancelled)[:, None]
-        recent = there & (times_s > now_s - MEMORY_S)
+        recent = there & (times_s > now_s - SETTLED_S)
         overdue = ~past & (planned_times(events) < now_s)
         measured = Measurements(now_s, plan=self.plan, cancelled=set(np.flatnonzero(cancelled).tolist()))
+        measured.settled_s = np.where(there & past & ~recent, times_s, np.nan).T
         measured.actual_s = _by_key(np.where(past, times_s, NOT_YET), recent & (past | overdue))
         measured.expected_s = _by_key(calls["bounds_s"], there & (calls["bounds_s"] >= now_s))
         measured.blockages = tuple(b.as_known(now_s) for b in blockages if b.end_s > now_s - MEMORY_S)
@@ -110,6 +114,15 @@ class Knowledge:
         known["units"] = np.where(known["dropped"], NONE, plan.units)
         known["bounds_s"][~np.isnan(np.column_stack([state.arrival_s, state.departure_s]))] = np.nan
 
+    def _note_skips(self, trip: TripNews) -> None:
+        """A train cannot be cancelled where it has been, or before the stop that it is on its way to."""
+        known = self.calls[trip.calls]
+        reached = np.logical_or.accumulate((known["seen"] | np.append(False, known["seen"][:-1]))[::-1])[::-1]
+        known["skipped"][trip.first :] = (trip.skipped & (known["skipped"] | ~reached))[trip.first :]
+        served = within_service(known["skipped"])
+        known["dropped"] = ~served | ~np.append(served[1:], True)
+        self.calls[trip.calls] = known
+
     def _times(self, trip: TripNews, now_s: float) -> NDArray[np.float64]:
         """The trip's times as told, with the departure before its first stop, which feeds leave out once it is past."""
         events = self.case.network.events[trip.calls]
@@ -120,7 +133,7 @@ class Knowledge:
         latest_s = times_s[:, DEPARTURE] - events["min_dwell_s"]
         squeezed = (times_s[:, ARRIVAL] >= now_s) & (times_s[:, ARRIVAL] > latest_s)
         times_s[squeezed, ARRIVAL] = latest_s[squeezed]
-        times_s[trip.skipped] = np.nan
+        times_s[trip.skipped[:, None] | (times_s < now_s - SETTLED_S)] = np.nan
         k = trip.first
         if k and np.isnan(times_s[k - 1, DEPARTURE]) and not self.calls["seen"][trip.calls[k - 1]]:
             due_s = events["planned_s"][k - 1]
@@ -141,23 +154,23 @@ class Knowledge:
         return np.where((binds & (late_s > 0)).reshape(-1, 2), times_s, np.nan)
 
     def _forget_guesses(
-        self, service: NDArray[np.intp], calls: NDArray[np.intp], times_s: NDArray[np.float64], now_s: float
+        self, train: NDArray[np.intp], calls: NDArray[np.intp], times_s: NDArray[np.float64], now_s: float
     ) -> None:
-        """Those that have a service before the last time that is told as past, or beyond the first that is to come."""
-        told_s = np.full(2 * len(service), np.nan)
-        told_s.reshape(-1, 2)[np.searchsorted(service, calls)] = times_s
+        """Those that have a train before the last time that is told as past, or beyond the first that is to come."""
+        told_s = np.full(2 * len(train), np.nan)
+        told_s.reshape(-1, 2)[np.searchsorted(train, calls)] = times_s
         by_s = np.fmin.accumulate(np.where(told_s < now_s, told_s, np.nan)[::-1])[::-1]
-        guess_s = self.calls["times_s"][service].ravel()
+        guess_s = self.calls["times_s"][train].ravel()
         wrong = ((guess_s > by_s) | np.logical_or.accumulate(told_s >= now_s)).reshape(-1, 2)
         for name in "times_s", "bounds_s":
-            self.calls[name][service] = np.where(wrong, np.nan, self.calls[name][service])
-        self.calls["seen"][service[wrong[:, DEPARTURE]]] = False
+            self.calls[name][train] = np.where(wrong, np.nan, self.calls[name][train])
+        self.calls["seen"][train[wrong[:, DEPARTURE]]] = False
 
     def _believe(self, calls: NDArray[np.intp]) -> None:
         """A train that is seen where the plans had none has run there all the same."""
         previous = self.case.network.events["previous"]
         units = self.calls["units"]
-        for e in calls[(units[calls] == 0) & (units[previous[calls]] == 0)].tolist():
+        for e in calls[(units[calls] == 0) & ((previous[calls] == NONE) | (units[previous[calls]] == 0))].tolist():
             while e != NONE and units[e] == 0:
                 units[e] = NONE
                 e = previous[e]

@@ -1,7 +1,9 @@
 """What one snapshot says of the case's trips, by the rules of the GTFS-Realtime reference."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -36,6 +38,17 @@ class TripNews:
     stated: NDArray[np.bool_]
     skipped: NDArray[np.bool_]
     first: int
+
+    def split(self, cut: NDArray[np.bool_]) -> Iterator["TripNews"]:
+        """After a call that is `cut`, another train runs the trip, and no delay is carried over to that one."""
+        edges = [0, *(np.flatnonzero(cut[:-1]) + 1).tolist(), len(cut)]
+        for a, b in pairwise(edges):
+            stated = self.stated[a:b]
+            if stated.any() if a else self.first < b:
+                told = np.logical_or.accumulate(stated.ravel()).reshape(-1, 2) | (a == 0)
+                first = int(stated.any(axis=1).argmax()) if a else self.first
+                times_s = np.where(told, self.times_s[a:b], np.nan)
+                yield TripNews(self.calls[a:b], times_s, stated, self.skipped[a:b], first)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from learn.model.legs import LegsArchitecture
 from learn.model.store import SHIPPED, load_ensemble, shipped_ensemble
 from learn.settings import TrainSettings
 from learn.training.examples import Batches, columns_of, validation_days, write_examples
-from learn.training.networks import LegsNetwork
+from learn.training.networks import new_network
 from mpc.problem import Problem
 from mpc.railway.synthetic import random_case
 from mpc.simulation.plant import Plant
@@ -115,7 +115,7 @@ def test_days_are_split_whole_and_each_sequence_comes_once_an_epoch(data, tmp_pa
 
 def test_the_compiled_pass_agrees_with_torch():
     torch.manual_seed(0)
-    member, features = LegsNetwork(LEGS, TrainSettings(hidden=10).member(0), 8).eval(), 4 * torch.randn(12, LEGS.inputs)
+    member, features = new_network(LEGS, TrainSettings(hidden=10).member(0), 8).eval(), 4 * torch.randn(12, LEGS.inputs)
     wanted = torch.cat([member(features[None, :5]), member(features[None, 5:])]).detach().numpy()
     layers = arrange({name: tensor.numpy() for name, tensor in member.state_dict().items()})
     assert forward(features.numpy(), np.array([0, 5, 12]), *layers) == pytest.approx(wanted, abs=1e-3)

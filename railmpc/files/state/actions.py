@@ -100,7 +100,7 @@ def _changes(case: Case, state: State, plan: Plan, before: Plan) -> Iterator[Ite
             sentence = {
                 "cancelled": "is now cancelled from {station} at {at}",
                 "restored": "runs after all from {station} at {at}",
-                "length": f"leaves {{station}} at {{at}} with {_units(new[k])} instead of {old[k]}",
+                "length": f"leaves {{station}} at {{at}} with {_units(int(new[k]))} instead of {old[k]}",
                 "time": f"leaves {{station}} at {{at}}, {abs(moved_s[k]):,.0f} s "
                 + ("later" if moved_s[k] > 0 else "sooner"),
             }[kind]
