@@ -2,6 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from railmpc.files.case.reading import load_case
+from tests.railmpc.gtfs import feeds
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -12,3 +13,8 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session")
 def tiny():
     return load_case("tiny")
+
+
+@pytest.fixture(scope="session")
+def metro(tmp_path_factory):
+    return feeds.metro(tmp_path_factory.mktemp("metro"))

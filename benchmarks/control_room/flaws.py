@@ -102,18 +102,14 @@ class Flawed:
 
     def turned_short(self) -> None:
         """A train is seen on its way back, at the station that it last left."""
-        train = self._train()
-        if not train:
-            return
         network = self._case.network
-        last = train[-1]
         events = network.events[network.events["line"] == network.lines.index(self._line)]
-        own = events[(events["service"] == last["service"]) & (events["stop"] >= last["stop"])]
-        for stop in own["stop"][own["station"] == own["station"][0]][1:2].tolist():
-            seen_s = self.data["clock"] - self._pick([0, 20])
-            self.data["calls"].append(
-                {"line": self._line, "service": last["service"], "stop": stop, "arrival_s": seen_s}
-            )
+        for last in (call for _ in range(10) for call in self._train()[-1:]):
+            own = events[(events["service"] == last["service"]) & (events["stop"] >= last["stop"])]
+            for stop in own["stop"][own["station"] == own["station"][0]][1:2].tolist():
+                name = {"line": self._line, "service": last["service"], "stop": stop}
+                self.data["calls"].append(name | {"arrival_s": self.data["clock"] - self._pick([0, 20])})
+                return
 
     def _calls(self) -> list[Call]:
         return [call for call in self.data["calls"] if call["line"] == self._line]

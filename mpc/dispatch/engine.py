@@ -122,11 +122,11 @@ def _arrive(railway: Railway, e: int, time_s: float, in_order: bool) -> None:
         section["left"] += 1
         _wake(railway, section, time_s)
     else:  # a train is not brought out of its yard to stand in the way of others
-        leaves_s = _soonest_departure_s(railway, e, time_s)
-        ready_s = _opens_s(railway, e, leaves_s)
-        if ready_s > leaves_s:
+        due_s = max(event["planned_s"], time_s + event["min_dwell_s"])  # nobody knows yet of a delay at the platform
+        ready_s = _opens_s(railway, e, due_s)
+        if ready_s > due_s:
             return _push(railway, e, ready_s - event["min_dwell_s"])
-        if not _draw(railway, e, leaves_s, event["min_dwell_s"]):
+        if not _draw(railway, e, _soonest_departure_s(railway, e, time_s), event["min_dwell_s"]):
             return None
     platform["entered"] += 1
     trace["arrival_s"] = time_s

@@ -57,11 +57,12 @@ def check_state(
     Trains may be in `any_order` if that is given, or if the state tells of a disruption or has been `repaired`.
     """
     network = case.network
-    state = typed_state(case, state)
+    state = state if history else typed_state(case, state)
     repaired |= bool(state.repairs)
     any_order |= repaired or bool(state.blockages) or state.cancelled is not None or state.turning is not None
     if history:
         _check_calls(network, 0, state, history, any_order, repaired)
+        state = typed_state(case, state)
     first_pending = state.first + int(np.append(np.isnan(state.departure_s), True).argmax())
     needed = state_events(network, case.control, state.now_s, first_pending)
     if state.events != needed and not (any_order and state.first < needed.start and state.events.stop == needed.stop):

@@ -27,6 +27,7 @@ class Measurements:
     now_s: float
     actual_s: dict[tuple[int, int], float] = field(default_factory=dict)  # or NOT_YET
     settled_s: NDArray[np.float64] | None = None  # two rows of older actual times that need no repair, or NaN
+    runs_on: bool = False  # whether a train has run on from its last actual time, rather than stand there
     expected_s: dict[tuple[int, int], float] = field(default_factory=dict)
     cancelled: set[int] = field(default_factory=set)  # from each of these events to its next stop
     blockages: tuple[Blockage, ...] = ()

@@ -54,6 +54,7 @@ def complete_times(
     for (e, kind), time_s in given.items():
         clues[kind, e]["given_s"] = time_s
     _look_back(events, runs, first, stop, not repairs.strict, clues)
+    clues["seen"] *= not measured.runs_on
     sections = case.tracks.places["section"].copy() if len(closures) else np.zeros(len(events), np.int32)
     _fill_in(events, runs, first, stop, now_s, sections, closures, clues, times_s)
     if not repairs.strict:

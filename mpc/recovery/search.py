@@ -160,16 +160,23 @@ class Recovery:
                 self.try_out(self.best.cancelled, self.best.source, lengths, self.best.in_order)
 
     def improve(self) -> None:
-        """Spend what is left on small changes, each of which leaves the yards as they were."""
+        """Spend what is left on small changes, each of which leaves the yards as they were.
+
+        From a recovery that has been tried before it moves on, so it looks further as the nearest are used up.
+        """
+        known = None
         while not self.spent() and self.stretches.rows["open"].any():
             if len(self._resizable) and self._random.random() < 0.2:
                 self._resize()
                 continue
-            cancelled = self.best.cancelled.copy()
-            for _ in range(1 + (self._random.random() < 0.25)):
-                for first, last in self._move(cancelled):
-                    cancelled[first : last + 1] ^= True
-            self.try_out(cancelled, SEARCH)
+            cancelled = self.best.cancelled.copy() if known is None else known
+            if known is not None and self._random.random() < 0.5:
+                cancelled = self._any_round()
+            else:
+                for _ in range(1 + (self._random.random() < 0.25)):
+                    for first, last in self._move(cancelled):
+                        cancelled[first : last + 1] ^= True
+            known = cancelled if self.try_out(cancelled, SEARCH) == inf else None
 
     def finish(self) -> Found:
         """Order the best recovery that can be run to the end of the day, and run it."""
@@ -213,6 +220,12 @@ class Recovery:
         self.work -= TRIAL_WORK
         if (lengths[calls] != self.best.lengths[calls]).any():
             self.try_out(self.best.cancelled, SEARCH, lengths, self.best.in_order)
+
+    def _any_round(self) -> NDArray[np.bool_]:
+        """Change a stretch or two of the best, and make up for them with those of any number of services."""
+        scores = np.where(self.best.cancelled, 1, -1) * self._random.exponential(size=len(self.stretches))
+        scores[self._random.choice(np.flatnonzero(self.stretches.rows["open"]), self._random.integers(1, 3))] *= -1e6
+        return self.stretches.balanced(scores)
 
     def _move(self, cancelled: NDArray[np.bool_]) -> Iterator[tuple[int, int]]:
         """Some stretches of one service, and some of another that make up for them."""

@@ -159,7 +159,7 @@ def _rules(
             blockage.model_copy(update={"start_s": max(blockage.start_s, start_s)}) for blockage in day.blockages
         ),
     )
-    if freed.any():
+    if freed.any() or not plan.units.all():
         return check_disrupted(case, state, plan, freed, excused, TOLERANCE_S, end_s - TOLERANCE_S)
     return check_plan(network, state, plan, excused, TOLERANCE_S, end_s - TOLERANCE_S)
 

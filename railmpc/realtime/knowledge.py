@@ -94,7 +94,7 @@ class Knowledge:
         there = (comes | ~cancelled)[:, None]
         recent = there & (times_s > now_s - SETTLED_S)
         overdue = ~past & (planned_times(events) < now_s)
-        measured = Measurements(now_s, plan=self.plan, cancelled=set(np.flatnonzero(cancelled).tolist()))
+        measured = Measurements(now_s, runs_on=True, plan=self.plan, cancelled=set(np.flatnonzero(cancelled).tolist()))
         measured.settled_s = np.where(there & past & ~recent, times_s, np.nan).T
         measured.actual_s = _by_key(np.where(past, times_s, NOT_YET), recent & (past | overdue))
         measured.expected_s = _by_key(calls["bounds_s"], there & (calls["bounds_s"] >= now_s))

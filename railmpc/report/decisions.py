@@ -79,7 +79,7 @@ def blockages_fold(run: Run, *, opened: bool) -> Markup:
     parts = [paragraph(f"{blockage}.") for blockage in run.day.blockages]
     if rows:
         header = "Line", "Due to leave", "Train", "From", "Would turn at", "To", "Due there", "Sections"
-        parts.append(fold(f"List the {counted(len(rows), 'cancellation')}", table(header, rows, texts=7), opened=False))
+        parts.append(fold(f"List the {counted(len(rows), 'cancellation')}", table(header, rows, texts=6), opened=False))
     else:
         parts.append(paragraph("Nothing was cancelled."))
     return fold("Blockages", *parts, opened=opened, listed=True)

@@ -134,4 +134,4 @@ def test_the_documented_counts_lengthen_trains(tiny):
 )
 def test_riders_that_cannot_be_are_refused_with_the_reason(tiny, riders, journeys, state, reason):
     with pytest.raises(InputError, match=reason):
-        state_from_json(riders if journeys else tiny, {"clock": "08:00"} | state)
+        state_from_json(riders if journeys else tiny, {"clock": "08:00"} | state, strict=True)

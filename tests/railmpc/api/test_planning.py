@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.control_room.states import broken_rules
 from mpc.railway.state import State
 from mpc.simulation.disturbances import Disturbances
 from mpc.simulation.plant import Plant
@@ -21,6 +22,11 @@ from railmpc.files.state.measured import state_from_json, state_to_json
 @pytest.fixture(scope="module")
 def controller(tiny):
     return Controller(tiny, "search", effort=0.1)
+
+
+@pytest.fixture(scope="module")
+def strict(tiny):
+    return Controller(tiny, "search", effort=0.1, strict=True)
 
 
 def assert_same(a, b):
@@ -113,9 +119,9 @@ def test_a_measured_queue_and_a_forecast_each_lengthen_a_train(controller):
         ({"clock": "06:00", "depot_stock": {"Aster": 0}}, 'depot "Aster" has 0 units, too few'),
     ],
 )
-def test_an_inconsistent_state_is_refused_with_the_reason(controller, state, reason):
+def test_an_inconsistent_state_is_refused_with_the_reason_if_strict(strict, state, reason):
     with pytest.raises(InputError, match=f"^the state.*{reason}"):
-        controller.step({"clock": "08:00"} | state)
+        strict.step({"clock": "08:00"} | state)
 
 
 def test_arrays_that_would_mislead_the_kernels_are_refused_or_converted(tiny, controller):
@@ -151,14 +157,17 @@ def assert_valid(case, decision):
     assert {fault.rule for fault in check_plan(case.network, decision.state, decision.plan)} <= allowed
 
 
-def test_any_measurements_get_a_valid_plan_or_a_reason_and_many_get_a_plan(tiny, controller):
+def test_any_measurements_get_a_valid_plan_or_if_strict_a_reason(tiny, controller, strict):
     outcomes = []
 
     @settings(max_examples=150)
     @given(st.lists(CALLS, max_size=3), st.dictionaries(st.sampled_from(["Aster", "Birch yard"]), st.integers(0, 4)))
     def measure(calls, stock):
+        state = {"clock": "08:00", "calls": calls, "depot_stock": stock}
+        repaired = controller.step(state)
+        assert not list(broken_rules(tiny, repaired.state, repaired.plan))
         try:
-            decision = controller.step({"clock": "08:00", "calls": calls, "depot_stock": stock})
+            decision = strict.step(state)
         except InputError as error:
             assert re.match(r"the state.*(service \d+|entry \d+|depot|units)", str(error))
             outcomes.append("refused")

@@ -57,6 +57,15 @@ def imported(folder, texts, day=WEDNESDAY, **options):
     return import_gtfs(zipped(folder, texts), day, synthetic_demand=not {"od", "entries"} & options.keys(), **options)
 
 
+def metro(folder, hours=(7, 8, 9, 10), minutes=range(0, 60, 6), **options):
+    """One line from AA to GG in Berlin's time zone, whose trains can be turned short at CC and EE."""
+    texts = files(
+        *shuttle("ABCDEFG", hours=hours, minutes=minutes),
+        agency="agency_name,agency_timezone\nToy Metro,Europe/Berlin\n",
+    )
+    return imported(folder, texts, turnback=["CC", "EE"], **options).case
+
+
 def departures(result):
     """Each trip's departures, by trip id."""
     found = {}
