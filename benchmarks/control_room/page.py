@@ -1,1 +1,92 @@
-"""x"""
+"""The figures of docs/control-room.md, as its template wants them."""
+
+from statistics import fmean, median
+from typing import Any
+
+from benchmarks.text import duration, percent, table
+from railbase.clock import format_clock
+
+APPROACHES = {"alone": "the model alone", "search": "`search`", "learned": "**`learned`**"}
+Rows = list[dict[str, Any]]
+
+
+def fields(found: dict[str, Any]) -> dict[str, str]:
+    """What the template's placeholders stand for."""
+    snapshots = [
+        [name, row["trips"], f"{row['matched'] / row['trips']:.1%}", row["repairs"], row["faults"]]
+        for name, row in found["snapshots"].items()
+    ]
+    followed = [
+        [name, *(f"{cost:,.0f}" for cost in row.values()), percent(row["follow"] / row["simulate"] - 1)]
+        for name, row in found["follow"].items()
+    ]
+    return _blockages(**found["blockages"]) | {
+        "times": _times(found["times"]),
+        "states": f"{len(found['states']):,}",
+        "flawed": _flawed(found["states"]),
+        "soak_days": f"{len(found['soak']):,}",
+        "soak": _soak(found["soak"]),
+        "snapshots": table(["network", "trip updates", "matched", "repairs", "faults in the plan"], snapshots),
+        "follow": table(["what goes wrong", "`regular`", "`simulate`", "`follow`", "difference"], followed),
+    }
+
+
+def _blockages(calm: dict[str, float], days: Rows) -> dict[str, str]:
+    extra = {name: [day[name]["hours"] - calm["hours"] for day in days] for name in ("regular", *APPROACHES)}
+    saved = {name: [1 - a / b for a, b in zip(extra[name], extra["regular"], strict=True)] for name in extra}
+    savings = [
+        [
+            label,
+            f"{fmean(extra[name]):,.0f}",
+            *(f"{over(saved[name]):.0%}" for over in (fmean, min, max)),
+            f"{fmean(day[name]['cancelled_sections'] for day in days):.0f}",
+        ]
+        for name, label in ({"regular": "`regular`"} | APPROACHES).items()
+    ]
+    each = [
+        [
+            f"{day['from_station']} to {day['to_station']}",
+            f"{format_clock(day['start_s'])} to {format_clock(day['end_s'])}",
+            f"{extra['regular'][k]:,.0f}",
+            *(f"{saved[name][k]:.0%}" for name in APPROACHES),
+        ]
+        for k, day in enumerate(days)
+    ]
+    header = ["approach", "mean extra hours", "mean saving", "least", "most", "mean sections cancelled"]
+    return {
+        "blockages": str(len(days)),
+        "savings": table(header, savings),
+        "each": table(
+            ["closed", "time", "extra hours of `regular`", *(f"saved by {a}" for a in APPROACHES.values())], each
+        ),
+    }
+
+
+def _times(found: dict[str, dict[str, Any]]) -> str:
+    rows = []
+    for name, label in APPROACHES.items():
+        calm_s, first_s = found[name]["calm_s"], found[name]["first_s"]
+        multiples = (f"{over(first_s) / calm_s:.0f}" for over in (median, max))
+        rows.append([label, duration(calm_s), duration(median(first_s)), *multiples])
+    return table(["approach", "calm step", "median first step", "in calm steps", "at worst"], rows)
+
+
+def _flawed(states: Rows) -> str:
+    counts = {
+        "refused with `--strict`": "strictly_refused",
+        "planned with repairs": "repairs",
+        "refused": "refused",
+        "with a fault in the plan, or the fallback": "faults",
+    }
+    return table(list(counts), [[sum(bool(state[key]) for state in states) for key in counts.values()]])
+
+
+def _soak(days: Rows) -> str:
+    figures = {
+        "steps": sum(day["steps"] for day in days),
+        "disturbed steps": sum(day["disrupted"] for day in days),
+        "steps on shared track": sum(day["steps"] for day in days if day["shared_track"]),
+        "sections cancelled": sum(day["cancelled_sections"] for day in days),
+        "runs with a fault, or the fallback": sum(bool(day["faults"]) for day in days),
+    }
+    return table(list(figures), [[f"{value:,}" for value in figures.values()]])

@@ -114,7 +114,7 @@ class Replay:
         events = self._case.network.events
         listed = {(self._case.network.lines.index(c["line"]), c["service"], c["stop"]) for c in planned["calls"]}
         rows = np.flatnonzero([key in listed for key in events[["line", "service", "stop"]][told.events].tolist()])
-        columns = {}
+        columns: dict[str, Any] = {}
         for name in "units", "arrival_s", "departure_s":
             outcomes[name][told.first + rows] = getattr(told, name)[rows]
             known = ~np.isnan(state.arrival_s if name == "arrival_s" else state.departure_s)

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
 from learn.model import store
+from learn.model.damage import refusing_damage
 from learn.nowcast.features import VERSION
 from learn.nowcast.model import SHAPES, LearnedNowcast
 from learn.nowcast.settings import MAX_HEDGE
@@ -45,7 +45,7 @@ def load_nowcast(path: Path | str) -> LearnedNowcast:
             f"{folder}: this is no nowcast, as it has no {METADATA}. Give a folder that `train-nowcast` finished."
         )
     note_input(folder / METADATA)
-    try:
+    with refusing_damage(folder, "nowcast", "train-nowcast"):
         metadata = json.loads((folder / METADATA).read_bytes())
         refuse_newer(folder, int(metadata["format"]), FORMAT)
         refuse_newer(folder, int(metadata["features"]), VERSION, "features of version")
@@ -57,12 +57,6 @@ def load_nowcast(path: Path | str) -> LearnedNowcast:
         nowcast = LearnedNowcast(weights, float(metadata["hedge"]), bool(metadata["anticipates"]))
         if nowcast.fingerprint != metadata["fingerprint"] or not 0 <= nowcast.hedge <= MAX_HEDGE:
             raise ValueError(f"its fingerprint does not fit {WEIGHTS} and the rest of {METADATA}")
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, OverflowError, FileNotFoundError, SafetensorError) as error:
-        raise InputError(
-            f"{folder}: the nowcast is damaged ({error}). Copy it again, or run `train-nowcast` again."
-        ) from None
     return nowcast
 
 

@@ -5,10 +5,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from safetensors import SafetensorError
 from safetensors.numpy import load, save
 
 from learn.model import store
+from learn.model.damage import refusing_damage
 from learn.recovery.model import SHAPES, RecoveryEnsemble
 from mpc.recovery.features import VERSION
 from railbase.errors import InputError
@@ -38,7 +38,7 @@ def load_recovery(path: Path | str) -> RecoveryEnsemble:
             "Give a folder that `train-recovery` finished, or `shipped`."
         )
     note_input(folder / METADATA)
-    try:
+    with refusing_damage(folder, "recovery model", "train-recovery"):
         metadata = json.loads((folder / METADATA).read_bytes())
         refuse_newer(folder, int(metadata["format"]), FORMAT)
         refuse_newer(folder, int(metadata["features"]), VERSION, "features of version")
@@ -46,12 +46,6 @@ def load_recovery(path: Path | str) -> RecoveryEnsemble:
         model = RecoveryEnsemble([store.member_of(tensors, k, SHAPES) for k in range(metadata["members"])])
         if not model.weights or model.fingerprint != metadata["fingerprint"]:
             raise ValueError(f"{WEIGHTS} is not the one that {METADATA} describes")
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, OverflowError, FileNotFoundError, SafetensorError) as error:
-        raise InputError(
-            f"{folder}: the recovery model is damaged ({error}). Copy it again, or run `train-recovery` again."
-        ) from None
     return model
 
 

@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-import numpy as np
-
 from mpc.measurement.riders import MeasuredRiders
 from mpc.railway.blockages import Blockage
 from mpc.railway.network import Network

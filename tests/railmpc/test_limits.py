@@ -13,10 +13,11 @@ from controller.sweep.grid import MAX_POINTS
 from datagen import generate
 from datagen.settings import GenerateSettings
 from learn.nowcast.settings import MAX_DAYS, NowcastSettings
+from learn.recovery.settings import RecoverySettings
 from learn.settings import TrainSettings
 from mainline import settings as mainline
 from mainline.model import scenario
-from mpc.railway import case, journeys, network, parts, paths
+from mpc.railway import blockages, case, journeys, network, parts, paths
 from mpc.simulation import settings as trouble
 from railbase import executor, messages
 from railbase.errors import InputError
@@ -32,6 +33,7 @@ from railmpc.files.text import json_text, toml
 from railmpc.gtfs import limits as gtfs
 from railmpc.gtfs.options import ImportSettings
 from railmpc.mainline import Delay, load_corridor, solve
+from railmpc.realtime.messages import MAX_SNAPSHOT_BYTES
 
 ROOT = Path(__file__).parents[2]
 MB = 10**6
@@ -78,6 +80,10 @@ LIMITS = {
     "`train-nowcast --seed`": most(NowcastSettings, "seed"),
     "`train-nowcast --samples`": most(NowcastSettings, "samples"),
     "`train-nowcast --hedge`": most(NowcastSettings, "hedge"),
+    "`train-recovery --instances` and `--effort`": most(RecoverySettings, "instances", "effort"),
+    "`train-recovery --members`": most(RecoverySettings, "members"),
+    "`train-recovery --epochs`": most(RecoverySettings, "epochs"),
+    "`train-recovery --seed`": most(RecoverySettings, "seed"),
     "`import-gtfs --min-units`, `--regular-units` and `--max-units`": most(
         ImportSettings, "min_units", "regular_units", "max_units"
     ),
@@ -110,7 +116,9 @@ LIMITS = {
     "Passengers in one cell": table.MAX_COUNT,
     "Rows of each table": disturbances.MAX_DISTURBANCES,
     "A delay, in hours": disturbances.MAX_DELAY_S / HOUR_S,
+    "A blockage, in hours": blockages.MAX_BLOCKAGE_S / HOUR_S,
     "A surge's `factor`": disturbances.MAX_SURGE_FACTOR,
+    "Size of a snapshot, in MB": MAX_SNAPSHOT_BYTES / MB,
     "Calls, with all `--repeats`": corridor.MAX_CALLS,
     "`tracks` of a station": corridor.MAX_TRACKS,
     "A headway, in seconds": corridor.MAX_HEADWAY_S,
