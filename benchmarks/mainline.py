@@ -14,7 +14,7 @@ from mainline.methods.qlearning.learn import learn_at_hand
 from mainline.model.corridor import Corridor
 from mainline.model.dispatch import dispatch, retime
 from mainline.model.figures import train_delay_min
-from mainline.model.graph import passenger_delay
+from mainline.model.graph import cost_of
 from mainline.model.scenario import Railway
 from railbase.output.atomic import write_text
 from railmpc import mainline
@@ -42,7 +42,7 @@ def final_table(corridor: Corridor, scenarios: int, seed: int) -> list[str]:
         g = scenario.graph
         outcome = learn_at_hand(scenario, seed)
         retimed = retime(g, scenario.release, outcome.final_times).cost
-        costs = passenger_delay(g, outcome.final_times), retimed, dispatch(g, scenario.release).cost
+        costs = cost_of(g, outcome.final_times), retimed, dispatch(g, scenario.release).cost
         rows.append((outcome.final_overruled > 0, *costs))
     overruled, *columns = zip(*rows, strict=True)
     return [corridor.name, str(sum(overruled)), *(f"{fmean(column) / 60:,.0f}" for column in columns)]

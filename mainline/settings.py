@@ -7,6 +7,7 @@ from railbase.settings import POSITIVE, Range, Settings, Solver, setting
 METHOD = "learned"
 SCENARIOS = 100  # of a comparison
 MAX_SEED = 2**63 - 1  # of a training
+MAX_EFFORT = 1_000_000
 MAX_SCENARIOS = 10_000_000
 MAX_EPISODES = 100_000_000  # of a training
 
@@ -20,8 +21,15 @@ class Options(Settings):
     time_limit_s: float = setting(
         60.0,
         "time limit",
-        "The seconds that the MILP may take on one scenario.",
+        "The seconds that the MILP or the search may take on one scenario or problem.",
         POSITIVE,
         metavar="SECONDS",
         flag="--time-limit",
+    )
+    effort: float | None = setting(
+        None,
+        "effort",
+        "Multiplies the search's moves. Default: 1 on a corridor, and until --time-limit on a problem.",
+        Range(0, MAX_EFFORT),
+        metavar="FACTOR",
     )

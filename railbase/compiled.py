@@ -35,6 +35,11 @@ def kernel(function: F) -> F:
     return _compile(function, _nrt=False)
 
 
+def threaded(function: F) -> F:
+    """Compile a kernel that lets other threads run meanwhile."""
+    return _compile(function, _nrt=False, nogil=True)
+
+
 def inlined(function: F) -> F:
     """Compile a small kernel into each of its callers, so that what a caller does not need costs nothing."""
     return _compile(function, _nrt=False, forceinline=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from time import process_time
+from time import perf_counter, process_time
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from mainline.methods.milp.solve import LIMITS, optimise
 from mainline.methods.muzero import policy as muzero
 from mainline.methods.qlearning import learn as qlearning
 from mainline.methods.search import search
-from mainline.methods.training import TRAINED, require_fit
+from mainline.methods.swaps import Layers
+from mainline.methods.training import TRAINED, require_double_track, require_fit
 from mainline.model.check import Violation, check
 from mainline.model.dispatch import Timing, dispatch, retime
 from mainline.model.figures import Figures, score
@@ -27,7 +28,7 @@ from railbase.solvers import require
 
 @dataclass(frozen=True, eq=False)
 class Rescheduled:
-    """A checked timetable. `cpu_s` includes the check; `bound_min` is the MILP's lower bound on passenger delay."""
+    """A checked timetable. `cpu_s` includes the check; `bound_min` is the MILP's lower bound on the cost."""
 
     scenario: Scenario
     method: str
@@ -45,8 +46,13 @@ class Rescheduled:
     @property
     def proven(self) -> bool:
         """Whether the MILP showed it to be the optimum, within its gap."""
-        delay_min = self.figures.passenger_delay_min
-        return self.bound_min is not None and delay_min - self.bound_min <= 1.01 * LIMITS.gap * delay_min + 1e-6
+        cost_min = self.figures.cost_min
+        return self.bound_min is not None and cost_min - self.bound_min <= 1.01 * LIMITS.gap * cost_min + 1e-6
+
+
+def _searched(scenario: Scenario, judge: Layers | None, options: Options) -> tuple[Timing, int]:
+    start, fallbacks = learned.propose(scenario, judge) if judge else (None, 0)
+    return search(scenario, start, 1 if options.effort is None else options.effort, options.time_limit_s), fallbacks
 
 
 _METHODS: dict[str, Callable[[Scenario, dict, Options], tuple[Timing, int]]] = {
@@ -58,8 +64,9 @@ _METHODS: dict[str, Callable[[Scenario, dict, Options], tuple[Timing, int]]] = {
     "q-table": lambda s, weights, options: qlearning.solve(s, weights),
     "muzero": lambda s, weights, options: muzero.solve(s, weights),
     "random": lambda s, weights, options: muzero.random_search(s, options.seed),
-    "search": lambda s, weights, options: search(s),
-    "learned": lambda s, weights, options: learned.solve(s, weights),
+    "search": lambda s, weights, options: _searched(s, None, options),
+    "rule": lambda s, weights, options: _searched(s, learned.rule(), options),
+    "learned": lambda s, weights, options: _searched(s, learned.judge_of(weights), options),
 }
 METHODS = (*_METHODS, "milp")
 
@@ -96,10 +103,19 @@ def require_solver(method: str, options: Options) -> None:
 
 
 def reschedule(
-    scenario: Scenario, method: str, agent: Agent | None = None, options: Options | None = None
+    scenario: Scenario,
+    method: str,
+    agent: Agent | None = None,
+    options: Options | None = None,
+    default: Agent | None = None,
 ) -> Rescheduled:
-    """Run a method. If its timetable deadlocks or breaks a rule, first come, first served stands in, and is counted."""
+    """Run a method. If its timetable deadlocks or breaks a rule, first come, first served stands in, and is counted.
+
+    On single track that can deadlock too, and the search's first timetable stands in. The MILP starts from the solution
+    of `learned` with the `default` agent, or without one from that of `search`.
+    """
     require_method(method, agent)
+    require_double_track(method, scenario.railway)
     if agent is not None:
         require_fit(agent, scenario.railway)
     options = options or Options()
@@ -107,13 +123,16 @@ def reschedule(
     bound_min = None
     fallbacks = 0
     if method == "milp":
-        timing, bound = optimise(scenario, None, options.solver, replace(LIMITS, time_s=options.time_limit_s))
+        deadline = perf_counter() + options.time_limit_s
+        start = _searched(scenario, learned.judge_of(default.weights) if default else None, options)[0]
+        timing, bound = optimise(scenario, start, options.solver, replace(LIMITS, time_s=deadline - perf_counter()))
         bound_min = bound / 60
     else:
         timing, fallbacks = _METHODS[method](scenario, agent.weights if agent else {}, options)
     if timing.cost == np.inf or check(scenario, timing.times, timing.tracks):
         timing = dispatch(scenario.graph, scenario.release)
+        timing = timing if timing.cost < np.inf else search(scenario, effort=0)
         fallbacks = fallbacks + 1
         if violations := check(scenario, timing.times, timing.tracks):
-            raise RuntimeError(f"First come, first served broke a rule: {violations[0]}")
+            raise RuntimeError(f"The fallback broke a rule: {violations[0]}")
     return Rescheduled(scenario, method, timing.times, timing.tracks, fallbacks, process_time() - began, bound_min)

@@ -17,7 +17,6 @@ from mainline.settings import MAX_EPISODES, MAX_SEED
 from railbase.errors import InputError
 from railbase.output import Output
 from railbase.settings import Range
-from railbase.solvers import require
 
 # Each method's trainer, imported only when it runs because three of them load torch, and its usual episodes.
 TRAINED = {
@@ -26,6 +25,7 @@ TRAINED = {
     "q-table": ("mainline.methods.qlearning.learn", 20_000),
     "muzero": ("mainline.methods.muzero.train", 2000),
 }
+PAPERS = ("ddqn", "q-learning", "q-table", "muzero", "random")
 _LAYERS: dict[str, dict] = {"learned": learned.LAYERS, "ddqn": ddqn.LAYERS, "muzero": muzero.LAYERS}
 
 
@@ -55,8 +55,8 @@ def train(
     With an `output`, the training is saved in its journal, and goes on from there.
     """
     episodes = training_episodes(method, len(railways), seed, episodes)
-    if method == "learned":
-        require("highs")
+    for railway in railways:
+        require_double_track(method, railway)
     course = Course(episodes, progress, output)
     began = process_time()
     trainer = import_module(TRAINED[method][0])
@@ -89,6 +89,15 @@ def is_whole(agent: Agent) -> bool:
     if shapes != {"states": (states.size,), "values": (states.size, 2)} or not isinstance(resources, list):
         return False
     return states.dtype.kind == "i" and bool(((states >= 0) & (states < len(resources) * View().per_resource)).all())
+
+
+def require_double_track(method: str, railway: Railway) -> None:
+    """The papers' methods have no single track."""
+    if method in PAPERS and railway.corridor.has_single_track:
+        raise InputError(
+            f'The method "{method}" needs a track for each direction, and "{railway.corridor.name}" has single track. '
+            "Choose learned, search or milp."
+        )
 
 
 def require_fit(agent: Agent, railway: Railway) -> None:

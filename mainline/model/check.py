@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, pairwise
 
+import numpy as np
+
 from mainline.model.corridor import Corridor
 from mainline.model.graph import Ints
 from mainline.model.scenario import Delay, Scenario
@@ -34,9 +36,10 @@ def check(scenario: Scenario, times: Ints, tracks: Ints) -> list[Violation]:
     arrival = times[::2].tolist()
     departure = times[1::2].tolist()
     found = chain(
-        _own_times(corridor, arrival, departure),
+        _own_times(corridor, times),
         _delays(corridor, scenario.delays, arrival, departure),
         _open_tracks(corridor, arrival, departure),
+        _single_tracks(corridor, arrival, departure),
         _station_tracks(corridor, arrival, departure, tracks.tolist()),
     )
     violations = []
@@ -48,14 +51,18 @@ def check(scenario: Scenario, times: Ints, tracks: Ints) -> list[Violation]:
     return violations
 
 
-def _own_times(corridor: Corridor, arrival: list[int], departure: list[int]) -> Shortfalls:
+def _own_times(corridor: Corridor, times: Ints) -> Shortfalls:
     """Nothing is early, and no run or dwell is too short: Zhang's (3) to (8)."""
-    for visit, (train, call) in enumerate(corridor.visits):
-        yield "no early arrival", visit, call.arrival_s - arrival[visit], None
-        yield "no early departure", visit, call.departure_s - departure[visit], None
-        yield "minimum dwell", visit, arrival[visit] + call.min_dwell_s - departure[visit], None
-        if call is not train.calls[0]:
-            yield "minimum running time", visit, departure[visit - 1] + call.min_run_s - arrival[visit], None
+    arrival, departure = times[::2], times[1::2]
+    due, planned, least_dwell, least_run, runs = corridor.limits
+    amounts = {
+        "no early arrival": due - arrival,
+        "no early departure": planned - departure,
+        "minimum dwell": arrival + least_dwell - departure,
+        "minimum running time": (times[np.arange(-1, len(times) - 1, 2)] + least_run - arrival) * runs,
+    }
+    for rule, short in amounts.items():
+        yield from ((rule, visit, int(short[visit]), None) for visit in (short > 0).nonzero()[0].tolist())
 
 
 def _delays(corridor: Corridor, delays: Iterable[Delay], arrival: list[int], departure: list[int]) -> Shortfalls:
@@ -73,9 +80,27 @@ def _open_tracks(corridor: Corridor, arrival: list[int], departure: list[int]) -
     headways = corridor.headways
     for visits in corridor.open_track_users.values():
         for ahead, visit in pairwise(sorted(visits, key=departure.__getitem__)):
-            yield "departure headway", visit, departure[ahead] + headways.departure_s - departure[visit], ahead
-            rule = "arrival headway" if arrival[visit + 1] >= arrival[ahead + 1] else "order on the open track"
-            yield rule, visit + 1, arrival[ahead + 1] + headways.arrival_s - arrival[visit + 1], ahead
+            if (short_s := departure[ahead] + headways.departure_s - departure[visit]) > 0:
+                yield "departure headway", visit, short_s, ahead
+            if (short_s := arrival[ahead + 1] + headways.arrival_s - arrival[visit + 1]) > 0:
+                rule = "arrival headway" if arrival[visit + 1] >= arrival[ahead + 1] else "order on the open track"
+                yield rule, visit + 1, short_s, ahead
+
+
+def _single_tracks(corridor: Corridor, arrival: list[int], departure: list[int]) -> Shortfalls:
+    """A train enters a single track a headway after the last one that came the other way has left it."""
+    users = corridor.open_track_users
+    for (origin, destination, kind), visits in users.items():
+        if origin < destination and corridor.is_single(origin, destination):
+            ways = dict.fromkeys(visits, 1) | dict.fromkeys(users.get((destination, origin, kind), ()), -1)
+            for ahead, visit in pairwise(sorted(ways, key=departure.__getitem__)):
+                if ways[ahead] != ways[visit]:
+                    yield (
+                        "single track",
+                        visit,
+                        arrival[ahead + 1] + corridor.headways.track_s - departure[visit],
+                        ahead,
+                    )
 
 
 def _station_tracks(corridor: Corridor, arrival: list[int], departure: list[int], tracks: list[int]) -> Shortfalls:
@@ -85,8 +110,9 @@ def _station_tracks(corridor: Corridor, arrival: list[int], departure: list[int]
         latest: dict[int, int] = {}
         for visit in sorted(visits, key=arrival.__getitem__):
             track = tracks[visit]
-            yield "track number", visit, max(track + 1 - count, -track), None
-            if (ahead := latest.get(track)) is not None:
-                short_s = departure[ahead] + corridor.headways.track_s - arrival[visit]
+            if not 0 <= track < count:
+                yield "track number", visit, max(track + 1 - count, -track), None
+            ahead = latest.get(track)
+            if ahead is not None and (short_s := departure[ahead] + corridor.headways.track_s - arrival[visit]) > 0:
                 yield "departure-arrival headway", visit, short_s, ahead
             latest[track] = visit

@@ -1,4 +1,4 @@
-"""A double-track corridor and its planned timetable. Times are whole seconds of the service day."""
+"""A corridor and its planned timetable. Times are whole seconds of the service day."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -6,9 +6,13 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from railbase.errors import InputError
 
 Event = Literal["arrival", "departure"]
+EMPTY_WEIGHT = 40.0  # passengers that a train without any counts as, unless it has a weight
 
 
 @dataclass(frozen=True)
@@ -16,7 +20,7 @@ class Station:
     """`tracks` are each direction's own unless `shared`.
 
     With `parallel`, each kind of train has its own open track to and from the next station in the list, and its own
-    `tracks` in a station that has such open tracks on both sides.
+    `tracks` in a station that has such open tracks on both sides. With `single`, both directions share one.
     """
 
     name: str
@@ -24,6 +28,7 @@ class Station:
     tracks: int = 1
     shared: bool = False
     parallel: bool = False
+    single: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,11 +55,19 @@ class Call:
 
 @dataclass(frozen=True)
 class Train:
-    """One run, with a call at every station on its way."""
+    """One run, with a call at every station on its way. It counts as `weight` more passengers to its last."""
 
     name: str
     kind: str
     calls: tuple[Call, ...]
+    weight: float | None = None
+
+    @property
+    def own_weight(self) -> float:
+        """Its `weight`, or the default."""
+        if self.weight is not None:
+            return self.weight
+        return 0.0 if any(call.passengers for call in self.calls) else EMPTY_WEIGHT
 
 
 @dataclass(frozen=True)
@@ -91,6 +104,8 @@ class Corridor:
         for station in self.stations:
             if station.tracks < 1:
                 raise InputError(f'station "{station.name}" has {station.tracks} tracks. Give it at least 1.')
+            if station.single and station.parallel:
+                raise InputError(f'station "{station.name}" is both `single` and `parallel`. Choose one.')
         for train in self.trains:
             self._check_route(train)
         for disturbance in self.disturbances:
@@ -105,6 +120,8 @@ class Corridor:
                 f'train "{train.name}" calls at {", ".join(names)}. '
                 "List two or more neighbouring stations of the corridor, in one direction."
             )
+        if not 0 <= train.own_weight < float("inf"):
+            raise InputError(f'train "{train.name}" has a weight of {train.weight}. Give 0 or more.')
         for call in train.calls:
             if min(call.min_run_s, call.min_dwell_s) < 0 or not 0 <= call.passengers < float("inf"):
                 raise InputError(f'train "{train.name}", {call}: minimum times and passengers must be 0 or more.')
@@ -118,6 +135,12 @@ class Corridor:
     def visits(self) -> list[tuple[Train, Call]]:
         """Every call, train by train. Visit `v` has the arrival event `2v` and the departure event `2v + 1`."""
         return [(train, call) for train in self.trains for call in train.calls]
+
+    @cached_property
+    def limits(self) -> NDArray[np.int64]:
+        """Rows by visit, for the checker: the planned times, the least dwell and run, and whether a run leads there."""
+        rows = [(c.arrival_s, c.departure_s, c.min_dwell_s, c.min_run_s, c is not t.calls[0]) for t, c in self.visits]
+        return np.array(rows, np.int64).T.copy()
 
     @cached_property
     def _routes(self) -> dict[str, dict[str, int]]:
@@ -149,6 +172,21 @@ class Corridor:
         """Name the open track that a train takes between two neighbouring stations."""
         near_end = self.stations[min(self.position[origin], self.position[destination])]
         return origin, destination, train.kind if near_end.parallel else ""
+
+    def is_single(self, origin: str, destination: str) -> bool:
+        """Whether both directions share one track between two neighbouring stations."""
+        return self.stations[min(self.position[origin], self.position[destination])].single
+
+    @cached_property
+    def has_weights(self) -> bool:
+        """Whether the cost is more than the passengers' delay."""
+        return any(train.own_weight for train in self.trains)
+
+    @cached_property
+    def has_single_track(self) -> bool:
+        """Whether trains run both ways on any."""
+        ways = self.open_track_users
+        return any(self.is_single(a, b) and (b, a, kind) in ways for a, b, kind in ways)
 
     @cached_property
     def yard_users(self) -> dict[tuple[str, int, str], list[int]]:

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mainline.model.graph import NEVER, Graph, Ints
+from mainline.model.graph import NEVER, Graph, Ints, tracks_of
 from railbase.compiled import compiled
 
 
 class Timing(NamedTuple):
-    """A timetable as arrays. `cost` is (17) in passenger-seconds, and infinite after a deadlock."""
+    """A timetable as arrays. `cost` is that of `cost_of`, and infinite after a deadlock."""
 
     cost: float
     times: Ints  # by event
@@ -72,6 +72,8 @@ def run(graph: Graph, release: Ints, after: Ints, route: Ints, fifo: bool) -> tu
             if event & 1:
                 if entered >= 0 and last[entered] >= 0:
                     time = max(time, times[last[entered]] + graph.departure_s)
+                if entered >= 0 and graph.against[entered] >= 0 and last[graph.against[entered]] >= 0:
+                    time = max(time, times[last[graph.against[entered]] + 1] + graph.track_s)
                 if queued_behind[visit] >= 0:
                     time = max(time, times[queued_behind[visit]])
             else:
@@ -140,8 +142,9 @@ def dispatch(
 
 def orders_of(graph: Graph, times: Ints) -> Ints:
     """The `after` that makes trains enter every resource in the order that they do at `times`."""
-    events = np.lexsort((times, graph.resource))
-    follows = (graph.resource[events[1:]] == graph.resource[events[:-1]]) & (graph.resource[events[1:]] >= 0)
+    entered = tracks_of(graph)
+    events = np.lexsort((times, entered))
+    follows = (entered[events[1:]] == entered[events[:-1]]) & (entered[events[1:]] >= 0)
     after = unordered(graph)
     after[events[1:][follows]] = events[:-1][follows]
     return after

@@ -23,11 +23,12 @@ class Graph(NamedTuple):
 
     planned: Ints  # by event
     gap: Ints  # by event: the least time since the train's previous event
-    weight: Floats  # by event: passengers who end their journey with it
+    weight: Floats  # by event: passengers who end their journey with it, and at a train's end its own weight
     train: Ints  # by event
     resource: Ints  # by event: the yard, or yards + section, that it enters; -1 when the train leaves the corridor
     contested: NDArray[np.bool_]  # by event: whether the order in which trains enter that resource is open to choice
     section: Ints  # by visit: the one it leaves on, or -1; so `section[v - 1]` is the one it came by, or -1
+    against: Ints  # by resource: the section that is the same single track in the other direction, or -1
     first_event: Ints  # by train, and one beyond
     first_track: Ints  # by yard, and one beyond
     resources: int
@@ -41,9 +42,9 @@ def build_graph(corridor: Corridor) -> Graph:
     yards = corridor.yard_users
     sections = corridor.open_track_users
     yard, section = np.full((2, len(corridor.visits)), -1)
-    for numbers, users in (yard, yards), (section, sections):
+    for by_visit, users in (yard, yards), (section, sections):
         for number, visits in enumerate(users.values()):
-            numbers[visits] = number
+            by_visit[visits] = number
     came_by = np.roll(section, 1)
     capacity = np.array([corridor.stations[corridor.position[station]].tracks for station, _, _ in yards])
 
@@ -55,14 +56,19 @@ def build_graph(corridor: Corridor) -> Graph:
 
     calls = [call for _, call in corridor.visits]
     lengths = [2 * len(train.calls) for train in corridor.trains]
+    weight = np.array([(call.passengers, 0.0) for call in calls], dtype=float).ravel()
+    weight[np.cumsum(lengths) - 2] += [train.own_weight for train in corridor.trains]
+    numbers = {way: len(yards) + number for number, way in enumerate(sections)}
+    against = [numbers.get((b, a, kind), -1) if corridor.is_single(a, b) else -1 for a, b, kind in sections]
     return Graph(
         planned=np.array([(call.arrival_s, call.departure_s) for call in calls], dtype=np.int64).ravel(),
         gap=np.array([(call.min_run_s, call.min_dwell_s) for call in calls], dtype=np.int64).ravel(),
-        weight=np.array([(call.passengers, 0.0) for call in calls], dtype=float).ravel(),
+        weight=weight,
         train=np.repeat(np.arange(len(lengths)), lengths),
         resource=np.column_stack([yard, np.where(section >= 0, len(yards) + section, -1)]).ravel(),
         contested=np.column_stack([merges, (capacity[yard] > 1) & (section >= 0)]).ravel(),
         section=section,
+        against=np.array([-1] * len(yards) + against),
         first_event=np.cumsum([0, *lengths]),
         first_track=np.cumsum([0, *capacity]),
         resources=len(yards) + len(sections),
@@ -72,10 +78,15 @@ def build_graph(corridor: Corridor) -> Graph:
     )
 
 
+def tracks_of(graph: Graph) -> Ints:
+    """By event, the resource that it enters, with one number for both directions of a single track."""
+    return np.where(graph.resource >= 0, np.maximum(graph.resource, graph.against[graph.resource]), -1)
+
+
 def independent_parts(graph: Graph) -> list[tuple[Graph, Ints]]:
     """Split into groups of trains that share no resource, such as two directions; each with its events' numbers."""
     used = graph.resource >= 0
-    uses = sparse.csr_array((np.ones(used.sum()), (graph.train[used], graph.resource[used])))
+    uses = sparse.csr_array((np.ones(used.sum()), (graph.train[used], tracks_of(graph)[used])))
     count, label = connected_components(uses @ uses.T)
     parts = []
     for part in range(count):
@@ -102,8 +113,8 @@ def unhindered(graph: Graph, release: Ints) -> Ints:
     return np.maximum.accumulate(release - offset) + offset
 
 
-def passenger_delay(graph: Graph, times: Ints) -> float:
-    """Zhang's (17), in passenger-seconds."""
+def cost_of(graph: Graph, times: Ints) -> float:
+    """Zhang's (17) with the trains' own weights, in passenger-seconds."""
     return float(graph.weight @ (times - graph.planned))
 
 

@@ -15,12 +15,16 @@ from railmpc.cli.options import Column, Overwrite, with_settings
 from railmpc.cli.trouble import TableOptions
 
 mainline = Typer(
-    help="Reorder and retime late trains on a main-line corridor.", no_args_is_help=True, rich_markup_mode=None
+    help="Reorder and retime late trains on a main-line corridor, or in a DISPLIB problem.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
 )
 app.add_typer(mainline, name="mainline")
 
 CORRIDOR = "A corridor.toml, its folder, or the example utrecht-den-bosch or roermond-eindhoven."
-METHODS = "learned, milp, search, fcfs, fifo, planned, q-learning or random; with an agent, ddqn, muzero or q-table."
+METHODS = (
+    "learned, milp, search, rule, fcfs, fifo, planned, q-learning or random; with an agent, ddqn, muzero or q-table."
+)
 Corridor = Annotated[Path, Argument(metavar="CORRIDOR", help=CORRIDOR)]
 Repeats = Annotated[int | None, Option(help="Run the timetable's pattern this many times.  [default: as in the file]")]
 
@@ -77,18 +81,28 @@ def train(
 @with_settings
 def solve(
     *,
-    corridor: Corridor,
+    corridor: Annotated[Path, Argument(metavar="CORRIDOR|PROBLEM.json", help=f"{CORRIDOR} Or a DISPLIB problem.")],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the new timetable and its report.")],
     delays: Annotated[Path | None, Option(metavar="FILE", help="A table of trains and their delays.")] = None,
     scenario: Annotated[int | None, Option(help="In place of --delays, this random scenario of `compare`.")] = None,
     method: Annotated[str | None, Option(help=f"{METHODS}  [default: the agent's, or learned]")] = None,
     agent: Annotated[Path | None, Option(metavar="FILE", help="An agent from `train`.")] = None,
     repeats: Repeats = None,
+    workers: Annotated[int | None, Option(metavar="W", help="The cores that search a problem.  [default: 1]")] = None,
     settings: Options,
     tables: TableOptions,
     overwrite: Overwrite = False,
 ) -> None:
-    """Reschedule one day's delays into a checked timetable and a time-distance diagram."""
+    """Reschedule one day's delays, or solve a DISPLIB problem, into a checked timetable and a diagram."""
+    if corridor.suffix.lower() == ".json" and not corridor.is_dir():
+        given = {"delays": delays, "scenario": scenario, "method": method, "agent": agent, "repeats": repeats}
+        for name in (name for name, value in given.items() if value is not None):
+            raise InputError(f"--{name} is for a corridor, and {corridor.name} is a DISPLIB problem. Leave it out.")
+        _solve_problem(corridor, out, 1 if workers is None else workers, settings, overwrite)
+        return
+    if workers is not None:
+        raise InputError("--workers is for a DISPLIB problem. A corridor is solved on one core, so leave it out.")
+
     from mainline.methods.registry import planned_conflicts
     from mainline.model.scenario import Railway
     from railbase.messages import printable
@@ -118,19 +132,40 @@ def solve(
             f"The first: {printable(str(conflicts[0]))}."
         )
     figures = result.figures
-    baseline = api.solve(loaded, late, "fcfs").figures
+    plain = api.solve(loaded, late, "fcfs")
+    baseline = plain.figures
     console.print(
         f"{result.method}: passenger delay {figures.passenger_delay_min:,.0f} min, "
         f"train delay {figures.train_delay_min:,.0f} min, fallbacks {result.fallbacks}."
     )
-    if result.method != "fcfs":
+    if loaded.has_weights:
+        console.print(f"With the trains' own weights, the cost is {figures.cost_min:,.0f} min.")
+    if plain.fallbacks:
+        console.print("First come, first served would deadlock on this day.")
+    elif result.method != "fcfs":
         console.print(
             f"First come, first served: {baseline.passenger_delay_min:,.0f} and {baseline.train_delay_min:,.0f} min."
         )
     if result.bound_min is not None:
-        unproven = f"The MILP stopped early; the optimum is at least {result.bound_min:,.0f} min. Raise --time-limit."
+        unproven = (
+            f"The MILP stopped early; the optimum costs at least {result.bound_min:,.0f} min. Raise --time-limit."
+        )
         console.print("This is the optimum." if result.proven else unproven)
     console.print(f"Wrote {out / TIMETABLE} and {out / REPORT}.")
+
+
+def _solve_problem(path: Path, out: Path, workers: int, settings: Options, overwrite: bool) -> None:
+    from railmpc.mainline.dispatching import REPORT, SOLUTION, solve_problem
+
+    search = {"time_limit_s": settings.time_limit_s, "effort": settings.effort, "seed": settings.seed}
+    resumes = (out / SOLUTION).exists() and not overwrite
+    solution = solve_problem(path, out=out, overwrite=overwrite, workers=workers, **search)  # type: ignore[arg-type]
+    first_s, first = solution.history[0]
+    began = f"The solution that was in {out}" if resumes else f"The first solution, after {first_s:,.2f} s,"
+    console.print(f"Cost {solution.cost:,.0f}, after {solution.moves:,} moves. {began} cost {first:,.0f}.")
+    unproven = f"If no train hindered another, it would be {solution.bound:,.0f}. The optimum lies between the two."
+    console.print("This is the optimum." if solution.proven else unproven)
+    console.print(f"Wrote {out / SOLUTION} and {out / REPORT}.")
 
 
 @mainline.command()
@@ -169,5 +204,7 @@ def compare(
     for name, *cells in rows:
         console.print(name.ljust(widths[0]), *(f" {c.rjust(w)}" for c, w in zip(cells, widths[1:], strict=True)))
     if "milp" in summaries and (unproven := scenarios - summaries["milp"].proven):
-        console.print(f"The MILP stopped short of the optimum in {unproven} scenarios. Raise --time-limit.")
+        bound = summaries["milp"].bound_min
+        known = "" if bound is None else f" No timetable costs less than its mean bound, {bound:,.0f} min."
+        console.print(f"The MILP proved no optimum in {unproven} scenarios.{known} Raise --time-limit.")
     console.print(f"Wrote {out / METHODS_TABLE} and {out / SCENARIOS_TABLE}.")

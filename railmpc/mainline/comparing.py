@@ -3,14 +3,17 @@
 import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import asdict, astuple, fields
+from dataclasses import asdict, fields
+from functools import partial
+from itertools import count, takewhile
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from mainline.comparison import Score, Summary, summarise
 from mainline.methods.agent import Agent
 from mainline.methods.registry import METHODS, require_method, require_solver, reschedule
-from mainline.methods.training import TRAINED, require_fit
+from mainline.methods.training import PAPERS, TRAINED, require_double_track, require_fit
 from mainline.model.corridor import Corridor
 from mainline.model.scenario import Railway
 from mainline.settings import MAX_SCENARIOS, METHOD, SCENARIOS, Options
@@ -22,7 +25,7 @@ from railbase.output.ownership import table_mark
 from railbase.settings import Range
 from railmpc.files.corridor.agent import digest, load_agent
 from railmpc.files.tables import write_table
-from railmpc.mainline.outputs import MARK, fingerprint, read_record, write_record
+from railmpc.mainline.outputs import MARK, fingerprint, read_record, with_shipped_agent, write_record
 
 RECORD = "trials.json"
 METHODS_TABLE = "methods.csv"
@@ -34,6 +37,7 @@ LAYOUT = Layout(
     {METHODS_TABLE: table_mark("method", "passenger_delay_min"), SCENARIOS_TABLE: table_mark("method", "scenario")},
     pieces=rf"({'|'.join(METHODS)})-\d+",
     growing=("agents",),
+    upgrade=lambda settings: settings | {"agents": {k: with_shipped_agent(v) for k, v in settings["agents"].items()}},
 )
 
 Scores = dict[str, list[Score]]  # by method, in order of scenario
@@ -52,6 +56,7 @@ def compare(
     seed: int = Options.seed,
     solver: str = Options.solver,
     time_limit_s: float = Options.time_limit_s,
+    effort: float | None = None,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> dict[str, Summary]:
     """Run methods on the same random days, which no training has seen, and return each method's mean figures.
@@ -65,26 +70,30 @@ def compare(
         overwrite: Whether to replace a comparison that was made with other settings.
         seed: Decides the days, and the draws of `q-learning` and `random`.
         solver: The solver of the MILP and of `ddqn`'s LP.
-        time_limit_s: The seconds that the MILP may take on one day.
+        time_limit_s: The seconds that the MILP or the search may take on one day.
+        effort: Multiplies the moves of the search, by default by 1.
         progress: Is told a method's name, the days that it has done, and the days wanted.
     """
     Range(1, MAX_SCENARIOS).check("number of scenarios", scenarios)
     railway = Railway(corridor)
-    options = Options.of({"seed": seed, "solver": solver, "time_limit_s": time_limit_s})
-    chosen = _choose([methods] if isinstance(methods, str) else methods, agents)
+    options = Options.of({"seed": seed, "solver": solver, "time_limit_s": time_limit_s, "effort": effort})
+    chosen = _choose([methods] if isinstance(methods, str) else methods, agents, corridor)
     trained = {method: agent for method, agent in chosen.items() if agent}
     for agent in trained.values():
         require_fit(agent, railway)
     for method in chosen:
         require_solver(method, options)
+        require_double_track(method, railway)
     with ExitStack() as stack:
         output = None
         known: Scores = {}
         if out is not None:
             digests = {method: digest(agent) for method, agent in trained.items()}
             settings = {"corridor": fingerprint(corridor), **asdict(options), "agents": digests}
-            output = stack.enter_context(Output(LAYOUT, Path(out), settings, _read, overwrite=overwrite))
-            known = _resume(output)
+            output = stack.enter_context(
+                Output(LAYOUT, Path(out), settings, partial(_read, corridor), overwrite=overwrite)
+            )
+            known = _resume(corridor, output)
         for method, player in chosen.items():
             done = known.setdefault(method, [])
             for score in _scores(railway, method, player, options, range(len(done), scenarios)):
@@ -101,20 +110,30 @@ def compare(
     return summaries
 
 
-def _read(path: Path) -> tuple[dict[str, Any], Scores]:
+def _read(corridor: Corridor, path: Path) -> tuple[dict[str, Any], Scores]:
     settings, stored = read_record(path)
     try:
-        scores = {method: [Score(**row) for row in rows] for method, rows in stored.get("trials", {}).items()}
+        scores = {method: list(_upgraded(corridor, rows)) for method, rows in stored.get("trials", {}).items()}
         return settings | {"agents": dict(stored.get("agents", {}))}, scores
-    except (TypeError, ValueError, AttributeError):
+    except (TypeError, ValueError, AttributeError, KeyError):
         raise InputError(f"{path}: it is damaged.") from None
 
 
-def _resume(output: Output[Scores]) -> Scores:
+def _upgraded(corridor: Corridor, rows: Iterable[dict[str, Any]]) -> Iterator[Score]:
+    """An earlier release had no cost but the passengers' delay. Where that left trains free, its days are run again."""
+    for row in rows:
+        if "cost_min" not in row and corridor.has_weights:
+            return
+        delay_min = row["passenger_delay_min"]
+        yield Score(**{"cost_min": delay_min, "bound_min": delay_min if row["proven"] else None} | row)
+
+
+def _resume(corridor: Corridor, output: Output[Scores]) -> Scores:
     known = output.stored or {}
     for method in METHODS:
-        while data := output.piece(f"{method}-{len(known.get(method, []))}"):
-            known.setdefault(method, []).append(Score(**json.loads(data)))
+        pieces = (output.piece(f"{method}-{day}") for day in count(len(known.get(method, []))))
+        for score in _upgraded(corridor, (json.loads(data) for data in takewhile(bool, pieces) if data)):
+            known.setdefault(method, []).append(score)
     return known
 
 
@@ -126,13 +145,14 @@ def _write_record(output: Output[Scores], known: Scores) -> None:
     output.finish()
 
 
-def _choose(methods: Iterable[str], agents: Iterable[Agent]) -> dict[str, Agent | None]:
+def _choose(methods: Iterable[str], agents: Iterable[Agent], corridor: Corridor) -> dict[str, Agent | None]:
     by_method: dict[str, Agent] = {}
     for agent in agents:
         require("An agent", agent, Agent)
         if by_method.setdefault(agent.method, agent) is not agent:
             raise InputError(f'Two agents are for the method "{agent.method}". Compare them in separate runs.')
-    wanted = [*(list(methods) or (m for m in METHODS if m not in TRAINED or m == METHOD)), *by_method]
+    left_out = {*TRAINED, *PAPERS * corridor.has_single_track} - {METHOD}
+    wanted = [*(list(methods) or (method for method in METHODS if method not in left_out)), *by_method]
     if METHOD in wanted and METHOD not in by_method:
         by_method[METHOD] = load_agent()
     for method in wanted:
@@ -141,18 +161,26 @@ def _choose(methods: Iterable[str], agents: Iterable[Agent]) -> dict[str, Agent 
 
 
 def _scores(railway: Railway, method: str, agent: Agent | None, options: Options, todo: range) -> Iterator[Score]:
+    default = load_agent() if method == "milp" else None
     for index in todo:
         scenario = railway.unseen(options.seed, index)
         if index == todo.start:  # once untimed, so that loading and compiling are not counted
-            reschedule(scenario, method, agent, Options(options.seed, options.solver, 1.0))
-        yield Score.of(reschedule(scenario, method, agent, options))
+            reschedule(scenario, method, agent, Options(options.seed, options.solver, 1.0), default)
+        yield Score.of(reschedule(scenario, method, agent, options, default))
 
 
 def _write_tables(folder: Path, summaries: dict[str, Summary], scores: dict[str, list[Score]]) -> None:
-    by_method = ([method, *astuple(summary)] for method, summary in summaries.items())
-    write_table(folder / METHODS_TABLE, ["method", *(field.name for field in fields(Summary))], by_method)
-    rows = ([method, index, *astuple(score)] for method, done in scores.items() for index, score in enumerate(done))
-    write_table(folder / SCENARIOS_TABLE, ["method", "scenario", *(field.name for field in fields(Score))], rows)
+    names = _columns(Summary)
+    by_method = ([method, *attrgetter(*names)(summary)] for method, summary in summaries.items())
+    write_table(folder / METHODS_TABLE, ["method", *names], by_method)
+    names = _columns(Score)
+    rows = ([method, k, *attrgetter(*names)(score)] for method, done in scores.items() for k, score in enumerate(done))
+    write_table(folder / SCENARIOS_TABLE, ["method", "scenario", *names], rows)
+
+
+def _columns(kind: type) -> list[str]:
+    """Those that the tables have gained come last."""
+    return [field.name for field in sorted(fields(kind), key=lambda field: bool(field.kw_only))]
 
 
 def summary_table(summaries: dict[str, Summary]) -> list[list[str]]:
@@ -161,13 +189,17 @@ def summary_table(summaries: dict[str, Summary]) -> list[list[str]]:
     def shown(value: float | None, form: str) -> str:
         return "-" if value is None else format(value, form)
 
-    header = ["method", "passenger min", "train min", "above optimum", "share of saving", "relative gap", "fallbacks"]
-    return [[*header, "CPU ms"]] + [
+    weighted = any(abs(row.cost_min - row.passenger_delay_min) > 1e-6 for row in summaries.values())
+    unproven = any(row.above_optimum is None and row.above_bound is not None for row in summaries.values())
+    header = ["method", *["cost min"] * weighted, "passenger min", "train min"]
+    header += ["above bound" if unproven else "above optimum", "share of saving", "relative gap", "fallbacks", "CPU ms"]
+    return [header] + [
         [
             method,
+            *[f"{row.cost_min:,.0f}"] * weighted,
             f"{row.passenger_delay_min:,.0f}",
             f"{row.train_delay_min:,.0f}",
-            shown(row.above_optimum, "z.2%"),
+            shown(row.above_bound if unproven else row.above_optimum, "z.2%"),
             shown(row.saving_share, "z.1%"),
             shown(row.relative_gap, ".3f"),
             str(row.fallbacks),

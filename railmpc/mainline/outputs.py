@@ -11,14 +11,23 @@ from railbase.errors import InputError
 from railbase.output import atomic
 from railbase.output.ownership import json_mark
 from railbase.output.versions import refuse_newer
+from railmpc.files.corridor import agent
 
 FORMAT = 1
 MARK = json_mark("settings", "corridor", "sha256")
+UNUSED = ("single", False), ("weight", None)  # keys that the format has gained, which count only where they are used
+FORMERLY_SHIPPED = ("50176887831d18bb",)
 
 
 def fingerprint(corridor: Corridor) -> dict[str, str]:
     """Changes with anything in the corridor."""
-    return {"sha256": hashlib.sha256(json.dumps(asdict(corridor), default=float).encode()).hexdigest()[:16]}
+    data = asdict(corridor, dict_factory=lambda pairs: dict(pair for pair in pairs if pair not in UNUSED))
+    return {"sha256": hashlib.sha256(json.dumps(data, default=float).encode()).hexdigest()[:16]}
+
+
+def with_shipped_agent(digest: Any) -> Any:
+    """An output that was made with an earlier release's shipped agent goes on with this one's."""
+    return agent.digest(agent.load_agent()) if digest in FORMERLY_SHIPPED else digest
 
 
 def write_record(path: Path, settings: dict[str, Any], **content: Any) -> None:
@@ -26,13 +35,13 @@ def write_record(path: Path, settings: dict[str, Any], **content: Any) -> None:
     atomic.write_text(path, json.dumps({"format": FORMAT, "settings": settings, **content}, indent=1) + "\n")
 
 
-def read_record(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+def read_record(path: Path, subject: str = "corridor") -> tuple[dict[str, Any], dict[str, Any]]:
     """Return a record's settings, and the whole of it."""
     try:
         stored = dict(json.loads(path.read_bytes()))
         refuse_newer(path, stored["format"], FORMAT)
         settings = dict(stored["settings"])
-        return settings | {"corridor": settings["corridor"]}, stored  # a metro run's summary has settings too
+        return settings | {subject: settings[subject]}, stored  # a metro run's summary has settings too
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):

@@ -23,10 +23,14 @@ def report_html(result: Rescheduled) -> str:
     """The figures, the time-distance diagram with the plan dashed, and the late trains."""
     corridor = result.scenario.railway.corridor
     paths = list(_paths(result))
-    baseline = reschedule(result.scenario, "fcfs").figures
+    plain = reschedule(result.scenario, "fcfs")
     figures = [
         ("Passenger delay", f"{result.figures.passenger_delay_min:,.0f} min"),
-        ("With first come, first served", f"{baseline.passenger_delay_min:,.0f} min"),
+        (
+            "With first come, first served",
+            "a deadlock" if plain.fallbacks else f"{plain.figures.passenger_delay_min:,.0f} min",
+        ),
+        *[("Cost, with the trains' own weights", f"{result.figures.cost_min:,.0f} min")] * corridor.has_weights,
         ("Train delay", f"{result.figures.train_delay_min:,.0f} min"),
         ("Method", result.method),
         ("Fallbacks", str(result.fallbacks)),

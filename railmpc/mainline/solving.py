@@ -16,7 +16,7 @@ from railbase.output import Layout, Output, atomic
 from railbase.output.ownership import table_mark
 from railmpc.files.corridor.agent import digest, load_agent
 from railmpc.files.tables import write_table
-from railmpc.mainline.outputs import MARK, fingerprint, read_record, write_record
+from railmpc.mainline.outputs import MARK, fingerprint, read_record, with_shipped_agent, write_record
 from railmpc.mainline.report import report_html
 from railmpc.report.page import PAGE_MARK
 
@@ -27,7 +27,14 @@ COLUMNS = (
     *("train", "kind", "station", "stops", "track", "planned_arrival", "planned_departure", "arrival", "departure"),
     *("arrival_delay_s", "departure_delay_s", "passengers"),
 )
-LAYOUT = Layout("solution", MARK, SUMMARY, {TIMETABLE: table_mark(*COLUMNS[:5]), REPORT: PAGE_MARK}, pieces="")
+LAYOUT = Layout(
+    "solution",
+    MARK,
+    SUMMARY,
+    {TIMETABLE: table_mark(*COLUMNS[:5]), REPORT: PAGE_MARK},
+    pieces="",
+    upgrade=lambda settings: settings | {"agent": with_shipped_agent(settings.get("agent"))},
+)
 
 
 @public
@@ -43,6 +50,7 @@ def solve(
     seed: int = Options.seed,
     solver: str = Options.solver,
     time_limit_s: float = Options.time_limit_s,
+    effort: float | None = None,
 ) -> Rescheduled:
     """Reschedule one day, and return the checked timetable with its `figures`.
 
@@ -55,7 +63,8 @@ def solve(
         overwrite: Whether to replace a solution that was made with other settings.
         seed: Decides the draws of `q-learning` and `random`.
         solver: The solver of the MILP and of `ddqn`'s LP.
-        time_limit_s: The seconds that the MILP may take.
+        time_limit_s: The seconds that the MILP or the search may take.
+        effort: Multiplies the moves of the search, by default by 1.
     """
     method = method or (agent.method if agent else METHOD)
     agent = load_agent() if agent is None and method == METHOD else agent
@@ -64,10 +73,11 @@ def solve(
     for delay in delays:
         require("A delay", delay, Delay)
     scenario = Railway(corridor).scenario(delays)
-    options = Options.of({"seed": seed, "solver": solver, "time_limit_s": time_limit_s})
+    options = Options.of({"seed": seed, "solver": solver, "time_limit_s": time_limit_s, "effort": effort})
     require_solver(method, options)
+    default = load_agent() if method == "milp" else None
     if out is None:
-        return reschedule(scenario, method, agent, options)
+        return reschedule(scenario, method, agent, options, default)
     settings = {
         "corridor": fingerprint(corridor),
         "delays": [asdict(delay) for delay in scenario.delays],
@@ -77,7 +87,7 @@ def solve(
     }
     folder = Path(out)
     with Output(LAYOUT, folder, settings, read_record, overwrite=overwrite):
-        result = reschedule(scenario, method, agent, options)
+        result = reschedule(scenario, method, agent, options, default)
         facts = {"fallbacks": result.fallbacks, "bound_min": result.bound_min, "proven": result.proven}
         # The summary goes first, so that the same command finishes an interrupted folder.
         write_record(

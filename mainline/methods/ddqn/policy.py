@@ -7,7 +7,7 @@ from mainline.methods.ddqn.env import ACTIONS, STATE_SIZE, OrderEnv
 from mainline.methods.environment import Observation
 from mainline.methods.milp.solve import linear_program_times
 from mainline.model.dispatch import Timing
-from mainline.model.graph import passenger_delay
+from mainline.model.graph import cost_of
 from mainline.model.scenario import Scenario
 
 LAYERS = {"q": (STATE_SIZE, 256, 256, 256, ACTIONS)}  # Table 1
@@ -28,4 +28,4 @@ def solve(scenario: Scenario, weights: Weights, solver: str = "highs") -> tuple[
     times = linear_program_times(scenario, env.timing, solver)
     if times is None:
         return env.timing, env.fallbacks + 1
-    return env.timing._replace(cost=passenger_delay(scenario.graph, times), times=times), env.fallbacks
+    return env.timing._replace(cost=cost_of(scenario.graph, times), times=times), env.fallbacks

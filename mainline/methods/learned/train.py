@@ -1,4 +1,4 @@
-"""Learning which swaps the MILP makes."""
+"""Learning which swaps a long search makes."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,30 +9,29 @@ from numpy.typing import NDArray
 from mainline.methods.agent import Weights
 from mainline.methods.course import Course
 from mainline.methods.learned.policy import LAYERS
-from mainline.methods.milp.solve import optimise
 from mainline.methods.networks import perceptrons, seeded, weights_of
 from mainline.methods.pairs import FEATURES, describe, rivals
-from mainline.methods.search import search, with_order
+from mainline.methods.search import search
+from mainline.methods.swaps import with_order
 from mainline.model.dispatch import dispatch
 from mainline.model.graph import NEVER, Floats
 from mainline.model.scenario import Railway, Scenario, training_rng
-from railbase.solvers.result import Limits
 
-LABEL_LIMITS = Limits(time_s=20.0, gap=1e-4, nodes=500)  # nodes end a hard solve at the same point on every machine
+LABEL_EFFORT = 10
 STEPS_PER_EPISODE = 4
 LEAST_STEPS = 200
 BATCH = 256
 
 
 def examples(scenario: Scenario) -> Iterator[tuple[Floats, NDArray[np.bool_]]]:
-    """Label the rival pairs of each timetable on the way from first come, first served to the optimum."""
+    """Label the rival pairs of each timetable on the way from first come, first served to the best one."""
     graph = scenario.graph
     release = scenario.release
-    best = optimise(scenario, search(scenario)[0], limits=LABEL_LIMITS).timing
+    best = search(scenario, effort=LABEL_EFFORT)
     after = np.full(len(release), -1)
     timing = dispatch(graph, release)
     tried: set[tuple[int, int]] = set()
-    while True:
+    while timing.cost < np.inf:
         firsts, seconds = rivals(graph, scenario.earliest, timing.times, timing.sequence, -NEVER, NEVER)
         swapped = (best.times[seconds] < best.times[firsts]) & (timing.cost > best.cost)
         yield describe(graph, release, timing.times, timing.sequence, firsts, seconds), swapped

@@ -45,9 +45,17 @@ def unless(binary: int) -> Switch:
 
 
 def close_pairs(graph: Graph, early: Ints, late: Ints, slack_s: int) -> set[tuple[int, int]]:
-    """Pairs of visits to one yard whose trains come within `slack_s` of a headway, at times from `early` to `late`."""
+    """Pairs of visits to one yard whose trains come within `slack_s` of a headway, at times from `early` to `late`.
+
+    So are those that leave onto a single track from its two ends.
+    """
     pairs = set()
     reach = max(graph.departure_s, graph.arrival_s, graph.track_s) + slack_s
+    for section in np.flatnonzero(graph.against > np.arange(graph.resources)):
+        ends = (np.flatnonzero(graph.resource[1::2] == way) for way in (section, graph.against[section]))
+        v, w = (side.ravel() for side in np.meshgrid(*ends))
+        close = (early[2 * v + 1] < late[2 * w + 2] + reach) & (early[2 * w + 1] < late[2 * v + 2] + reach)
+        pairs |= set(zip(v[close].tolist(), w[close].tolist(), strict=True))
     yard = graph.resource[::2]
     train = graph.train[::2]
     same_way: dict[tuple[int, int], list[tuple[int, int]]] = defaultdict(list)
@@ -68,13 +76,16 @@ def close_pairs(graph: Graph, early: Ints, late: Ints, slack_s: int) -> set[tupl
 
 
 def order_rules(graph: Graph, pairs: set[tuple[int, int]]) -> Orders:
-    """Write the rules for the given pairs of visits to a yard."""
+    """Write the rules for the pairs that `close_pairs` gives."""
     orders = Orders()
     ordered = sorted(pairs)
     leaves_first: dict[tuple[int, int], int] = {}
     present: dict[int, dict[int, int]] = defaultdict(dict)
     capacity = np.diff(graph.first_track)[graph.resource[::2]].tolist()
     for v, w in ordered:
+        if graph.resource[2 * v] != graph.resource[2 * w]:
+            _take_turns(orders, graph, v, w)
+            continue
         arrives_first = leaves_first.get((v - 1, w - 1))  # (16)
         if arrives_first is None:
             arrives_first = _order_arrivals(orders, v, w)
@@ -93,6 +104,15 @@ def order_rules(graph: Graph, pairs: set[tuple[int, int]]) -> Orders:
     # (15), counting every train that still blocks a track and not only those that are overtaken.
     orders.limits += [(others, capacity[visit] - 1) for visit, others in present.items()]
     return orders
+
+
+def _take_turns(orders: Orders, graph: Graph, v: int, w: int) -> None:
+    """On a single track, the second train leaves a headway after the first has arrived."""
+    first = orders.precedes(2 * v + 1, 2 * w + 1)
+    orders.lags += [
+        (2 * v + 2, 2 * w + 1, graph.track_s, *when(first)),
+        (2 * w + 2, 2 * v + 1, graph.track_s, *unless(first)),
+    ]
 
 
 def _order_arrivals(orders: Orders, v: int, w: int) -> int:

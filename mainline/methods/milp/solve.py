@@ -7,7 +7,7 @@ import numpy as np
 
 from mainline.methods.milp.orders import Orders, close_pairs, order_rules
 from mainline.model.dispatch import Timing, dispatch, retime
-from mainline.model.graph import Graph, Ints, on_board, passenger_delay, unhindered
+from mainline.model.graph import Graph, Ints, cost_of, on_board, unhindered
 from mainline.model.scenario import Scenario
 from mainline.settings import Options
 from railbase.solvers import solve
@@ -19,7 +19,7 @@ SLACK_S = 240  # affects speed only: pairs further apart get their rules once a 
 
 
 class Optimum(NamedTuple):
-    """The best timetable found, and a lower bound on (17)."""
+    """The best timetable found, and a lower bound on the cost."""
 
     timing: Timing
     bound: float
@@ -46,9 +46,9 @@ def _optimise(
     """Leaving out far-apart pairs relaxes the problem, so a solution that they allow too is the optimum."""
     end = perf_counter() + time_s
     earliest = unhindered(graph, release)
-    bound = passenger_delay(graph, earliest)
+    bound = cost_of(graph, earliest)
     pairs = close_pairs(graph, earliest, best, SLACK_S)
-    while (cost := passenger_delay(graph, best)) - bound > limits.gap * cost and (left_s := end - perf_counter()) > 0:
+    while (cost := cost_of(graph, best)) - bound > limits.gap * cost and (left_s := end - perf_counter()) > 0:
         orders = order_rules(graph, pairs)
         program, binaries = _program(graph, orders, earliest, _latest(graph, earliest, best))
         start = np.concatenate([(best - earliest) / 60, orders.values(best)])
@@ -64,12 +64,12 @@ def _optimise(
         if not missing:
             break
         pairs |= close_pairs(graph, relaxed, relaxed, SLACK_S)
-    return best, min(bound, passenger_delay(graph, best))
+    return best, min(bound, cost_of(graph, best))
 
 
 def _latest(graph: Graph, earliest: Ints, best: Ints) -> Ints:
     """Times that no event passes in a timetable that is as early as its orders allow and no worse than `best`."""
-    spare = passenger_delay(graph, best) - passenger_delay(graph, earliest)
+    spare = cost_of(graph, best) - cost_of(graph, earliest)
     horizon = earliest.max() + graph.gap.sum() + len(graph.gap) * max(graph.departure_s, graph.arrival_s, graph.track_s)
     # A train that is held now can still make up the slack between here and its end, but no more.
     running = np.cumsum(graph.gap)

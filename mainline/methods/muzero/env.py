@@ -5,7 +5,7 @@ from gymnasium import spaces
 
 from mainline.methods import pairs
 from mainline.methods.environment import CorridorEnv, Info, Observation, Step, feature_box
-from mainline.methods.search import with_order
+from mainline.methods.swaps import with_order
 from mainline.model.dispatch import Timing, dispatch, unordered
 from mainline.model.graph import NEVER, Ints
 from mainline.model.scenario import Railway

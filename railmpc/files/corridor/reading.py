@@ -47,6 +47,7 @@ class _Station(Part):
     tracks: Annotated[Count, Field(ge=1, le=MAX_TRACKS)] = 1
     shared: bool = False
     parallel: bool = False
+    single: bool = False
 
 
 class _Repeat(Part):
@@ -93,8 +94,8 @@ class _File(Part):
         names = [station.name for station in self.stations]
         if twice := next((name for name, count in Counter(names).items() if count > 1), None):
             raise ValueError(f"station {quote(twice)} appears more than once. Give each its own name")
-        if self.stations[-1].parallel:
-            raise ValueError(f"the last station, {quote(names[-1])}, has no open track after it. Remove its `parallel`")
+        for key in (key for key in ("parallel", "single") if getattr(self.stations[-1], key)):
+            raise ValueError(f"the last station, {quote(names[-1])}, has no open track after it. Remove its `{key}`")
         return self
 
 
@@ -161,7 +162,7 @@ def _repeated(path: Path, file: _File, pattern: list[Train], repeats: int | None
 def _shifted(train: Train, number: int, every_min: float) -> Train:
     shift_s = round(60 * every_min * number)
     calls = (replace(c, arrival_s=c.arrival_s + shift_s, departure_s=c.departure_s + shift_s) for c in train.calls)
-    return Train(f"{train.name}/{number + 1}", train.kind, tuple(calls))
+    return replace(train, name=f"{train.name}/{number + 1}", calls=tuple(calls))
 
 
 def _disturbance(here: str, rule: _Disturbance, runs: dict[str, list[Train]]) -> Disturbance:

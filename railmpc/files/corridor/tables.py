@@ -19,7 +19,7 @@ from railmpc.files.tables.unread import STATION_WORDS, Clue, settle
 from railmpc.files.text import Names, fold
 
 TIMETABLE = {"train": ("service",), "station": ("stop",), "arrival": (), "departure": (), "passengers": ()}
-TIMETABLE_OPTIONAL = {"kind": ("type",), "min_run_s": (), "min_dwell_s": ()}
+TIMETABLE_OPTIONAL = {"kind": ("type",), "min_run_s": (), "min_dwell_s": (), "weight": ()}
 DELAYS_OPTIONAL = {
     "station": ("stop",),
     "event": (),
@@ -52,7 +52,7 @@ def read_trains(path: Path, stations: Sequence[Station], margin: float, dialect:
         route = sorted(rows, key=lambda stop: stop[:3])
         _check_route(route, stations)
         kind = kinds.setdefault(fold(_kind(route)), _kind(route))
-        found.append(Train(rows[0].row.text("train"), kind, tuple(_calls(route, stations, margin))))
+        found.append(Train(rows[0].row.text("train"), kind, tuple(_calls(route, stations, margin)), _weight(route)))
     warn_of_wrapped_trains(path, ((train.calls[0].departure_s, train.calls[-1].arrival_s) for train in found))
     return found
 
@@ -87,6 +87,14 @@ def _kind(route: list[_Stop]) -> str:
         if fold(row.text("kind")) != fold(rows[0].text("kind")):
             raise row.error("kind", f"differs from the train's kind in row {rows[0].line}. Give it one.")
     return rows[0].text("kind") if rows else ""
+
+
+def _weight(route: list[_Stop]) -> float | None:
+    rows = [stop.row for stop in route if stop.row.has("weight")]
+    for row in rows:
+        if row.count("weight") != rows[0].count("weight"):
+            raise row.error("weight", f"differs from the train's weight in row {rows[0].line}. Give it one.")
+    return rows[0].count("weight") if rows else None
 
 
 def _minimum(row: Row, column: str, planned_s: int, margin: float) -> float:

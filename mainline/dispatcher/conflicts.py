@@ -1,0 +1,101 @@
+"""Choose a few trains that hinder each other."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mainline.dispatcher.layout import NONE, TICKS, Layout
+from mainline.dispatcher.timetable import Timetable, below, event_of, first_after, uniform
+from railbase.compiled import inlined, kernel
+
+MOST_TRAINS = 8
+SAME = 1e-6  # of two costs
+DRAWS = 4  # of a first train, until one is hindered
+
+# Chances.
+SECOND = 0.7  # that a move has a second train
+FURTHER = 0.4  # and each further one
+SAME_SPOT = 0.5  # that the next train is sought where the last was found
+AT_A_WAIT = 0.7  # that a spot is one at which a train waits
+OTHER_TRACK = 0.25  # that a train is sought on a resource that this one could have used instead
+AHEAD = 0.7  # that it is ahead of this one, and not behind
+PASSED_OVER = 0.15  # that the nearest such train is passed over for the next
+
+
+@kernel
+def choose(layout: Layout, table: Timetable, chosen: NDArray[np.int32]) -> int:
+    """Fill in the trains, and return their number. The first is most likely one that waits for the second."""
+    for _ in range(DRAWS):
+        chosen[0] = below(table, len(table.runs))
+        if is_hindered(layout, table, chosen[0]):
+            break
+    wanted = 1
+    while wanted < MOST_TRAINS and uniform(table) < (FURTHER if wanted > 1 else SECOND):
+        wanted += 1
+    count = 1
+    o = NONE
+    for _ in range(4 * (wanted - 1)):
+        if o == NONE or uniform(table) >= SAME_SPOT:
+            o = _spot(layout, table, chosen[below(table, count)], uniform(table) < AT_A_WAIT)
+        other = _neighbour(layout, table, o)
+        if other == NONE:
+            continue
+        o = other
+        if not is_among(chosen[:count], table.events[o]["train"]):
+            chosen[count] = table.events[o]["train"]
+            count += 1
+            if count == wanted:
+                break
+    return count
+
+
+@inlined
+def is_hindered(layout: Layout, table: Timetable, train: int) -> bool:
+    """Whether it costs more than it would alone."""
+    return table.runs[train]["cost"] > layout.trains[train]["least"] + SAME
+
+
+@inlined
+def is_among(trains: NDArray[np.int32], train: int) -> bool:
+    """As `in`."""
+    found = False
+    for other in trains:
+        found |= other == train
+    return found
+
+
+@inlined
+def _spot(layout: Layout, table: Timetable, train: int, at_a_wait: bool) -> int:
+    """One of a train's operations, which is drawn evenly or by how long the train waits for it."""
+    found = o = layout.trains[train]["first"]
+    total = 0.0
+    while table.events[o]["onward"] != NONE:
+        ready = table.events[o]["start"] + layout.operations[o]["duration"]
+        o = table.events[o]["onward"]
+        weight = 0.1 + at_a_wait * (table.events[o]["start"] - max(ready, layout.operations[o]["earliest"])) / TICKS
+        total += weight
+        if uniform(table) * total < weight:
+            found = o
+    return found
+
+
+@inlined
+def _neighbour(layout: Layout, table: Timetable, o: int) -> int:
+    """An operation of another train that uses one of the same resources at about the same time, or NONE."""
+    event = table.events[o]
+    if event["before"] != NONE and uniform(table) < OTHER_TRACK:
+        before = layout.operations[event["before"]]
+        choices = before["successors_to"] - before["successors_from"]
+        o = layout.successors[before["successors_from"] + below(table, choices)]
+    operation = layout.operations[o]
+    if operation["uses_from"] == operation["uses_to"]:
+        return NONE
+    use = layout.uses[operation["uses_from"] + below(table, operation["uses_to"] - operation["uses_from"])]
+    u = first_after(layout, table, use["resource"], event["start"])
+    ahead = uniform(table) < AHEAD
+    if ahead:
+        u = table.links[u]["ahead"]
+    while u < layout.heads_from:
+        if event_of(layout, table, u)["train"] != event["train"] and uniform(table) >= PASSED_OVER:
+            return layout.uses[u]["operation"]
+        u = table.links[u]["ahead"] if ahead else table.links[u]["behind"]
+    return NONE
