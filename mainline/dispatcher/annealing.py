@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mainline.dispatcher.conflicts import SAME, is_hindered
+from mainline.dispatcher.conflicts import SAME, choose, is_hindered
+from mainline.dispatcher.guide import FEATURES, Guide, list_conflicts, new_guide
 from mainline.dispatcher.layout import NEVER, NONE, Layout, bound, wide_record
 from mainline.dispatcher.moves import MOST_CHOSEN, try_move
 from mainline.dispatcher.routing import Router, new_router
@@ -45,10 +46,11 @@ class Annealer:
         hardest: The train that most often found no way in `construct`.
     """
 
-    def __init__(self, layout: Layout, seed: int = 0) -> None:
+    def __init__(self, layout: Layout, seed: int = 0, guide: tuple[NDArray[Any], ...] | None = None) -> None:
         self.trains = len(layout.trains)
         self.hardest = NONE
         self._layout = layout
+        self._guide = new_guide(guide)
         self._table = empty_timetable(layout)
         starts = np.full(len(layout.operations), NONE)
         self._walk = Walk(starts, np.zeros(1, BEST), np.empty(MOST_CHOSEN, np.int32))
@@ -94,10 +96,16 @@ class Annealer:
         times = np.empty(self.trains, np.int64)
         _entries(self._layout, times)
         order[:] = times.argsort(kind="stable")
+        random = int(self._table.counts[0]["random"])
         failures: Counter[int] = Counter()
         for attempt in count():
             if (failed := _construct(*self._parts, order, attempt)) == NONE:
                 return True
+            router = self._parts[2]
+            if router.manner[0]["labels"] == len(router.labels):  # it ran out of room, and not of ways
+                self._parts = self._layout, self._table, new_router(self._layout, 2 * len(router.labels)), self._walk
+                self._table.counts["random"] = random
+                return self.construct(goes_on)
             failures[failed] += 1
             self.hardest = failures.most_common(1)[0][0]
             if not goes_on(attempt + 1):
@@ -110,7 +118,15 @@ class Annealer:
 
     def anneal(self, moves: int, hot: float = HOT, cold: float = COLD) -> None:
         """Try so many moves, unless the best timetable reaches the bound."""
-        _anneal(*self._parts, moves, hot, cold)
+        _anneal(*self._parts, self._guide, moves, hot, cold)
+
+    def conflicts(self) -> tuple[NDArray[np.intp], NDArray[np.int64], NDArray[np.float64]]:
+        """The operations of the present timetable that wait, those that they wait for, and the guide's features."""
+        seconds = np.empty(len(self.starts), np.int64)
+        features = np.empty((len(seconds), FEATURES))
+        list_conflicts(self._layout, self._table, seconds, features)
+        firsts = np.flatnonzero(seconds != NONE)
+        return firsts, seconds[firsts], features[firsts]
 
 
 @kernel
@@ -160,7 +176,9 @@ def _count_hindered(layout: Layout, table: Timetable, walk: Walk) -> None:
 
 
 @threaded
-def _anneal(layout: Layout, table: Timetable, router: Router, walk: Walk, moves: int, hot: float, cold: float) -> None:
+def _anneal(
+    layout: Layout, table: Timetable, router: Router, walk: Walk, guide: Guide, moves: int, hot: float, cold: float
+) -> None:
     counts = table.counts[0]
     best = walk.best[0]
     for move in range(moves):
@@ -171,7 +189,8 @@ def _anneal(layout: Layout, table: Timetable, router: Router, walk: Walk, moves:
         loss = (best["cost"] - best["bound"]) / len(layout.trains)
         temperature = loss * hot * (cold / hot) ** (move / moves)
         most = counts["cost"] - temperature * np.log(1 - uniform(table)) + SAME
-        if not try_move(layout, table, router, walk.chosen, most, loss):
+        trains = choose(layout, table, guide, walk.chosen)
+        if not try_move(layout, table, router, walk.chosen, trains, most, loss):
             take_back(layout, table)
             continue
         begin(table)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from mainline.dispatcher.guide import Guide, awaited, promise
 from mainline.dispatcher.layout import NONE, TICKS, Layout
 from mainline.dispatcher.timetable import Timetable, below, event_of, first_after, uniform
 from railbase.compiled import inlined, kernel
@@ -10,8 +11,10 @@ from railbase.compiled import inlined, kernel
 MOST_TRAINS = 8
 SAME = 1e-6  # of two costs
 DRAWS = 4  # of a first train, until one is hindered
+CANDIDATES = 4  # waits, of which the guide picks one
 
 # Chances.
+GUIDED = 0.7  # that the guide picks the first two trains, if there is one
 SECOND = 0.7  # that a move has a second train
 FURTHER = 0.4  # and each further one
 SAME_SPOT = 0.5  # that the next train is sought where the last was found
@@ -22,18 +25,19 @@ PASSED_OVER = 0.15  # that the nearest such train is passed over for the next
 
 
 @kernel
-def choose(layout: Layout, table: Timetable, chosen: NDArray[np.int32]) -> int:
+def choose(layout: Layout, table: Timetable, guide: Guide, chosen: NDArray[np.int32]) -> int:
     """Fill in the trains, and return their number. The first is most likely one that waits for the second."""
-    for _ in range(DRAWS):
-        chosen[0] = below(table, len(table.runs))
-        if is_hindered(layout, table, chosen[0]):
-            break
+    chosen[0] = _first_train(layout, table)
     wanted = 1
     while wanted < MOST_TRAINS and uniform(table) < (FURTHER if wanted > 1 else SECOND):
         wanted += 1
     count = 1
-    o = NONE
-    for _ in range(4 * (wanted - 1)):
+    o = _best_wait(layout, table, guide) if len(guide.biases) and uniform(table) < GUIDED else NONE
+    if o != NONE:
+        chosen[0] = table.events[o]["train"]
+        chosen[1] = table.events[awaited(layout, table, o)]["train"]
+        count = min(wanted, 2)
+    for _ in range(4 * (wanted - count)):
         if o == NONE or uniform(table) >= SAME_SPOT:
             o = _spot(layout, table, chosen[below(table, count)], uniform(table) < AT_A_WAIT)
         other = _neighbour(layout, table, o)
@@ -46,6 +50,30 @@ def choose(layout: Layout, table: Timetable, chosen: NDArray[np.int32]) -> int:
             if count == wanted:
                 break
     return count
+
+
+@inlined
+def _first_train(layout: Layout, table: Timetable) -> int:
+    for _ in range(DRAWS):
+        train = below(table, len(table.runs))
+        if is_hindered(layout, table, train):
+            break
+    return train
+
+
+@kernel
+def _best_wait(layout: Layout, table: Timetable, guide: Guide) -> int:
+    """An operation that waits for another train, or NONE."""
+    found = NONE
+    best = -np.inf
+    for _ in range(CANDIDATES):
+        o = _spot(layout, table, _first_train(layout, table), True)
+        other = awaited(layout, table, o)
+        value = -np.inf if other == NONE else promise(layout, table, guide, o, other)
+        if value > best:
+            best = value
+            found = o
+    return found
 
 
 @inlined

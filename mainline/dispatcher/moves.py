@@ -7,7 +7,7 @@ drawn anew each time, since only the retiming shows what a push really costs.
 import numpy as np
 from numpy.typing import NDArray
 
-from mainline.dispatcher.conflicts import MOST_TRAINS, choose, is_among
+from mainline.dispatcher.conflicts import MOST_TRAINS, is_among
 from mainline.dispatcher.layout import NONE, TICKS, Layout
 from mainline.dispatcher.routing import Router, route_train
 from mainline.dispatcher.start import ANY_COST
@@ -31,10 +31,12 @@ UNTIL_REPAIRED = 6.0
 
 @kernel
 def try_move(
-    layout: Layout, table: Timetable, router: Router, chosen: NDArray[np.int32], most: float, loss: float
+    layout: Layout, table: Timetable, router: Router, chosen: NDArray[np.int32], count: int, most: float, loss: float
 ) -> bool:
-    """Return whether the timetable is valid and costs at most so much. Otherwise it must be taken back."""
-    count = choose(layout, table, chosen)
+    """Move the first so many `chosen` trains, and return whether the timetable is valid and costs at most `most`.
+
+    Otherwise it must be taken back. `loss` is the mean that a train loses to the others.
+    """
     if uniform(table) < ANY_ORDER:
         for k in range(count - 1, 0, -1):
             other = below(table, k + 1)

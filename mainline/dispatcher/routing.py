@@ -28,7 +28,7 @@ VISIT = wide_record("search label favourite", "")  # by operation: its newest la
 MANNER = wide_record("search labels open claimed", "reach", "price trust toll")
 HASTE = 0.002  # a second's lateness that the train can make up, against one that it cannot
 LEAST_TOLL = 1e-6
-LABELS_AN_OPERATION = 400
+LABELS_AN_OPERATION = 100
 
 
 @by_address
@@ -45,10 +45,10 @@ class Router(NamedTuple):
     manner: NDArray[Any]  # one MANNER
 
 
-def new_router(layout: Layout) -> Router:
-    """For the trains of a layout."""
+def new_router(layout: Layout, labels: int = 0) -> Router:
+    """For the trains of a layout, with room for at least so many labels."""
     longest = int((layout.trains["last"] - layout.trains["first"]).max(initial=0)) + 1
-    size = longest * min(len(layout.trains) + 8, LABELS_AN_OPERATION)
+    size = max(longest * LABELS_AN_OPERATION, labels)
     return Router(
         labels=np.empty(size, LABEL),
         heap=np.empty(size + 1, np.int32),

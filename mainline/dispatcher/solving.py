@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,7 +52,7 @@ class Solution:
         return self.cost <= self.bound
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Budget:
     """With an `effort`, the search counts moves and not seconds, so it can be repeated if it ends in time."""
 
@@ -59,6 +60,7 @@ class Budget:
     effort: float | None = None
     workers: int = 1
     seed: int = 0
+    guide: tuple[NDArray[Any], ...] | None = None  # the layers of a network that picks the conflicts
 
 
 def solve(
@@ -71,7 +73,7 @@ def solve(
     _compile()
     began = perf_counter()
     layout = lay_out(problem)
-    annealers = [Annealer(layout, budget.seed * budget.workers + k) for k in range(budget.workers)]
+    annealers = [Annealer(layout, budget.seed * budget.workers + k, budget.guide) for k in range(budget.workers)]
     best = annealers[0]
     if start is None:
         _construct(layout, best, began + budget.time_s)

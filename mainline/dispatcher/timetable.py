@@ -45,20 +45,25 @@ class Timetable(NamedTuple):
 
 def empty_timetable(layout: Layout) -> Timetable:
     """With no train placed."""
-    sizes = len(layout.operations), len(layout.uses), len(layout.trains)
-    events, links, runs = (np.zeros(size, kind) for size, kind in zip(sizes, (EVENT, LINK, RUN), strict=True))
+    events = np.zeros(len(layout.operations), EVENT)
+    links = np.zeros(len(layout.uses), LINK)
+    runs = np.zeros(len(layout.trains), RUN)
     timetable = Timetable(
-        events,
-        links,
-        runs,
-        *map(np.empty_like, (events, links, runs)),
-        *(np.empty(size, np.int32) for size in sizes),  # type: ignore[arg-type]
-        fingers=np.empty((sizes[1] - layout.heads_from) // 2, np.int32),
-        stale=np.ones(sizes[2], np.bool_),
-        unkept=np.ones(sizes[2], np.bool_),
-        seeds=np.empty(2 * sizes[1] + 1, np.int32),
-        due=np.empty(sizes[0] + 1, DUE),
-        queued=np.zeros(sizes[0], np.bool_),
+        events=events,
+        links=links,
+        runs=runs,
+        saved_events=np.empty_like(events),
+        saved_links=np.empty_like(links),
+        saved_runs=np.empty_like(runs),
+        events_at=np.empty(len(events), np.int32),
+        links_at=np.empty(len(links), np.int32),
+        runs_at=np.empty(len(runs), np.int32),
+        fingers=np.empty((len(links) - layout.heads_from) // 2, np.int32),
+        stale=np.ones(len(runs), np.bool_),
+        unkept=np.ones(len(runs), np.bool_),
+        seeds=np.empty(2 * len(links) + 1, np.int32),
+        due=np.empty(len(events) + 1, DUE),
+        queued=np.zeros(len(events), np.bool_),
         counts=np.zeros(1, COUNTS),
     )
     clear(layout, timetable)

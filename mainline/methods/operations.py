@@ -83,7 +83,7 @@ class Operations:
         return Problem("", tuple(trains), tuple(terms))
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def operations_of(railway: Railway, thread: int) -> Operations:
     """Each thread needs its own."""
     return Operations(railway.graph)

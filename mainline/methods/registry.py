@@ -85,6 +85,8 @@ def planned_conflicts(railway: Railway) -> list[Violation]:
 
 def require_method(method: str, agent: Agent | None) -> None:
     """Refuse an unknown method, or one without the agent that it needs."""
+    if agent is not None and agent.method not in METHODS:
+        raise InputError("The agent was trained on DISPLIB problems, and this is a corridor. Leave it out.")
     if method not in METHODS:
         raise InputError(f'There is no method "{method}". Choose one of {", ".join(METHODS)}.')
     if agent is None and method in TRAINED:

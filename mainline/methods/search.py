@@ -12,7 +12,7 @@ from mainline.model.scenario import Scenario
 # A round has a move for so many seconds that a train of mean weight loses to others, within limits for each such train.
 LOST_S = 5.0
 MOVES_A_TRAIN = (2, 60)
-CHUNK = 500  # moves between two looks at the clock
+CHUNK = 40  # moves between two looks at the clock
 
 
 def search(scenario: Scenario, start: Timing | None = None, effort: float = 1, time_limit_s: float = inf) -> Timing:

@@ -6,9 +6,11 @@ from time import process_time
 
 import numpy as np
 
+from mainline.dispatcher.problem import Problem
 from mainline.methods.agent import Agent, Progress, perceptron_shapes, silent
 from mainline.methods.course import Course
 from mainline.methods.ddqn import policy as ddqn
+from mainline.methods.guide import policy as guide
 from mainline.methods.learned import policy as learned
 from mainline.methods.muzero import model as muzero
 from mainline.methods.qlearning.env import View
@@ -26,7 +28,12 @@ TRAINED = {
     "muzero": ("mainline.methods.muzero.train", 2000),
 }
 PAPERS = ("ddqn", "q-learning", "q-table", "muzero", "random")
-_LAYERS: dict[str, dict] = {"learned": learned.LAYERS, "ddqn": ddqn.LAYERS, "muzero": muzero.LAYERS}
+_LAYERS: dict[str, dict] = {
+    "learned": learned.LAYERS,
+    "ddqn": ddqn.LAYERS,
+    "muzero": muzero.LAYERS,
+    guide.METHOD: guide.LAYERS,
+}
 
 
 def training_episodes(method: str, corridors: int, seed: int, episodes: int | None) -> int:
@@ -36,10 +43,14 @@ def training_episodes(method: str, corridors: int, seed: int, episodes: int | No
         raise InputError(f'The method "{method}" cannot be trained.{hint} Choose one of {", ".join(TRAINED)}.')
     if corridors != 1 and (method != "learned" or not corridors):
         raise InputError(f'The method "{method}" cannot train on {corridors} corridors. Name one.')
+    return checked_episodes(seed, TRAINED[method][1] if episodes is None else episodes)
+
+
+def checked_episodes(seed: int, episodes: int) -> int:
+    """Refuse a seed or a number that is out of range."""
     Range(0, MAX_SEED).check("seed", seed)
-    if episodes is not None:
-        Range(0, MAX_EPISODES).check("number of episodes", episodes)
-    return TRAINED[method][1] if episodes is None else episodes
+    Range(0, MAX_EPISODES).check("number of episodes", episodes)
+    return episodes
 
 
 def train(
@@ -70,6 +81,17 @@ def train(
     return Agent(method, weights, facts | ({"resources": _resources(railways[0])} if method == "q-table" else {}))
 
 
+def train_guide(
+    problems: Sequence[Problem], seed: int, episodes: int, progress: Progress, output: Output[Agent] | None
+) -> Agent:
+    """As `train`, for the agent that guides the search of DISPLIB problems."""
+    course = Course(episodes, progress, output)
+    began = process_time()
+    weights = import_module("mainline.methods.guide.train").train(problems, seed, course)
+    facts = {"problems": [problem.name for problem in problems], "seed": seed, "episodes": episodes}
+    return Agent(guide.METHOD, weights, facts | {"cpu_s": round(course.earlier_cpu_s + process_time() - began, 1)})
+
+
 def _resources(railway: Railway) -> list[str]:
     """What each resource's number stands for."""
     corridor = railway.corridor
@@ -79,7 +101,9 @@ def _resources(railway: Railway) -> list[str]:
 def is_whole(agent: Agent) -> bool:
     """Whether the arrays are the ones that the method needs, and finite."""
     shapes = {name: array.shape for name, array in agent.weights.items()}
-    if agent.method not in TRAINED or not all(np.isfinite(array).all() for array in agent.weights.values()):
+    if agent.method not in (*TRAINED, guide.METHOD) or not all(
+        np.isfinite(array).all() for array in agent.weights.values()
+    ):
         return False
     if agent.method in _LAYERS:
         wanted = (perceptron_shapes(name, *sizes) for name, sizes in _LAYERS[agent.method].items())

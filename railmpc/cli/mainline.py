@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
@@ -49,7 +50,10 @@ def _progress() -> Iterator[Callable[[str, int, int], None]]:
 
 @mainline.command()
 def train(
-    corridors: Annotated[list[Path], Argument(metavar="CORRIDOR...", help=f"{CORRIDOR} learned takes several.")],
+    corridors: Annotated[
+        list[Path],
+        Argument(metavar="CORRIDOR...", help=f"{CORRIDOR} learned takes several, or several DISPLIB problems."),
+    ],
     out: Annotated[Path, Option(metavar="AGENT", help="The file to write, as in ddqn.safetensors.")],
     method: Annotated[str, Option(help="learned, ddqn, muzero or q-table.")] = METHOD,
     episodes: Annotated[int | None, Option(help="Random scenarios to train on.  [default: by method]")] = None,
@@ -58,16 +62,20 @@ def train(
     column: Column = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Train an agent on a corridor's random delays."""
+    """Train an agent on a corridor's random delays, or on DISPLIB problems."""
     from railmpc import mainline as api
     from railmpc.files.tables import ColumnMap
 
+    problems = [_is_problem(path, repeats=repeats, method=None if method == METHOD else method) for path in corridors]
+    if any(problems) and not all(problems):
+        raise InputError("An agent is for corridors or for DISPLIB problems. Name only one kind.")
     with ColumnMap.of(column) as mapped:
-        loaded = [api.load_corridor(corridor, repeats, column=mapped) for corridor in corridors]
+        if any(problems):
+            work = partial(api.train_guide, list(map(api.load_problem, corridors)))
+        else:
+            work = partial(api.train, [api.load_corridor(path, repeats, column=mapped) for path in corridors], method)
     with _progress() as show:
-        api.train(
-            loaded,
-            method,
+        work(
             out=out,
             seed=seed,
             episodes=episodes,
@@ -94,11 +102,8 @@ def solve(
     overwrite: Overwrite = False,
 ) -> None:
     """Reschedule one day's delays, or solve a DISPLIB problem, into a checked timetable and a diagram."""
-    if corridor.suffix.lower() == ".json" and not corridor.is_dir():
-        given = {"delays": delays, "scenario": scenario, "method": method, "agent": agent, "repeats": repeats}
-        for name in (name for name, value in given.items() if value is not None):
-            raise InputError(f"--{name} is for a corridor, and {corridor.name} is a DISPLIB problem. Leave it out.")
-        _solve_problem(corridor, out, 1 if workers is None else workers, settings, overwrite)
+    if _is_problem(corridor, delays=delays, scenario=scenario, repeats=repeats):
+        _solve_problem(corridor, out, method, agent, 1 if workers is None else workers, settings, overwrite)
         return
     if workers is not None:
         raise InputError("--workers is for a DISPLIB problem. A corridor is solved on one core, so leave it out.")
@@ -154,12 +159,25 @@ def solve(
     console.print(f"Wrote {out / TIMETABLE} and {out / REPORT}.")
 
 
-def _solve_problem(path: Path, out: Path, workers: int, settings: Options, overwrite: bool) -> None:
+def _is_problem(path: Path, **for_corridors: object) -> bool:
+    if path.suffix.lower() != ".json" or path.is_dir():
+        return False
+    for name in (name for name, value in for_corridors.items() if value is not None):
+        raise InputError(f"--{name} is for a corridor, and {path.name} is a DISPLIB problem. Leave it out.")
+    return True
+
+
+def _solve_problem(
+    path: Path, out: Path, method: str | None, agent: Path | None, workers: int, settings: Options, overwrite: bool
+) -> None:
+    from railmpc.mainline import load_agent
     from railmpc.mainline.dispatching import REPORT, SOLUTION, solve_problem
 
-    search = {"time_limit_s": settings.time_limit_s, "effort": settings.effort, "seed": settings.seed}
+    search: dict[str, Any] = {"time_limit_s": settings.time_limit_s, "effort": settings.effort, "seed": settings.seed}
     resumes = (out / SOLUTION).exists() and not overwrite
-    solution = solve_problem(path, out=out, overwrite=overwrite, workers=workers, **search)  # type: ignore[arg-type]
+    solution = solve_problem(
+        path, method, load_agent(agent) if agent else None, out=out, overwrite=overwrite, workers=workers, **search
+    )
     first_s, first = solution.history[0]
     began = f"The solution that was in {out}" if resumes else f"The first solution, after {first_s:,.2f} s,"
     console.print(f"Cost {solution.cost:,.0f}, after {solution.moves:,} moves. {began} cost {first:,.0f}.")

@@ -67,6 +67,7 @@ def load_problem(path: Place) -> Problem:
     Args:
         path: Its JSON file.
     """
+    path = Path(path)
     data = read_json(path)
     if "events" in data and "trains" not in data:
         raise InputError(f"{path}: this is a solution. Give the problem's file.")
@@ -78,7 +79,7 @@ def load_problem(path: Place) -> Problem:
     if sum(op.min_duration_s + max((use.release_s for use in op.uses), default=0) for op in flat) > MAX_SPAN_S / 2:
         raise InputError(f"{path}: its durations add up to thousands of years. Give them in seconds.")
     terms = tuple(_term(f"{path}, `objective`, entry {k}", term, trains) for k, term in enumerate(file.objective))
-    return Problem(Path(path).stem, trains, terms)
+    return Problem(path.stem, trains, terms)
 
 
 def _train(here: str, given: list[Any]) -> tuple[Operation, ...]:

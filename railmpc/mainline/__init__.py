@@ -10,7 +10,7 @@ from railmpc.files.displib import load_problem
 from railmpc.mainline.comparing import compare
 from railmpc.mainline.dispatching import solve_problem
 from railmpc.mainline.solving import solve
-from railmpc.mainline.training import train
+from railmpc.mainline.training import train, train_guide
 
 __all__ = [
     "Delay",
@@ -24,4 +24,5 @@ __all__ = [
     "solve",
     "solve_problem",
     "train",
+    "train_guide",
 ]

@@ -1,6 +1,5 @@
 """Solving a DISPLIB problem, and keeping its solution in a folder."""
 
-import hashlib
 from collections.abc import Callable
 from math import inf
 from pathlib import Path
@@ -11,16 +10,20 @@ from mainline.dispatcher import solving
 from mainline.dispatcher.check import faults
 from mainline.dispatcher.problem import Event, Problem
 from mainline.dispatcher.solving import Budget, Solution
-from mainline.settings import Options
+from mainline.methods.agent import Agent
+from mainline.methods.guide import policy as guide
+from mainline.settings import METHOD, Options
 from railbase.command import command
 from railbase.errors import InputError
 from railbase.executor import MAX_WORKERS
 from railbase.inputs.arguments import Place, public
+from railbase.messages import quote
 from railbase.output import Layout, Output, atomic
 from railbase.output.ownership import json_mark
 from railbase.settings import Range
+from railmpc.files.corridor.agent import SHIPPED_GUIDE, load_agent
 from railmpc.files.displib import SOLUTION_MARK, load_problem, read_events, solution_text
-from railmpc.mainline.outputs import read_record, write_record
+from railmpc.mainline.outputs import problem_fingerprint, read_record, write_record
 from railmpc.mainline.problem_report import report_html
 from railmpc.report.page import PAGE_MARK
 
@@ -37,6 +40,8 @@ LAYOUT = Layout(
 @command()
 def solve_problem(
     problem: Problem | Place,
+    method: str | None = None,
+    agent: Agent | None = None,
     *,
     out: Place | None = None,
     overwrite: bool = False,
@@ -49,6 +54,8 @@ def solve_problem(
 
     Args:
         problem: A loaded problem, or its file.
+        method: `learned`, the default, in which a network picks the conflicts to try, or `search`, which has none.
+        agent: For `learned`, one from `train_guide` in place of the shipped one.
         out: A folder for the solution, its figures and its report. The search goes on from a solution that is there.
         overwrite: Whether to start afresh, and to replace the solution of another problem.
         time_limit_s: The seconds for which it improves the solution, without reading and compiling.
@@ -58,12 +65,11 @@ def solve_problem(
     """
     options = Options.of({"seed": seed, "time_limit_s": time_limit_s, "effort": effort})
     Range(1, MAX_WORKERS).check("number of workers", workers)
-    budget = Budget(options.time_limit_s, options.effort, workers, options.seed)
+    budget = Budget(options.time_limit_s, options.effort, workers, options.seed, _guide(method or METHOD, agent))
     problem = problem if isinstance(problem, Problem) else load_problem(problem)
     if out is None:
         return solving.solve(problem, budget)
-    digest = hashlib.sha256(ascii((problem.trains, problem.terms)).encode()).hexdigest()[:16]
-    settings = {"problem": {"sha256": digest}}
+    settings = {"problem": problem_fingerprint(problem)}
     with Output(LAYOUT, Path(out), settings, lambda path: read_record(path, "problem"), overwrite=overwrite) as output:
         start = _stored_events(output.path / SOLUTION, problem) if output.stored and not overwrite else None
         keeper = _Keeper(output.path, settings, budget)
@@ -75,6 +81,14 @@ def solve_problem(
         keeper.save(solution)
         atomic.write_text(output.path / REPORT, report_html(solution))
     return solution
+
+
+def _guide(method: str, agent: Agent | None) -> tuple[Any, ...] | None:
+    if method not in (METHOD, "search"):
+        raise InputError(f"The method {quote(method)} does not solve DISPLIB problems. Choose {METHOD} or search.")
+    if agent and (method != METHOD or agent.method != guide.METHOD):
+        raise InputError(f"Only {METHOD} takes an agent here, and that must have been trained on DISPLIB problems.")
+    return guide.layers_of((agent or load_agent(SHIPPED_GUIDE)).weights) if method == METHOD else None
 
 
 def _stored_events(path: Path, problem: Problem) -> list[Event] | None:

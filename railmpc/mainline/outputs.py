@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from mainline.dispatcher.problem import Problem
 from mainline.model.corridor import Corridor
 from railbase.errors import InputError
 from railbase.output import atomic
@@ -23,6 +24,11 @@ def fingerprint(corridor: Corridor) -> dict[str, str]:
     """Changes with anything in the corridor."""
     data = asdict(corridor, dict_factory=lambda pairs: dict(pair for pair in pairs if pair not in UNUSED))
     return {"sha256": hashlib.sha256(json.dumps(data, default=float).encode()).hexdigest()[:16]}
+
+
+def problem_fingerprint(problem: Problem) -> dict[str, str]:
+    """Changes with anything in the problem but its name."""
+    return {"sha256": hashlib.sha256(ascii((problem.trains, problem.terms)).encode()).hexdigest()[:16]}
 
 
 def with_shipped_agent(digest: Any) -> Any:

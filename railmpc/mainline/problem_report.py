@@ -93,8 +93,8 @@ def _places(problem: Problem) -> dict[str, float]:
     places = np.zeros(len(names))
     parts = connected_components(links, directed=False)[1] if names else places
     order = np.argsort(parts, kind="stable")
-    for first, stop in pairwise(np.flatnonzero(np.diff(parts[order], prepend=-1, append=-1))):
-        own = order[first:stop]
+    for a_part in pairwise(np.flatnonzero(np.diff(parts[order], prepend=-1, append=-1))):
+        own = order[slice(*a_part)]
         end = own[dijkstra(links, directed=False, indices=own[0])[own].argmax()]
         places[own] = dijkstra(links, directed=False, indices=end)[own] + 1.02 * places.max() + 1
     return {names[k]: float(places[k]) for k in np.argsort(places, kind="stable")}

@@ -5,12 +5,11 @@ import pytest
 
 from mainline.methods import registry as methods
 from mainline.methods.agent import Agent
-from mainline.methods.learned.policy import chance
+from mainline.methods.learned.policy import judge_of, propose
 from mainline.methods.muzero.env import ACTIONS, KEEP, GraphEnv
 from mainline.methods.muzero.policy import numpy_model
 from mainline.methods.qlearning.learn import learn_at_hand
 from mainline.methods.registry import METHODS, reschedule
-from mainline.methods.search import Search
 from mainline.methods.training import TRAINED, train
 from mainline.model.check import check
 from mainline.model.corridor import Disturbance
@@ -61,9 +60,7 @@ def test_muzero_learns_what_the_overtaking_is_worth():
 
 
 def test_the_judge_proposes_the_overtaking_before_any_search():
-    search = Search(LINE.graph, JUST_AHEAD.release, lambda x: chance(agent("learned").weights, x))
-    search.propose()
-    assert overtakes(search.timing.times)
+    assert overtakes(propose(JUST_AHEAD, judge_of(agent("learned").weights))[0].times)
 
 
 def test_q_learning_learns_the_overtaking_in_fifty_episodes():
@@ -108,7 +105,7 @@ def test_a_table_that_always_goes_or_always_holds_is_overruled_and_counted():
 
 
 def test_a_timetable_that_breaks_a_rule_is_replaced_and_counted(monkeypatch):
-    monkeypatch.setattr(methods, "search", lambda s: (retime(s.graph, s.graph.planned, s.graph.planned), 0))
+    monkeypatch.setattr(methods, "search", lambda s, *_: retime(s.graph, s.graph.planned, s.graph.planned))
     result = reschedule(JUST_AHEAD, "search")
     assert result.fallbacks == 1
     assert (result.times == reschedule(JUST_AHEAD, "fcfs").times).all()

@@ -8,6 +8,7 @@ from mainline.methods.registry import reschedule
 from mainline.methods.search import search
 from mainline.model.check import check
 from mainline.model.dispatch import dispatch
+from mainline.model.graph import tracks_of
 from mainline.settings import Options
 from tests.mainline.corridors import random_scenario
 
@@ -15,7 +16,7 @@ from tests.mainline.corridors import random_scenario
 def enumerated(scenario):
     """The least cost over every order on every resource."""
     graph, best = scenario.graph, np.inf
-    users = [np.flatnonzero(graph.resource == resource).tolist() for resource in range(graph.resources)]
+    users = [np.flatnonzero(tracks_of(graph) == resource).tolist() for resource in range(graph.resources)]
     route = np.full(len(graph.section), -1)
     for orders in product(*map(permutations, users)):
         after = [-1] * len(graph.planned)
@@ -45,9 +46,7 @@ def test_leaving_out_far_pairs_does_not_change_the_optimum(monkeypatch):
         monkeypatch.setattr(milp, "SLACK_S", slack_s)
         costs.append([milp.optimise(scenario).timing.cost for scenario in scenarios])
     assert costs[0] == pytest.approx(costs[1], rel=1e-4)
-    assert all(
-        search(scenario)[0].cost >= cost * (1 - 1e-4) for scenario, cost in zip(scenarios, costs[0], strict=True)
-    )
+    assert all(search(scenario).cost >= cost * (1 - 1e-4) for scenario, cost in zip(scenarios, costs[0], strict=True))
 
 
 def test_the_lp_gives_the_longest_paths():

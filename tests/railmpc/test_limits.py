@@ -24,7 +24,7 @@ from railbase.errors import InputError
 from railbase.inputs import fields
 from railmpc.api import comparing, training
 from railmpc.cli import main
-from railmpc.files import disturbances, text
+from railmpc.files import displib, disturbances, text
 from railmpc.files.case.reading import EXAMPLES
 from railmpc.files.corridor import reading as corridor
 from railmpc.files.state import counts
@@ -92,6 +92,7 @@ LIMITS = {
     "`import-gtfs --min-headway`, in seconds": most(ImportSettings, "min_headway"),
     "`import-gtfs --od-suppressed`": most(ImportSettings, "od_suppressed"),
     "`mainline compare --scenarios`": mainline.MAX_SCENARIOS,
+    "`mainline solve --effort` and `mainline compare --effort`": mainline.MAX_EFFORT,
     "`mainline train --episodes`": mainline.MAX_EPISODES,
     "`mainline train --seed`": mainline.MAX_SEED,
     "Characters in a policy's name": recipe.MAX_NAME,
@@ -124,6 +125,8 @@ LIMITS = {
     "A headway, in seconds": corridor.MAX_HEADWAY_S,
     "Trains that its disturbances name, with all repeats": corridor.MAX_DRAWS,
     "A train's delay, in hours": scenario.MAX_DELAY_S / HOUR_S,
+    "Operations": displib.MAX_OPERATIONS,
+    "Any number": displib.MAX_NUMBER,
     "Files in the zip or folder": gtfs.MAX_MEMBERS,
     "Unpacked size of the files that are read, in MB": gtfs.MAX_EXPANDED_BYTES / MB,
     "Their unpacked size for their zipped size": ("{} MB plus {} times", gtfs.SMALL_BYTES / MB, gtfs.MAX_EXPANSION),

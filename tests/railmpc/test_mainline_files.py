@@ -14,6 +14,7 @@ from railbase.errors import InputError
 from railmpc import mainline
 from railmpc.files.corridor import agent as corridor_agent
 from railmpc.files.corridor.reading import CORRIDOR_FILE, EXAMPLES
+from railmpc.mainline.outputs import fingerprint
 
 SAVED = Path(__file__).parents[1] / "mainline" / "saved"
 
@@ -126,3 +127,19 @@ def test_a_damaged_foreign_or_newer_agent_is_refused(tmp_path):
     save_file({"x": np.zeros(1)}, path, {corridor_agent.KEY: json.dumps({"format": 2})})
     with pytest.raises(InputError, match=r"format 2.*Upgrade"):
         mainline.load_agent(path)
+
+
+def test_a_weight_and_single_track_are_read_and_count_in_the_fingerprint(folder):
+    prints = {fingerprint(mainline.load_corridor(folder))["sha256"]}
+    header, *rows = (folder / "timetable.csv").read_text("utf-8").splitlines()
+    rows = [f"{row},{'25' * (k == 0)}" for k, row in enumerate(rows)]
+    (folder / "timetable.csv").write_text("\n".join([f"{header},weight", *rows]), "utf-8")
+    corridor = mainline.load_corridor(folder)
+    assert [train.own_weight for train in corridor.trains] == [25, 0, 25, 0]
+    edit(folder / CORRIDOR_FILE, "km = 2.5", "km = 2.5, single = true")
+    single = mainline.load_corridor(folder)
+    assert single.is_single("C", "B") and not single.is_single("Aß", "B")
+    assert len(prints | {fingerprint(changed)["sha256"] for changed in (corridor, single)}) == 3
+    edit(folder / "timetable.csv", rows[1], f"{rows[1]}30")
+    with pytest.raises(InputError, match="differs from the train's weight in row 2"):
+        mainline.load_corridor(folder)

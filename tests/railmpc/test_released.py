@@ -49,6 +49,13 @@ def test_an_interrupted_comparison_is_finished():
     assert told[0] == 1 and (comparison["learned"].episodes, comparison["search"].episodes) == (1, 2)
 
 
+def test_a_corridors_comparison_goes_on_with_the_present_shipped_agent():
+    told = []
+    options = {"scenarios": 3, "out": "corridors", "progress": lambda *done: told.append(done)}
+    summary = mainline.compare(mainline.load_corridor("roermond-eindhoven"), ["learned"], **options)["learned"]
+    assert told == [("learned", 3, 3)] and summary.cost_min == pytest.approx(summary.passenger_delay_min)
+
+
 def test_a_corridors_outputs_are_still_ours():
     corridor, told = mainline.load_corridor("roermond-eindhoven"), []
     mainline.compare(corridor, ["fcfs"], scenarios=3, out="corridors", progress=lambda *done: told.append(done))

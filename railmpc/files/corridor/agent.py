@@ -21,6 +21,7 @@ FORMAT = 1
 KEY = "railmpc mainline agent"
 MARK = rf'.{{8}}\{{"__metadata__":\{{"{KEY}"'
 SHIPPED = EXAMPLES / "learned.safetensors"
+SHIPPED_GUIDE = EXAMPLES / "guide.safetensors"
 
 
 def digest(agent: Agent) -> str:

@@ -1,0 +1,139 @@
+"""Measure everything in docs/displib-results.md, and write that page: `python -m benchmarks.displib --help`."""
+
+import csv
+import subprocess
+import sys
+from collections import defaultdict
+from functools import partial
+from itertools import product
+from pathlib import Path
+from statistics import fmean, stdev
+from time import perf_counter
+from typing import Annotated, Any
+
+import typer
+
+from benchmarks.cache import cached
+from benchmarks.text import duration, machine, table
+from railbase.output.atomic import write_text
+from railmpc import mainline
+from railmpc.files.corridor.agent import SHIPPED_GUIDE
+
+HERE = Path(__file__).parent
+SECONDS = 10
+LONG_SECONDS = 60
+HARD = "wab", "nor5"  # the families on which the search does not end at once at the best known
+RIVAL_SECONDS = 3
+RIVAL_SEEDS = range(1, 5)
+Rows = list[dict[str, Any]]
+
+
+def main(
+    problems: Annotated[Path, typer.Argument(help="A folder with a file INSTANCE.json for each.")],
+    best_known: Annotated[Path, typer.Option(help="A table with instance, family, best_known and found_by.")],
+    checker: Annotated[Path, typer.Option(help="A script that takes a problem and a solution, and prints the cost.")],
+    longer: Annotated[list[str], typer.Option(help="An instance to give more time too.")],
+    work: Annotated[Path, typer.Option(help="The solutions are kept here, and a rerun resumes.")] = Path("out/displib"),
+) -> None:
+    """Each run has one core. Leave the machine quiet meanwhile."""
+
+    def measured(name: str, seconds: int) -> Any:
+        folder = work / f"{name}-{seconds}"
+        return cached(folder.with_suffix(".json"), partial(solved, problems / f"{name}.json", folder, seconds, checker))
+
+    with best_known.open(encoding="utf-8", newline="") as file:
+        rows: Rows = list(csv.DictReader(file))
+    trained_on = mainline.load_agent(SHIPPED_GUIDE).facts["problems"]
+    unseen = [
+        row | cached(work / f"{row['instance']}-rivals.json", partial(rivals, problems / f"{row['instance']}.json"))
+        for row in rows
+        if row["family"].startswith(HARD) and row["instance"] not in trained_on
+    ]
+    rows = [row | measured(row["instance"], SECONDS) for row in rows]
+    more = [
+        [row["instance"], _gap(row, row["cost"]), _gap(row, measured(row["instance"], LONG_SECONDS)["cost"])]
+        for row in rows
+        if row["instance"] in longer
+    ]
+    each = [
+        [row["instance"], f"{int(row['best_known']):,}", row["found_by"], f"{row['cost']:,}", _gap(row, row["cost"])]
+        for row in rows
+    ]
+    fields = {
+        "count": len(rows),
+        "families": _families(rows),
+        "trained_on": ", ".join(trained_on),
+        "rivals": _rivals(unseen),
+        "longer": table(["instance", f"gap after {SECONDS} s", f"after {LONG_SECONDS} s"], more),
+        "instances": table(["instance", "best known", "found by", "railmpc", "gap"], each),
+    }
+    target = HERE.parents[1] / "docs" / "displib-results.md"
+    write_text(target, (HERE / "template.md").read_text(encoding="utf-8").format(**fields, machine=machine()))
+    print(f"Wrote {target}.")
+
+
+def solved(path: Path, out: Path, seconds: int, checker: Path) -> dict[str, float]:
+    """The checker must accept the solution, and give its cost."""
+    began = perf_counter()
+    problem = mainline.load_problem(path)
+    read_s = perf_counter() - began
+    solution = mainline.solve_problem(problem, out=out, overwrite=True, time_limit_s=seconds)
+    checked = int(subprocess.check_output([sys.executable, checker, path, out / "solution.json"]))
+    if checked != solution.cost:
+        raise RuntimeError(f"{path}: the checker's cost is {checked}, and ours {solution.cost}.")
+    return {"cost": checked, "first_s": read_s + solution.history[0][0]}
+
+
+def rivals(path: Path) -> dict[str, list[float]]:
+    """The costs with the network and without, which take turns."""
+    problem = mainline.load_problem(path)
+    costs = defaultdict(list)
+    for seed, method in product(RIVAL_SEEDS, ("search", "learned")):
+        costs[method].append(mainline.solve_problem(problem, method, time_limit_s=RIVAL_SECONDS, seed=seed).cost)
+    return costs
+
+
+def _rivals(rows: Rows) -> str:
+    body = []
+    for family in [*dict.fromkeys(row["family"] for row in rows), ""]:
+        some = [row for row in rows if row["family"].startswith(family)]
+        plain, guided = ([_share(row, cost) for row in some for cost in row[name]] for name in ("search", "learned"))
+        gains = [100 * (a - b) for a, b in zip(plain, guided, strict=True)]
+        gain = f"{fmean(gains):+z.1f} ± {stdev(gains) / len(gains) ** 0.5:.1f}"
+        body.append([family or "**all**", len(some), f"{fmean(plain):+z.1%}", f"{fmean(guided):+z.1%}", gain])
+    return table(["family", "instances", "gap of `search`", "of `learned`", "gain in points"], body)
+
+
+def _share(row: dict[str, Any], cost: float) -> float:
+    return (cost - int(row["best_known"])) / max(int(row["best_known"]), 1)
+
+
+def _gap(row: dict[str, Any], cost: float) -> str:
+    return f"{_share(row, cost):+z.1%}"
+
+
+def _families(rows: Rows) -> str:
+    families = defaultdict(list)
+    for row in rows:
+        families[row["family"]].append(row)
+    body = []
+    for family, some in families.items():
+        gaps = [_share(row, row["cost"]) for row in some]
+        body.append(
+            [
+                family,
+                len(some),
+                f"{fmean(int(row['best_known']) for row in some):,.0f}",
+                ", ".join(dict.fromkeys(row["found_by"] for row in some)),
+                f"{fmean(row['cost'] for row in some):,.0f}",
+                *(f"{over(gaps):+z.1%}" for over in (fmean, max)),
+                sum(gap <= 0 for gap in gaps),
+                duration(max(row["first_s"] for row in some)),
+            ]
+        )
+    header = ["family", "instances", "mean best known", "found by", "railmpc", "mean gap", "worst"]
+    return table([*header, "as good or better", "slowest first solution"], body)
+
+
+if __name__ == "__main__":
+    typer.run(main)

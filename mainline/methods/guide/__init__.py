@@ -1,0 +1,1 @@
+"""The agent that guides the dispatcher on DISPLIB problems."""
