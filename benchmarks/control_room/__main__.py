@@ -52,7 +52,7 @@ def main(
 
 
 def blocked_days(case: Case, replay: Path, work: Path) -> dict[str, Any]:
-    """The calm day under `regular`, and each blockage under each approach."""
+    """The calm day and each blockage under each approach."""
 
     def day(name: str, approach: str, closed: list[railmpc.Blockage]) -> Any:
         path = _folder(work, case) / f"{name}-{approach}.json"
@@ -62,7 +62,7 @@ def blocked_days(case: Case, replay: Path, work: Path) -> dict[str, Any]:
     for seed in BLOCKAGES:
         blockage = blockages.seeded_blockage(case, seed)
         days.append({name: day(str(seed), name, [blockage]) for name in blockages.APPROACHES} | blockage.model_dump())
-    return {"calm": day("calm", "regular", []), "days": days}
+    return {"calm": {name: day("calm", name, []) for name in blockages.APPROACHES}, "days": days}
 
 
 def flawed_states() -> list[dict[str, Any]]:

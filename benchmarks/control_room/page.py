@@ -31,8 +31,8 @@ def fields(found: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def _blockages(calm: dict[str, float], days: Rows) -> dict[str, str]:
-    extra = {name: [day[name]["hours"] - calm["hours"] for day in days] for name in ("regular", *APPROACHES)}
+def _blockages(calm: dict[str, Any], days: Rows) -> dict[str, str]:
+    extra = {name: [day[name]["hours"] - calm[name]["hours"] for day in days] for name in ("regular", *APPROACHES)}
     saved = {name: [1 - a / b for a, b in zip(extra[name], extra["regular"], strict=True)] for name in extra}
     savings = [
         [
@@ -54,6 +54,7 @@ def _blockages(calm: dict[str, float], days: Rows) -> dict[str, str]:
     ]
     header = ["approach", "mean extra hours", "mean saving", "least", "most", "mean sections cancelled"]
     return {
+        "calm_gain": f"{calm['regular']['hours'] - calm['learned']['hours']:,.0f}",
         "blockages": str(len(days)),
         "savings": table(header, savings),
         "each": table(

@@ -5,7 +5,6 @@ import subprocess
 import sys
 from collections import defaultdict
 from functools import partial
-from itertools import product
 from pathlib import Path
 from statistics import fmean, stdev
 from time import perf_counter
@@ -23,8 +22,9 @@ HERE = Path(__file__).parent
 SECONDS = 10
 LONG_SECONDS = 60
 HARD = "wab", "nor5"  # the families on which the search does not end at once at the best known
+RIVALS = "search", "learned"
 RIVAL_SECONDS = 3
-RIVAL_SEEDS = range(1, 5)
+RIVAL_SEEDS = range(1, 13)
 Rows = list[dict[str, Any]]
 
 
@@ -41,11 +41,14 @@ def main(
         folder = work / f"{name}-{seconds}"
         return cached(folder.with_suffix(".json"), partial(solved, problems / f"{name}.json", folder, seconds, checker))
 
+    def duel_of(name: str, seed: int) -> Any:
+        return cached(work / f"{name}-rivals-{seed}.json", partial(duel, problems / f"{name}.json", seed))
+
     with best_known.open(encoding="utf-8", newline="") as file:
         rows: Rows = list(csv.DictReader(file))
     trained_on = mainline.load_agent(SHIPPED_GUIDE).facts["problems"]
     unseen = [
-        row | cached(work / f"{row['instance']}-rivals.json", partial(rivals, problems / f"{row['instance']}.json"))
+        row | {"duels": [duel_of(row["instance"], seed) for seed in RIVAL_SEEDS]}
         for row in rows
         if row["family"].startswith(HARD) and row["instance"] not in trained_on
     ]
@@ -84,20 +87,17 @@ def solved(path: Path, out: Path, seconds: int, checker: Path) -> dict[str, floa
     return {"cost": checked, "first_s": read_s + solution.history[0][0]}
 
 
-def rivals(path: Path) -> dict[str, list[float]]:
-    """The costs with the network and without, which take turns."""
-    problem = mainline.load_problem(path)
-    costs = defaultdict(list)
-    for seed, method in product(RIVAL_SEEDS, ("search", "learned")):
-        costs[method].append(mainline.solve_problem(problem, method, time_limit_s=RIVAL_SECONDS, seed=seed).cost)
-    return costs
+def duel(path: Path, seed: int) -> dict[str, float]:
+    """The cost without the network, and with it."""
+    solve = partial(mainline.solve_problem, mainline.load_problem(path), time_limit_s=RIVAL_SECONDS, seed=seed)
+    return {method: solve(method).cost for method in RIVALS}
 
 
 def _rivals(rows: Rows) -> str:
     body = []
     for family in [*dict.fromkeys(row["family"] for row in rows), ""]:
         some = [row for row in rows if row["family"].startswith(family)]
-        plain, guided = ([_share(row, cost) for row in some for cost in row[name]] for name in ("search", "learned"))
+        plain, guided = ([_share(row, costs[name]) for row in some for costs in row["duels"]] for name in RIVALS)
         gains = [100 * (a - b) for a, b in zip(plain, guided, strict=True)]
         gain = f"{fmean(gains):+z.1f} ± {stdev(gains) / len(gains) ** 0.5:.1f}"
         body.append([family or "**all**", len(some), f"{fmean(plain):+z.1%}", f"{fmean(guided):+z.1%}", gain])

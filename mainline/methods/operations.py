@@ -4,7 +4,8 @@ A train's operations are its entry, and then for each visit one for each station
 behind. The last of those is its exit.
 """
 
-from functools import lru_cache
+from threading import local
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -83,7 +84,12 @@ class Operations:
         return Problem("", tuple(trains), tuple(terms))
 
 
-@lru_cache(maxsize=128)
-def operations_of(railway: Railway, thread: int) -> Operations:
-    """Each thread needs its own."""
-    return Operations(railway.graph)
+_THREAD = local()
+
+
+def operations_of(railway: Railway) -> Operations:
+    """Each thread has its own, for as long as the railway is kept."""
+    kept: WeakKeyDictionary[Railway, Operations] = vars(_THREAD).setdefault("kept", WeakKeyDictionary())
+    if railway not in kept:
+        kept[railway] = Operations(railway.graph)
+    return kept[railway]

@@ -1,7 +1,6 @@
 """Improving a corridor's timetable with the dispatcher."""
 
 from math import ceil, inf
-from threading import get_ident
 from time import perf_counter
 
 from mainline.dispatcher.annealing import Annealer, heat_at
@@ -18,7 +17,7 @@ CHUNK = 40  # moves between two looks at the clock
 def search(scenario: Scenario, start: Timing | None = None, effort: float = 1, time_limit_s: float = inf) -> Timing:
     """Put the trains in one by one, or take a `start` that is cheaper. Then anneal in rounds, as long as they gain."""
     deadline = perf_counter() + time_limit_s
-    operations = operations_of(scenario.railway, get_ident())
+    operations = operations_of(scenario.railway)
     operations.set_day(scenario.release)
     annealer = operations.annealer
     annealer.seed(0)

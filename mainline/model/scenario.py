@@ -77,6 +77,14 @@ class Railway:
         return self.draw(np.random.default_rng([COMPARISON, seed, index]))
 
 
+def railway_of(corridor: Corridor) -> Railway:
+    """It is kept with the corridor, so that solving one day after another builds nothing twice."""
+    if "railway" not in vars(corridor):
+        vars(corridor)["railway"] = Railway(corridor)
+    railway: Railway = vars(corridor)["railway"]
+    return railway
+
+
 def training_rng(seed: int) -> np.random.Generator:
     """The stream that training draws on."""
     return np.random.default_rng([TRAINING, seed])

@@ -7,7 +7,7 @@ from pathlib import Path
 from mainline.methods.agent import Agent
 from mainline.methods.registry import Rescheduled, require_method, require_solver, reschedule
 from mainline.model.corridor import Corridor
-from mainline.model.scenario import Delay, Railway
+from mainline.model.scenario import Delay, railway_of
 from mainline.settings import METHOD, Options
 from railbase.clock import format_clock
 from railbase.command import command
@@ -72,7 +72,7 @@ def solve(
     delays = list(delays)
     for delay in delays:
         require("A delay", delay, Delay)
-    scenario = Railway(corridor).scenario(delays)
+    scenario = railway_of(corridor).scenario(delays)
     options = Options.of({"seed": seed, "solver": solver, "time_limit_s": time_limit_s, "effort": effort})
     require_solver(method, options)
     default = load_agent() if method == "milp" else None

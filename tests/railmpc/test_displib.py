@@ -1,10 +1,15 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from mainline.dispatcher import solving
+from mainline.dispatcher.annealing import Annealer
 from mainline.dispatcher.check import faults, train_costs
+from mainline.dispatcher.layout import lay_out
+from mainline.methods.agent import forward
+from mainline.methods.guide.train import examples
 from railmpc import InputError, mainline
 from railmpc.cli import main
 from railmpc.files.displib import read_events
@@ -112,3 +117,28 @@ def test_options_that_do_not_fit_are_refused(command):
     assert "number of workers" in command(edited(), "--workers", "0", status=2)
     with pytest.raises(InputError, match="effort"):
         mainline.solve_problem(BUSY, effort=-1)
+
+
+def test_a_guide_learns_which_conflicts_go_and_the_search_follows_it(command, monkeypatch):
+    monkeypatch.setattr("mainline.methods.guide.train.MOVES", 2000)
+    monkeypatch.setattr("mainline.methods.guide.train.STEPS", 300)
+    made = [random_problem(seed, trains=14, places=9, steps=6) for seed in range(40)]
+    made = [one for one in made if Annealer(lay_out(one)).construct(lambda attempts: attempts < 5)]
+    for k, one in enumerate(made[4:]):
+        Path(f"{k}.json").write_text(json.dumps(as_json(one)))
+    with pytest.raises(SystemExit) as stop:
+        main(["mainline", "train", *(f"{k}.json" for k in range(len(made) - 4)), "--out", "guide"])
+    assert stop.value.code == 0
+    agent = mainline.load_agent("guide")
+    features, gone = map(np.concatenate, zip(*(examples(one, 0) for one in made[:4]), strict=True))
+    scores = forward(agent.weights, "guide", features)[:, 0]
+    assert (scores[gone][:, None] > scores[~gone]).mean() > 0.6
+
+    ways = [("search", None), ("learned", None), ("learned", agent)]
+    assert len({tuple(mainline.solve_problem(BUSY, *way, effort=0.005).events) for way in ways}) == 3
+    command(as_json(BUSY), "--agent", "guide", "--effort", "0.01")
+    assert "does not solve DISPLIB" in command(as_json(BUSY), "--method", "milp", status=2)
+    with pytest.raises(InputError, match="this is a corridor"):
+        mainline.solve(mainline.load_corridor("roermond-eindhoven"), agent=agent)
+    with pytest.raises(InputError, match="trained on DISPLIB problems"):
+        mainline.solve_problem(BUSY, agent=mainline.load_agent())

@@ -136,7 +136,7 @@ def test_a_weight_and_single_track_are_read_and_count_in_the_fingerprint(folder)
     (folder / "timetable.csv").write_text("\n".join([f"{header},weight", *rows]), "utf-8")
     corridor = mainline.load_corridor(folder)
     assert [train.own_weight for train in corridor.trains] == [25, 0, 25, 0]
-    edit(folder / CORRIDOR_FILE, "km = 2.5", "km = 2.5, single = true")
+    edit(folder / CORRIDOR_FILE, "km = 2.5", "km = 2.5\nsingle = true")
     single = mainline.load_corridor(folder)
     assert single.is_single("C", "B") and not single.is_single("Aß", "B")
     assert len(prints | {fingerprint(changed)["sha256"] for changed in (corridor, single)}) == 3
