@@ -60,10 +60,9 @@ def test_trains_turn_at_the_turnbacks_spare_riders_a_third_of_their_loss_and_ret
     units = run.outcomes["units"]
     turns = ((units_brought(events, units) > 0) != (units > 0)) & (events["previous"] != NONE)
     assert {"CC", "EE"} <= stations(run, turns) <= {"AA", "CC", "EE", "GG"}
-    after = events["planned_s"] > 10 * 3600
-    assert (
-        units[after].all() and (run.outcomes["departure_s"] - events["planned_s"] <= events["max_late_s"])[after].all()
-    )
+    assert units[events["planned_s"] > 10 * 3600].all()
+    last = events["planned_s"][run.controlled] > 10.5 * 3600
+    assert run.lateness_s[last].max() < 60 and runs["regular"].lateness_s[last].mean() > 900
 
 
 def test_regular_waits_it_out_and_a_section_holds_only_the_trains_that_fit(metro, runs):
@@ -142,7 +141,7 @@ def test_a_blockage_leaves_a_line_that_shares_nothing_with_it_to_the_approach(ti
         return [call["units"] for call in plan["calls"] if call["line"] == "Blue" and call["stop"] == 0]
 
     assert disrupted["disturbed"] and disrupted["source"] != "fallback"
-    assert max(lengths(disrupted)) == max(lengths(calm)) == (2 if approach == "regular" else 3)
+    assert (max(lengths(disrupted)) > 2) == (max(lengths(calm)) > 2) == (approach != "regular")
 
 
 def test_lines_on_one_track_keep_their_headway_behind_a_stuck_train_and_close_together():

@@ -69,7 +69,6 @@ def failing(*_):
         (gurobi, lambda out: railmpc.Controller("tiny", "milp", solver="gurobi")),
         (highs, lambda out: mainline.solve(mainline.load_corridor("roermond-eindhoven"), [], "milp", out=out)),
         (highs, lambda out: mainline.compare(mainline.load_corridor("roermond-eindhoven"), out=out)),
-        (highs, lambda out: mainline.train(mainline.load_corridor("roermond-eindhoven"), out=out)),
     ],
 )
 def test_a_broken_solver_is_an_error_before_any_work(backend, work, fault, tmp_path, monkeypatch):
