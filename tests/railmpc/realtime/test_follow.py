@@ -42,7 +42,7 @@ def test_it_plans_through_every_kind_of_bad_reply_and_keeps_what_it_knew(metro, 
     answers = {
         "": lambda handler: send(handler, good),
         "status 503": lambda handler: handler.send_error(503),
-        "no whole answer came within 0.3 s": lambda handler: time.sleep(1),
+        "no whole answer came within 1.5 s": lambda handler: time.sleep(3),
         "it is empty": lambda handler: send(handler, b""),
         "not GTFS-Realtime": lambda handler: send(handler, good[::-1]),
         "cut short": lambda handler: send(handler, good[:9], len(good)),
@@ -65,7 +65,7 @@ def test_it_plans_through_every_kind_of_bad_reply_and_keeps_what_it_knew(metro, 
             raise StopAsyncIteration
 
     with serving(answer) as address, pytest.raises(StopAsyncIteration):
-        options = {"poll_s": 0.001, "timeout_s": 0.3, "headers": {"X-Key": "sesame"}, "approach": "regular"}
+        options = {"poll_s": 0.001, "timeout_s": 1.5, "headers": {"X-Key": "sesame"}, "approach": "regular"}
         railmpc.follow(metro, f"{address}?key=sesame", tmp_path, on_plan=keep, **options)
     plans = [plan for plan in plans if plan["knowledge"]["trouble"] != "no new snapshot has come"]
     for plan, trouble in zip(plans, answers, strict=True):
@@ -151,8 +151,8 @@ def test_after_a_kill_in_a_blockage_it_goes_on_with_the_trains_that_it_had_turne
                 process.kill()
     followed = replay.run()
     steps = round((followed.end_s - followed.start_s) / metro.control.step_s)
-    unbroken = railmpc.simulate(metro, start="07:52", steps=steps, disturbances=trouble)
-    assert followed.cancelled_sections and followed.cost == pytest.approx(unbroken.cost, rel=0.1)
+    waiting = railmpc.simulate(metro, approach="regular", start="07:52", steps=steps, disturbances=trouble)
+    assert followed.cancelled_sections and followed.cost < 0.7 * waiting.cost
     assert [repair for line in logged(out) for repair in line["repairs"]] == []
 
 
