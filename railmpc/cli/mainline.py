@@ -109,7 +109,7 @@ def solve(
         raise InputError("--workers is for a DISPLIB problem. A corridor is solved on one core, so leave it out.")
 
     from mainline.methods.registry import planned_conflicts
-    from mainline.model.scenario import Railway
+    from mainline.model.scenario import railway_of
     from railbase.messages import printable
     from railmpc import mainline as api
     from railmpc.mainline.solving import REPORT, TIMETABLE
@@ -121,7 +121,7 @@ def solve(
         if delays is not None:
             late = api.read_delays(delays, loaded, tables.dialect())
         else:
-            late = list(Railway(loaded).unseen(settings.seed, scenario or 0).delays)
+            late = list(railway_of(loaded).unseen(settings.seed, scenario or 0).delays)
     result = api.solve(
         loaded,
         late,

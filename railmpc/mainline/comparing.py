@@ -15,7 +15,7 @@ from mainline.methods.agent import Agent
 from mainline.methods.registry import METHODS, require_method, require_solver, reschedule
 from mainline.methods.training import PAPERS, TRAINED, require_double_track, require_fit
 from mainline.model.corridor import Corridor
-from mainline.model.scenario import Railway
+from mainline.model.scenario import Railway, railway_of
 from mainline.settings import MAX_SCENARIOS, METHOD, SCENARIOS, Options
 from railbase.command import command
 from railbase.errors import InputError
@@ -75,7 +75,7 @@ def compare(
         progress: Is told a method's name, the days that it has done, and the days wanted.
     """
     Range(1, MAX_SCENARIOS).check("number of scenarios", scenarios)
-    railway = Railway(corridor)
+    railway = railway_of(corridor)
     options = Options.of({"seed": seed, "solver": solver, "time_limit_s": time_limit_s, "effort": effort})
     chosen = _choose([methods] if isinstance(methods, str) else methods, agents, corridor)
     trained = {method: agent for method, agent in chosen.items() if agent}

@@ -49,10 +49,11 @@ def train(
         require("A corridor", corridor, Corridor)
     episodes = training.training_episodes(method, len(corridors), seed, episodes)
     railways = [Railway(corridor) for corridor in corridors]
+    work = partial(training.train, railways, method, seed, episodes, progress)
     if out is None:
-        return training.train(railways, method, seed, episodes, progress)
+        return work(None)
     settings = {"method": method, "corridor": list(map(fingerprint, corridors)), "seed": seed, "episodes": episodes}
-    return _into(out, settings, overwrite, partial(training.train, railways, method, seed, episodes, progress))
+    return _into(out, settings, overwrite, work)
 
 
 @public

@@ -18,10 +18,10 @@ def judge_of(weights: Weights) -> Layers:
     return tuple(np.ascontiguousarray(np.vstack(layer), np.float32) for layer in layers)
 
 
-def rule(feature: int = BRIEF_GAIN) -> Layers:
-    """Swap a pair if one feature is above 0. By default: if the two trains alone would lose less that way."""
+def rule() -> Layers:
+    """A judge that reads one feature: it swaps a pair if the two trains alone would lose less that way."""
     passes_on = np.array([[1], [0]], np.float32)
-    return np.eye(FEATURES + 1, dtype=np.float32)[:, [feature]].copy(), passes_on, passes_on
+    return np.eye(FEATURES + 1, dtype=np.float32)[:, [BRIEF_GAIN]].copy(), passes_on, passes_on
 
 
 def propose(scenario: Scenario, judge: Layers) -> tuple[Timing, int]:
