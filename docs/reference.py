@@ -26,7 +26,7 @@ This page describes everything that `import railmpc` exports. These names are pu
 packages are internal. [Using railmpc from Python](python.md) is the shorter introduction. The page is made from the
 docstrings by `make docs`, and your editor shows the same text with the types."""
 SECTIONS = {
-    "Cases": "load_case save_case Case Journeys Standards Turnback import_gtfs Imported",
+    "Cases": "load_case save_case Case Journeys Standards Transfer Turnback import_gtfs Imported",
     "Running and comparing": (
         "simulate load_run Run Step Riders Verdict verify Audit Fault compare Comparison "
         "sweep Sweep SweepPoint write_report"

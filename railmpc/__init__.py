@@ -25,6 +25,7 @@ _HOMES = {
     "mpc.horizon.names": ("Calls", "Legs"),
     "mpc.railway.blockages": ("Blockage",),
     "mpc.railway.case": ("Case",),
+    "mpc.railway.changes": ("Transfer",),
     "mpc.railway.journeys": ("Journeys",),
     "mpc.railway.standards": ("Standards",),
     "mpc.railway.state": ("Counts", "Later", "Plan", "State"),

@@ -18,6 +18,7 @@ from mpc.horizon.names import Calls as Calls
 from mpc.horizon.names import Legs as Legs
 from mpc.railway.blockages import Blockage as Blockage
 from mpc.railway.case import Case as Case
+from mpc.railway.changes import Transfer as Transfer
 from mpc.railway.journeys import Journeys as Journeys
 from mpc.railway.standards import Standards as Standards
 from mpc.railway.state import Counts as Counts

@@ -74,6 +74,7 @@ class _Scorer:
         score = run(self.controllers[name], self.design.episode(case, index), self.design.disturbances)
         return {
             "cost": score.cost,
+            "total_cost": score.total_cost,
             "mean_lateness_s": score.mean_lateness_s,
             "left_behind": score.left_behind,
             "waiting_h": score.waiting_h,

@@ -33,6 +33,7 @@ class Score:
     left_behind: float
     waiting_h: float | None
     steps: list[Step]
+    total_cost: float | None = None
 
 
 def nth_episode(case: Case, index: int, steps: int, seed: int) -> Episode:
@@ -64,7 +65,7 @@ def spread_episodes(case: Case, count: int, steps: int, seed: int) -> list[Episo
 def score_closed_loop(controller: Controller, episode: Episode, disturbances: Disturbances | None = None) -> Score:
     """Run an episode."""
     run = closed_loop(controller, episode.start_s, episode.steps, episode.seed, disturbances)
-    return Score(run.cost, run.mean_lateness_s, run.left_behind, run.waiting_h, run.steps)
+    return Score(run.cost, run.mean_lateness_s, run.left_behind, run.waiting_h, run.steps, run.total_cost)
 
 
 def score_open_loop(controller: Controller, episode: Episode, disturbances: Disturbances | None = None) -> Score:

@@ -22,7 +22,7 @@ class EpisodeResult(Part):
     seed: int | None
     steps: int
     cost: float | None = None
-    gap: float | None = None  # cost / the reference's - 1
+    gap: float | None = None  # the cost less the reference's, over the size of the reference's
     saving_share: float | None = None  # (regular - cost) / (regular - the cheapest)
     mean_lateness_s: float | None = None
     left_behind: float | None = None
@@ -34,6 +34,7 @@ class EpisodeResult(Part):
     decoded_feasible: list[bool | None] = []
     fallback_note: str | None = None  # why the fallback first ran
     failure: str | None = None
+    total_cost: float | None = None  # which open loop lacks, and so does an episode from before version 2 of the rules
 
 
 class ApproachResult(Part):
@@ -85,6 +86,14 @@ class Comparison(Part):
         return {result.approach: result for result in self.approaches}[approach]
 
 
+def about_gaps(comparison: Comparison) -> str:
+    """Say what a comparison's gaps refer to, and why any are missing."""
+    about = f"Gaps are to {comparison.reference or 'the cheapest approach on each episode'}."
+    if any(result.cost is not None and result.gap is None for result in comparison.episodes):
+        return f"{about} An episode has none where that one costs nothing, failed or did not run."
+    return about
+
+
 def rank(
     results: Iterable[EpisodeResult], order: Iterable[str], reference: str | None
 ) -> tuple[list[ApproachResult], list[EpisodeResult]]:
@@ -104,7 +113,7 @@ def _measured(result: EpisodeResult, costs: dict[str, float], reference: str | N
     gap = None
     if result.cost is not None:
         base = costs.get(reference) if reference else min(costs.values())
-        gap = result.cost / base - 1 if base else 0.0 if base == result.cost else None
+        gap = (result.cost - base) / abs(base) if base else 0.0 if base == result.cost else None
     return result.model_copy(update={"gap": gap, "saving_share": _saving_share(result.approach, [costs])})
 
 

@@ -49,6 +49,7 @@ class Days:
         running = running_of(run, controlled_calls(run))
         return {
             **{name: getattr(run, name) for name in ("cost", "waiting_h", "left_behind", "mean_lateness_s", "riders")},
+            "total_cost": run.total_cost,
             "unit_sections": running.unit_sections,
             "unit_km": running.unit_km,
             "standards": judge(changed.standards, run.riders, run.lateness_s) if run.riders else [],

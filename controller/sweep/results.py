@@ -24,6 +24,7 @@ class SweepPoint(Part):
         standards: How it did against each standard, with the values of this point.
         fallback_steps: The steps in which the approach gave no valid plan.
         failure: Why it failed twice, if it did.
+        total_cost: Its cost with all the riders' time.
     """
 
     approach: str
@@ -38,6 +39,7 @@ class SweepPoint(Part):
     standards: list[Verdict] = []
     fallback_steps: int = 0
     failure: str | None = None
+    total_cost: float | None = None
 
 
 class Sweep(Part):

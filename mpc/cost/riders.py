@@ -6,7 +6,7 @@ which, so both are charged. That is right for a hold that is soon made up, and t
 """
 
 from mpc.cost.term import BOARDED, LATENESS, LEFT_BEHIND, Departure, Prices, Term
-from mpc.riders.crowd import AGEING_S, REFUSED_WEIGHT
+from mpc.riders.boarding import AGEING_S, REFUSED_WEIGHT
 from railbase.compiled import inlined
 
 

@@ -1,7 +1,7 @@
 """A price on breaking a standard. It is so high that a plan meets the standard if it can, or else comes near."""
 
 from mpc.cost.term import BOARDED, LATENESS, LEFT_BEHIND, ONE_UNIT_FEWER, ONE_UNIT_MORE, Departure, Prices, Term
-from mpc.riders.streams import TICK_S
+from mpc.riders.routes import TICK_S
 from railbase.compiled import inlined
 
 # The planner's riders are an estimate, so it aims below the standards. A held train takes a whole tick's riders or

@@ -13,7 +13,8 @@ from mpc.railway.state import COUNT_S, State
 from mpc.riders.crowd import Crowd
 from mpc.riders.days import entries
 from mpc.riders.queues import NOBODY
-from mpc.riders.streams import TICK_S, Entries
+from mpc.riders.routes import TICK_S
+from mpc.riders.streams import Entries
 from railbase.records import copied
 
 FEW = 20.0  # riders, who are added to both sides of the ratio of a station's counts to its forecast
@@ -45,15 +46,13 @@ def complete_riders(
     queues = [k for k, queue in enumerate(network.queues) if queue.towards is not None]
     if set(loads.tolist()) - measured.aboard.keys() or set(queues) - measured.left_behind.keys():
         come = entries(case, case.journeys)
-        crowd = Crowd(
-            case, come if state.counts is None else _as_counted(come, state.counts.riders, expected), outcomes["units"]
-        )
+        crowd = Crowd(case, come if state.counts is None else _as_counted(come, state.counts.riders, expected))
         crowd.move(outcomes, np.flatnonzero(~np.isnan(outcomes["arrival_s"])), np.flatnonzero(departed))
         aboard = _loads(network.events, crowd.rides, outcomes, measured.aboard)
         left_behind = crowd.left_behind(len(network.queues))
         if measured.waiting:
             some = list(measured.waiting)
-            newcomers = crowd.newcomers(len(network.queues), state.now_s)[some]
+            newcomers = crowd.newcomers(some, state.now_s)
             left_behind[some] = np.maximum(list(measured.waiting.values()) - newcomers, 0)
     left_behind[list(measured.left_behind)] = list(measured.left_behind.values())
     return (aboard * departed)[state.events], left_behind

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_serializer, model_validator
 
+from mpc.railway.changes import Transfer
 from mpc.railway.journeys import Journeys, Walk
 from mpc.railway.network import Network, build_network
 from mpc.railway.parts import Control, Depot, Line, refuse_repeats
@@ -35,11 +36,13 @@ class Case(Part):
         lines: The lines, each with its timetable, its rules and its demand.
         journeys: The riders' trips from station to station, if the case has them. Give them as a list of rows, each
             with a start, an end, an origin, a destination and a number of trips.
-        path_choice: Whether riders take the `quickest` path, or also count the wait for `frequent` trains.
+        path_choice: Whether riders take the journey that arrives first by the `timetable`, or keep all day to the
+            `quickest` path, or to one that also counts the wait for `frequent` trains.
         walks: The pairs of stations between which riders may walk.
         standards: What the operator promises to riders, and the prices of their time and of running.
         turnbacks: The stations at which trains can be turned short during a blockage. If the case lists none, they are
             those where the timetable starts, ends or turns trains.
+        transfers: The stations at which a change of trains takes another time than the line's `transfer_s`.
         timezone: The zone of its times, such as `America/New_York`, which GTFS-Realtime needs.
     """
 
@@ -53,6 +56,7 @@ class Case(Part):
     walks: list[Walk] = []
     standards: Standards | None = None
     turnbacks: list[Turnback] | None = added(None)
+    transfers: list[Transfer] = added([])
     timezone: Name | None = added(None)
 
     @model_validator(mode="before")
@@ -114,11 +118,11 @@ class Case(Part):
     @cached_property
     def network(self) -> Network:
         """The day's events as arrays. `model_copy` keeps them, so build a changed case with `model_validate`."""
-        return build_network(self.lines, [depot.name for depot in self.depots], self.control.step_s)
+        return build_network(self.lines, [depot.name for depot in self.depots], self.control.step_s, self.transfers)
 
     @cached_property
     def paths(self) -> Paths:
-        """The way that a rider takes between any two stations."""
+        """The path that a rider takes between any two stations, or the usual one if paths follow the timetable."""
         return find_paths(self.network, self.walks, self.path_choice)
 
     @cached_property

@@ -1,11 +1,13 @@
 """The day's events as arrays. An event is one service at one platform."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.railway.changes import Transfer, transfer_times_s
 from mpc.railway.parts import Line
 from mpc.railway.platforms import shared_platforms
 from railbase.errors import InputError
@@ -51,6 +53,7 @@ class Network:
 
     events: NDArray[Any]  # of EVENT
     transfers: NDArray[Any]  # of TRANSFER, by target: `rate` of those who boarded `source` come to `target`
+    transfer_s: NDArray[np.float64]  # per event: what those who get off need to change trains within its station
     queues: list[Queue]
     lines: list[str]
     stations: list[str]
@@ -80,7 +83,9 @@ class _Names:
     depots: dict[str, int]
 
 
-def build_network(lines: list[Line], depot_names: list[str], step_s: float) -> Network:
+def build_network(
+    lines: list[Line], depot_names: list[str], step_s: float, transfers: Sequence[Transfer] = ()
+) -> Network:
     """Expand every line's timetable into events, and link them."""
     depots = {name: index for index, name in enumerate(depot_names)}
     names = _Names(_Numbering(), _Numbering(), _Numbering(), _Numbering({"": 0}), depots)
@@ -95,9 +100,13 @@ def build_network(lines: list[Line], depot_names: list[str], step_s: float) -> N
     platform_window_s = _windows(events, "leader", "follower", step_s)
     events["window_s"] = np.where(boards, _windows(events, "ahead", "behind", step_s), platform_window_s)
     events["max_late_s"] = np.maximum(np.minimum(events["window_s"], platform_window_s) - 1, 0)
+    own_s = transfer_times_s(transfers, lines)
+    by_queue_s = [own_s[queue.line].get(queue.station, lines[queue.line].transfer_s) for queue in queues]
+    transfer_s = np.array(by_queue_s, float)[events["queue"]]
     return Network(
         events=events,
-        transfers=_transfers(lines, events, boards),
+        transfers=_transfers(lines, events, boards, transfer_s),
+        transfer_s=transfer_s,
         queues=queues,
         lines=[line.name for line in lines],
         stations=list(names.stations),
@@ -187,10 +196,12 @@ def _windows(events: NDArray[Any], back: str, forward: str, alone_s: float) -> N
     return np.where(events[forward] == NONE, repeated_s, planned_s[events[forward]] - planned_s)
 
 
-def _transfers(lines: list[Line], events: NDArray[Any], boards: NDArray[np.bool_]) -> NDArray[Any]:
+def _transfers(
+    lines: list[Line], events: NDArray[Any], boards: NDArray[np.bool_], transfer_s: NDArray[np.float64]
+) -> NDArray[Any]:
     """Connect each loaded arrival to the first train it can catch in each queue of the other lines there (22)."""
     rate = np.array([line.transfer_rate for line in lines])[events["line"]]
-    ready_s = events["planned_s"] + np.array([line.transfer_s for line in lines])[events["line"]]
+    ready_s = events["planned_s"] + transfer_s
     loaded = np.flatnonzero((events["previous"] != NONE) & boards[events["previous"]] & (rate > 0))
     station = events["station"][loaded]
     line = events["line"][loaded]

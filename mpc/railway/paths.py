@@ -1,4 +1,4 @@
-"""The way that a rider takes between any two stations: where to board, and where to get off."""
+"""Paths that are the same all day: where a rider boards and gets off between any two stations."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,10 +11,11 @@ from mpc.railway.journeys import Journeys, Walk
 from mpc.railway.network import NONE, Network, group_by
 from railbase.messages import did_you_mean
 
-PathChoice = Literal["quickest", "frequent"]
+PathChoice = Literal["timetable", "quickest", "frequent"]
 Pairs = tuple[NDArray[Any], NDArray[Any]]  # of stations, as an index into a table of all pairs
 
 MAX_STATIONS = 2_000  # of a case with journeys
+MAX_TIMETABLED = 500_000_000  # calls times stations, of a case whose paths follow the timetable
 CHANGE_S = 240  # what each further train weighs in the choice of a path
 MOMENTS = 96  # of the day, at which the wait for a train is sampled
 LONGEST_WAIT_S = 4 * 3600  # that any one of those samples counts
@@ -31,6 +32,7 @@ class Paths:
         walk_s: How long that walk takes.
         gets_off: Where to leave the train, for a rider who boards here. Otherwise NONE.
         ride_s: The shortest planned time from each station to each other on one train, from departure to departure.
+        on_foot_ms: The time of the case's walk between two stations, or infinity if it has none.
         patterns: The services by their stops. Each array has a row of events for each service.
     """
 
@@ -39,6 +41,7 @@ class Paths:
     walk_s: NDArray[np.float64]
     gets_off: NDArray[np.int32]
     ride_s: NDArray[np.float64]
+    on_foot_ms: NDArray[np.float64]
     patterns: list[NDArray[np.intp]]
 
     def refuse_unjoined(self, journeys: Journeys) -> None:
@@ -76,7 +79,10 @@ def legs(paths: Paths) -> Iterator[tuple[Pairs, Pairs, NDArray[np.float64]]]:
 
 
 def find_paths(network: Network, walks: Sequence[Walk], choice: PathChoice) -> Paths:
-    """Of equal paths, a rider takes the one that first gets off at the station that comes first in the alphabet."""
+    """Of equal paths, a rider takes the one that first gets off at the station that comes first in the alphabet.
+
+    Paths by the timetable change through the day. The `frequent` ones stand for them where one path is needed.
+    """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
@@ -84,8 +90,13 @@ def find_paths(network: Network, walks: Sequence[Walk], choice: PathChoice) -> P
     count = len(names)
     if count > MAX_STATIONS:
         raise ValueError(f"it has {count:,} stations, and the limit with journeys is {MAX_STATIONS:,}. Drop a line.")
+    if choice == "timetable" and not fits_timetable(network):
+        raise ValueError(
+            f"it has {len(network.events):,} calls and {count:,} stations, and the limit on their product with paths "
+            f'by the timetable is {MAX_TIMETABLED:,}. Set `path_choice` to "frequent".'
+        )
     patterns = _patterns(network.events)
-    ride_s, wait_s = _rides(network.events, patterns, count, choice == "frequent")
+    ride_s, wait_s = _rides(network.events, patterns, count, choice != "quickest")
     by_train = np.round((ride_s + wait_s + CHANGE_S) * MS)
     on_foot = np.full((count, count), np.inf)
     _refuse_unknown([name for walk in walks for name in walk.stations], names, "a walk")
@@ -110,7 +121,12 @@ def find_paths(network: Network, walks: Sequence[Walk], choice: PathChoice) -> P
         walk_s[going] += on_foot[boards_at[going], onward] / MS
         boards_at[going] = onward
     boards_at[np.isinf(rest)] = NONE
-    return Paths(names, boards_at, walk_s, np.where(moves & ~walking, first, NONE), ride_s, patterns)
+    return Paths(names, boards_at, walk_s, np.where(moves & ~walking, first, NONE), ride_s, on_foot, patterns)
+
+
+def fits_timetable(network: Network) -> bool:
+    """Say whether a network is small enough for paths by the timetable, which keep a way for each call and goal."""
+    return len(network.events) * len(network.stations) <= MAX_TIMETABLED
 
 
 def _refuse_unknown(given: Sequence[str], stations: list[str], what: str) -> None:

@@ -13,7 +13,7 @@ from mpc.dispatch.engine import Railway, comes, goes_on
 from mpc.railway.cancellations import cancel_units
 from mpc.railway.network import NONE
 from mpc.recovery.rides import SLOT_S, rides_of
-from mpc.riders.crowd import AGEING_S, REFUSED_WEIGHT
+from mpc.riders.boarding import AGEING_S, REFUSED_WEIGHT
 from mpc.riders.prices import tariff_of
 from mpc.simulation.expected import expected_day
 from railbase.bundles import by_address

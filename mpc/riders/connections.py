@@ -20,7 +20,7 @@ def find_connections(case: Case, rides: NDArray[Any]) -> NDArray[Any]:
     """From the rides of the punctual timetable. A train's riders spread over the other lines as all there do."""
     events = case.network.events
     planned_s = events["planned_s"].copy()
-    ready_s = events["planned_arrival_s"] + np.array([line.transfer_s for line in case.lines])[events["line"]]
+    ready_s = events["planned_arrival_s"] + case.network.transfer_s
     changed_to = np.maximum(rides["joined"] + rides["stranded"] - rides["entered"], 0)
     found = [np.zeros(0, CONNECTION)]
     for calls in group_by(events["station"]):

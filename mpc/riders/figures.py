@@ -28,6 +28,7 @@ class Riders:
         highest_load: The highest load of a train, as a share of its capacity.
         unit_sections: Units times the sections that they ran.
         unit_km: Units times the kilometres that they ran, or None if a line has no lengths.
+        put_off: The riders who had to leave a train that ended early, once for each time.
     """
 
     trips: float
@@ -40,6 +41,7 @@ class Riders:
     highest_load: float
     unit_sections: int
     unit_km: float | None
+    put_off: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,7 @@ def riders_of(
         highest_load=float((rides["aboard"] / np.where(room > 0, room, np.inf)).max(initial=0)),
         unit_sections=int(units[km != 0].sum()),
         unit_km=None if np.isnan(km).any() else float(units @ km),
+        put_off=float(rides["put_off"].sum()),
     )
 
 

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from mpc.railway.case import Case
 from mpc.railway.journeys import MAX_JOURNEY_ROWS, MAX_TRIPS, Journeys
-from mpc.riders.streams import routes_of
+from mpc.riders.routes import TICK_S, TICKS, served_by
+from mpc.riders.routing import routes_of
 from mpc.simulation.disturbances import Surge
 from railbase.errors import InputError
 
@@ -20,7 +21,7 @@ def draw_journeys(case: Case, table: Journeys, random: np.random.Generator | Non
         rows = rows.copy()
         rows["trips"] = random.poisson(rows["trips"])
     for surge in surges:
-        rows = _swollen(rows, _boarding_in(case, table, rows, surge.queues(case.network)), surge)
+        rows = _swollen(rows, _boarding_in(case, table, rows, surge), surge)
         if len(rows) > MAX_JOURNEY_ROWS:
             raise InputError(f"The surges cut the journeys into over {MAX_JOURNEY_ROWS:,} rows. Give fewer surges.")
     if rows is table.rows:
@@ -29,16 +30,17 @@ def draw_journeys(case: Case, table: Journeys, random: np.random.Generator | Non
     return Journeys(table.stations, rows)
 
 
-def _boarding_in(case: Case, table: Journeys, rows: NDArray[Any], queues: list[int]) -> NDArray[np.bool_]:
-    """Which rows can take their first train in one of some queues."""
+def _boarding_in(case: Case, table: Journeys, rows: NDArray[Any], surge: Surge) -> NDArray[np.bool_]:
+    """Say which rows can take their first train in one of a surge's queues, as their riders choose when it begins."""
     routes = routes_of(case)
-    stations = case.network.stations
-    served = np.zeros(len(stations) ** 2, bool)
-    for first, stop in set(routes.calls[["first", "stop"]][np.isin(case.network.events["queue"], queues)].tolist()):
-        served[routes.uses["stream"][first:stop]] = True
-    numbers = np.array([stations.index(name) for name in table.stations])
+    network = case.network
+    count = len(network.stations)
+    numbers = np.array([network.stations.index(name) for name in table.stations])
     origin, goal = numbers[rows["origin"]], numbers[rows["destination"]]
-    return served[case.paths.boards_at[origin, goal] * len(stations) + goal]
+    tick = (np.maximum(rows["start_s"], surge.start_s) // TICK_S).astype(np.int64)
+    platform = routes.platforms[routes.choices.searchsorted((origin * count + goal) * TICKS + tick, "right") - 1]
+    calls = np.flatnonzero(np.isin(network.events["queue"], surge.queues(network)))
+    return np.isin(platform * count + goal, served_by(routes, calls))
 
 
 def _swollen(rows: NDArray[Any], hit: NDArray[np.bool_], surge: Surge) -> NDArray[Any]:

@@ -63,7 +63,6 @@ class Plant:
         self._to_get_over = [blockage for blockage in self.day.blockages if blockage.end_s > self.now_s]
         self._disrupted = False  # whether a blockage has begun today
         self._places = self.outcomes  # of the trains in their queues: see `passengers.carry_as_run`
-        self._cancelled = np.zeros(0, np.intp)  # as the crowd knows them
         self._crowd = Crowd(case, entries(case, self.day.journeys)) if case.journeys and self.day.journeys else None
         self._record(np.flatnonzero(self._arrived), np.flatnonzero(self._departed), int(self._departed.sum()))
         self._review_blockages()
@@ -248,20 +247,10 @@ class Plant:
             gone = leaving
             moves = depot_moves(events, outcomes["units"], outcomes["departure_s"], leaving)
         if self._crowd:
-            self._move_riders(self._crowd, arriving, leaving)
+            self._crowd.move(outcomes, arriving, leaving)
         self._first_pending += int(np.append(self._departed[self._first_pending : stop], False).argmin())
         np.maximum.at(self._last_gone, events["queue"][gone], gone)
         self._stock, self._returning = book_moves(self._stock, np.concatenate([self._returning, moves]), self.now_s)
-
-    def _move_riders(self, crowd: Crowd, arriving: NDArray[Any], leaving: NDArray[Any]) -> None:
-        """Who boards a train depends on how far it runs. So when that changes, the day's riders are carried again."""
-        cancelled = np.flatnonzero(self.outcomes["units"] == 0) if self._disrupted else self._cancelled
-        if not np.array_equal(cancelled, self._cancelled):
-            assert self.day.journeys
-            self._cancelled = cancelled
-            crowd = self._crowd = Crowd(self.case, entries(self.case, self.day.journeys), self.outcomes["units"])
-            arriving, leaving = np.flatnonzero(self._arrived), np.flatnonzero(self._departed)
-        crowd.move(self.outcomes, arriving, leaving)
 
     def _queues(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Those waiting now, and those forecast still to come before a queue's first train."""

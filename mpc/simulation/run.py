@@ -1,6 +1,6 @@
 """The record of a closed loop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mpc.railway.cancellations import operating_costs, visited
 from mpc.railway.case import Case
 from mpc.railway.network import group_by
-from mpc.riders.days import carry, entries, with_room_for_all
+from mpc.riders.account import Account, account_for
 from mpc.riders.figures import Riders, Verdict, judge, riders_of
 from mpc.riders.prices import tariff_of
 from mpc.simulation import passengers
@@ -61,6 +61,7 @@ class Run:
             riders who are truly aboard, and truly left on the platform.
         steps: How each plan was made.
         actual: Whether the demand was that of another case.
+        recounted: The riders of a run that was made under earlier rules, as those rules count them. Otherwise None.
     """
 
     case: Case
@@ -73,13 +74,11 @@ class Run:
     outcomes: NDArray[Any]
     steps: list[Step]
     actual: bool = False
+    recounted: Account | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        if self.case.journeys and self.day.journeys:
-            rides = carry(self.case, self.day.journeys, self.outcomes)
-            unhindered = with_room_for_all(self.case, self.day.journeys, len(rides))
-            object.__setattr__(self, "_rides", rides)
-            object.__setattr__(self, "outcomes", _with_riders(self.case, self.outcomes, rides, unhindered))
+        if self._account:
+            object.__setattr__(self, "outcomes", _with_riders(self.case, self.outcomes, self._account))
         elif self.day.blockages:
             network = self.case.network
             outcomes = self.outcomes.copy()
@@ -88,13 +87,18 @@ class Run:
             object.__setattr__(self, "outcomes", outcomes)
 
     @cached_property
-    def riders(self) -> Riders | None:
-        """What the riders went through, or None if the case has no journeys."""
+    def _account(self) -> Account | None:
         if not (self.case.journeys and self.day.journeys):
             return None
+        return self.recounted or account_for(self.case, self.day.journeys, self.outcomes, self.controlled.start)
+
+    @cached_property
+    def riders(self) -> Riders | None:
+        """What the riders went through, or None if the case has no journeys."""
+        if not self._account:
+            return None
         calls = np.arange(len(self.outcomes))[self.controlled]
-        walk_s = entries(self.case, self.day.journeys).walk_s
-        return riders_of(self.case, vars(self)["_rides"], self.outcomes["units"], calls, walk_s)
+        return riders_of(self.case, self._account.rides, self.outcomes["units"], calls, self._account.walk_s)
 
     def riders_by(self, place: Literal["line", "station"]) -> dict[str, Riders]:
         """Return the figures of those who board each line, or at each station. Without journeys there are none.
@@ -108,11 +112,10 @@ class Run:
         names = network.lines if place == "line" else network.stations
         calls = np.arange(len(self.outcomes))[self.controlled]
         places = network.events[place][calls]
-        rides = vars(self).get("_rides")
         return {
-            names[places[some[0]]]: riders_of(self.case, rides, self.outcomes["units"], calls[some], None)
+            names[places[some[0]]]: riders_of(self.case, self._account.rides, self.outcomes["units"], calls[some], None)
             for some in group_by(places)
-            if rides is not None
+            if self._account
         }
 
     @property
@@ -140,8 +143,21 @@ class Run:
 
     @property
     def cost(self) -> float:
-        """The cost on which every approach is scored."""
+        """The cost on which every approach is scored. It leaves out the time that the timetable itself takes."""
         return float(self.costs.sum())
+
+    @property
+    def total_cost(self) -> float | None:
+        """The cost with all the riders' time, by which two timetables can be compared. Earlier rules had none."""
+        if self._account:
+            usual_s = self._account.usual_s
+        else:
+            outcomes = self.outcomes[self.controlled]
+            events = self.case.network.events
+            calls = events[self.controlled]
+            aboard_s = outcomes["boarded"] @ (events["planned_s"][calls["next"]] - calls["planned_s"])
+            usual_s = float((outcomes["waiting_s"] - outcomes["passenger_delay_s"]).sum() + aboard_s)
+        return None if usual_s is None else self.cost + tariff_of(self.case).rider_weight * usual_s
 
     @property
     def mean_lateness_s(self) -> float:
@@ -182,13 +198,14 @@ class Run:
         return [step.wall_s for step in self.steps]
 
 
-def _with_riders(case: Case, outcomes: NDArray[Any], rides: NDArray[Any], unhindered: NDArray[Any]) -> NDArray[Any]:
+def _with_riders(case: Case, outcomes: NDArray[Any], account: Account) -> NDArray[Any]:
     """The outcomes with true riders in place of the passengers of each section."""
     outcomes = outcomes.copy()
+    rides = account.rides
     outcomes["boarded"] = rides["aboard"]
     outcomes["left_behind"] = rides["left_behind"]
     outcomes["waiting_s"] = rides["wait_s"]
-    outcomes["passenger_delay_s"] = rides["spent_s"] - unhindered["spent_s"]
+    outcomes["passenger_delay_s"] = account.lost_s
     outcomes["operating_cost"] = operating_costs(case, outcomes["units"], tariff_of(case).running)
     return outcomes
 

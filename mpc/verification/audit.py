@@ -14,10 +14,10 @@ from mpc.railway.state import Plan, State
 from mpc.simulation.day import Day
 from mpc.verification.audit_delays import TOLERANCE_S, excuses, freed_calls
 from mpc.verification.audit_passengers import Count, in_order_of_leaving, recount
-from mpc.verification.audit_riders import recount_riders
 from mpc.verification.audit_running import charged_units
 from mpc.verification.checker import Fault, check_plan
 from mpc.verification.disruption import check_disrupted
+from mpc.verification.riders.recount import recount_riders
 
 TOLERANCE_PASSENGERS = 0.1
 TOLERANCE_SHARE = 1e-4
@@ -42,12 +42,17 @@ class Audit:
 
 
 def audit(
-    case: Case, day: Day, period_s: tuple[float, float], rows: NDArray[Any], claimed: Mapping[str, float]
+    case: Case,
+    day: Day,
+    period_s: tuple[float, float],
+    rows: NDArray[Any],
+    claimed: Mapping[str, float],
+    by_hindsight: bool = False,
 ) -> Audit:
     """Check a timetable, and the figures `claimed` for it.
 
     `rows` has a record for each of the day's events: how often it is `listed`, its `station`, and the numeric columns
-    of timetable.csv.
+    of timetable.csv. With `by_hindsight`, riders are counted by version 1 of their rules.
     """
     network = case.network
     start_s, end_s = period_s
@@ -62,7 +67,7 @@ def audit(
     faults = _as_planned(network, start_s, rows) + _rules(case, day, period_s, rows, excused, freed)
 
     if case.journeys:
-        tally, figures = recount_riders(case, day.journeys or case.journeys, start_s, rows)
+        tally, figures = recount_riders(case, day.journeys or case.journeys, start_s, rows, by_hindsight)
         faults += _passengers(network, rows, tally["aboard"], tally["left_behind"])
     else:
         placed = in_order_of_leaving(network, rows) if day.blockages else rows
@@ -192,8 +197,11 @@ def _figures(case: Case, start_s: float, rows: NDArray[Any], counts: list[Count]
     charged, coupling = charged_units(case, rows, scored)
     operating = charged @ events["energy"][scored] + coupling
     counted = [count for count, counts_in in zip(counts, scored, strict=True) if counts_in]
+    ride_s = case.network.events["planned_s"][events["next"]] - events["planned_s"]
+    spent_s = sum(count.waited_s for count in counted) + rows["boarded"][scored] @ ride_s[scored]
     return {
         "cost": float(control.passenger_weight * sum(c.charged_s for c in counted) + control.cost_weight * operating),
+        "total_cost": float(control.passenger_weight * spent_s + control.cost_weight * operating),
         "waiting_h": sum(count.waited_s for count in counted) / 3600,
         "left_behind": sum(count.left_behind for count in counted),
     }

@@ -1,5 +1,6 @@
 """Approaches side by side."""
 
+import logging
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -107,7 +108,9 @@ def compare(
             folder = stack.enter_context(open_comparison(Path(out), record, overwrite=overwrite))
             record = folder.settings
             results = folder.results()
-        missing = [task for task in wanted if task not in results or results[task].failure]
+        outdated = _outdated(case, results, recipes)
+        wanted = list(dict.fromkeys([*wanted, *sorted(outdated)]))
+        missing = [task for task in wanted if task not in results or results[task].failure or task in outdated]
         report(len(wanted) - len(missing), len(wanted))
         for count, result in enumerate(run_episodes(case, design, recipes, missing, executor, timeout_s), 1):
             results[result.episode, result.approach] = result
@@ -127,6 +130,17 @@ def compare(
         if folder:
             folder.finish(comparison)
     return comparison
+
+
+def _outdated(case: Case, results: dict[Task, EpisodeResult], recipes: dict[str, Recipe]) -> set[Task]:
+    """Find the stored episodes whose riders were counted by version 1 of the rules, and that can be run again."""
+    earlier = {task for task, done in results.items() if case.journeys and not done.failure and done.total_cost is None}
+    if others := sorted({name for _, name in earlier} - recipes.keys()):
+        logging.getLogger("railmpc").warning(
+            f"The stored episodes of {', '.join(others)} were scored by earlier rules for riders, so their costs "
+            "cannot be compared with the others. To run them again, name them as approaches too."
+        )
+    return {task for task in earlier if task[1] in recipes}
 
 
 def _record(case: Case, design: Design, settings: ControlSettings, recipes: dict[str, Recipe]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +22,7 @@ from railbase.inputs.arguments import Place, public
 from railbase.output import atomic
 from railbase.output.ownership import spare_stranger
 from railmpc.files.comparison.results import is_comparison, load_comparison
-from railmpc.files.run.results import load_run
+from railmpc.files.run.results import by_first_rules, load_run
 from railmpc.files.sweep.results import is_sweep, load_sweep
 from railmpc.report.changes import changes_section
 from railmpc.report.comparison import comparison_section
@@ -33,6 +33,8 @@ from railmpc.report.sweep_picture import sweep_png
 
 REPORT_FILE = "report.html"
 DIFFERENT_DAYS = "The days of this report differ in case, hours or demand, so their figures do not compare directly."
+EARLIER_RULES = "The riders are counted by the earlier rules under which the run was made, which put nobody off."
+MIXED_RULES = "Some runs were made under earlier rules for riders, and this section counts them by the present ones."
 Result = Run | Comparison | Sweep
 Subject = Result | Place
 
@@ -80,8 +82,13 @@ def _changes(runs: dict[str, Run]) -> Iterator[str]:
         day[name] = run
     for number, day in enumerate(days, 1):
         given = next((name for name, run in day.items() if run.approach == "regular"), None)
+        earlier = [name for name, run in day.items() if run.recounted]
+        notes = [EARLIER_RULES] * (len(earlier) == len(day))
+        if earlier and not notes:
+            day |= {name: replace(day[name], recounted=None) for name in earlier}
+            notes.append(MIXED_RULES)
         regular = _regular(next(iter(day.values()))) if given is None else day.pop(given)
-        notes = ["The regular timetable was run on the same day for this report."] * (given is None)
+        notes += ["The regular timetable was run on the same day for this report."] * (given is None)
         notes += [DIFFERENT_DAYS] * (len(days) > 1)
         title = "What changed against regular" if day else "The regular timetable"
         yield changes_section(title + f", day {number}" * (len(days) > 1), regular, day, " ".join(notes))
@@ -99,7 +106,10 @@ def _regular(run: Run) -> Run:
     logging.getLogger("railmpc").info("Running the regular timetable on the same day, to compare with.")
     plant = Plant(run.case, run.start_s, day=run.day)
     steps = drive(Controller(run.case, Recipe("regular")), plant, len(run.steps))
-    return run_so_far(plant, "regular", run.seed, run.disturbances, steps, run.actual)
+    regular = run_so_far(plant, "regular", run.seed, run.disturbances, steps, run.actual)
+    if run.recounted:
+        return replace(regular, recounted=by_first_rules(run.case, run.day, regular.outcomes, run.start_s))
+    return regular
 
 
 def _load(subject: Subject) -> tuple[str, Result]:

@@ -100,7 +100,10 @@ def sweep(
             drawn = {PICTURE_FILE: PICTURE_MARK, REPORT_FILE: PAGE_MARK}
             folder = stack.enter_context(SweepFolder(Path(out), record, drawn, overwrite=overwrite))
         done = {task_of(point.approach, point.values): point for point in (folder.points() if folder else [])}
-        missing = [task for task in wanted if task not in done or done[task].failure]
+        # A day with journeys and no total cost was scored by version 1 of the riders' rules, so it is run again.
+        outdated = [task for task, day in done.items() if day.riders and day.total_cost is None]
+        wanted = list(dict.fromkeys([*wanted, *outdated]))
+        missing = [task for task in wanted if task not in done or done[task].failure or task in outdated]
         report(len(wanted) - len(missing), len(wanted))
         if missing:
             Controller(case, recipe)  # which refuses a model that does not fit, and compiles once for all workers

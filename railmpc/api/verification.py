@@ -26,7 +26,13 @@ def verify(case: AnyCase, run: Place) -> Audit:
     folder = Path(run)
     summary = read_summary(folder)
     day, start_s = _day_and_start(case, folder, summary)
-    found = audit(case, day, (start_s, summary.end_s), read_rows(folder, case.network), summary.figures())
+    rows = read_rows(folder, case.network)
+    audits = []
+    for rules in summary.rules(case):
+        audits.append(audit(case, day, (start_s, summary.end_s), rows, summary.figures(), by_hindsight=rules == 1))
+        if not audits[-1].faults:
+            break
+    found = min(audits, key=lambda found: len(found.faults))
     end_s = start_s + len(summary.step_wall_s) * case.control.step_s
     period = [
         Fault(key, f"the summary has {stated:g}, and the run's start and steps give {due:g}", abs(stated - due))

@@ -119,9 +119,10 @@ _TABLES: tuple[list[_Column], ...] = (
 
 def table_lines(comparison: "Comparison") -> list[str]:
     """Two tables, so that each fits 80 columns. Padded by hand, as Rich would cut figures short in a narrow one."""
+    from controller.comparison.results import about_gaps
+
     loop = "open loop" if comparison.open_loop else f"closed loop, {comparison.settings['steps']:,} steps an episode"
-    reference = comparison.reference or "the cheapest approach on each episode"
-    lines = [f"{comparison.case or 'The case'}: {loop}", f"Gaps are to {reference}."]
+    lines = [f"{comparison.case or 'The case'}: {loop}", about_gaps(comparison)]
     for columns in _TABLES:
         rows = [["", *(column[0] for column in columns)], ["approach", *(column[1] for column in columns)]]
         for result in comparison.approaches:

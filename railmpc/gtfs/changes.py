@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 from statistics import median
 
+from mpc.railway.changes import Transfer
 from railmpc.gtfs.limits import MAX_CHANGES, refuse_over
 from railmpc.gtfs.lines import Layout
 from railmpc.gtfs.stations import groups
@@ -22,16 +23,27 @@ LineSection = tuple[str, str, str]  # a line, and the two stations of a directed
 class Changes:
     """At `stations`, passengers make only the changes in `times_s`. Elsewhere they change as they like.
 
-    `given_s` holds the times that the feed itself gives for leaving each line for another.
+    `given_s` holds the times that the feed itself gives within each station for leaving each line, by the line taken.
     """
 
     stations: list[str]
     times_s: dict[tuple[LineSection, LineSection], float]
-    given_s: dict[str, list[float]]
+    given_s: dict[str, dict[str, list[tuple[str, float]]]]
 
-    def transfer_s(self, line: str) -> float:
-        """The one time that a case has for all of a line's transfers."""
-        return median(self.given_s.get(line) or [TRANSFER_S])
+    def transfers(self) -> list[Transfer]:
+        """Return each station's time for each line that is left, or its one time if all its lines have the same."""
+        found = []
+        for station, by_line in self.given_s.items():
+            times_s = {
+                line: median([time_s for taken, time_s in given if taken != line] or [time_s for _, time_s in given])
+                for line, given in by_line.items()
+            }
+            arriving = {line for (line, _, at), _ in self.times_s if at == station}
+            if times_s.keys() == arriving and len(set(times_s.values())) == 1:
+                found.append(Transfer(station=station, time_s=times_s.popitem()[1]))
+            else:
+                found += [Transfer(station=station, time_s=time_s, line=line) for line, time_s in times_s.items()]
+        return found
 
 
 def ruled_changes(lines: Sequence[Layout], walks: Sequence[Section], transfers: Transfers) -> Changes:
@@ -45,16 +57,16 @@ def ruled_changes(lines: Sequence[Layout], walks: Sequence[Section], transfers: 
     count = sum(sum(map(len, arriving[a].values())) * sum(map(len, leaving[b].values())) for a, b in pairs)
     refuse_over(MAX_CHANGES, count, "transfers.txt", "possible changes of train at the stations that it names")
     times_s = {}
-    given_s = defaultdict(list)
+    given_s: dict[str, dict[str, list[tuple[str, float]]]] = {}
     for a, b in pairs:
         for (before, alighting), (after, boarding) in product(arriving[a].items(), leaving[b].items()):
             rules = (transfers.rule((a, b), *halts) for halts in product(alighting, boarding))
             if allowed := [rule.time_s for rule in rules if not rule.forbidden]:
                 usual_s = TRANSFER_S if a == b else TRANSFER_S + WALK_S
                 times_s[before, after] = min(usual_s if time_s is None else time_s for time_s in allowed)
-                if before[0] != after[0] and None not in allowed:
-                    given_s[before[0]].append(times_s[before, after])
-    return Changes(stations, times_s, dict(given_s))
+                if a == b and None not in allowed:
+                    given_s.setdefault(a, {}).setdefault(before[0], []).append((after[0], times_s[before, after]))
+    return Changes(stations, times_s, given_s)
 
 
 def _halts(lines: Iterable[Layout]) -> list[dict[str, dict[LineSection, set[Halt]]]]:

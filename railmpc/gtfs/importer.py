@@ -21,6 +21,7 @@ from railmpc.files.case.writing import save_case
 from railmpc.files.ridership.headings import JOURNEY, STATION
 from railmpc.files.tables import Columns
 from railmpc.gtfs.assumptions import note_assumptions, note_rules
+from railmpc.gtfs.changes import TRANSFER_S
 from railmpc.gtfs.depots import Site, Worked, place_depots
 from railmpc.gtfs.feed import Feed
 from railmpc.gtfs.fleets import DEPOT_S, check_fleets, fleets, stock_depots
@@ -39,11 +40,20 @@ from railmpc.gtfs.station_counts import estimated_journeys
 from railmpc.gtfs.synthetic import with_commuters
 from railmpc.gtfs.track import choose_turnbacks, note_single_track
 from railmpc.gtfs.trips import Trip
-from railmpc.gtfs.ways import journey_times_s, refuse_slow_paths, varied, walks_of, with_path_choice, with_rows
+from railmpc.gtfs.ways import (
+    choose_paths,
+    journey_times_s,
+    note_stranded,
+    refuse_slow_paths,
+    varied,
+    walks_of,
+    with_rows,
+)
 from railmpc.gtfs.zone import note_clock_change, read_zone
 
 UNIT_CAPACITY = {"metro": 600, "rail": 500, "tram": 200, "monorail": 300, "bus": 80, "other": 200}
-RULES = {"run_time_range": (0.9, 1.2), "coupling_s": 60, "coupling_cost": 0, "depot_s": DEPOT_S, "transfer_rate": 0}
+RULES: dict[str, Any] = {"run_time_range": (0.9, 1.2), "coupling_s": 60, "coupling_cost": 0, "depot_s": DEPOT_S}
+RULES |= {"transfer_s": TRANSFER_S, "transfer_rate": 0}
 STEP_S = 240
 HORIZONS = (10, 45)
 
@@ -101,7 +111,6 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
     lines = []
     for keys in _lines(dwells_s, schedule, settings, notes):
         keys["demand"] = router.demand(keys["name"], np.zeros(router.trains.shape))
-        keys["transfer_s"] = router.graph.changes.transfer_s(keys["name"])
         lines.append(validate(Line, keys, source.path))
 
     control = _control(lines)
@@ -111,7 +120,8 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
     note_assumptions(lines, router.graph.walks, settings, notes)
     name = f"{_agency(source)}, {day}{' (synthetic demand)' * settings.synthetic_demand}"
     parts = {"name": name, "control": control, "depots": depots, "lines": lines, "timezone": zone and zone.key}
-    case = validate(Case, parts | {"turnbacks": choose_turnbacks(lines, settings.turnback, notes)}, source.path)
+    turnbacks = choose_turnbacks(lines, settings.turnback, notes)
+    case = validate(Case, parts | {"turnbacks": turnbacks, "transfers": router.graph.changes.transfers()}, source.path)
     note_single_track(layouts, notes)
 
     case, demands = _with_riders(varied(case, walks=walks_of(router.graph)), tables, router, settings, notes)
@@ -138,6 +148,7 @@ def _with_riders(
     case: Case, tables: list[Counted], router: Router, options: ImportSettings, notes: Notes
 ) -> tuple[Case, list[Demand]]:
     """The case with its journeys and standards, and the same riders by section for each line."""
+    choice = choose_paths(case, options.path_choice, notes)
     if tables:
         stations = list(router.stations)
         times_s = journey_times_s(case.paths, stations)
@@ -146,10 +157,11 @@ def _with_riders(
         else:
             rows = estimated_journeys(tables, router, times_s, notes)
         note_hours(router, notes)
-        case = with_path_choice(with_rows(case, stations, rows), notes)
+        case = varied(with_rows(case, stations, rows), path_choice=choice)
     else:
-        case = with_commuters(case, notes)
+        case = with_commuters(case, notes, choice)
     if case.journeys:
+        note_stranded(case, notes)
         case = varied(case, standards=propose_standards(case, notes))
     else:
         notes.warn("No rider can make a journey, so the case has no journeys and no standards.")

@@ -78,6 +78,9 @@ class ImportSettings(Settings):
         Range(0, 3600),
         metavar="SECONDS",
     )
+    path_choice: Literal["timetable", "quickest", "frequent"] | None = setting(
+        None, "path choice", "How riders choose their paths. Default: by the timetable.", metavar="NAME"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -130,3 +133,4 @@ class ImportOptions(TypedDict, total=False):
     fixed_length: bool
     spare: float
     min_headway: float | None
+    path_choice: str | None

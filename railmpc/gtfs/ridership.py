@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.journeys import ROW
-from mpc.riders.streams import TICK_S
+from mpc.riders.routes import TICK_S
 from railbase.clock import DAY_S
 from railbase.errors import InputError
 from railbase.messages import did_you_mean, quote
@@ -82,7 +82,7 @@ def counted_journeys(table: Counted, router: Router, times_s: NDArray[np.float64
 
     notes.add(
         f"Demand: of the {total:,.0f} trips in {quote(path.name)}{counts.days and ' '}{counts.days}, "
-        f"{share(joined['trips'].sum(), total)} are routed by their quickest paths. Their times are read as those "
+        f"{share(joined['trips'].sum(), total)} are routed. Their times are read as those "
         f"of {'exit' if counts.at_exit else 'entry'} (see --od-stamp)."
     )
     left_out = {

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from mpc.railway.case import Case
 from mpc.railway.journeys import MAX_TRIPS, ROW
 from mpc.railway.network import NONE, group_by
-from mpc.railway.paths import legs
+from mpc.railway.paths import PathChoice, legs
 from mpc.riders.days import with_room_for_all
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.routing import HOUR_S
-from railmpc.gtfs.ways import direct_rides, journey_times_s, sampled_pairs, varied, with_path_choice, with_rows
+from railmpc.gtfs.ways import direct_rides, journey_times_s, sampled_pairs, varied, with_rows
 
 PEAK_LOAD = 1.3
 ROWS = 400_000  # at most, but for a few
@@ -30,7 +30,7 @@ EVENING_SHARE = 0.75
 MIDDAY_SHARE = 0.25
 
 
-def with_commuters(case: Case, notes: Notes, peak_load: float = PEAK_LOAD) -> Case:
+def with_commuters(case: Case, notes: Notes, choice: PathChoice, peak_load: float = PEAK_LOAD) -> Case:
     """The case with journeys that fill each line's busiest section and hour to about `peak_load` of its trains."""
     case = varied(case, path_choice="frequent")
     rows = _journeys(case)
@@ -39,7 +39,7 @@ def with_commuters(case: Case, notes: Notes, peak_load: float = PEAK_LOAD) -> Ca
     stations = case.network.stations
     for _ in range(ROUNDS):
         _scale(case, rows, peak_load)
-    case = with_path_choice(with_rows(case, stations, rows, exact=True), notes)
+    case = varied(case, path_choice=choice)
     _scale(case, rows, peak_load)
     _scale(case, rows, peak_load, only_down=True)
     notes.warn(

@@ -104,7 +104,9 @@ def _rows(feed: Feed) -> Iterator[Record]:
 
 
 def _rule(row: Record, notes: Notes) -> Rule:
-    if row["transfer_type"] in (_TIMED, _FORBIDDEN) or not row["min_transfer_time"]:
+    if row["transfer_type"] == _TIMED:
+        return Rule(time_s=0)
+    if row["transfer_type"] == _FORBIDDEN or not row["min_transfer_time"]:
         return Rule(forbidden=row["transfer_type"] == _FORBIDDEN)
     try:
         if 0 <= (time_s := row.number("min_transfer_time")) <= DAY_S:
@@ -122,5 +124,7 @@ def _note(rule: Rule, ends: tuple[str, str], notes: Notes) -> None:
         notes.warn_about(
             "Counted trips are not routed where transfers.txt forbids a transfer (transfer_type 3), at", place
         )
+    elif rule.time_s == 0:
+        notes.about("A timed transfer takes no time, and no train waits for one that is late, at", place)
     elif rule.time_s is not None:
         notes.about("A transfer takes the min_transfer_time of transfers.txt at", place, f"{rule.time_s:g} s")

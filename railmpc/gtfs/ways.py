@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mpc.railway.case import Case
 from mpc.railway.journeys import MAX_JOURNEY_ROWS, MAX_WALK_S, Journeys, Walk
 from mpc.railway.network import NONE
-from mpc.railway.paths import CHANGE_S, Pairs, Paths, legs, reaches
+from mpc.railway.paths import CHANGE_S, MAX_TIMETABLED, Pairs, PathChoice, Paths, fits_timetable, legs, reaches
 from mpc.riders.days import with_room_for_all
 from railbase.errors import InputError
 from railmpc.gtfs.changes import TRANSFER_S, WALK_S
@@ -20,7 +20,12 @@ from railmpc.gtfs.limits import MAX_PATH_STEPS, refuse_over
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.trips import Trip
 
-FREQUENT_GAIN = 0.03  # the share of the mean journey that `frequent` must save to be chosen
+PATH_NOTES = {
+    "timetable": "Riders take the journey that arrives first by the timetable",
+    "quickest": "Riders keep to the quickest path all day, however seldom its trains run",
+    "frequent": "Riders keep to one path all day, and weigh how often its trains run",
+}
+NOTABLY_STRANDED = 0.01  # a share of the trips, above which the user must know of them
 DECIMALS = 3  # of a row's trips
 
 
@@ -99,26 +104,28 @@ def with_rows(case: Case, stations: Sequence[str], rows: NDArray[Any], *, exact:
         raise InputError(f"In the demand, {error}") from None
 
 
-def with_path_choice(case: Case, notes: Notes) -> Case:
-    """Riders take the quickest paths, unless those leave them waiting for rare through trains."""
-    if not case.journeys:
-        return case
-    quickest = varied(case, path_choice="quickest")
-    frequent = varied(case, path_choice="frequent")
-    quickest_s, frequent_s = map(mean_journey_s, (quickest, frequent))
-    if frequent_s >= (1 - FREQUENT_GAIN) * quickest_s:
-        return quickest
-    notes.add(
-        'Riders weigh how often trains run (`path_choice = "frequent"`). On the quickest paths they would wait for '
-        f"rare through trains, and the mean journey would take {quickest_s / 60:.1f} minutes in place of "
-        f"{frequent_s / 60:.1f}."
-    )
-    return frequent
+def choose_paths(case: Case, asked: PathChoice | None, notes: Notes) -> PathChoice:
+    """Return the paths that were asked for, or else those by the timetable if the network is not too large for them."""
+    if asked in ("quickest", "frequent") or fits_timetable(case.network):
+        notes.add(f"{PATH_NOTES[asked or 'timetable']} (`path_choice`, see --path-choice).")
+        return asked or "timetable"
+    size = f"The network's calls times its stations are over {MAX_TIMETABLED:,}, the limit for paths by the timetable."
+    if asked:
+        raise InputError(f"{size} Give --path-choice frequent, or import fewer routes.")
+    notes.warn(f"{size} {PATH_NOTES['frequent']}.")
+    return "frequent"
 
 
-def mean_journey_s(case: Case) -> float:
-    """From the first platform to the destination, on the punctual timetable with room for all."""
+def note_stranded(case: Case, notes: Notes) -> None:
+    """Say how many riders the punctual timetable would never carry, even with room for all."""
     assert case.journeys
     rides = with_room_for_all(case, case.journeys)
-    spent_s = sum(rides[key].sum() for key in ("wait_s", "ride_s", "change_s"))
-    return float(spent_s / max(rides["entered"].sum(), 1e-9))
+    stranded, trips = rides["stranded"].sum(), rides["entered"].sum()
+    if stranded < 0.5:
+        return
+    reason = "no sequence of trains serves them when they enter."
+    if case.path_choice != "timetable":
+        reason = "their one path has no train left. With --path-choice timetable they take any that has."
+    (notes.warn if stranded > NOTABLY_STRANDED * trips else notes.add)(
+        f"Stranded in every run: {stranded:,.0f} trips ({stranded / trips:.1%}), as {reason}"
+    )

@@ -28,7 +28,9 @@ from railmpc.report.page import chart, fold, heading, join, judged, paragraph, s
 NOTABLE = 0.01  # a smaller relative change is not coloured
 COST_GUIDE = (
     "A unit is the smallest piece of a train, so unit-km and unit-sections measure the running. "
-    "The cost adds the running and the time that passengers lose, each at the case's price or weight."
+    "The cost adds the running and the time that passengers lose, each at the case's price or weight. "
+    "With journeys, it leaves out the time that the timetable itself takes. The total cost has that too, so use it to "
+    "compare two timetables."
 )
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from markupsafe import Markup
 
-from controller.comparison.results import ApproachResult, Comparison, EpisodeResult
+from controller.comparison.results import ApproachResult, Comparison, EpisodeResult, about_gaps
 from railbase.clock import format_clock
 from railmpc.report.figures import BY_SECTION, NO_JOURNEYS, duration
 from railmpc.report.page import chart, fold, paragraph, section, table
@@ -43,7 +43,7 @@ def comparison_section(name: str, comparison: Comparison) -> Markup:
     failures = [f"{r.approach}, episode {r.episode}, failed: {r.failure}" for r in comparison.episodes if r.failure]
     about = (
         f"{comparison.case or 'The case'}, in {'open' if comparison.open_loop else 'closed'} loop. "
-        f"Gaps are to {comparison.reference or 'the cheapest approach on each episode'}. "
+        f"{about_gaps(comparison)} "
         "The possible saving is the regular timetable's cost less the cheapest approach's."
     )
     counting = "" if comparison.journeys else f" ({BY_SECTION})"

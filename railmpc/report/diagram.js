@@ -22,23 +22,22 @@ function unpackCalls({ calls, notes }) {
 
 // stations: [name, distance, junction]. trains and cancelled: {name, group, calls, notes}.
 // closures: [station, station, start, end, text]. The rest is as in diagram.py.
-function diagram({ stations, trains: packed, cancelled: dropped, closures, widthName, widest, capacity, counting }) {
+function diagram({ stations, trains: packed, cancelled: dropped, closures, widthName, widest, lengths, capacity, counting }) {
   const [trains, cancelled] = [packed, dropped].map(some => some.map(train => ({ ...train, calls: unpackCalls(train) })));
   const height = Math.min(stations.length < 3 ? 90 : 168 + stations.length * 18, 1000);
   const distances = stations.map(station => station[1]);
   const nearest = Math.min(...distances), length = Math.max(...distances) - nearest || 1;
   const ys = distances.map(distance => 8 + ((distance - nearest) / length) * (height - 16));
   const groups = [...new Set(trains.map(train => train.group))], grouped = groups.some(Boolean);
-  const widths = [...new Set(trains.flatMap(train => train.calls.map(call => call.width)))].sort((a, b) => a - b);
   const marks = MARKS.filter(({ field }) => trains.some(train => train.calls.some(call => call[field])));
   const units = width => `${width} ${widthName}${width === 1 ? "" : "s"}`;
   const load = call => Math.round((100 * call.aboard) / (call.width * capacity || 1));
-  const lengthColour = width => pick(LENGTH_COLOURS, Math.max(0, Math.ceil(width) - 1));
+  const lengthColours = new Map(lengths);
   const groupColour = group => pick(COLOURS, groups.indexOf(group));
   const colourings = [
     grouped
       ? { name: "kind", of: (call, train) => groupColour(train.group), keys: groups.map(label => ({ label, colour: groupColour(label), size: 3 })) }
-      : { name: "length", of: call => lengthColour(call.width), keys: widths.map(w => ({ label: units(w), colour: lengthColour(w), size: Math.min(1.5 * w, 12) })) },
+      : { name: "length", of: call => lengthColours.get(call.width), keys: lengths.map(([width, colour, size]) => ({ label: units(width), colour, size })) },
     ...(capacity ? [{ name: counting ? "section load" : "load", of: call => shade(LOAD, load(call)), keys: keysOf(LOAD, 4) }] : []),
     { name: "lateness", of: call => shade(LATENESS, call.late), keys: keysOf(LATENESS, 4) },
   ];
@@ -89,7 +88,7 @@ function diagram({ stations, trains: packed, cancelled: dropped, closures, width
         });
       }
       // Thinner when crowded, so that neighbours stay apart.
-      const scale = Math.min(1.6, Math.max(0.15, (x(to) - x(from)) / (largest(passing) || 1) / (2 * (widest || widths.at(-1)) || 1)));
+      const scale = Math.min(1.6, Math.max(0.15, (x(to) - x(from)) / (largest(passing) || 1) / (2 * (widest || lengths.at(-1)?.[0]) || 1)));
       for (const [a, b, start, end] of closures) {
         add(plot, "path", { class: "closed", d: `M${x(start)} ${ys[a]}H${x(end)}V${ys[b]}H${x(start)}Z`, fill: CLOSED.colour });
       }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
+from railmpc.report.lengths import Key, key_of
 from railmpc.report.page import chart
 
 
@@ -60,6 +61,12 @@ class Diagram:
     junctions: frozenset[str] = frozenset()  # where trains go on in another diagram
     cancelled: Sequence[Train] = ()  # only their planned times count
     closures: Sequence[Closure] = ()
+    narrowest: float = 1  # that a train may be
+
+    def keys(self) -> dict[float, Key]:
+        """Return the colour and the legend's line of each width that a train has, from the narrowest up."""
+        widths = sorted({call.width for train in self.trains for call in train.calls})
+        return {width: key_of(width, self.narrowest, self.widest or widths[-1]) for width in widths}
 
     def times_s(self) -> tuple[float, float]:
         """The first and the last time shown."""
@@ -85,6 +92,7 @@ def diagram_html(diagram: Diagram) -> Markup:
         closures=[[*map(index.get, c.stations), c.start_s, c.end_s, c.text] for c in diagram.closures],
         widthName=diagram.width_name,
         widest=diagram.widest,
+        lengths=[[width, *key] for width, key in diagram.keys().items()],
         capacity=diagram.capacity,
         counting=diagram.counting,
     )

@@ -64,6 +64,7 @@ def rider_figures(riders: Riders) -> list[Figure]:
         Figure("Mean journey", riders.journey_min, "{:,.2f} min"),
         Figure("Mean ride", riders.ride_min, "{:,.2f} min"),
         Figure("Riders stranded", riders.stranded),
+        Figure("Riders put off a train", riders.put_off),
         Figure("Trips", riders.trips, better=0),
     ]
 
@@ -101,9 +102,10 @@ def running_figures(run: Run, calls: NDArray[np.intp]) -> list[Figure]:
 
 
 def cost_figure(run: Run, calls: NDArray[np.intp]) -> Figure:
-    """Its label says what it is made of."""
+    """Give the cost of some calls, with a label that says what it is made of and what it leaves out."""
     priced = run.case.standards and run.case.standards.priced
-    label = "Cost, at the case's prices" if priced else "Cost" if run.riders else f"Cost ({BY_SECTION})"
+    label = "Cost, at the case's prices" if priced else "Cost"
+    label += ", less riders' planned time" if run.riders else f" ({BY_SECTION})"
     return Figure(label, run.costs[calls - run.controlled.start].sum(), "{:,.0f}" if priced else "{:,.2f}")
 
 
@@ -114,9 +116,11 @@ def leading_figures(run: Run) -> list[Figure]:
 
 
 def run_figures(run: Run) -> list[Figure]:
-    """The riders' first, then the running, then the cost."""
+    """The riders' first, then the running, then the cost. With journeys the total cost comes last, if it is known."""
     calls = controlled_calls(run)
-    return [*passenger_figures(run), *running_figures(run, calls), cost_figure(run, calls)]
+    cost = cost_figure(run, calls)
+    total = [Figure("Total cost, with all riders' time", run.total_cost, cost.form)] if run.total_cost else []
+    return [*passenger_figures(run), *running_figures(run, calls), cost, *total * bool(run.riders)]
 
 
 def point_figures(point: SweepPoint) -> list[Figure]:

@@ -3,7 +3,6 @@
 // find what lies under the pointer. `x` maps seconds to pixels. Names reach the page through textContent alone.
 
 const COLOURS = ["#2b6cb0", "#dd6b20", "#2f855a", "#97266d", "#00a3c4", "#b7791f", "#6b46c1", "#c53030", "#718096"];
-const LENGTH_COLOURS = ["#38a3d1", "#2f855a", "#dd8a12", "#c53030", "#6b46c1", "#1d2733"];
 // The scales are fixed, so that a colour means the same in every run and every report: [up to, colour, label].
 const LEFT_BEHIND = [
   [10, "#fde5c2", "up to 10"], [100, "#fbb872", "to 100"], [300, "#ef7c3b", "to 300"], [1000, "#c9361c", "to 1,000"],

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from math import ceil, inf
+from math import inf
 from pathlib import Path
 
 from matplotlib.artist import Artist
@@ -19,7 +19,6 @@ from railmpc.report.diagram import Diagram, Train
 
 # As on the page.
 GROUP_COLOURS = ("#2b6cb0", "#dd6b20", "#2f855a", "#97266d", "#00a3c4", "#b7791f", "#6b46c1", "#c53030", "#718096")
-_WIDTH_COLOURS = ("#38a3d1", "#2f855a", "#dd8a12", "#c53030", "#6b46c1", "#1d2733")
 _PLANNED = "#6b7684"
 _CANCELLED = "#c53030"
 _CLOSED = "#f6c9c9"
@@ -57,15 +56,16 @@ def _draw_trains(axes: Axes, diagram: Diagram) -> None:
     planned = _as_planned(diagram, diagram.trains)
     axes.add_collection(LineCollection(planned, colors=_PLANNED, linewidths=0.6, linestyles=(0, (5, 4))))
     keys: dict[str, Artist] = {}
+    lengths = diagram.keys()
     for (group, width), segments in sorted(paths.items()):
         if any(groups):
             label = groups[group]
             colour = GROUP_COLOURS[group % len(GROUP_COLOURS)]
         else:
             label = f"{width:g} {diagram.width_name}{'s' * (width != 1)}"
-            colour = _WIDTH_COLOURS[max(ceil(width) - 1, 0) % len(_WIDTH_COLOURS)]
+            colour = lengths[width].colour
         axes.add_collection(LineCollection(segments, colors=colour, linewidths=width * scale, capstyle="round"))
-        keys[_literal(label)] = Line2D([], [], color=colour, linewidth=1.1 * width)
+        keys[_literal(label)] = Line2D([], [], color=colour, linewidth=0.75 * lengths[width].size)
     keys["as planned"] = Line2D([], [], color=_PLANNED, linewidth=0.8, linestyle="--")
     keys |= _draw_trouble(axes, diagram)
     axes.legend(keys.values(), keys, loc="lower right", bbox_to_anchor=(1, 0.98), ncols=len(keys), frameon=False)

@@ -44,7 +44,7 @@ def line_diagrams(run: Run, line: int, held_s: NDArray[np.float64]) -> list[Diag
         first, *_, last = paths[k].stations
         title = f"{shown.name}{', branch' * bool(k)}: {first} to {last}"
         closures = [closure for closure in closed if homes.get(frozenset(closure.stations)) == k]
-        diagrams.append(Diagram(title, paths[k].stations, trains[k], *shared, cancelled[k], closures))
+        diagrams.append(Diagram(title, paths[k].stations, trains[k], *shared, cancelled[k], closures, shown.min_units))
     return diagrams
 
 

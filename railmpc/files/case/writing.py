@@ -97,6 +97,7 @@ def _case_files(case: Case, comments: Iterable[str]) -> dict[str, str]:
         *(_block("[[depots]]", depot.model_dump(exclude_none=True)) for depot in case.depots),
         *(_block("[[lines]]", {key: line[key] for key in line if key not in operation}) for line in lines),
         *(_block("[[turnbacks]]", turnback.model_dump(exclude_none=True)) for turnback in case.turnbacks or []),
+        *(_block("[[transfers]]", transfer.model_dump(exclude_none=True)) for transfer in case.transfers),
         *(_block("[[walks]]", walk.model_dump()) for walk in case.walks),
     ]
     return files | {CASE_FILE: "\n".join(filter(None, blocks))}  # last, so that a case is never without its tables

@@ -44,10 +44,10 @@ def save_comparison(comparison: Comparison, folder: Path) -> None:
     atomic.write_text(folder / COMPARISON_FILE, comparison.model_dump_json(indent=1) + "\n")
     rows = (result.model_dump().values() for result in comparison.approaches)
     write_table(folder / APPROACHES_FILE, list(ApproachResult.model_fields), rows)
-    columns = [name for name in EpisodeResult.model_fields if name not in (*_PER_STEP, "fallback_note")]
+    columns = [name for name in EpisodeResult.model_fields if name not in (*_PER_STEP, "fallback_note", "total_cost")]
     write_table(
         folder / EPISODES_FILE,
-        [*columns, "start", "wall_s", "fallback_steps", "fallback_note"],
+        [*columns, "start", "wall_s", "fallback_steps", "fallback_note", "total_cost"],
         (
             [getattr(result, name) for name in columns]
             + [
@@ -55,6 +55,7 @@ def save_comparison(comparison: Comparison, folder: Path) -> None:
                 sum(result.step_wall_s),
                 result.sources.count("fallback"),
                 result.fallback_note,
+                result.total_cost,
             ]
             for result in comparison.episodes
         ),

@@ -12,9 +12,12 @@ from pydantic import BaseModel, ConfigDict
 from mpc.horizon.outlook import outlook_of
 from mpc.railway.case import Case
 from mpc.railway.network import Network
+from mpc.riders.account import RULES, Account
 from mpc.riders.figures import Verdict
 from mpc.simulation import passengers
+from mpc.simulation.day import Day
 from mpc.simulation.run import Run, Step
+from mpc.verification.riders.recount import recount_by_hindsight
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.inputs.fields import Clock
@@ -29,7 +32,7 @@ from railmpc.files.text.json_text import json_text, read_json
 
 TIMETABLE_FILE = "timetable.csv"
 SUMMARY_FILE = "summary.json"
-FIGURES = ("cost", "waiting_h", "left_behind", "mean_lateness_s", "cancelled_sections")
+FIGURES = ("cost", "total_cost", "waiting_h", "left_behind", "mean_lateness_s", "cancelled_sections")
 _NUMBERS = ("planned_departure_s", "arrival_s", "departure_s", "units", "boarded", "left_behind")
 _COLUMNS = ("line", "station", "service", "stop", *_NUMBERS)
 ROW = np.dtype([("listed", "i4"), ("station", "i4"), *((name, "f8") for name in _NUMBERS)])
@@ -41,10 +44,12 @@ class Summary(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     format: Literal[1] = 1
+    rider_rules: Literal[1, 2] | None = None
     approach: str
     start_s: Clock
     end_s: float
     cost: float
+    total_cost: float | None = None
     waiting_h: float | None = None
     left_behind: float | None = None
     mean_lateness_s: float | None = None
@@ -61,6 +66,15 @@ class Summary(BaseModel):
     step_disturbed: list[bool] = []
     step_note: list[str] = []
 
+    def rules(self, case: Case) -> list[int]:
+        """List the versions of the riders' rules by which the run may have been counted, the likeliest first.
+
+        The releases that knew only version 1 did not state it. Another program that states none may follow either.
+        """
+        if not case.journeys or case.path_choice == "timetable" or case.transfers:
+            return [RULES]
+        return [self.rider_rules] if self.rider_rules else [1] if self.settings else [RULES, 1]
+
     def figures(self) -> dict[str, float]:
         """The figures that it states. Those of the riders are named as `riders.trips` and `standards.max_load.met`."""
         stated = {name: getattr(self, name) for name in FIGURES}
@@ -76,6 +90,7 @@ def write_results(folder: Path, run: Run, settings: RunSettings) -> None:
     text = table_text((*_COLUMNS, "trip_id"), _rows(run))
     summary = {
         "format": FORMAT,
+        "rider_rules": run.recounted.rules if run.recounted else RULES,
         "case": run.case.name,
         "approach": run.approach,
         "start_s": run.start_s,
@@ -105,6 +120,7 @@ def read_summary(folder: Path) -> Summary:
         raise InputError(f"{folder}: there is no run here, as it has no {SUMMARY_FILE}. Name the --out of `simulate`.")
     data = read_json(path)
     refuse_newer(path, data.get("format"), FORMAT)
+    refuse_newer(path, data.get("rider_rules"), RULES, "`rider_rules`")
     return validate(Summary, data, path)
 
 
@@ -129,6 +145,8 @@ def read_rows(folder: Path, network: Network) -> NDArray[Any]:
 @public
 def load_run(folder: Place) -> Run:
     """Read a finished run. Its passengers and costs are worked out again from its times and lengths.
+
+    A run's riders are counted by the rules under which it was made.
 
     Args:
         folder: A folder that `simulate` wrote.
@@ -156,7 +174,13 @@ def load_run(folder: Place) -> Run:
         raise InputError(f"{folder / SUMMARY_FILE}: its lists of steps are incomplete. Repeat `railmpc simulate`.")
     steps = [Step(**dict(zip(columns, values, strict=True))) for values in zip(*columns.values(), strict=True)]
     given = summary.approach, summary.start_s, summary.end_s, settings.seed, settings.disturbances
-    return Run(setup.case, *given, day, outcomes, steps, settings.actual is not None)
+    recounted = by_first_rules(setup.case, day, outcomes, summary.start_s) if summary.rules(setup.case) == [1] else None
+    return Run(setup.case, *given, day, outcomes, steps, settings.actual is not None, recounted)
+
+
+def by_first_rules(case: Case, day: Day, outcomes: NDArray[Any], start_s: float) -> Account | None:
+    """Count the riders of a timetable by version 1 of the rules, which only the audit still knows."""
+    return Account(*recount_by_hindsight(case, day.journeys, outcomes, start_s), rules=1) if day.journeys else None
 
 
 def count_before(case: Case, time_s: float) -> int:

@@ -12,6 +12,7 @@ from railmpc.files.text.json_text import read_json
 
 SWEEP_FILE = "sweep.json"
 POINTS_FILE = "points.csv"
+_OF_PASSENGERS = ("cost", "total_cost", "waiting_h", "left_behind")
 
 
 def is_sweep(folder: Path) -> bool:
@@ -39,7 +40,7 @@ def _row(sweep: Sweep, point: SweepPoint) -> dict[str, object]:
     values = dict.fromkeys(sweep.varied) if point is sweep.regular else sweep.varied | point.values
     row: dict[str, object] = {"approach": point.approach, **values, **(asdict(point.riders) if point.riders else {})}
     for name, value in point.model_dump(exclude={"approach", "values", "riders", "standards"}).items():
-        row[name + "_by_section" * (not sweep.journeys and name in ("cost", "waiting_h", "left_behind"))] = value
+        row[name + "_by_section" * (not sweep.journeys and name in _OF_PASSENGERS)] = value
     for verdict in point.standards:
         row[f"{verdict.standard}_reached"] = verdict.reached
         row[f"{verdict.standard}_met"] = "yes" if verdict.met else "no"

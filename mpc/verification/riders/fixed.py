@@ -1,4 +1,4 @@
-"""Find the riders' paths again, by the rules of docs/journeys.md. This shares no logic with the case's own paths."""
+"""Find the paths that are the same all day again, by the rules of docs/journeys.md."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -22,6 +22,7 @@ class Signs(NamedTuple):
     walk_s: NDArray[np.float64]
     alight: NDArray[np.int64]  # where they get off, if they board here
     quickest_s: NDArray[np.float64]  # on one train
+    footpath_ms: NDArray[np.float64]  # on one of the case's walks
 
 
 def find_signs(case: Case) -> Signs:
@@ -45,7 +46,7 @@ def find_signs(case: Case) -> Signs:
         step[near] = np.where(shortest & np.isfinite(distance_ms[near]), via, step[near])
     origin = np.indices(step.shape)[0]
     on_foot = (step != NONE) & (walk_ms[origin, step] < ride_ms[origin, step])
-    signs = Signs(origin, np.zeros(step.shape), np.where(on_foot, NONE, step), quickest_s)
+    signs = Signs(origin, np.zeros(step.shape), np.where(on_foot, NONE, step), quickest_s, walk_ms)
     # The nearest go first, so that the rest of each walk is known.
     for here, goal in np.argwhere(on_foot)[np.argsort(distance_ms[on_foot])].tolist():
         there = step[here, goal]
@@ -59,9 +60,9 @@ def _direct_rides(network: Network, frequent: bool) -> tuple[NDArray[np.float64]
     planned_s = network.events["planned_s"].copy()
     quickest_s = np.full((len(network.stations),) * 2, np.inf)
     leaving_s = defaultdict(list)
-    for stations, services in _by_pattern(network).items():
+    for stations, services in by_pattern(network).items():
         times_s = planned_s[np.array(services)]
-        for on, off in _rides_of(stations):
+        for on, off in rides_of(stations):
             pair = stations[on], stations[off]
             quickest_s[pair] = min(quickest_s[pair], times_s[-1, off] - times_s[-1, on])
             leaving_s[pair].append(times_s[:, on])
@@ -73,7 +74,7 @@ def _direct_rides(network: Network, frequent: bool) -> tuple[NDArray[np.float64]
     return quickest_s, wait_s
 
 
-def _by_pattern(network: Network) -> dict[tuple[int, ...], list[list[int]]]:
+def by_pattern(network: Network) -> dict[tuple[int, ...], list[list[int]]]:
     """The calls of each service, by its stations. The services are in the order of their lines, and then of time."""
     calls = defaultdict(list)
     for call, service in enumerate(network.events[["line", "service"]].tolist()):
@@ -85,7 +86,7 @@ def _by_pattern(network: Network) -> dict[tuple[int, ...], list[list[int]]]:
     return patterns
 
 
-def _rides_of(stations: tuple[int, ...]) -> Iterator[tuple[int, int]]:
+def rides_of(stations: tuple[int, ...]) -> Iterator[tuple[int, int]]:
     """The pairs of stops between which a service comes to no station twice."""
     for on, station in enumerate(stations):
         passed = {station}
