@@ -24,8 +24,9 @@ STRANDED_S = 3600  # what the last wait of a rider who is never carried counts a
 AS_IF_ENTERING = 0  # they go on as one would who came in from the street there
 STAY_ABOARD = 1  # into the next lap of a ring
 NEARBY = 2
-OPTIONS = 32
+OPTIONS = 16
 MAX_NEARBY = OPTIONS - NEARBY
+STAND_IN = 1 << 15  # is added to the way of a train that riders take only if their planned one has let them down
 
 ROUTE = record(
     # row: the call's in `Routes.ways`. place: its own in `Routes.along`. reach: how many stops a rider can go before
@@ -43,7 +44,8 @@ class Routes(NamedTuple):
     Attributes:
         calls: A row of ROUTE for each event.
         along: The events, service by service.
-        ways: For a call's row and a goal, the way of those who board it. It is 0 if they let the train go.
+        ways: For a call's row and a goal, the way of those who board it. It is 0 if they let the train go, and
+            see `STAND_IN`.
         departures: The events at which riders can board, by station and then by planned time.
         departures_ms: Their planned times.
         departures_from: For each station, where its `departures` begin. A further entry ends the last.
@@ -76,8 +78,9 @@ def served_by(routes: Routes, calls: NDArray[np.intp]) -> NDArray[np.intp]:
     rows, first = np.unique(routes.calls["row"][calls], return_index=True)
     stations = routes.calls["station"][calls[first]]
     streams = [
-        station * count + np.flatnonzero(routes.ways[rows[stations == station]].any(axis=0))
+        station * count + np.flatnonzero(((ways > 0) & (ways < STAND_IN)).any(axis=0))
         for station in np.unique(stations).tolist()
+        for ways in [routes.ways[rows[stations == station]]]
     ]
     return np.concatenate([np.zeros(0, np.intp), *streams])
 
@@ -106,6 +109,13 @@ def first_due(routes: Routes, station: int, time_ms: float) -> int:
     return first_from(
         routes.departures_ms, routes.departures_from[station], routes.departures_from[station + 1], time_ms
     )
+
+
+@inlined
+def planned_way(routes: Routes, e: int, goal: int) -> int:
+    """Return the way of those who plan to take call `e` to a goal, or 0 if nobody does."""
+    way = routes.ways[routes.calls[e]["row"], goal]
+    return way if way < STAND_IN else 0
 
 
 @inlined
@@ -160,7 +170,7 @@ def planned_arrival_ms(routes: Routes, e: int, way: int, goal: int, leaves_ms: f
             return ready_ms
         e = NONE
         for k in range(first_due(routes, station, ready_ms), routes.departures_from[station + 1]):
-            way = routes.ways[routes.calls[routes.departures[k]]["row"], goal]
+            way = planned_way(routes, routes.departures[k], goal)
             if way:
                 e = routes.departures[k]
                 break

@@ -12,12 +12,26 @@ from numpy.typing import NDArray
 
 from mpc.railway.network import NONE
 from mpc.railway.paths import CHANGE_S, MS
-from mpc.riders.routes import NEARBY, OPTIONS, STAY_ABOARD, TICK_MS, TICKS, Routes, first_due, ticks_by
+from mpc.riders.routes import (
+    NEARBY,
+    OPTIONS,
+    STAND_IN,
+    STAY_ABOARD,
+    TICK_MS,
+    TICKS,
+    Routes,
+    exit_of,
+    first_due,
+    ticks_by,
+)
 from railbase.bundles import by_address
 from railbase.compiled import inlined, kernel
 from railbase.records import copied
 
 CHANGE_MS = CHANGE_S * MS
+# A train can stand in for a rider's planned one if it brings them nearer to their goal, in no more than so many times
+# the time that this saves them and a change. A stopping train does, and one that goes the long way round does not.
+DETOUR = 2
 GOALS_AT_ONCE = 32  # whose columns are written together, which spares the processor's cache
 
 
@@ -34,6 +48,7 @@ class _Scan(NamedTuple):
         leaving: The worth of getting off at the call.
         options: What those who get off there do next.
         ways: The best way of those who are aboard as the call leaves.
+        rest_ms: For each station, the least time from it to the goal.
     """
 
     catches: NDArray[np.int32]
@@ -44,6 +59,7 @@ class _Scan(NamedTuple):
     leaving: NDArray[np.float64]
     options: NDArray[np.int32]
     ways: NDArray[np.int32]
+    rest_ms: NDArray[np.float64]
 
 
 def by_timetable(fixed: Routes) -> Routes:
@@ -59,6 +75,7 @@ def by_timetable(fixed: Routes) -> Routes:
         leaving=np.full(events, np.inf),
         options=np.zeros(events, np.int32),
         ways=np.zeros(events, np.int32),
+        rest_ms=np.zeros(count),
     )
     _link(fixed, scan)
 
@@ -71,6 +88,7 @@ def by_timetable(fixed: Routes) -> Routes:
     for first in range(0, count, GOALS_AT_ONCE):
         goals = range(first, min(first + GOALS_AT_ONCE, count))
         for column, goal in zip(columns, goals, strict=False):
+            scan.rest_ms[:] = fixed.rest_ms[:, goal]
             _scan(fixed, scan, goal, column)
             found = chosen[: _choose_platforms(fixed, scan, goal, places, chosen)]
             choices.append(found[:, 0].copy())
@@ -135,31 +153,44 @@ def _weigh_exit(routes: Routes, scan: _Scan, goal: int, off: int) -> None:
 
 @kernel
 def _scan(routes: Routes, scan: _Scan, goal: int, column: NDArray[np.uint16]) -> None:
-    """Fill in a goal's column of ways. Of equal journeys, a rider boards the first and gets off the soonest."""
+    """Fill in a goal's column of ways.
+
+    Of equal journeys, a rider boards the first. They get off where they are nearest to their goal, and else soonest.
+    """
     for e in range(len(routes.calls) - 1, -1, -1):
         call = routes.calls[e]
         if not call["reach"]:
             continue
         onward = routes.along[call["place"] + 1]
         _weigh_exit(routes, scan, goal, onward)
-        # Where the next call reaches as far as this one, it has weighed the later stops already.
+        # Where the next call reaches as far as this one, it has found the best of the later stops already.
         weighed = call["reach"] > 1 and routes.calls[onward]["reach"] == call["reach"] - 1
-        worth = np.inf
+        best = np.inf, 0.0
         way = 0
-        for stops in range(1, 2 if weighed else call["reach"] + 1):
+        for k in range(1, 3 if weighed else call["reach"] + 1):
+            stops = 1 + scan.ways[onward] // OPTIONS if weighed and k == 2 else k
             off = routes.along[call["place"] + stops]
-            if scan.leaving[off] < worth:
-                worth = scan.leaving[off]
+            found = scan.leaving[off], scan.rest_ms[routes.calls[off]["station"]]
+            if found < best:
+                best = found
                 way = stops * OPTIONS + scan.options[off]
-        if weighed and scan.aboard[onward] < worth:
-            worth = scan.aboard[onward]
-            way = scan.ways[onward] + OPTIONS
-        scan.aboard[e] = worth
+        scan.aboard[e] = best[0]
         scan.ways[e] = way
-        scan.waiting[e] = min(worth + CHANGE_MS, scan.waiting[scan.later[e]])
+        scan.waiting[e] = min(best[0] + CHANGE_MS, scan.waiting[scan.later[e]])
     for e in range(len(routes.calls)):
-        boards = routes.calls[e]["station"] != goal and scan.aboard[e] + CHANGE_MS <= scan.waiting[scan.together[e]]
-        column[e] = scan.ways[e] if boards else 0
+        column[e] = _entry(routes, scan, e) if scan.ways[e] and routes.calls[e]["station"] != goal else 0
+
+
+@inlined
+def _entry(routes: Routes, scan: _Scan, e: int) -> int:
+    """Return a call's way as `Routes.ways` holds it. Nobody plans to take a call if a later one is better."""
+    if scan.aboard[e] + CHANGE_MS <= scan.waiting[scan.together[e]]:
+        return scan.ways[e]
+    call = routes.calls[e]
+    off = routes.calls[exit_of(routes, e, scan.ways[e])]
+    saved_ms = scan.rest_ms[call["station"]] - scan.rest_ms[off["station"]]
+    serves = saved_ms > 0 and off["arrives_ms"] - call["due_ms"] <= DETOUR * saved_ms + CHANGE_MS
+    return scan.ways[e] + STAND_IN if serves else 0
 
 
 @kernel

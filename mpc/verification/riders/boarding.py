@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from mpc.railway.network import NONE
 from mpc.verification.riders.cohorts import STRANDED_S, Cohort, admit, depart, no_cohorts
-from mpc.verification.riders.fixed import TRAIN_WEIGHT_S
 from mpc.verification.riders.ways import ABOARD, Ways
 from railbase.compiled import compiled
 
@@ -79,46 +78,32 @@ def _wanted_by(calls: NDArray[Any], e: int, ways: Ways, platform: list[Cohort]) 
     ahead = [e]
     for _ in range(calls[e]["reach"]):
         ahead.append(calls[ahead[-1]]["next"])
-    for goal in range(goals):
-        if ways.stops[goal, ways.column[e]]:
-            until_ms[goal] = calls[e]["departure_ms"]
-            off[goal] = ahead[ways.stops[goal, ways.column[e]]]
-            onward[goal] = ways.onward[goal, ways.column[e]]
-    if not ways.by_timetable:
-        return until_ms, off, onward
-
-    first_ms = np.full(goals, np.inf)  # at which one came who still waits. One who was refused has been let down
+    first_ms = np.full(goals, np.inf)  # at which one came who still waits. One who was refused counts as the earliest
     for cohort in platform:
         came_ms = cohort.came_ms + cohort.kept_ms if cohort.refused_by == NONE else 0.0
         first_ms[cohort.goal] = min(first_ms[cohort.goal], came_ms)
-    latest = e
-    while calls[latest]["later"] != NONE and calls[latest]["planned_ms"] < calls[e]["departure_ms"]:
-        latest = calls[latest]["later"]
-    for goal in [goal for goal in range(goals) if until_ms[goal] < 0 and first_ms[goal] < np.inf]:
-        due = latest
-        while due != NONE and calls[due]["planned_ms"] >= first_ms[goal]:
-            if ways.stops[goal, due] and calls[due]["planned_ms"] < calls[e]["departure_ms"]:
-                off[goal], onward[goal] = _stand_in(calls, ahead, due, goal, ways)
-                until_ms[goal] = -1.0 if off[goal] == NONE else calls[due]["planned_ms"]
-                break
-            due = calls[due]["earlier"]
+    for goal in range(goals):
+        stops = ways.stops[goal, ways.column[e]]
+        if stops:
+            until_ms[goal] = (
+                calls[e]["departure_ms"] if stops > 0 else _last_due_ms(calls, e, ways, goal, first_ms[goal])
+            )
+            off[goal] = ahead[abs(stops)]
+            onward[goal] = ways.onward[goal, ways.column[e]]
     return until_ms, off, onward
 
 
 @compiled
-def _stand_in(calls: NDArray[Any], ahead: list[int], due: int, goal: int, ways: Ways) -> tuple[int, int]:
-    """Return where to leave a train, whose calls are `ahead`, in place of one that was `due`, and where to go then."""
-    meant = calls[_later_call(calls, due, ways.stops[goal, due])]
-    allowed_ms = 2 * (meant["planned_arrival_ms"] - calls[due]["planned_ms"]) + 1000 * TRAIN_WEIGHT_S
-    for off in ahead[1:]:
-        station = calls[off]["station"]
-        if calls[off]["planned_arrival_ms"] - calls[ahead[0]]["planned_ms"] <= allowed_ms:
-            if station == goal:
-                return off, goal
-            if station == meant["station"]:
-                onward = ways.onward[goal, due]
-                return off, station if onward == ABOARD and calls[off]["next_lap"] == NONE else onward
-    return NONE, NONE
+def _last_due_ms(calls: NDArray[Any], e: int, ways: Ways, goal: int, first_ms: float) -> float:
+    """Return when the last planned train for a goal was due before call `e` left, or -1 if not since `first_ms`."""
+    due = e
+    while calls[due]["later"] != NONE and calls[due]["planned_ms"] < calls[e]["departure_ms"]:
+        due = calls[due]["later"]
+    while due != NONE and calls[due]["planned_ms"] >= first_ms:
+        if ways.stops[goal, ways.column[due]] > 0 and calls[due]["planned_ms"] < calls[e]["departure_ms"]:
+            return calls[due]["planned_ms"]
+        due = calls[due]["earlier"]
+    return -1.0
 
 
 @compiled
@@ -141,7 +126,7 @@ def _as_planned_ms(calls: NDArray[Any], ways: Ways, party: Party) -> float:
     station, time_ms = _after(calls, ways, party, calls[party.off]["planned_arrival_ms"] + late_ms)
     while station != goal:
         e = _board_from(calls, party.off, station, time_ms)
-        while e != NONE and not ways.stops[goal, ways.column[e]]:
+        while e != NONE and ways.stops[goal, ways.column[e]] <= 0:
             e = calls[e]["later"]
         if e == NONE:
             return time_ms + 1000 * STRANDED_S + ways.rest_ms[goal, station]

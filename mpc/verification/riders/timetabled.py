@@ -14,7 +14,7 @@ from mpc.verification.riders.fixed import TRAIN_WEIGHT_S, Signs
 from mpc.verification.riders.ways import ABOARD, Ways, distances_ms
 from railbase.compiled import compiled
 
-MOST_NEARBY = 30  # stations that a rider thinks of boarding at, their own among them
+MOST_NEARBY = 14  # stations that a rider thinks of boarding at, their own among them
 ERA_MS = 1e10  # longer than any day, so that a station and a time make one number
 
 
@@ -67,12 +67,12 @@ def timetabled_ways(
     entering = entering[np.argsort(entering["goal"], kind="stable")]
     entries = []
     for goal, rows in enumerate(np.split(entering, entering["goal"].searchsorted(np.arange(1, len(walk_ms))))):
-        exits = stations, connections, walk_ms[goal, calls["station"]]
+        exits = stations, connections, walk_ms[goal, calls["station"]], rest_ms[goal, calls["station"]]
         worth = _weigh(calls, along, exits, goal, rivals, stops[goal], onward[goal])
         put_off[goal] = boards.choose(worth, goal, calls["station"][ending], gone)
         free = (boards.nearby[rows["station"], 1:] != NONE).any(axis=1)
         entries += [rows[~free], _at_platforms(boards, worth, goal, rows[free])]
-    return Ways(np.arange(len(calls)), stops, onward, put_off, walk_ms, rest_ms, True), np.concatenate(entries)
+    return Ways(np.arange(len(calls)), stops, onward, put_off, walk_ms, rest_ms), np.concatenate(entries)
 
 
 def _at_platforms(boards: _Boards, worth: NDArray[np.float64], goal: int, rows: NDArray[Any]) -> NDArray[Any]:
@@ -103,14 +103,15 @@ def _weigh(
 ) -> NDArray[np.float64]:
     """Fill in one goal's row of `stops` and of `onward`, and return the worth of waiting for each call.
 
-    For each call, `exits` has the nearby stations, the first call that can be reached at each, and the walk to the
-    goal. `rivals` has the first call that is planned at its station no sooner than itself.
+    For each call, `exits` has the nearby stations, the first call that can be reached at each, and the walk and
+    the least time to the goal. `rivals` has the first call that is planned at its station no sooner than itself.
     """
-    stations, connections, walk_ms = exits
+    stations, connections, walk_ms, rest_ms = exits
     riding = np.full(len(calls) + 1, np.inf)  # the spare last ones answer for NONE
     waiting = np.full(len(calls) + 1, np.inf)
     alighting = np.full(len(calls), np.inf)
     then = np.full(len(calls), ABOARD)
+    exit_at = np.arange(len(calls))
     for e in range(len(calls) - 1, -1, -1):
         if calls[e]["reach"]:
             off = along[e]
@@ -124,12 +125,18 @@ def _weigh(
         off = e
         for ridden in range(1, calls[e]["reach"] + 1):
             off = along[off]
-            if alighting[off] < riding[e]:
+            as_good = alighting[off] == riding[e] < np.inf
+            if alighting[off] < riding[e] or (as_good and rest_ms[off] < rest_ms[exit_at[e]]):
                 riding[e] = alighting[off]
+                exit_at[e] = off
                 stops[e] = ridden
                 onward[e] = then[off]
         waiting[e] = min(riding[e] + 1000 * TRAIN_WEIGHT_S, waiting[calls[e]["later"]])
     for e in range(len(calls)):
-        if calls[e]["station"] == goal or riding[e] + 1000 * TRAIN_WEIGHT_S > waiting[rivals[e]]:
+        if calls[e]["station"] == goal:
             stops[e] = 0
+        elif riding[e] + 1000 * TRAIN_WEIGHT_S > waiting[rivals[e]]:
+            nearer_ms = rest_ms[e] - rest_ms[exit_at[e]]
+            ride_ms = calls[exit_at[e]]["planned_arrival_ms"] - calls[e]["planned_ms"]
+            stops[e] *= -1 if nearer_ms > 0 and ride_ms <= 2 * nearer_ms + 1000 * TRAIN_WEIGHT_S else 0
     return waiting

@@ -20,12 +20,12 @@ class Ways(NamedTuple):
 
     Attributes:
         column: For each call, its column in `stops` and `onward`.
-        stops: How many stops those ride who board the call, or 0 if they let it go.
+        stops: How many stops those ride who board the call, or 0 if they let it go. It is negative if they board
+            only in place of a train that has let them down.
         onward: The station to which they go when they get off, which may be the same one or their goal, or ABOARD.
         put_off: A column for each call at which a train ends early, with the station to which its riders go.
         walk_ms: The time on foot to the goal from each station.
         rest_ms: The least time to the goal from each station, by train and on foot.
-        by_timetable: Whether riders have a planned train, and take another that serves if it lets them down.
     """
 
     column: NDArray[np.int64]
@@ -34,7 +34,6 @@ class Ways(NamedTuple):
     put_off: NDArray[np.int16]
     walk_ms: NDArray[np.float64]
     rest_ms: NDArray[np.float64]
-    by_timetable: bool
 
 
 def planned_calls(case: Case) -> NDArray[Any]:
@@ -115,7 +114,7 @@ def fixed_ways(case: Case, signs: Signs, ending: NDArray[np.intp]) -> Ways:
             stops.append(rides[on, signs.alight[station]])
             onward.append(signs.platform[signs.alight[station], goals])
     put_off = signs.platform[events["station"][ending]]
-    return Ways(column, _by_goal(stops), _by_goal(onward), _by_goal(put_off), *distances_ms(signs), False)
+    return Ways(column, _by_goal(stops), _by_goal(onward), _by_goal(put_off), *distances_ms(signs))
 
 
 def _by_goal(table: ArrayLike) -> NDArray[np.int16]:
