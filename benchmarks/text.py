@@ -1,9 +1,13 @@
 """What the pages have in common: tables, figures in words, and the machine."""
 
 import platform
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
+from statistics import fmean, stdev
 from typing import Any
+
+from scipy.stats import t
 
 from railbase.executor import available_cores
 
@@ -16,6 +20,12 @@ def table(header: list[str], rows: list[list[Any]]) -> str:
 def percent(value: float | None, signed: bool = True) -> str:
     """A fraction, or nothing."""
     return "" if value is None else f"{round(value, 4) + 0:+.2%}" if signed else f"{value:.2%}".replace(".00%", "%")
+
+
+def mean_share(values: Sequence[float]) -> str:
+    """Give the mean of some fractions in percent, with the 95% interval of that mean."""
+    half = t.ppf(0.975, len(values) - 1) * stdev(values) / len(values) ** 0.5
+    return f"{100 * fmean(values):.0f} ± {100 * half:.0f}%"
 
 
 def duration(seconds: float) -> str:

@@ -20,7 +20,9 @@ from mpc.railway.case import Case
 from railbase.output.atomic import write_text
 
 HERE = Path(__file__).parent
-BLOCKAGES = range(20)
+BLOCKAGES = range(60)
+TIMED = range(20)  # of the blockages, those whose first step is timed
+BAD_DAYS = range(100, 160)
 STATES = 1000
 STEPS = 200_000
 DAYS_A_FILE = 50
@@ -32,18 +34,20 @@ def main(
     variable: Annotated[Path, typer.Option(help="The same network with trains that can be split.")],
     live: Annotated[list[Path], typer.Option(help=f"An imported case, whose folder also has a real {SNAPSHOT}.")],
     replay: Annotated[Path, typer.Option(help="A script that recounts the riders of CASE.toml, JOURNEYS.csv and RUN.")],
+    draw: Annotated[Path, typer.Option(help="A script that writes the town and the bad day of a SEED into a FOLDER.")],
     work: Annotated[Path, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = Path("out/control"),
 ) -> None:
     """It takes about two hours. The times are measured last, and need a quiet machine."""
     logging.getLogger("railmpc").setLevel(logging.ERROR)
     case = railmpc.load_case(fixed)
     found = {
-        "blockages": blocked_days(case, replay, work),
+        "blockages": blocked_days(case, work),
+        "replayed": replayed_days(draw, replay, work),
         "states": cached(work / "states.json", flawed_states),
         "follow": followed_days(railmpc.load_case(variable), work),
         "snapshots": {path.name: feeds.planned_snapshot(railmpc.load_case(path), path / SNAPSHOT) for path in live},
         "soak": soaked_days(work),
-        "times": cached(_folder(work, case) / "times.json", partial(blockages.first_steps, case, BLOCKAGES)),
+        "times": cached(_folder(work, case) / "times.json", partial(blockages.first_steps, case, TIMED)),
     }
     target = HERE.parents[1] / "docs" / "control-room.md"
     template = (HERE / "template.md").read_text(encoding="utf-8")
@@ -51,18 +55,26 @@ def main(
     print(f"Wrote {target}.")
 
 
-def blocked_days(case: Case, replay: Path, work: Path) -> dict[str, Any]:
+def blocked_days(case: Case, work: Path) -> dict[str, Any]:
     """The calm day and each blockage under each approach."""
 
     def day(name: str, approach: str, closed: list[railmpc.Blockage]) -> Any:
         path = _folder(work, case) / f"{name}-{approach}.json"
-        return cached(path, lambda: asdict(blockages.ridden_day(case, approach, closed, replay)))
+        return cached(path, lambda: asdict(blockages.ridden_day(case, approach, closed)))
 
     days = []
     for seed in BLOCKAGES:
         blockage = blockages.seeded_blockage(case, seed)
         days.append({name: day(str(seed), name, [blockage]) for name in blockages.APPROACHES} | blockage.model_dump())
     return {"calm": {name: day("calm", name, []) for name in blockages.APPROACHES}, "days": days}
+
+
+def replayed_days(draw: Path, replay: Path, work: Path) -> list[dict[str, float]]:
+    """Return the figures of those bad days that have a blockage."""
+    days = (
+        cached(work / "bad" / f"{seed}.json", partial(blockages.replayed_day, draw, seed, replay)) for seed in BAD_DAYS
+    )
+    return [day for day in days if day]
 
 
 def flawed_states() -> list[dict[str, Any]]:

@@ -1,14 +1,17 @@
 """Seeded blockages on one case: what they cost its riders, and how long the first plan takes."""
 
+import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 import railmpc
-from benchmarks.riders.days import replayed
+from benchmarks.replay import apart
 from mpc.railway.case import Case
 from mpc.simulation.disturbances import draw_blockage
 
@@ -24,10 +27,11 @@ LEAD_STEPS = 8  # of calm running before a blockage whose first step is timed
 
 @dataclass(frozen=True)
 class Ridden:
-    """A whole day. `hours` are all its riders', by the replay."""
+    """The figures of a whole day. `hours` are those of all its riders' journeys."""
 
     hours: float
     stranded: float
+    put_off: float
     cost: float
     cancelled_sections: int
 
@@ -37,12 +41,29 @@ def seeded_blockage(case: Case, seed: int) -> railmpc.Blockage:
     return draw_blockage(case.network, np.random.default_rng(seed))
 
 
-def ridden_day(case: Case, approach: str, blockages: list[railmpc.Blockage], replay: Path) -> Ridden:
+def ridden_day(case: Case, approach: str, blockages: list[railmpc.Blockage]) -> Ridden:
     """Under one of the `APPROACHES`."""
     trouble = railmpc.Disturbances(blockages=blockages)
     run = railmpc.simulate(case, whole_day=True, disturbances=trouble, **APPROACHES[approach])
-    riders = replayed(run, replay)[0]
-    return Ridden(riders["trips"] * riders["journey_min"] / 60, riders["stranded"], run.cost, run.cancelled_sections)
+    riders = run.riders
+    assert riders
+    hours = riders.trips * riders.journey_min / 60
+    return Ridden(hours, riders.stranded, riders.put_off, run.cost, run.cancelled_sections)
+
+
+def replayed_day(draw: Path, seed: int, replay: Path) -> dict[str, float] | None:
+    """Run `learned` on the day that a script draws, and set its riders beside the replay's. None if nothing closes."""
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        options = subprocess.check_output([sys.executable, draw, str(seed), folder], text=True).split()
+        if "--blockages" not in options:
+            return None
+        command = [sys.executable, "-m", "railmpc", "simulate", name, "--whole-day", "--out", f"{name}/run"]
+        subprocess.run([*command, *options], check=True, capture_output=True)
+        run = railmpc.load_run(folder / "run")
+        assert run.riders
+        faults = railmpc.verify(folder, folder / "run").faults
+        return {"put_off": run.riders.put_off, "apart": apart(run, replay), "faults": len(faults)}
 
 
 def first_steps(case: Case, seeds: range) -> dict[str, dict[str, Any]]:

@@ -3,8 +3,7 @@
 from statistics import fmean, median
 from typing import Any
 
-from benchmarks.text import duration, percent, table
-from railbase.clock import format_clock
+from benchmarks.text import duration, mean_share, percent, table
 
 APPROACHES = {"alone": "the model alone", "search": "`search`", "learned": "**`learned`**"}
 Rows = list[dict[str, Any]]
@@ -21,6 +20,7 @@ def fields(found: dict[str, Any]) -> dict[str, str]:
         for name, row in found["follow"].items()
     ]
     return _blockages(**found["blockages"]) | {
+        "replayed": _replayed(found["replayed"]),
         "times": _times(found["times"]),
         "states": f"{len(found['states']):,}",
         "flawed": _flawed(found["states"]),
@@ -38,29 +38,29 @@ def _blockages(calm: dict[str, Any], days: Rows) -> dict[str, str]:
         [
             label,
             f"{fmean(extra[name]):,.0f}",
-            *(f"{over(saved[name]):.0%}" for over in (fmean, min, max)),
-            f"{fmean(day[name]['cancelled_sections'] for day in days):.0f}",
+            mean_share(saved[name]),
+            *(f"{over(saved[name]):.0%}" for over in (min, max)),
+            *(f"{fmean(day[name][key] for day in days):,.0f}" for key in ("cancelled_sections", "put_off")),
         ]
         for name, label in ({"regular": "`regular`"} | APPROACHES).items()
     ]
-    each = [
-        [
-            f"{day['from_station']} to {day['to_station']}",
-            f"{format_clock(day['start_s'])} to {format_clock(day['end_s'])}",
-            f"{extra['regular'][k]:,.0f}",
-            *(f"{saved[name][k]:.0%}" for name in APPROACHES),
-        ]
-        for k, day in enumerate(days)
-    ]
-    header = ["approach", "mean extra hours", "mean saving", "least", "most", "mean sections cancelled"]
+    header = ["approach", "mean extra hours", "mean saving", "least", "most", "sections cancelled", "riders put off"]
     return {
         "calm_gain": f"{calm['regular']['hours'] - calm['learned']['hours']:,.0f}",
         "blockages": str(len(days)),
         "savings": table(header, savings),
-        "each": table(
-            ["closed", "time", "extra hours of `regular`", *(f"saved by {a}" for a in APPROACHES.values())], each
-        ),
     }
+
+
+def _replayed(days: Rows) -> str:
+    figures = {
+        "days": len(days),
+        "days with riders put off": sum(day["put_off"] > 0 for day in days),
+        "riders put off": f"{sum(day['put_off'] for day in days):,.0f}",
+        "largest difference in any figure": f"{max(day['apart'] for day in days):.2%}",
+        "runs with a fault": sum(bool(day["faults"]) for day in days),
+    }
+    return table(list(figures), [list(figures.values())])
 
 
 def _times(found: dict[str, dict[str, Any]]) -> str:

@@ -33,14 +33,15 @@ class Soaked:
 
 
 def awkward_case(seed: int) -> Case:
-    """Half have shared track. A third have journeys."""
+    """Half have shared track. A third have journeys, and most of those have paths by the timetable."""
     random = np.random.default_rng([seed, 1])
     if seed % 2:
         case = interlined_case(seed, HOURS, (2, 6))
     else:
         case = lifelike_case(seed) if seed % 10 == 0 else random_case(seed, SMALL)
     case = with_turnbacks(case, random) if random.random() < 0.8 else case
-    return with_journeys(case, seed) if seed % 3 == 0 and len(case.stations) < 25 else case
+    path_choice = "timetable" if seed % 9 else "quickest"
+    return with_journeys(case, seed, path_choice=path_choice) if seed % 3 == 0 and len(case.stations) < 25 else case
 
 
 def awkward_day(case: Case, seed: int) -> tuple[float, railmpc.Disturbances]:

@@ -26,6 +26,7 @@ def main(
     unseen: Annotated[list[Path], typer.Option(help="Another day, which was not.")],
     weekend: Annotated[list[Path], typer.Option(help="A day of another kind than the forecast's.")],
     estimated: Annotated[list[Path], typer.Option(help="The first day, imported from station counts.")],
+    second: Annotated[Path, typer.Option(help="One day's true journeys in another city.")],
     large: Annotated[Path, typer.Option(help="A large case with journeys, for its memory.")],
     replay: Annotated[Path, typer.Option(help="A script that recounts the riders of CASE.toml, JOURNEYS.csv and RUN.")],
     work: Annotated[Path, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = Path("out/riders"),
@@ -33,7 +34,7 @@ def main(
     """The page names each case by its folder. The times are measured last, and need a quiet machine."""
 
     def kept(kind: str, day: Case, measure: Any) -> Any:
-        return cached(work / f"{kind}-{PackedCases.of([day]).digests()[0]}.json", partial(measure, day, replay))
+        return cached(work / f"{kind}-{PackedCases.of([day]).digests()[0]}.json", partial(measure, day))
 
     first = load_case(case)
     found: dict[str, Any] = {"first": kept("riders", first, days.riders_days), "days": {}, "losses": {}}
@@ -43,8 +44,11 @@ def main(
         found["losses"][kind] = dict(zip(others, forecast_losses(first, list(others.values()), work), strict=True))
     found["right"] = right_forecast_losses(first, range(SEEDS), work)
     found["estimates"] = {path.name: errors(hourly_loads(first), hourly_loads(load_case(path))) for path in estimated}
+    other = load_case(second)
+    found["second"] = kept("riders", other, days.riders_days)
     found["large"] = cached(work / f"{large.name}.json", partial(days.commands_on, large)) | {"name": large.name}
-    found["times"] = kept("times", first, days.riders_times)
+    found["times"] = kept("times", first, partial(days.riders_times, replay=replay))
+    found["paths"] = kept("paths", other, days.path_choices)
 
     target = HERE.parents[1] / "docs" / "riders.md"
     fields = page.fields(found, case.name) | {"machine": machine(), "seeds": SEEDS}

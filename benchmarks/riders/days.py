@@ -1,6 +1,5 @@
 """What journeys change: for the riders over a whole day, and for the time of a step and of the plant."""
 
-import json
 import os
 import subprocess
 import sys
@@ -8,21 +7,21 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 import railmpc
+from benchmarks.replay import apart, replayed
 from mpc.railway.case import Case
+from mpc.railway.paths import PathChoice
 from mpc.simulation.day import draw_day
-from railmpc.files.run.results import write_results
-from railmpc.files.run.setup import RunSettings
 
 ROUNDS = 3  # in which the rivals take turns
 
 
-def riders_days(case: Case, replay: Path) -> dict[str, dict[str, Any]]:
-    """Each approach's cost and riders. `replay` is another program that counts them: see `replayed`."""
+def riders_days(case: Case) -> dict[str, dict[str, Any]]:
+    """Return each approach's costs and riders over the whole day."""
     by_section = railmpc.simulate(case.without_journeys(), whole_day=True)
     runs = {
         "regular": railmpc.simulate(case, approach="regular", whole_day=True),
@@ -31,24 +30,40 @@ def riders_days(case: Case, replay: Path) -> dict[str, dict[str, Any]]:
         "search": railmpc.simulate(case, approach="search", whole_day=True),
         "alone": railmpc.simulate(case, effort=0, whole_day=True),
     }
-    found = {}
-    for name, run in runs.items():
-        assert run.riders
-        found[name] = {"cost": run.cost, "met": all(verdict.met for verdict in run.standards), **asdict(run.riders)}
-        if name in ("regular", "learned"):
-            theirs = replayed(run, replay)[0]
-            shared = theirs.keys() & found[name].keys()
-            found[name]["apart"] = max(_apart(found[name][key], theirs[key]) for key in shared)
-    return found
+    return {name: _figures(run) for name, run in runs.items()}
 
 
-def _apart(ours: float, printed: float) -> float:
-    """As a share, once ours is rounded as the other figure was."""
-    return abs(round(ours, len(str(printed).partition(".")[2])) - printed) / max(printed, 1)
+def _figures(run: railmpc.Run) -> dict[str, Any]:
+    assert run.riders
+    met = all(verdict.met for verdict in run.standards)
+    return {"cost": run.cost, "total_cost": run.total_cost, "met": met, **asdict(run.riders)}
+
+
+def with_paths(case: Case, path_choice: str) -> Case:
+    """Build the case anew with other paths, so that nothing is left of those that it had."""
+    return Case.model_validate(case.model_dump() | {"path_choice": path_choice})
+
+
+def path_choices(case: Case) -> dict[str, dict[str, Any]]:
+    """Return the riders of `regular` under each path choice, and the median time of a whole day under the default."""
+    choices = get_args(PathChoice)
+    found = {
+        name: _figures(railmpc.simulate(with_paths(case, name), approach="regular", whole_day=True)) for name in choices
+    }
+    times_s: dict[str, list[float]] = {name: [] for name in choices}
+    for name in choices * ROUNDS:
+        began = perf_counter()
+        railmpc.simulate(with_paths(case, name), whole_day=True)
+        times_s[name].append(perf_counter() - began)
+    return {name: found[name] | {"day_s": float(np.median(times_s[name]))} for name in choices}
 
 
 def riders_times(case: Case, replay: Path) -> dict[str, float]:
-    """Medians over the rounds: of a step with journeys and without, and of the plant's whole day and the replay's."""
+    """Medians over the rounds: of a step with journeys and without, and of the plant's whole day and the replay's.
+
+    The replay knows only fixed paths, so the case is given the quickest. `apart` is how far their figures differ.
+    """
+    case = with_paths(case, "quickest")
     rounds = []
     for _ in range(ROUNDS):
         plant_s, step_s, run = _timed_day(case)
@@ -59,7 +74,7 @@ def riders_times(case: Case, replay: Path) -> dict[str, float]:
         replace(run)  # which carries the riders through the day again, and with room for all
         found["carrying_s"] = perf_counter() - began
         rounds.append(found | {"replay_s": replayed(run, replay)[1]})
-    return {key: float(np.median([one[key] for one in rounds])) for key in rounds[0]}
+    return {key: float(np.median([one[key] for one in rounds])) for key in rounds[0]} | {"apart": apart(run, replay)}
 
 
 def commands_on(case: Path) -> dict[str, dict[str, float]]:
@@ -82,14 +97,3 @@ def _timed_day(case: Case) -> tuple[float, list[float], railmpc.Run]:
     begins: list[float] = []
     run = railmpc.simulate(case, whole_day=True, progress=lambda *_: begins.append(perf_counter()))
     return perf_counter() - begins[0] - sum(run.step_wall_s), run.step_wall_s, run
-
-
-def replayed(run: railmpc.Run, replay: Path) -> tuple[dict[str, float], float]:
-    """The figures and the seconds of a script that takes CASE.toml, JOURNEYS.csv and RUN, and prints JSON."""
-    with TemporaryDirectory() as name:
-        folder = Path(name)
-        toml = railmpc.save_case(run.case, folder / "case")
-        write_results(folder, run, RunSettings(approach=run.approach, start_s=run.start_s))
-        began = perf_counter()
-        printed = subprocess.check_output([sys.executable, replay, toml, toml.with_name("journeys.csv"), folder])
-        return json.loads(printed[printed.index(b"{") :]), perf_counter() - began

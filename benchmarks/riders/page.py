@@ -21,6 +21,15 @@ COLUMNS = {
     "longest_refused_wait_min": ("longest wait of those, min", ".1f"),
     "cost": ("cost", ",.0f"),
 }
+BESIDE = {
+    "trips": ("trips", ",.0f"),
+    "unit_km": ("unit-km", ",.0f"),
+    **{key: column for key, column in COLUMNS.items() if key not in ("unit_sections", "cost")},
+    "stranded": ("stranded", ",.0f"),
+    "cost": COLUMNS["cost"],
+    "total_cost": ("total cost", ",.0f"),
+}
+OF_PATHS = ("wait_min", "journey_min", "refused", "stranded")
 KINDS = {"tuned": "in view", "unseen": "unseen", "weekend": "weekend"}
 
 
@@ -38,13 +47,29 @@ def fields(found: dict[str, Any], name: str) -> dict[str, Any]:
     ]
     return _speed(found["times"], found["large"]) | {
         "name": name,
-        "trips": f"{first['regular']['trips']:,.0f}",
         "first": table(["approach", *(title for title, _ in COLUMNS.values())], rows),
         "days": _days(every),
-        "apart": f"{max(row.get('apart', 0) for day in every.values() for row in day.values()):.2%}",
+        "cities": _cities({"Bengaluru": first, "BART": found["second"]}),
+        "paths": _paths(found["paths"]),
+        "apart": f"{found['times']['apart']:.2%}",
         "losses": _losses(found["losses"], found["right"]),
         "estimates": table(["counts", "error of a load", "of the highest load", "of all loads together"], estimates),
     }
+
+
+def _cities(cities: dict[str, Approaches]) -> str:
+    runs = {f"{city}, `{name}`": day[name] for city, day in cities.items() for name in ("regular", "learned")}
+    rows = [[title, *(format(run[key], form) for run in runs.values())] for key, (title, form) in BESIDE.items()]
+    return table(["", *runs], [*rows, ["standards", *("met" if run["met"] else "missed" for run in runs.values())]])
+
+
+def _paths(choices: dict[str, dict[str, Any]]) -> str:
+    quickest_s = choices["quickest"]["day_s"]
+    rows = [
+        [f"`{name}`", *(format(row[key], BESIDE[key][1]) for key in OF_PATHS), f"{row['day_s'] / quickest_s:.2f}"]
+        for name, row in choices.items()
+    ]
+    return table(["`path_choice`", *(BESIDE[key][0] for key in OF_PATHS), "time of a controlled day"], rows)
 
 
 def _days(days: dict[str, Approaches]) -> str:
