@@ -20,11 +20,11 @@ RULES = {
 }
 
 
-def random_line(name, stations, random):
+def random_line(name, stations, random, rings):
     """Some services turn short, some run one way, and some run round a ring. Whole minutes make for ties."""
     services = []
     usual_s = 60 * random.integers(1, 4)
-    ring = random.random() < 0.4
+    ring = random.random() < 0.4 and rings
     for number, start_s in enumerate(SEVEN_S + 60 * np.cumsum(random.integers(2, 9, 10)) - 15 * random.integers(2)):
         out = stations if number in (0, 9) else stations[random.integers(2) : random.integers(3, len(stations) + 1)]
         way = out + out[::-1] if number in (0, 9) else [out, out[::-1], out + out[-2::-1], out + out[:2]][number % 4]
@@ -51,7 +51,7 @@ def random_line(name, stations, random):
     }
 
 
-def random_case(random, path_choice):
+def random_case(random, path_choice, rings=True):
     """Two lines share track, a third crosses them, and a fourth is reached only on foot."""
     a, b, c, d, e, f, g, h, i, j, k = random.permutation(list("ABCDEFGHIJK")).tolist()
     layout = {"1": [a, b, c, d], "2": [e, b, c, f], "3": [g, d, f, h], "4": [i, j, k]}
@@ -61,7 +61,7 @@ def random_case(random, path_choice):
         {
             "control": {"step_s": 240, "horizon": 10, "passenger_weight": 0.01, "cost_weight": 0.1, "linear_weight": 1},
             "depots": [{"name": "yard", "units": 200}],
-            "lines": [random_line(name, stations, random) for name, stations in layout.items()],
+            "lines": [random_line(name, stations, random, rings) for name, stations in layout.items()],
             "walks": [{"stations": pair, "time_s": float(random.choice([60, 100.5, 360]))} for pair in walks],
             "transfers": [{"station": b, "time_s": 200}, {"station": d, "line": "3", "time_s": 0}],
             "path_choice": path_choice,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from controller.comparison.episodes import nth_episode
-from controller.comparison.results import EpisodeResult, rank
+from controller.comparison.results import Comparison, EpisodeResult, about_gaps, rank
 from tests.datagen.helpers import tiny
 
 COSTS = {"regular": [200, 100], "milp": [100, 90], "learned": [110, 80]}
@@ -41,6 +41,18 @@ def test_a_failed_episode_is_counted_and_gives_no_figure():
 def test_nothing_to_save_and_nothing_to_pay_divide_by_nothing():
     found = ranked(None, {"regular": [0.0], "search": [0.0]})["search"]
     assert (found.gap_mean, found.saving_share) == (0, None)
+
+
+def test_a_costlier_approach_has_a_positive_gap_even_to_a_cost_below_nothing():
+    found = ranked(None, {"regular": [-40.0], "learned": [80.0]})
+    assert (found["regular"].gap_mean, found["learned"].gap_mean) == (0, 3)
+
+
+def test_a_gap_to_a_cost_of_nothing_is_left_out_with_a_word():
+    summed, episodes = rank([result(0, "regular", 0.0), result(0, "learned", 5.0)], [], None)
+    made = Comparison(case="", open_loop=False, reference=None, settings={}, approaches=summed, episodes=episodes)
+    assert made["learned"].gap_mean is None and "costs nothing" in about_gaps(made)
+    assert "costs nothing" not in about_gaps(made.model_copy(update={"episodes": episodes[:1]}))
 
 
 def test_rates_and_times_are_over_all_steps():

@@ -107,6 +107,7 @@ LIMITS = {
     "`max_units`": parts.MAX_TRAIN_UNITS,
     "Rows of journeys": journeys.MAX_JOURNEY_ROWS,
     "Stations, with journeys": paths.MAX_STATIONS,
+    "Calls times stations, with paths by the timetable": paths.MAX_TIMETABLED,
     "A walk, in seconds": journeys.MAX_WALK_S,
     "Slots in the forecast or the counts of one place": counts.MAX_SLOTS,
     "Size of a file, packed or unpacked, in MB": text.MAX_FILE_BYTES / MB,

@@ -1,7 +1,5 @@
 """The rules of journeys, on networks small enough to work out by hand."""
 
-from itertools import pairwise
-
 import numpy as np
 import pytest
 
@@ -11,55 +9,8 @@ from mpc.railway.case import Case
 from mpc.railway.synthetic import random_case
 from mpc.riders.days import carry, punctual
 from mpc.simulation.day import draw_day
+from tests.mpc.riders.by_hand import by_station, line, network, regular
 from tests.networks import AWKWARD
-
-RULES = {
-    **{"min_dwell_s": 0, "min_headway_s": 30, "run_time_range": (1, 1.2), "unit_capacity": 100, "depot": "Yard"},
-    **{"min_units": 1, "regular_units": 1, "max_units": 2, "coupling_s": 0, "coupling_cost": 0, "depot_s": 0},
-    **{"transfer_s": 60, "transfer_rate": 0},
-}
-SEVEN = 7 * 3600
-
-
-def line(name, stations, starts_min, stops=None, run_s=120):
-    """One-way services with no dwell, which leave so many minutes after seven, over 1 km a section."""
-    routes = [(start, (stops or {}).get(start, stations)) for start in starts_min]
-    services = [
-        {
-            "stops": [
-                {"station": s, "platform": "1", "arrival_s": t, "departure_s": t}
-                for s in route
-                for t in [SEVEN + 60 * start + run_s * stations.index(s)]
-            ]
-        }
-        for start, route in routes
-    ]
-    sections = {f"{a}_{b}": [0] for _, route in routes for a, b in pairwise(route)}
-    demand = {"slots": [(0, 1)], "sections": sections}
-    lengths_m = [1000] * (len(stations) - 1)
-    return RULES | {
-        "name": name,
-        "stations": list(stations),
-        "lengths_m": lengths_m,
-        "services": services,
-        "demand": demand,
-    }
-
-
-def network(lines, journeys, **keys):
-    """Each journey is the minute after seven at which all its riders come, its two stations, and its trips."""
-    control = {"step_s": 240, "horizon": 10, "passenger_weight": 1, "cost_weight": 0, "linear_weight": 0}
-    rows = [[SEVEN + 60 * minute, SEVEN + 60 * minute + 30, *rest] for minute, *rest in journeys]
-    return Case(control=control, depots=[{"name": "Yard", "units": 50}], lines=lines, journeys=rows, **keys)
-
-
-def regular(case):
-    return railmpc.simulate(case, approach="regular", whole_day=True)
-
-
-def by_station(run, column, station):
-    events = run.case.network.events
-    return run.outcomes[column][events["station"] == run.case.stations.index(station)].tolist()
 
 
 def test_those_aboard_keep_their_places_and_the_refused_pay_more():
@@ -106,8 +57,8 @@ def test_riders_walk_before_between_and_after_their_trains():
     assert riders.journey_min == pytest.approx(5.75 + 4 + 1 + 6)
 
 
-@pytest.mark.parametrize(("choice", "journey_min"), [("quickest", 184.75), ("frequent", 7.75)])
-def test_the_frequent_choice_does_not_wait_for_a_rare_through_train(choice, journey_min):
+@pytest.mark.parametrize(("choice", "journey_min"), [("quickest", 184.75), ("frequent", 7.75), ("timetable", 7.75)])
+def test_only_the_quickest_path_waits_for_a_rare_through_train(choice, journey_min):
     often = range(0, 180, 5)
     lines = [line("Red", "AB", often), line("Blue", "BC", often), line("Rare", "ABC", [180])]
     riders = regular(network(lines, [(-1, "A", "C", 10)], path_choice=choice)).riders

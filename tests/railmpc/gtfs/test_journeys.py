@@ -5,10 +5,11 @@ import pytest
 
 from mpc.riders.days import with_room_for_all
 from railbase.clock import format_clock
+from railmpc import Case, InputError, simulate
 from railmpc.files.case.reading import load_case
 from railmpc.gtfs.synthetic import peak_loads
 from railmpc.gtfs.ways import sampled_pairs
-from tests.railmpc.gtfs.feeds import CROSSING, files, imported, noted, shuttle, trip, warned
+from tests.railmpc.gtfs.feeds import CROSSING, files, imported, shuttle, trip, warned
 
 TRANSFERS = "from_stop_id,to_stop_id,transfer_type,min_transfer_time\n"
 APART = files(*shuttle("AB"), *shuttle("CD", "S"))
@@ -46,12 +47,43 @@ def test_a_rule_that_the_riders_of_a_run_do_not_know_gets_a_warning(routed):
     assert not warned(routed("8,AA,CC,20\n"), "at every call")
 
 
-def test_riders_weigh_how_often_trains_run_only_where_a_through_train_is_rare(routed):
-    often = range(0, 60, 5)
-    trips = [*shuttle("AB", minutes=often), *shuttle("BC", "S", minutes=often)]
-    assert routed("7,AA,CC,60\n", files(*trips)).case.path_choice == "quickest"
-    result = routed("7,AA,CC,60\n", files(*trips, trip("through", "ABC", "9:58", "T")))
-    assert result.case.path_choice == "frequent" and noted(result, "rare through trains")
+@pytest.mark.parametrize(("asked", "stranded"), [(None, 0), ("timetable", 0), ("quickest", 60)])
+def test_riders_change_once_the_through_trains_have_ended_or_the_import_warns_of_them(routed, asked, stranded):
+    halves = [*shuttle("AB", hours=(8, 9, 10)), *shuttle("BC", "S", hours=(8, 9, 10))]
+    result = routed("8,AA,CC,60\n", files(*halves, *shuttle("ABC", "T", hours=(7,))), path_choice=asked)
+    assert result.case.path_choice == (asked or "timetable")
+    assert with_room_for_all(result.case, result.case.journeys)["stranded"].sum() == pytest.approx(stranded)
+    assert warned(result, "Stranded in every run: 60 trips", "--path-choice timetable") == bool(stranded)
+
+
+def test_an_import_counts_those_who_come_after_the_last_train(routed):
+    assert warned(routed("9,AA,CC,60\n"), "Stranded in every run: 20 trips", "no sequence of trains")
+
+
+def test_a_network_too_large_for_paths_by_the_timetable_gets_frequent_ones_unless_they_are_asked_for(
+    routed, monkeypatch
+):
+    dump = routed("8,AA,CC,60\n").case.model_dump()
+    monkeypatch.setattr("mpc.railway.paths.MAX_TIMETABLED", 100)
+    result = routed("8,AA,CC,60\n")
+    assert result.case.path_choice == "frequent" and warned(result, "limit for paths by the timetable")
+    with pytest.raises(InputError, match="--path-choice frequent"):
+        routed("8,AA,CC,60\n", path_choice="timetable")
+    with pytest.raises(InputError, match='Set `path_choice` to "frequent"'):
+        Case.model_validate(dump)
+
+
+@pytest.mark.parametrize("dwell_s", [0, 30])
+@pytest.mark.parametrize(("goal", "stops"), [("AA", 1), ("BB", 2), ("FF", 2)])
+def test_riders_go_the_short_way_round_a_ring_and_stay_aboard_where_its_trips_begin(routed, goal, stops, dwell_s):
+    laps = [
+        trip(f"{way}{k}", way, format_clock(start_s + 300 * k), run_s=150, dwell_s=dwell_s)
+        for way, start_s in (("ABCDEFGHA", 6 * 3600), ("AHGFEDCBA", 6 * 3600 + 150))
+        for k in range(36)
+    ]
+    riders = simulate(routed(f"7,HH,{goal},600\n", files(*laps)).case, approach="regular", whole_day=True).riders
+    assert (riders.wait_min, riders.ride_min) == pytest.approx((2.5, (150 * stops - dwell_s) / 60))
+    assert riders.journey_min == pytest.approx(riders.wait_min + riders.ride_min)
 
 
 @pytest.mark.parametrize(("trips", "promised_s"), [(100, 1200), (900, 2700), (2000, None)])

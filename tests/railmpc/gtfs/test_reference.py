@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from railmpc import Transfer, load_case
 from tests.railmpc.gtfs.feeds import chains, departures, files, imported, noted, shuttle, trip, warned, with_column
 
 BANDS = "trip_id,start_time,end_time,headway_secs\n"
@@ -112,7 +113,26 @@ def test_the_least_transfer_time_delays_passengers_and_goes_into_the_case(routed
 
     usual, slow = (routed(CROSSING | {"transfers": RULES + rule}, "AE") for rule in ("", "B,B,2,1860\n"))
     assert onward_s(slow) - onward_s(usual) == pytest.approx(1800)
-    assert [line.transfer_s for result in (usual, slow) for line in result.case.lines] == [60, 60, 1860, 1860]
+    assert (usual.case.transfers, slow.case.transfers) == ([], [Transfer(station="BB", time_s=1860)])
+    assert [line.transfer_s for line in slow.case.lines] == [60, 60]
+
+
+@pytest.mark.parametrize(
+    ("rules", "transfers"),
+    [
+        ("B,B,1,\n", [Transfer(station="BB", time_s=0)]),
+        ("B,B,2,300,R,S\n", [Transfer(station="BB", time_s=300, line="R")]),
+        (
+            "B,B,2,300,R,S\nB,B,2,90,S,R\n",
+            [Transfer(station="BB", time_s=t, line=r) for r, t in (("R", 300), ("S", 90))],
+        ),
+        ("C,E,2,400\n", []),
+    ],
+)
+def test_a_transfer_time_holds_only_at_its_station_and_for_its_line(routed, tmp_path, rules, transfers):
+    result = routed(CROSSING | {"transfers": RULES + rules}, "AE")
+    assert result.case.transfers == load_case(result.save(tmp_path / "case")).transfers == transfers
+    assert {line.transfer_s for line in result.case.lines} == {60}
 
 
 def test_passengers_avoid_a_slow_transfer(routed):

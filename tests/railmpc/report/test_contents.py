@@ -14,7 +14,9 @@ from railmpc.cli import main
 from railmpc.report import decisions
 from railmpc.report.branches import paths_of
 from railmpc.report.figures import Figure
+from railmpc.report.lengths import key_of
 from railmpc.report.trains import line_diagrams
+from tests.networks import changed
 
 PEAK = {"start": "07:30", "steps": 14, "seed": 2, "disturbances": railmpc.Disturbances(delays_per_hour=2)}
 
@@ -147,3 +149,17 @@ def test_a_comparison_knows_whether_it_counts_sections():
         railmpc.compare("harbour", approaches=(), episodes=1, steps=1, open_loop=o, workers=0) for o in (False, True)
     )
     assert [comparison.journeys for comparison in made] == [True, False]
+
+
+@pytest.mark.parametrize(("shortest", "longest"), [(1, 2), (1, 3), (1, 6), (4, 10), (8, 12), (1, 32)])
+def test_each_length_has_a_colour_and_a_line_of_its_own_in_order_from_short_to_long(shortest, longest):
+    keys = [key_of(units, shortest, longest) for units in range(shortest, longest + 1)]
+    brightness = [np.dot(list(bytes.fromhex(key.colour[1:])), [0.2126, 0.7152, 0.0722]) for key in keys]
+    assert (np.diff(brightness) < 0).all() and (np.diff([key.size for key in keys]) > 0).all()
+    assert max(key.size for key in keys) <= 12
+
+
+def test_a_diagram_takes_its_scale_from_the_lengths_that_its_line_allows(tiny):
+    case = changed(tiny, depots={"Aster": 90, "Dune": 90}, min_units=4, regular_units=9, max_units=10)
+    run = railmpc.simulate(case, approach="regular", steps=5)
+    assert line_diagrams(run, 0, holds_s(run))[0].keys() == {9: key_of(9, 4, 10)}
