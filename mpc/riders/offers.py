@@ -67,7 +67,7 @@ def _offer_to_the_let_down(queues: Queues, routes: Routes, trains: Trains, e: in
         if oldest_ms(queues, stream, until_ms) > until_ms:
             continue
         station["troubled"] = True
-        way = routes.ways[call["row"], goal] - STAND_IN
-        if way > 0:
-            offered = _offer(queues, offered, call["station"] * count + goal, way, until_ms)
+        way = routes.ways[call["row"], goal]
+        if way > STAND_IN:
+            offered = _offer(queues, offered, call["station"] * count + goal, way - STAND_IN, until_ms)
     return offered

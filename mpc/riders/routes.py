@@ -130,7 +130,7 @@ def platform_for(routes: Routes, station: int, goal: int, time_ms: float) -> int
     stream = station * len(routes.nearby) + goal
     if not routes.by_timetable:
         return routes.platforms[stream]
-    after = stream * TICKS + min(ticks_by(time_ms), TICKS - 1) + 1
+    after = stream * TICKS + min(max(ticks_by(time_ms), 0), TICKS - 1) + 1
     return routes.platforms[first_from(routes.choices, 0, len(routes.choices), after) - 1]
 
 

@@ -42,7 +42,9 @@ def board(calls: NDArray[Any], moves: NDArray[np.int64], entries: NDArray[Any], 
             tally[e]["aboard"] += party.riders
         until_ms, off, onward = _wanted_by(calls, e, ways, platforms[station])
         boarded, left, refused_before = depart(calls, e, until_ms, platforms, tally)
-        for goal in [goal for goal in range(stations) if until_ms[goal] >= 0]:
+        for goal in range(stations):
+            if until_ms[goal] < 0:
+                continue
             party = Party(goal, e, off[goal], onward[goal], boarded[goal])
             if left[goal] or refused_before[goal]:
                 arrival_ms = _as_planned_ms(calls, ways, party)
@@ -85,9 +87,8 @@ def _wanted_by(calls: NDArray[Any], e: int, ways: Ways, platform: list[Cohort]) 
     for goal in range(goals):
         stops = ways.stops[goal, ways.column[e]]
         if stops:
-            until_ms[goal] = (
-                calls[e]["departure_ms"] if stops > 0 else _last_due_ms(calls, e, ways, goal, first_ms[goal])
-            )
+            now_ms = calls[e]["departure_ms"]
+            until_ms[goal] = now_ms if stops > 0 else _last_due_ms(calls, e, ways, goal, first_ms[goal])
             off[goal] = ahead[abs(stops)]
             onward[goal] = ways.onward[goal, ways.column[e]]
     return until_ms, off, onward

@@ -103,7 +103,7 @@ def _recount(case: Case, journeys: Journeys, rows: NDArray[Any], start_s: float)
     first = np.count_nonzero(case.network.events["planned_s"] < start_s)
     planned = planned_calls(case)
     days = [_as_run(case, planned, some) for some in (rows, rows[:first])]
-    ending = np.flatnonzero((days[0]["room"] == 0) & (days[0]["room"][planned["previous"]] > 0))
+    ending = np.flatnonzero((days[0]["room"] == 0) & (days[0]["room"][planned["previous"]] != 0))
     signs = find_signs(case)
     if case.path_choice == "timetable":
         ways, entering = timetabled_ways(days[0], signs, _from_the_street(case, journeys, None), ending)

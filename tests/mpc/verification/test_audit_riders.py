@@ -1,6 +1,6 @@
 import json
 import shutil
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import permutations
 
 import numpy as np
@@ -34,6 +34,19 @@ def test_the_recount_agrees_with_the_plant_without_asking_for_its_paths(seed, ch
     assert tally["aboard"] == pytest.approx(run.outcomes["boarded"], abs=1e-5)
     assert tally["left_behind"] == pytest.approx(run.outcomes["left_behind"], abs=1e-5)
     assert figures == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("choice", ["timetable", "quickest"])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_timetable_that_makes_no_sense_still_gets_figures(seed, choice):
+    random = np.random.default_rng(seed)
+    case = random_case(random, choice)
+    run = random_run(case, seed, random)
+    rows = run.outcomes.copy()
+    for column, values in ("units", [-3, 0, 99]), ("arrival_s", [-9e4, 0, 9e5]), ("departure_s", [-9e4, 0, 9e5]):
+        rows[column][random.integers(len(rows), size=9)] = random.choice(values, 9)
+    assert np.isfinite(recount_riders(case, run.day.journeys, run.start_s, rows)[1]["cost"])
+    assert np.isfinite(replace(run, outcomes=rows).cost)
 
 
 @pytest.fixture(scope="module")
