@@ -12,7 +12,8 @@ from mpc.railway.depots import RETURN
 from mpc.railway.network import NONE, Network
 from mpc.railway.state import Plan, State
 from mpc.simulation.day import Day
-from mpc.verification.audit_delays import TOLERANCE_S, excuses, freed_calls
+from mpc.verification.audit_delays import TOLERANCE_S, excuses
+from mpc.verification.audit_disruptions import explained, freed_calls, late_cancellations, troubles
 from mpc.verification.audit_passengers import Count, in_order_of_leaving, recount
 from mpc.verification.audit_running import charged_units
 from mpc.verification.checker import Fault, check_plan
@@ -51,20 +52,25 @@ def audit(
 ) -> Audit:
     """Check a timetable, and the figures `claimed` for it.
 
-    `rows` has a record for each of the day's events: how often it is `listed`, its `station`, and the numeric columns
-    of timetable.csv. With `by_hindsight`, riders are counted by version 1 of their rules.
+    `rows` has a record for each of the day's events: how often it is `listed`, its `station`, whether it names an
+    `other_trip`, and the numeric columns of timetable.csv. With `by_hindsight`, riders are counted by version 1 of
+    their rules.
     """
     network = case.network
     start_s, end_s = period_s
-    rows = rows[: np.count_nonzero(network.events["planned_s"] < end_s)]
-    if faults := _faults(
-        network, {"missing row": rows["listed"] == 0, "repeated row": np.maximum(rows["listed"] - 1, 0)}
-    ):
+    due = network.events["planned_s"] < end_s
+    listed = rows["listed"]
+    rows = rows[due]
+    if faults := _faults(network, {"missing row": due & (listed == 0), "repeated row": np.maximum(listed - 1, 0)}):
         return Audit(faults, {}, len(rows))
     steps_s = np.append(np.arange(start_s, end_s, case.control.step_s), end_s)
-    freed = freed_calls(case, day.blockages, steps_s, rows)
-    excused = excuses(network, day, steps_s, rows, freed)
+    found = list(troubles(case, day, steps_s))
+    freed = freed_calls(case, found, steps_s, rows)
+    caused = freed & explained(case, day, found, steps_s, rows) if found else np.stack([freed, freed])
+    excused = excuses(network, day, steps_s, rows, caused)
     faults = _as_planned(network, start_s, rows) + _rules(case, day, period_s, rows, excused, freed)
+    too_late_s = late_cancellations(case, found, rows)
+    faults += _faults(network, {"row after the end": listed * ~due, "cancellation long after a disruption": too_late_s})
 
     if case.journeys:
         tally, figures = recount_riders(case, day.journeys or case.journeys, start_s, rows, by_hindsight)
@@ -118,7 +124,11 @@ def _as_planned(network: Network, start_s: float, rows: NDArray[Any]) -> list[Fa
         "planned departure": rows["planned_departure_s"] - events["planned_s"],
         "past changed": past * (events["planned_s"] < start_s) + arrived,
     }
-    exact = {"wrong station": rows["station"] != events["station"], "whole units": rows["units"] % 1}
+    exact = {
+        "wrong station": rows["station"] != events["station"],
+        "wrong trip": rows["other_trip"],
+        "whole units": rows["units"] % 1,
+    }
     return _faults(network, exact) + _faults(network, times, TOLERANCE_S)
 
 

@@ -1,54 +1,24 @@
 """Where a disturbed run may pass the end of a window, or the longest running time: only where it had to."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.railway.blockages import Blockage
-from mpc.railway.case import Case
 from mpc.railway.network import NONE, Network
 from mpc.simulation.day import Day
 
 TOLERANCE_S = 0.02
 
 
-def freed_calls(
-    case: Case, blockages: Iterable[Blockage], steps_s: NDArray[np.float64], rows: NDArray[Any]
-) -> NDArray[np.bool_]:
-    """The calls that a blockage has freed from their order and their windows, and that may be cancelled.
-
-    They are those of its lines that had not left when its step began. A call with no train had not, if its service had
-    not reached the stop before, or the next train had not left that platform.
-    """
-    events = case.network.events[: len(rows)]
-    from_s = np.full(len(case.lines), np.inf)
-    for blockage in blockages:
-        if blockage.start_s < steps_s[-1] and blockage.end_s > steps_s[0]:
-            group = case.tracks.groups[case.network.lines.index(blockage.line)]
-            step_s = steps_s[max(int(steps_s.searchsorted(blockage.start_s, "right")) - 1, 0)]
-            from_s[case.tracks.groups == group] = min(from_s[group], step_s)
-    freed = rows["departure_s"] >= from_s[events["line"]] - TOLERANCE_S
-    for e in np.flatnonzero((rows["units"] == 0) & ~freed & (from_s[events["line"]] < np.inf)).tolist():
-        previous, follower = events["previous"][e], events["follower"][e]
-        if previous != NONE:
-            freed[e] = freed[previous] and rows["units"][previous] == 0
-            continue
-        while 0 <= follower < len(rows) and not rows["units"][follower] and not freed[follower]:
-            follower = events["follower"][follower]
-        freed[e] = not 0 <= follower < len(rows) or freed[follower]
-    return freed
-
-
 def excuses(
-    network: Network, day: Day, steps_s: NDArray[np.float64], rows: NDArray[Any], freed: NDArray[np.bool_]
+    network: Network, day: Day, steps_s: NDArray[np.float64], rows: NDArray[Any], explained: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
     """Two rows, as the checker takes them: for the window, and for the running time.
 
     A time is excused once a delay has struck, if it is no later than a dwell, a run, a headway, a returning unit or
-    its own delay makes it. `steps_s` has the start of each step, and then the end of the run. The calls that are
-    `freed` need no reason.
+    its own delay makes it. `steps_s` has the start of each step, and then the end of the run. The times that a
+    disruption has `explained`, in the same two rows, need no other reason.
     """
     end_s = steps_s[-1]
     events = network.events[: len(rows)]
@@ -68,23 +38,24 @@ def excuses(
     forced_arrival_s = np.where(running_s > 0, np.maximum(slowest_s, clear_s) + running_s, fastest_s)
 
     # A coupling may have been begun and given up: when the plan changed, or while a delay of its own held the train.
-    interrupted = (dwell_s > 0) | _starts_a_step(steps_s, departure_s)
+    interrupted = (dwell_s > 0) | starts_a_step(steps_s, departure_s)
     may_couple = started & (events["depot"] != NONE) & (events["next"] != NONE) & interrupted
     couples = may_couple | (started & (rows["units"] != rows["units"][events["previous"]]))
     ready_s = np.minimum(arrival_s, forced_arrival_s) + events["min_dwell_s"] + couples * events["coupling_s"]
     closes_s = events["planned_s"] + events["max_late_s"]
     undelayed_s = departure_s - dwell_s
     forced = undelayed_s <= np.maximum(ready_s, closes_s) + TOLERANCE_S
-    forced |= _waits_for_units(events, day, steps_s, rows, dwell_s, ~forced & ~freed)
-    window = (forced & (departure_s > trouble_s)) | freed
-    run = ((arrival_s <= forced_arrival_s + TOLERANCE_S) & (arrival_s > trouble_s)) | freed
+    forced |= _waits_for_units(events, day, steps_s, rows, dwell_s, ~forced & ~explained[0])
+    window = (forced & (departure_s > trouble_s)) | explained[0]
+    run = ((arrival_s <= forced_arrival_s + TOLERANCE_S) & (arrival_s > trouble_s)) | explained[1]
     came = started & (rows["units"][events["previous"]] != 0)
     return np.stack(
         [window & (departure_s > closes_s + TOLERANCE_S), run & came & (arrival_s > slowest_s + TOLERANCE_S)]
     )
 
 
-def _starts_a_step(steps_s: NDArray[np.float64], times_s: Any) -> Any:
+def starts_a_step(steps_s: NDArray[np.float64], times_s: Any) -> Any:
+    """Say of a time, or of each of an array of them, whether a step begins then."""
     following = np.minimum(np.searchsorted(steps_s, times_s - TOLERANCE_S), len(steps_s) - 1)
     return np.abs(steps_s[following] - times_s) <= TOLERANCE_S
 
@@ -126,6 +97,6 @@ def _waits_for_units(
                 spare = fleet - drawn[returns[ready_s < time_s - TOLERANCE_S]].sum() - others
                 # One that has not left may wait for a train that is planned after the end, which has no row.
                 came = time_s >= end_s or (np.abs(ready_s - time_s) <= TOLERANCE_S).any()
-                replanned = _starts_a_step(steps_s, time_s) or (came and time_s < left_s[draw])
+                replanned = starts_a_step(steps_s, time_s) or (came and time_s < left_s[draw])
                 waits[draw] |= (came and max(spare, 0) < drawn[draw]) or (replanned and max(spare, 0) < most[draw])
     return waits

@@ -27,7 +27,7 @@ from railbase.output import atomic
 from railbase.output.versions import refuse_newer
 from railmpc.files.run.setup import FORMAT, SETUP_FILE, RunSettings, read_setup
 from railmpc.files.tables import Dialect, read_table, table_text
-from railmpc.files.text import Names
+from railmpc.files.text import Names, fold
 from railmpc.files.text.json_text import json_text, read_json
 
 TIMETABLE_FILE = "timetable.csv"
@@ -35,7 +35,7 @@ SUMMARY_FILE = "summary.json"
 FIGURES = ("cost", "total_cost", "waiting_h", "left_behind", "mean_lateness_s", "cancelled_sections")
 _NUMBERS = ("planned_departure_s", "arrival_s", "departure_s", "units", "boarded", "left_behind")
 _COLUMNS = ("line", "station", "service", "stop", *_NUMBERS)
-ROW = np.dtype([("listed", "i4"), ("station", "i4"), *((name, "f8") for name in _NUMBERS)])
+ROW = np.dtype([("listed", "i4"), ("station", "i4"), ("other_trip", "?"), *((name, "f8") for name in _NUMBERS)])
 
 
 class Summary(BaseModel):
@@ -48,6 +48,7 @@ class Summary(BaseModel):
     approach: str
     start_s: Clock
     end_s: float
+    steps: int | None = None
     cost: float
     total_cost: float | None = None
     waiting_h: float | None = None
@@ -56,6 +57,10 @@ class Summary(BaseModel):
     cancelled_sections: int | None = None
     riders: dict[str, float | None] | None = None
     standards: list[Verdict] | None = None
+    linear_weight_estimate: float | None = None
+    feasibility_rate: float | None = None
+    sources: dict[str, int] | None = None
+    fleet: dict[str, int] | None = None
     settings: RunSettings | None = None
     step_wall_s: list[float]
     step_source: list[str] = []
@@ -127,18 +132,21 @@ def read_summary(folder: Path) -> Summary:
 def read_rows(folder: Path, network: Network) -> NDArray[Any]:
     """The timetable as it is written: a `ROW` for each of the day's events, with how often it is `listed`."""
     names = [*network.lines, *network.stations]
-    table = read_table(folder / TIMETABLE_FILE, _COLUMNS, names=names, dialect=Dialect())
+    table = read_table(folder / TIMETABLE_FILE, _COLUMNS, ["trip_id"], names=names, dialect=Dialect())
     lines = Names(network.lines)
     stations = Names(network.stations)
     index = {key: event for event, key in enumerate(network.events[["line", "service", "stop"]].tolist())}
     line_index, station_index = ({name: k for k, name in enumerate(n)} for n in (network.lines, network.stations))
+    trips = [fold(network.trips[trip]) for trip in network.events["trip"].tolist()]
     rows = np.zeros(len(index), ROW)
     for row in table:
         event = index.get((line_index[row.name("line", lines, "line")], row.integer("service"), row.integer("stop")))
         if event is None:
             raise row.error(None, "the case has no such service or stop. Give the case that the run was made on.")
         station = station_index[row.name("station", stations, "station")]
-        rows[event] = (rows[event]["listed"] + 1, station, *(row.number(name, -1e9, 1e9) for name in _NUMBERS))
+        other_trip = row.has("trip_id") and fold(row.raw("trip_id")) != trips[event]
+        numbers = (row.number(name, -1e9, 1e9) for name in _NUMBERS)
+        rows[event] = (rows[event]["listed"] + 1, station, other_trip, *numbers)
     return rows
 
 

@@ -65,6 +65,7 @@ def shift(service, stops, line="Red", **amounts):
         ("wrong station", lambda rows: rows[121].update(station="Cedar"), 1),
         ("missing row", lambda rows: rows.pop(121), 1),
         ("repeated row", lambda rows: rows.append(rows[121]), 1),
+        ("row after the end", lambda rows: rows.append(rows[121] | {"service": 60, "units": -7}), 1),
     ],
 )
 def test_each_kind_of_tampering_is_named_with_its_amount(tiny, runs, tmp_path, rule, change, amount):
@@ -80,6 +81,35 @@ def test_a_false_summary_is_caught(tiny, runs, tmp_path, key):
     summary = json.loads(path.read_text())
     path.write_text(json.dumps(summary | {key: summary[key] * 0.999}))
     assert key in [fault.rule for fault in verify(tiny, path.parent).faults]
+
+
+@pytest.mark.parametrize(
+    ("key", "change"),
+    [
+        ("approach", lambda name: "learned"),
+        ("steps", lambda steps: 3),
+        ("fleet", lambda fleet: dict.fromkeys(fleet, 3)),
+        ("sources", lambda sources: {"search": 20}),
+        ("feasibility_rate", lambda rate: 1.0),
+        ("linear_weight_estimate", lambda weight: weight + 0.5),
+        ("step_cost", lambda costs: costs[1:]),
+        ("settings", lambda settings: settings | {"seed": 5}),
+        ("settings", lambda settings: settings | {"disturbances": {}}),
+    ],
+)
+def test_the_summary_must_describe_this_run(tiny, runs, tmp_path, key, change):
+    path = shutil.copytree(runs / "blocked", tmp_path / "run") / "summary.json"
+    summary = json.loads(path.read_text())
+    path.write_text(json.dumps(summary | {key: change(summary[key])}))
+    assert [fault.rule for fault in verify(tiny, path.parent).faults] == [key]
+
+
+def test_a_standard_cannot_hide_behind_a_copy_of_another(tmp_path):
+    simulate("harbour", tmp_path, approach="regular", start="07:30", steps=5)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    summary["standards"] = summary["standards"][:1] * len(summary["standards"])
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    assert [fault.rule for fault in verify("harbour", tmp_path).faults] == ["standards"]
 
 
 @pytest.mark.parametrize(

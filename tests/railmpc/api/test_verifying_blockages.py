@@ -80,3 +80,39 @@ def test_a_run_is_held_to_the_cases_own_room_and_turnaround(metro, runs, tmp_pat
     slow = [turnback.model_dump() | {"turnaround_s": 3000} for turnback in metro.turnbacks]
     assert "turnaround" in rules(type(metro).model_validate(metro.model_dump() | {"turnbacks": slow}), runs / "turns")
     assert "cost" in rules(changed(metro, cancel_price=50), runs / "turns")
+
+
+def later(trip, stations, by_s):
+    def change(rows):
+        for row in (row for row in rows if row["trip_id"] == trip and row["station"][0] in stations):
+            row.update({column: float(row[column]) + by_s for column in ("arrival_s", "departure_s")})
+
+    return change
+
+
+@pytest.fixture(scope="module")
+def whole_day(metro, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("day")
+    simulate(metro, folder, approach="regular", whole_day=True, disturbances=Disturbances(blockages=[CLOSED]))
+    assert not rules(metro, folder)
+    return folder
+
+
+@pytest.mark.parametrize("by_s", [1500, 36_000])
+@pytest.mark.parametrize(
+    ("stations", "rule"), [("ABCDEFG", "departure window"), ("EFG", "longest running time")], ids=["whole", "rest"]
+)
+def test_a_blockage_excuses_only_the_lateness_that_it_causes(metro, whole_day, tmp_path, stations, rule, by_s):
+    assert rule in rules(metro, tampered(whole_day, tmp_path / "run", later("RA10:54", stations, by_s)))
+
+
+@pytest.mark.parametrize(("trip", "too_late"), [("RA9:30", False), ("RA10:30", True)])
+def test_no_cancellation_begins_over_an_hour_after_the_end(metro, whole_day, tmp_path, trip, too_late):
+    found = rules(metro, tampered(whole_day, tmp_path / "run", drop(trip, "CD")))
+    assert ("cancellation long after a disruption" in found) == too_late
+
+
+def test_a_row_must_name_its_own_trip(metro, runs, tmp_path):
+    assert rules(metro, tampered(runs / "calm", tmp_path / "run", edit("RA8:30", "C", trip_id="RA8:36"))) == {
+        "wrong trip"
+    }
