@@ -20,6 +20,7 @@ from railbase.records import record
 MAX_BLOCKAGE_S = 24 * 3600
 
 CLOSURE = record("section group", "start_s end_s")  # no train enters the section from the start until the end
+Way = tuple[int, ...]  # stations, in the order in which a train calls
 
 
 class Blockage(Part):
@@ -28,7 +29,7 @@ class Blockage(Part):
     Attributes:
         line: A line that runs there. The track is also closed to the lines that share it.
         from_station: The station at one end.
-        to_station: The station at the other, which need not be the next.
+        to_station: The station at the other, which need not be the next. On a ring the short way is meant.
         start_s: When it closes, in seconds or as `"07:30"`.
         end_s: When it opens. In a state, when it is expected to.
         one_way: Whether it is closed only to trains from `from_station` towards `to_station`.
@@ -104,31 +105,61 @@ def _closed_calls(network: Network, blockage: Blockage) -> NDArray[np.bool_]:
     for name in blockage.from_station, blockage.to_station:
         _index(name, stations, f"a station of line {quote(blockage.line)}")
     a, b = map(network.stations.index, (blockage.from_station, blockage.to_station))
-    closed = _steps(patterns, a, b) | (set() if blockage.one_way else _steps(patterns, b, a))
+    runs = events[own[events["next"][own] != NONE]]
+    onward = events[runs["next"]]
+    pairs = zip(runs["station"].tolist(), onward["station"].tolist(), strict=True)
+    run_s = dict(zip(pairs, (onward["planned_arrival_s"] - runs["planned_s"]).tolist(), strict=True))
+    ways = _Ways(patterns, {frozenset(pair): time_s for pair, time_s in run_s.items()})
+    closed = ways.steps(a, b) | (set() if blockage.one_way else ways.steps(b, a)) or ways.steps(a, b, long_way=True)
     if not closed:
         raise InputError(
             f"no train of line {quote(blockage.line)} runs from {quote(blockage.from_station)} to "
             f"{quote(blockage.to_station)}. Name two stations that one train calls at."
         )
-    runs = {run for pattern in patterns for run in pairwise(pattern) if run[0] != run[1]}
     count = len(network.stations)
-    hit = [
-        start * count + end for start, end in runs if (start, end) in closed or _steps(patterns, start, end) & closed
-    ]
+    hit = [a * count + b for a, b in run_s if a != b and ({(a, b)} | ways.steps(a, b)) & closed]
     keys = events["station"].astype(np.int64) * count + events["station"][events["next"]]
     return (events["line"] == line) & (events["next"] != NONE) & np.isin(keys, hit)
 
 
-def _steps(patterns: set[tuple[int, ...]], a: int, b: int) -> set[tuple[int, int]]:
-    """From station to station on the way from one to another, by the train that stops most often and does not turn."""
-    ways = [
-        way
-        for pattern in patterns
-        for first in (k for k, station in enumerate(pattern) if station == a and b in pattern[k:])
-        if len(set(way := pattern[first : pattern.index(b, first) + 1])) == len(way)
-    ]
-    longest = max(sorted(ways), key=len, default=())
-    return set(pairwise(longest))
+class _Ways:
+    """The ways on which a line's trains go from one station to another without turning."""
+
+    def __init__(self, patterns: set[Way], run_s: dict[frozenset[int], float]) -> None:
+        self._run_s = run_s
+        self._laps = {
+            lap
+            for pattern in patterns
+            for first, station in enumerate(pattern)
+            if station in pattern[first + 1 :]
+            and 3 <= len(lap := pattern[first : pattern.index(station, first + 1)]) == len(set(lap))
+        }
+        self._patterns = patterns | {lap + lap for lap in self._laps}
+
+    def steps(self, a: int, b: int, *, long_way: bool = False) -> set[tuple[int, int]]:
+        """Return the steps from station to station, by the train that stops most often.
+
+        On a ring they go the short way round, unless `long_way` allows the other.
+        """
+        ways = [
+            way
+            for pattern in self._patterns
+            for first in (k for k, station in enumerate(pattern) if station == a and b in pattern[k:])
+            if len(set(way := pattern[first : pattern.index(b, first) + 1])) == len(way)
+            and (long_way or not self._is_long(way))
+        ]
+        longest = max(sorted(ways), key=len, default=())
+        return set(pairwise(longest))
+
+    def _is_long(self, way: Way) -> bool:
+        """Say whether a way is part of a ring whose other part is a single section, or is quicker."""
+
+        def size(sections: set[frozenset[int]]) -> tuple[Any, ...]:
+            return len(sections) > 1, round(sum(map(self._run_s.__getitem__, sections))), sorted(map(sorted, sections))
+
+        own = set(map(frozenset, pairwise(way)))
+        rings = (set(map(frozenset, pairwise(lap + lap[:1]))) for lap in self._laps)
+        return any(own < ring and size(ring - own) < size(own) for ring in rings)
 
 
 def _index(name: str, known: list[str], kind: str) -> int:

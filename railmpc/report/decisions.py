@@ -19,6 +19,10 @@ GUIDE = (
     "delays, coupling and the trains ahead forced it to, and includes any wait for units. "
     "A long train with a low load may be taking units to a depot that needs them."
 )
+SPARES = (
+    "Each of these trips ran. A spare train took it from the terminus, and the late train that was to run it went to "
+    "the depot, or stood by for a later trip."
+)
 
 
 def decisions_fold(run: Run, held_s: NDArray[np.float64], *, opened: bool) -> Markup:
@@ -68,21 +72,29 @@ def delays_fold(run: Run) -> Markup:
 
 
 def blockages_fold(run: Run, *, opened: bool) -> Markup:
-    """The blockages, and each stretch that was cancelled. Nothing, if the day had no blockage."""
-    if not run.day.blockages:
+    """The blockages, each stretch that was cancelled, and each spare train. Nothing, if the day had none of these."""
+    cancelled = []
+    replaced = []
+    for index, line in enumerate(run.case.lines):
+        for stretch in cancellations(run, controlled_calls(run, index)):
+            if sections := int((run.case.section_km[stretch] != 0).sum()):
+                cancelled.append([line.name, *_span(run, stretch), sections])
+            else:
+                replaced.append([line.name, *_place(run, run.case.network.events["next"][stretch[-1]])])
+    if not (run.day.blockages or cancelled or replaced):
         return Markup()
-    rows = [
-        [line.name, *_span(run, stretch), int((run.case.section_km[stretch] != 0).sum())]
-        for index, line in enumerate(run.case.lines)
-        for stretch in cancellations(run, controlled_calls(run, index))
-    ]
     parts = [paragraph(f"{blockage}.") for blockage in run.day.blockages]
-    if rows:
+    if cancelled:
         header = "Line", "Due to leave", "Train", "From", "Would turn at", "To", "Due there", "Sections"
-        parts.append(fold(f"List the {counted(len(rows), 'cancellation')}", table(header, rows, texts=6), opened=False))
+        listing = table(header, cancelled, texts=6)
+        parts.append(fold(f"List the {counted(len(cancelled), 'cancellation')}", listing, opened=False))
     else:
         parts.append(paragraph("Nothing was cancelled."))
-    return fold("Blockages", *parts, opened=opened, listed=True)
+    if replaced:
+        listing = table(("Line", "Due to leave", "Train", "From"), replaced, texts=4)
+        title = f"List the {counted(len(replaced), 'trip')} that a spare train took"
+        parts.append(fold(title, paragraph(SPARES), listing, opened=False))
+    return fold("Blockages" if run.day.blockages else "Cancellations", *parts, opened=opened, listed=True)
 
 
 def _span(run: Run, stretch: NDArray[np.intp]) -> list[str]:

@@ -171,6 +171,14 @@ def test_a_line_keeps_its_length_away_from_the_depots_that_may_change_it(tiny):
     assert lengths(changed(tiny, length_changes_at=[])) == {2} < lengths(tiny)
 
 
+def test_without_turnbacks_only_whole_services_are_cancelled(metro):
+    case = type(metro).model_validate(metro.model_dump() | {"turnbacks": []})
+    run = blocked(case, "search")
+    events = case.network.events[: len(run.outcomes)]
+    runs = run.outcomes["units"] > 0
+    assert run.cancelled_sections and (runs == runs[events["previous"]])[events["previous"] != NONE].all()
+
+
 def test_what_has_no_cancellations_says_so(metro, tmp_path, caplog):
     state = replace(railmpc.Plant(metro, "08:00").state(), blockages=(CLOSED,))
     with pytest.raises(InputError, match="is disrupted in this state"):

@@ -1,14 +1,18 @@
+from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from mpc.simulation.decisions import holds_s
 from railmpc import Blockage, Disturbances, simulate, write_report
+from railmpc.report.decisions import blockages_fold
 from railmpc.report.picture import save_picture
 from railmpc.report.trains import line_diagrams
 from tests.browser import chromium
+from tests.railmpc.gtfs import feeds
 
 CLOSED = Blockage(line="R", from_station="CC", to_station="EE", start_s="08:00", end_s="08:45")
 
@@ -38,6 +42,17 @@ def test_the_diagram_has_the_closed_track_and_no_train_where_none_ran(run, tmp_p
 def test_a_wait_for_closed_track_is_no_hold(metro):
     run = simulate(metro, approach="regular", start="07:52", steps=45, disturbances=Disturbances(blockages=[CLOSED]))
     assert run.mean_lateness_s > 300 and not holds_s(run).any()
+
+
+def test_a_spare_train_at_a_terminus_is_no_cancellation(tmp_path):
+    case = feeds.metro(tmp_path, hours=(7,))
+    run = simulate(case, approach="regular", whole_day=True)
+    events = case.network.events
+    outcomes = run.outcomes.copy()
+    outcomes["units"][np.flatnonzero((case.section_km == 0) & (events["next"] >= 0))[0]] = 0
+    text = blockages_fold(replace(run, outcomes=outcomes), opened=True)
+    assert "List the 1 trip that a spare train took" in text and "Nothing was cancelled." in text
+    assert "went to the depot" in text and "1 cancellation" not in text
 
 
 def test_the_page_draws_and_lists_it_all(run, folder, tmp_path):
