@@ -1,7 +1,8 @@
 """The controller: a state in, a checked plan out, whatever the networks, the solver or a user's code do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from math import inf
 from time import perf_counter
@@ -9,21 +10,22 @@ from time import perf_counter
 import numpy as np
 
 from controller.approaches.attempt import Attempt
-from controller.disruption import dispatch
+from controller.disruption import Adviser, Dispatched, faults_of_dispatch, recover, wait_it_out
 from controller.fallback import BrokenFallback, fall_back, faults_of
 from controller.forecast import Forecaster
 from controller.layout import LazyLayout
 from controller.recipe import FALLBACK, Recipe
 from controller.seams.members import Members
-from controller.settings import ControlSettings
 from learn.model.ensemble import Ensemble
 from mpc.cost.own import OwnTerms
 from mpc.day_problem import DayProblem
+from mpc.dispatch.delays import long_delays
 from mpc.dispatch.scope import calm_view, disrupted_groups
 from mpc.evaluator.flows import departure_of
 from mpc.problem import Problem, Shortage
 from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
+from mpc.recovery.features import describe
 from mpc.recovery.search import SEARCH
 from mpc.simulation.disturbances import draw_blockage
 from mpc.simulation.plant import Plant
@@ -41,16 +43,22 @@ class Decision(Step):
 
 
 class Controller:
-    """It keeps nothing between steps: the previous plan comes with the state."""
+    """It keeps nothing between steps: the previous plan comes with the state.
+
+    Attributes:
+        cancels_for_delays: Whether a long delay may get what a blockage gets, where the case allows that.
+    """
 
     def __init__(self, case: Case, recipe: Recipe | None = None) -> None:
         self.case = case
         self.recipe = recipe or Recipe()
+        self.cancels_for_delays = self.recipe.entry.searches
         model = self.recipe.used_model
         if not isinstance(model, tuple):
             model.check_fits(case)
         self._members = Members(model)
         self._terms = OwnTerms(self.recipe.used_terms) if self.recipe.used_terms else None
+        self._own_terms = self._terms.address if self._terms else 0
         self._layout = LazyLayout(case)
         self._forecaster = Forecaster(case, self.recipe.used_nowcast)
         self._decide = self._prepare()
@@ -91,20 +99,67 @@ class Controller:
         return sorted(groups + culprits) if culprits else every
 
     def _plan(self, state: State, groups: list[int], deadline: float) -> Decision:
-        if not groups:
+        """Plan the disrupted `groups`, and then the other lines around them.
+
+        If the search fails, the previous plan goes on. If that breaks a rule too, only what must be is cancelled.
+        """
+        delayed = np.setdiff1d(late, groups).tolist() if len(late := self._long_delayed(state)) else []
+        if not groups and not delayed:
             return self._in_order(state, deadline)
-        view = calm_view(self.case, state, groups)
-        if np.isin(self.case.tracks.groups, groups).all():
+        entry = self.recipe.entry
+        waiting = {"uncontrolled": entry.uncontrolled, "in_order": not entry.searches}
+        ways = [
+            partial(wait_it_out, self.case, given, groups, **waiting) for given in (state, replace(state, plan=None))
+        ]
+        if entry.searches:
+            limits = {"deadline": deadline, "own_terms": self._own_terms}
+            ways.insert(
+                0,
+                partial(
+                    recover, self.case, state, groups, delayed, self._adviser, self.recipe.settings.effort, **limits
+                ),
+            )
+        failure = ""
+        for way in ways:
+            try:
+                found = way()
+            except Exception as error:  # the trains need a plan all the same
+                failure = f"{type(error).__name__}: {error}"
+                continue
+            if not found.groups:
+                return self._in_order(state, deadline)
+            view = found.view(self.case, state)
+            calm = self._beside(found, view, deadline)
+            plan = found.into(calm.plan)
+            if faults := faults_of_dispatch(self.case, state, found.groups, plan):
+                failure = f"the plan for the disrupted lines broke a rule: {faults[0]}"
+                continue
+            source = FALLBACK if failure else found.source if found.source.startswith("member") else calm.source
+            note = "; ".join(filter(None, [failure or found.note, calm.note]))
+            cost = calm.cost + found.extra_cost(view)
+            return replace(calm, plan=plan, source=source, cost=cost, note=note, disturbed=True)
+        raise RuntimeError(f"The fallback failed: {failure}")
+
+    def _long_delayed(self, state: State) -> Sequence[int]:
+        return long_delays(self.case, state)["group"] if self.cancels_for_delays else ()
+
+    def _beside(self, found: Dispatched, view: State, deadline: float) -> Decision:
+        """Plan the lines that are not disrupted, for the riders whom the others bring them."""
+        if np.isin(self.case.tracks.groups, found.groups).all():
             later = view.plan.later if view.plan and self.recipe.entry.searches else None
-            plan = Plan(state.first, state.units, state.arrival_s, state.departure_s, later)
+            plan = Plan(view.first, view.units, view.arrival_s, view.departure_s, later)
             cost = Problem(self.case, view, uncontrolled=True).cost()
-            calm = Decision(plan=plan, source=SEARCH if self.recipe.entry.searches else "regular", cost=cost, wall_s=0)
-        else:
-            calm = self._in_order(view, deadline, brief=True)
-        found = dispatch(self.case, state, view, groups, calm.plan, self.recipe, deadline)
-        source = found.source if found.source == FALLBACK or found.source.startswith("member") else calm.source
-        note = "; ".join(filter(None, [found.note, calm.note]))
-        return replace(calm, plan=found.plan, source=source, cost=calm.cost + found.cost, note=note, disturbed=True)
+            return Decision(plan=plan, source=SEARCH if self.recipe.entry.searches else "regular", cost=cost, wall_s=0)
+        self._layout.surge = found.surge(self.case)
+        try:
+            return self._in_order(view, deadline, brief=True)
+        finally:
+            self._layout.surge = None
+
+    @property
+    def _adviser(self) -> Adviser | None:
+        model = self.recipe.used_recovery
+        return model and (lambda recovery: model.propose(*describe(recovery)))
 
     def _in_order(self, state: State, deadline: float, brief: bool = False) -> Decision:
         attempt = Attempt(self._problem(state), self.recipe, self._members, deadline, self._layout, brief)
@@ -143,12 +198,16 @@ class Controller:
         state = Plant(case, max(blockage.start_s, case.network.events["planned_s"][0])).state()
         state = replace(state, blockages=(blockage,))
         groups = disrupted_groups(case, state)
-        recipe = Recipe("learned" if self.recipe.used_recovery else "search", settings=ControlSettings(effort=0.1))
-        calm = Problem(case, view := calm_view(case, state, groups), uncontrolled=True).plan()
-        dispatch(case, state, view, groups, calm, recipe if self.recipe.entry.searches else Recipe("regular"), inf)
+        if self.recipe.entry.searches:
+            found = recover(case, state, groups, [], self._adviser, 0.1, own_terms=self._own_terms)
+        else:
+            found = wait_it_out(case, state, groups, uncontrolled=True, in_order=True)
+        view = calm_view(case, state, groups)
+        faults_of_dispatch(case, state, groups, found.into(Problem(case, view, uncontrolled=True).plan()))
+        found.extra_cost(view)
 
     def _problem(self, state: State) -> Problem:
-        own_terms = self._terms.address if self._terms else 0
+        own_terms = self._own_terms
         if self.recipe.entry.searches:
             return DayProblem(self._layout(), state, own_terms=own_terms)
         return Problem(self.case, state, uncontrolled=self.recipe.entry.uncontrolled, own_terms=own_terms)
@@ -164,6 +223,7 @@ class Controller:
         events = self.case.network.events
         state = Plant(self.case, events["planned_s"][len(events) // 2]).state()
         self._forecaster.factors(state.counts)
+        self._long_delayed(state)
         problem = Problem(self.case, state)
         faults_of(problem, problem.plan())
         problem.cost()

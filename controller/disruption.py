@@ -1,56 +1,78 @@
-"""A step's plan for the lines that are disrupted. The approach has planned the others, on a calm view of the state."""
+"""A step's plan for the lines that are disrupted. The approach plans the others, on a calm view of the state."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from controller.recipe import FALLBACK, Recipe
 from mpc.dispatch.dispatcher import Dispatcher
-from mpc.dispatch.scope import certain_cancellations, on_groups
+from mpc.dispatch.scope import calm_view, certain_cancellations, on_groups
 from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
-from mpc.recovery.cost import extra_cost
-from mpc.recovery.features import describe
-from mpc.recovery.search import WAITING, Recovery, budget, may_change, take_back
+from mpc.recovery.cost import CONNECTION, extra_cost
+from mpc.recovery.search import WAITING, Recovery, budget, take_back
 from mpc.verification.checker import Fault
 from mpc.verification.disruption import check_disrupted
 
+RECOVERY = "recovery from"  # begins the note of a step in which disrupted lines were searched
+TO_SPARE_S = 5.0  # that a held train waits beyond the time at which its riders are expected
 
-@dataclass(frozen=True)
+# Yields, by name, scores for a recovery's stretches. Those above 0 are to be cancelled.
+Adviser = Callable[[Recovery], Iterator[tuple[str, NDArray[np.float64]]]]
+
+
+@dataclass
 class Dispatched:
-    """A plan for all lines.
+    """What some groups of lines are to do.
 
     Attributes:
-        plan: The plan.
-        source: Where the disrupted lines' part came from, or nothing if they wait it out.
-        note: The same in words.
-        cost: About how much more those lines cost over the horizon than on a calm day.
+        dispatchers: One for each group, which has run its orders.
+        source: Where the orders came from, or nothing if the lines wait it out.
+        connections: A row of CONNECTION for each call of another line of which these lines ask something unusual.
     """
 
-    plan: Plan
-    source: str
-    note: str
-    cost: float
+    dispatchers: list[Dispatcher] = field(default_factory=list)
+    source: str = ""
+    connections: NDArray[Any] = field(default_factory=lambda: np.zeros(0, CONNECTION))
 
+    @property
+    def groups(self) -> list[int]:
+        """The groups, as in `Tracks.groups`."""
+        return [dispatcher.group for dispatcher in self.dispatchers]
 
-def dispatch(
-    case: Case, state: State, view: State, groups: Sequence[int], calm: Plan, recipe: Recipe, deadline: float
-) -> Dispatched:
-    """Plan some groups of lines, into a `calm` plan for a `view` of the state.
+    @property
+    def note(self) -> str:
+        """The source in words."""
+        return f"{RECOVERY} {self.source}" if self.source else f"disrupted lines: {WAITING}"
 
-    If the search fails, the previous plan goes on. If that breaks a rule too, nothing more is cancelled than must be.
-    """
-    note = ""
-    for searches, given in (recipe.entry.searches, state), (False, state), (False, replace(state, plan=None)):
-        try:
-            found = _dispatch(case, given, view, groups, calm, recipe, deadline if searches else None)
-            if not (faults := faults_of_dispatch(case, state, groups, found.plan)):
-                return replace(found, source=FALLBACK, note=note) if note else found
-            note = f"the plan for the disrupted lines broke a rule: {faults[0]}"
-        except Exception as error:  # the trains need a plan all the same
-            note = f"{type(error).__name__}: {error}"
-    raise RuntimeError(f"The fallback failed: {note}")
+    def view(self, case: Case, state: State) -> State:
+        """Return the state as the planner of the other lines is to see it, with their last connections held."""
+        view = calm_view(case, state, self.groups)
+        rows = self.connections
+        rows = rows[(rows["held_s"] > 0) & (rows["event"] < state.events.stop) & ~on_groups(case, rows["event"], self.groups)]
+        held_s = case.network.events["planned_s"][rows["event"]] + rows["held_s"] + TO_SPARE_S
+        np.fmax.at(view.expected_departure_s, rows["event"] - state.first, held_s)
+        return view
+
+    def surge(self, case: Case) -> NDArray[np.float64] | None:
+        """Return, for each of the day's events, the further riders whom these lines bring. None if there are none."""
+        rows = self.connections
+        return np.bincount(rows["event"], rows["riders"], len(case.network.events)).astype(float) if len(rows) else None
+
+    def into(self, calm: Plan) -> Plan:
+        """Return the plan for all lines, given one for the others."""
+        plan = calm
+        for dispatcher in self.dispatchers:
+            plan = dispatcher.into(plan)
+            if self.source or plan.later:
+                plan = replace(plan, later=dispatcher.later(plan.later))
+        return plan
+
+    def extra_cost(self, view: State) -> float:
+        """Estimate how much more these lines cost over the horizon than in a calm `view` of the state."""
+        return sum(extra_cost(one, Dispatcher(one.case, view, one.group)) for one in self.dispatchers)
 
 
 def faults_of_dispatch(case: Case, state: State, groups: Sequence[int], plan: Plan) -> list[Fault]:
@@ -60,47 +82,54 @@ def faults_of_dispatch(case: Case, state: State, groups: Sequence[int], plan: Pl
     return check_disrupted(case, state, plan, freed, np.ones((2, len(freed)), np.bool_))
 
 
-def _dispatch(
-    case: Case, state: State, view: State, groups: Sequence[int], plan: Plan, recipe: Recipe, deadline: float | None
+def wait_it_out(case: Case, state: State, groups: Sequence[int], *, uncontrolled: bool, in_order: bool) -> Dispatched:
+    """Go on with the state's previous plan, and cancel nothing more than must be."""
+    dispatchers = [take_up(case, state, group, uncontrolled=uncontrolled) for group in groups]
+    for dispatcher in dispatchers:
+        dispatcher.settle(in_order)
+    return Dispatched(dispatchers)
+
+
+def recover(
+    case: Case,
+    state: State,
+    groups: Sequence[int],
+    delayed: Sequence[int],
+    adviser: Adviser | None,
+    effort: float,
+    **limits: Any,
 ) -> Dispatched:
-    """It searches only if there is a `deadline`, which may be infinite."""
-    source = ""
-    cost = 0.0
-    for group in groups:
-        dispatcher = _take_up(case, state, group, plan, uncontrolled=recipe.entry.uncontrolled)
-        if deadline is not None and may_change(dispatcher):
-            work = budget(dispatcher, recipe.settings.effort)
-            source = _recover(Recovery(dispatcher, work / len(groups), deadline), recipe)
-        else:
-            dispatcher.settle(in_order=not recipe.entry.searches)
-        plan = dispatcher.into(plan)
-        if recipe.entry.searches or plan.later:
-            plan = replace(plan, later=dispatcher.later(plan.later))
-        cost += extra_cost(dispatcher, Dispatcher(case, view, group))
-    return Dispatched(plan, source, f"recovery from {source}" if source else f"disrupted lines: {WAITING}", cost)
+    """Search for the best recovery of the disrupted `groups`, and of those that are only `delayed`.
+
+    The second kind are left out unless they gain by a cancellation. With an `adviser` and an effort of 0, the best of
+    its advice is taken. The `limits` are the deadline and the user's terms, as `Recovery` takes them.
+    """
+    found = Dispatched()
+    for group in sorted([*groups, *delayed]):
+        dispatcher = take_up(case, state, group, uncontrolled=False)
+        recovery = Recovery(dispatcher, budget(dispatcher, effort) / (len(groups) + len(delayed)), **limits)
+        for name, scores in adviser(recovery) if adviser and len(recovery.stretches) else ():
+            recovery.propose(scores, name)
+        if effort or not adviser:
+            recovery.search()
+        best = recovery.finish()
+        if group in groups or best.cancelled.any():
+            found.dispatchers.append(dispatcher)
+            found.source = best.source
+            found.connections = np.append(found.connections, recovery.costing.connections())
+    return found
 
 
-def _take_up(case: Case, state: State, group: int, calm: Plan, *, uncontrolled: bool) -> Dispatcher:
-    """With the previous plan's lengths and cancellations, and the holds that a calm day would have."""
+def take_up(case: Case, state: State, group: int, *, uncontrolled: bool) -> Dispatcher:
+    """Return a group's dispatcher, with the previous plan's lengths, cancellations and holds."""
     dispatcher = Dispatcher(case, state, group)
+    if not uncontrolled:
+        dispatcher.keep_units()
     if state.plan and not (uncontrolled and state.plan.units.all()):
         dispatcher.take_lengths(state.plan, exactly=uncontrolled)
-        if not len(dispatcher.railway.closures):
-            take_back(dispatcher)
+        take_back(dispatcher)
     elif not uncontrolled:
         dispatcher.order(dispatcher.pending, dispatcher.orders["units"][dispatcher.pending], exactly=False)
-    if later := calm.later:
+    if state.plan and (later := state.plan.later):
         dispatcher.keep_back(later.calls, np.nan, case.network.events["planned_s"][later.calls] + later.hold_s)
     return dispatcher
-
-
-def _recover(recovery: Recovery, recipe: Recipe) -> str:
-    """`learned` asks its members, and at an effort of 0 does no more. `search` starts from the plain answers."""
-    if model := recipe.used_recovery:
-        for name, scores in model.propose(*describe(recovery)):
-            recovery.propose(scores, name)
-    if recipe.settings.effort or not model:
-        recovery.try_the_plain()
-        recovery.try_lengths()
-        recovery.improve()
-    return recovery.finish().source

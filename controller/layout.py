@@ -18,12 +18,14 @@ class LazyLayout:
     Attributes:
         lock: Whoever may share it between threads holds this for a step, as a layout serves one problem at a time.
         factors: By which the layout's forecast is to be corrected. It is told when they are another array.
+        surge: The riders whom disrupted lines bring to each event of the others. It is told of them likewise.
     """
 
     def __init__(self, case: Case) -> None:
         self.lock = RLock()
         self.factors: NDArray[np.float64] | None = None
-        self._told: NDArray[np.float64] | None = None
+        self.surge: NDArray[np.float64] | None = None
+        self._told: list[NDArray[np.float64] | None] = [None, None]
         self._case = case
         self._layout: DayLayout | None = None
 
@@ -31,9 +33,11 @@ class LazyLayout:
         if self._layout is None:
             kind = RiderLayout if self._case.journeys else DayLayout
             self._layout = kind(self._case, expected_day(self._case).forecast)
-        if self.factors is not self._told:
+        if self.factors is not self._told[0]:
             self._layout.expect(self.factors)
-            self._told = self.factors
+        if self.surge is not self._told[1]:
+            self._layout.expect_surge(self.surge)
+        self._told = [self.factors, self.surge]
         return self._layout
 
     def __reduce__(self) -> tuple[Any, ...]:

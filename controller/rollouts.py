@@ -27,6 +27,7 @@ class ControlledRollout:
     def __call__(self, case: Case) -> Callable[[State], Plan]:
         if self._last is None or self._last.case is not case:
             self._last = Controller(case, self.recipe)
+            self._last.cancels_for_delays = False  # an instance has no cancellations
         controller = self._last
         return lambda state: controller.step(state).plan
 

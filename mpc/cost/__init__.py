@@ -1,13 +1,22 @@
 """The cost that the planner minimises: one module for each term, and the list that adds them up.
 
-The evaluator, the search and the formulation know only the sums below. To add a term, write its module and put its
-`TERM` in `TERMS`.
+The evaluator, the search, a recovery and the formulation know only the sums below. To add a term, write its module
+and put its `TERM` in `TERMS`.
 """
 
-from mpc.cost import lateness, own, passengers, riders, running, standards
+from mpc.cost import cancellations, lateness, own, passengers, riders, running, standards, unfinished
 from mpc.cost.term import summed
 
-TERMS = (passengers.TERM, riders.TERM, running.TERM, lateness.TERM, standards.TERM, own.TERM)
+TERMS = (
+    passengers.TERM,
+    riders.TERM,
+    running.TERM,
+    cancellations.TERM,
+    lateness.TERM,
+    standards.TERM,
+    unfinished.TERM,
+    own.TERM,
+)
 
 call_cost = summed(term.call_cost for term in TERMS)
 call_marginal = summed(term.call_marginal for term in TERMS)

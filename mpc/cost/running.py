@@ -18,7 +18,7 @@ def cost(prices: Prices, legs: NDArray[Any], units: NDArray[np.int32], first: in
     for k in range(first, stop):
         leg = legs[k]
         total += units[k] * leg["energy"]
-        if leg["before"] != NONE and units[k] != units[k - 1]:
+        if leg["before"] != NONE and units[k] != units[k - 1] and units[k] and units[k - 1]:
             total += leg["coupling_cost"]
     return prices.cost_weight * total
 

@@ -27,12 +27,19 @@ class Departure(NamedTuple):
         left_behind: The passengers for whom it has no room.
         uncounted_s: The part of `late_s` before `queue` is counted, or after the day is over. Without a delay, 0.
         backlog_s: The passenger-seconds of those who come in later windows while it is overdue. Without a delay, 0.
+            On a disrupted line, it is whatever else its passengers wait.
         leaving_share: With journeys, the share of `boarded` who get off at the next stop. Otherwise 1.
         next_train_s: With journeys, how long those left behind wait for a train that goes their way. Otherwise 0.
         arrival_rate: With journeys, the riders a second who have lately come to the platform. Otherwise 0.
         caught_s: With journeys, the seconds gained by those who came after `planned_s`, less those lost by riders
-            whose connection it breaks. Otherwise 0.
+            whose connection it breaks. Otherwise 0. On a disrupted line, it is whatever else its riders gain.
         joined: With journeys, those of `boarded` who get on here. Otherwise 0.
+        cancel_cost: If the call is cancelled, what its line charges for that. Otherwise 0. A cancelled call is shown
+            as the train that it would have been, with nobody aboard and a whole window late.
+        overdue: On a disrupted line, 1 if the train has not left by the time up to which plans are compared. It is
+            then shown as leaving at that time, with nobody aboard. Otherwise 0.
+        still_waiting: For a platform's last call before that time, the passengers who then wait there. Otherwise 0.
+        stranded: The same, where the day has no further train for them.
     """
 
     line: int
@@ -52,6 +59,10 @@ class Departure(NamedTuple):
     arrival_rate: float = 0.0
     caught_s: float = 0.0
     joined: float = 0.0
+    cancel_cost: float = 0.0
+    overdue: float = 0.0
+    still_waiting: float = 0.0
+    stranded: float = 0.0
 
 
 class Prices(NamedTuple):
@@ -131,6 +142,10 @@ def by_differences(cost: CallCost) -> CallMarginal:
             arrival_rate=at.arrival_rate,
             caught_s=at.caught_s,
             joined=at.joined,
+            cancel_cost=at.cancel_cost,
+            overdue=at.overdue,
+            still_waiting=at.still_waiting,
+            stranded=at.stranded,
         )
         return cost(prices, other) - cost(prices, at)
 

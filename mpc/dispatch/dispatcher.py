@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.dispatch.delays import long_delays
 from mpc.dispatch.engine import COUNTS, DUE, ORDER, PARKED, SLOT, TRACE, Railway, run_trains
 from mpc.dispatch.scope import certain_cancellations, on_groups
 from mpc.railway.blockages import closures_of
@@ -26,8 +27,10 @@ class Dispatcher:
         listed: The pending ones that the state covers.
         lost: For each of the day's events, whether it is cancelled for certain.
         orders: A row of ORDER for each of the day's events. Those of `pending` may be changed.
+        wanted: For each, the length that is ordered, or that it would have if it were not cancelled.
         trace: A row of TRACE for each, as of the last run.
         in_order: Whether that run kept the planned order.
+        obstacles: A row of CLOSURE for each of the group's closed sections, and for each of its long delays.
     """
 
     def __init__(self, case: Case, state: State, group: int) -> None:
@@ -52,12 +55,15 @@ class Dispatcher:
 
         self.orders = np.zeros(len(events), ORDER)
         self.orders["units"] = trace["units"]
+        self.wanted = events["regular_units"].copy()
         self.orders["arrive_s"][own] = events["planned_arrival_s"][own]
         self.orders["leave_s"][own] = events["planned_s"][own]
         self.keep_back(self.listed, *(t[self.listed - state.first] for t in _expected(state)))
         self.order(self.pending, events["regular_units"][self.pending])
 
         closures = closures_of(case, state.blockages)
+        obstacles = np.concatenate([closures, long_delays(case, state)], dtype=closures.dtype)
+        self.obstacles = obstacles[obstacles["group"] == group]
         slots, parked = self._lay_out(trace, self.gone, closures)
         self.trace = copied(trace)
         self.railway = Railway(
@@ -88,6 +94,14 @@ class Dispatcher:
         wanted = np.clip(units, least, events["max_units"][calls])
         self.orders["units"][calls] = wanted * (units > 0) * ~self.lost[calls]
         self.orders["least"][calls] = wanted if exactly else least
+        self.wanted[calls[units > 0]] = wanted[units > 0]
+
+    def keep_units(self) -> None:
+        """Let no train shed units at a stop through which riders stay aboard, as more may be aboard than is thought."""
+        events = self.case.network.events
+        here = events["station"][self.pending]
+        before, after = (events["station"][events[link][self.pending]] for link in ("previous", "next"))
+        self.orders["keeps"][self.pending] = (before != here) & (after != here) & bool(self.case.journeys)
 
     def keep_back(self, calls: NDArray[Any], arrival_s: Any, departure_s: Any) -> None:
         """Let some calls arrive and leave no sooner than this. NaN says nothing."""

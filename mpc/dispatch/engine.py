@@ -18,8 +18,9 @@ from railbase.records import record
 LOOK_S = 10.0  # a train that waits for a siding also has a deadline, so it joins no list, and looks this often
 
 # What a call is to do. units: the length wanted, or 0 if it is cancelled from here to the next stop. A train waits
-# until its depot has `least`. It arrives and leaves no sooner than the two times.
-ORDER = record("units least", "arrive_s leave_s")
+# until its depot has `least`. keeps: whether it must not shed units.
+# It arrives and leaves no sooner than the two times.
+ORDER = record("units least keeps", "arrive_s leave_s")
 
 # What a call has done. A time that has not come is NaN. ticket: its place in the section by which it comes.
 # waiter: the next on the same list.
@@ -269,6 +270,8 @@ def _couple(railway: Railway, e: int, brought: int, time_s: float) -> bool:
     change = railway.orders[e]["units"] - brought if event["depot"] != NONE else 0
     if change > 0:
         change = _take(railway, railway.slots[event["depot"]], change, time_s, False)
+    elif railway.orders[e]["keeps"] and brought <= event["max_units"]:
+        change = 0
     if change:
         ready_s = railway.trace[e]["arrival_s"] + event["min_dwell_s"] + event["coupling_s"]
         if ready_s > time_s + TOLERANCE_S:

@@ -108,6 +108,10 @@ def depart(
         arrival_rate=arrival_rate,
         caught_s=caught_s,
         joined=max(boarded - through, 0.0),
+        cancel_cost=0.0,
+        overdue=0.0,
+        still_waiting=0.0,
+        stranded=0.0,
     )
 
 

@@ -116,6 +116,9 @@ class DayLayout:
         self._state.forecast[:] = self.forecast
         self._passengers.spoil(np.arange(len(self.position)))
 
+    def expect_surge(self, riders: NDArray[np.float64] | None) -> None:
+        """Expect so many more riders for each event, who change from a disrupted line. Only journeys have any."""
+
     def spoil(self, events: NDArray[Any]) -> None:
         """Note that the user of a horizon has changed the bounds of these events' calls."""
         self._times.spoil(events)

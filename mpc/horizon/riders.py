@@ -71,21 +71,27 @@ class RiderLayout(DayLayout):
         for call, limit, count in ("missed", "catch_s", "catching"), ("source", "break_s", "breaking"):
             riders[limit][self.position], riders[count][self.position] = soonest(connections, call, limit, len(events))
         # Those who miss a train crowd the next, which the evaluator does not follow. So `max_load` rules that out.
-        promises = _promises(standards, tariff)
-        limited = promises["max_load"] < 1
-        riders["breaking"] *= promises["breach_price"] / max(tariff.rider_weight, NOBODY) if limited else MISSED_S
+        limits = promises(case)
+        limited = limits["max_load"] < 1
+        riders["breaking"] *= limits["breach_price"] / max(tariff.rider_weight, NOBODY) if limited else MISSED_S
         feeds = self._dawn.transfers[np.argsort(self._dawn.transfers["source"], kind="stable")]
         riders["feeds_from"], riders["feeds_to"] = (
             feeds["source"].searchsorted(np.arange(len(events)), side) for side in ("left", "right")
         )
-        self._dawn = self._dawn._replace(riders=riders, feeds=feeds, **promises)
+        self._dawn = self._dawn._replace(riders=riders, feeds=feeds, **limits)
         self._loads = np.empty(len(events))
+        self._surge: NDArray[np.float64] | float = 0.0
         self._count_riders()
 
     def expect(self, factors: NDArray[np.float64] | None) -> None:
         """See `DayLayout`."""
         super().expect(factors)
         self._factors = np.ones(len(self.position)) if factors is None else factors
+        self._count_riders()
+
+    def expect_surge(self, riders: NDArray[np.float64] | None) -> None:
+        """See `DayLayout`."""
+        self._surge = 0.0 if riders is None else riders
         self._count_riders()
 
     def horizon(self, state: State) -> Horizon:
@@ -110,7 +116,7 @@ class RiderLayout(DayLayout):
         entered = np.bincount(self._slots, self._entered) + NOBODY
         overall = (np.bincount(self._slots, self._entered * factors) + NOBODY) / entered
         overall = overall[np.maximum(self._slots - 1, 0)]
-        inflow = (self._others - self._changing) * factors + self._changing * overall
+        inflow = (self._others - self._changing) * factors + self._changing * overall + self._surge
         ahead = events["ahead"]
         _add_up_loads(events, inflow + np.where(ahead == NONE, 0, self.forecast[ahead]), self._stays, self._loads)
         riders = self._dawn.riders
@@ -143,7 +149,10 @@ def _for_planning(case: Case, tariff: Tariff, transfers: NDArray[Any]) -> Case:
     return planning
 
 
-def _promises(standards: Standards, tariff: Tariff) -> dict[str, Any]:
+def promises(case: Case) -> dict[str, Any]:
+    """Return the case's standards and the price of breaking one, by their names in `Prices`."""
+    standards = case.standards or Standards()
+    tariff = tariff_of(case)
     section = tariff.running_weight * tariff.running.sum() / max(np.count_nonzero(tariff.running), 1)
     stated = {
         "max_load": standards.max_load if standards.max_load != 1 else None,

@@ -20,6 +20,13 @@ def visited(events: NDArray[Any], units: NDArray[Any], first: int = 0) -> NDArra
     return (units > 0) | (units_brought(events, units, first) > 0)
 
 
+def is_irregular(events: NDArray[Any], outcomes: NDArray[Any]) -> bool:
+    """Say whether any of the day's first calls was cancelled, or left before the train that was planned ahead of it."""
+    leader = events["leader"][: len(outcomes)]
+    passed = (leader != NONE) & (outcomes["departure_s"] < outcomes["departure_s"][leader * (leader != NONE)])
+    return bool(passed.any() or not outcomes["units"].all())
+
+
 def operating_costs(case: Case, units: NDArray[Any], running: NDArray[np.float64]) -> NDArray[np.float64]:
     """For the day's first calls: running, coupling and cancelling. `running` is one unit's, from each event on."""
     events = case.network.events[: len(units)]

@@ -252,10 +252,14 @@ class Depot(Part):
 
 
 class Control(Part):
-    """The step, the horizon in steps, and the weights w1, w2 and w3 of (26) and (32)."""
+    """The step, the horizon in steps, and the weights w1, w2 and w3 of (26) and (32).
+
+    Unless `cancel_for_delays` is false, a train that is over two headways late may be treated as a blockage is.
+    """
 
     step_s: Annotated[Amount, Field(ge=1)]
     horizon: Annotated[Count, Field(ge=1, le=MAX_HORIZON)]
     passenger_weight: Amount
     cost_weight: Amount
     linear_weight: Amount
+    cancel_for_delays: bool = added(True)

@@ -20,8 +20,8 @@ WITHDRAWN_S = 900.0  # a train that has stood so long before a full siding runs 
 
 # Beside each event. section: the one to its next stop. yard: where a train goes if it ends here, and comes from if it
 # starts here. A train is ready `yard_s` after it has gone there. turns: whether a plan may end or start a train here.
-# home: the depot at which its service ends.
-PLACE = record("section yard turns home", "yard_s")
+# home: the depot at which its service ends. place: its own in `Tracks.along`.
+PLACE = record("section yard turns home place", "yard_s")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,7 @@ class Tracks:
 
     Attributes:
         places: A row of PLACE for each event.
+        along: The events, service by service.
         section_room: How many trains each section holds.
         section_passing: Whether trains can pass one another in each section, as the timetable has some do there.
         yard_room: How many trains each yard holds.
@@ -39,6 +40,7 @@ class Tracks:
     """
 
     places: NDArray[Any]
+    along: NDArray[np.int32]
     section_room: NDArray[np.int32]
     section_passing: NDArray[np.bool_]
     yard_room: NDArray[np.int32]
@@ -58,6 +60,8 @@ def lay_tracks(
     # Away from a turn-back only a measurement can end a train. It is then taken to go where its service would end.
     for calls in group_by(events["line"].astype(np.int64) * len(events) + events["service"]):
         places["home"][calls] = events["depot"][calls[-1]]
+    along = np.lexsort((events["stop"], events["service"], events["line"])).astype(np.int32)
+    places["place"][along] = np.arange(len(events))
     places["yard"] = places["home"]
     places["yard_s"] = events["depot_s"]
     ends = (events["previous"] == NONE) | (events["next"] == NONE)
@@ -89,7 +93,8 @@ def lay_tracks(
     first = first_joined(size, np.column_stack(np.divmod(links, size)))
     of_depots = first[count : count + len(network.depots)]
     depot_groups = np.where(of_depots < count, of_depots, NONE).astype(np.int32)
-    return Tracks(places, section_room, passing, np.array(yard_room, np.int32), sidings, first[:count], depot_groups)
+    rooms = np.array(yard_room, np.int32)
+    return Tracks(places, along, section_room, passing, rooms, sidings, first[:count], depot_groups)
 
 
 def _sections(

@@ -1,238 +1,180 @@
-"""What a dispatched timetable costs up to some time: the riders' waits and delays, running, and cancellations.
+"""Price a dispatched timetable up to some time, by the same terms as a calm day's."""
 
-The figure has an arbitrary zero, and serves only to compare timetables of the same lines up to the same time.
-"""
-
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.cost import call_cost, legs_cost
+from mpc.cost.lateness import late_price
+from mpc.cost.term import Departure, Prices
 from mpc.dispatch.dispatcher import Dispatcher
 from mpc.dispatch.engine import Railway, comes, goes_on
+from mpc.horizon.layout import LEG
+from mpc.horizon.riders import promises
 from mpc.railway.cancellations import cancel_units
 from mpc.railway.network import NONE
-from mpc.recovery.rides import SLOT_S, rides_of
-from mpc.riders.boarding import AGEING_S, REFUSED_WEIGHT
+from mpc.recovery.measured import riders_of
+from mpc.recovery.riders import Riders, carry
+from mpc.recovery.turns import turns_of
 from mpc.riders.prices import tariff_of
-from mpc.simulation.expected import expected_day
-from railbase.bundles import by_address
 from railbase.compiled import inlined, kernel
+from railbase.records import record
 
-AFTER_S = 600.0  # that those who still wait at the end are taken to wait beyond it
-OLDEST_S = 3600.0  # that those whom a full train leaves behind are taken to have waited in the mean
-CREDIT = 0.5  # the share of the time that a late train makes up by which its riders gain, as many boarded it late
-LATE_LOAD = 0.0005  # a second of lateness is charged as if this share of a regular train's capacity waited
-BEHIND_S = 10_000.0  # the further lateness that is charged for each call that is overdue at the end
-WITHDRAWAL_S = 1e15  # for a train that runs empty to its depot, which no plan should count on
-BEFORE_S = 150.0  # before the state's first call, each ride is taken to have been served last
+WITHDRAWAL = 1e13  # the price of a train that runs empty to its depot, which no plan should count on
+USUAL_MARGIN = 1.25  # up to this multiple of the usual riders who change to another line, its own planner expects
 
-
-@by_address
-class Loads(NamedTuple):
-    """The `Rides`, with working memory. `first_taken` is where each trial begins."""
-
-    offers: NDArray[Any]
-    offered: NDArray[np.int32]
-    along: NDArray[np.int32]
-    come: NDArray[np.float32]
-    taken: NDArray[np.float32]  # by ride: those who have boarded
-    first_taken: NDArray[np.float32]
-    refused: NDArray[np.float32]  # by ride: what each second of the wait of those left behind weighs, beyond 1
-    alighting: NDArray[np.float32]  # by place
-    aboard: NDArray[np.float64]  # by event
-    stops: NDArray[np.int32]  # by event: how many more its train runs
-    running: NDArray[np.float64]  # by event, for one unit, in riders' seconds
-    cancel_units: NDArray[np.float64]  # by line
-    aboard_weight: float  # of a second's delay aboard, which counts only with journeys
-    coupling_weight: float
+CONNECTION = record("event", "riders held_s")  # so many more riders come for the call, and it must wait so long
 
 
 class Costing:
-    """The riders of a dispatcher's lines. They are the forecast's, and each trial carries them through the past too.
-
-    That is because a rider boards only a train that will run far enough, so a cancellation bears on who is aboard.
+    """The cost of a dispatcher's orders. It serves to compare timetables of the same lines up to the same time.
 
     Attributes:
         until_s: The time up to which it counts.
-        rider_weight: What one of the seconds that it counts in is worth.
+        prices: The weights of the terms. They have no price on a standard until `hold_to_standards`.
+        second: What a second of one rider is worth.
+        riders: The riders, whose flows are those of the last timetable that was priced.
         work: That of the last trial, in departures that were timed and boarded.
     """
 
-    def __init__(self, dispatcher: Dispatcher, until_s: float) -> None:
+    def __init__(self, dispatcher: Dispatcher, until_s: float, own_terms: int = 0) -> None:
         case = dispatcher.case
-        state = dispatcher.state
         events = case.network.events
-        rides = rides_of(case)
         tariff = tariff_of(case)
         self.until_s = until_s
         self.work = 0
-        self.rider_weight = max(tariff.rider_weight, 1e-12)
-        self._dispatcher = dispatcher
-        from_s = events["planned_s"][state.first] - BEFORE_S
-        expected = expected_day(case).forecast[dispatcher.listed].sum()
-        factor = state.forecast[dispatcher.listed - state.first].sum() / expected if expected > 0 else 1.0
-        come = rides.come * np.float32(factor)
-        taken = _come_by(come, from_s) * (state.first > 0)
-        self._gone = dispatcher.gone[np.argsort(dispatcher.trace["departure_s"][dispatcher.gone], kind="stable")]
-        if not case.journeys:  # the state has the queues, and a train's load is of no account
-            from_s = state.now_s
-            taken[1:] = _come_by(come, from_s)[1:] - state.queues - state.early
-            self._gone = self._gone[:0]
-        self._from_s = from_s
-        weight = tariff.running_weight / self.rider_weight
-        self.loads = Loads(
-            offers=rides.offers,
-            offered=rides.offered,
-            along=rides.along,
-            come=come,
-            taken=taken.copy(),
-            first_taken=taken,
-            refused=np.zeros_like(taken),
-            alighting=np.zeros(len(events), np.float32),
-            aboard=np.zeros(len(events)),
-            stops=np.zeros(len(events), np.int32),
-            running=tariff.running * weight,
-            cancel_units=cancel_units(case),
-            aboard_weight=float(bool(case.journeys)),
-            coupling_weight=weight,
+        self.second = tariff.rider_weight
+        self.riders = riders_of(dispatcher, until_s)
+        self.prices = Prices(
+            passenger_weight=0.0 if case.journeys else self.second,
+            cost_weight=tariff.running_weight,
+            late_price=late_price(case, self.second, journeys=True),
+            own_terms=own_terms,
+            rider_weight=self.second if case.journeys else 0.0,
         )
+        self._dispatcher = dispatcher
+        self._cancel_costs = cancel_units(case)[events["line"]] * tariff.running
+        # Each call is a leg of its own. So is the one before a train's first, which gives the length that it brings.
+        calls = self.riders.calls
+        before = events["previous"][calls]
+        calls = np.union1d(calls[events["next"][calls] != NONE], before[before != NONE])
+        calls = calls[np.argsort(case.tracks.places["place"][calls])]
+        self._legs = legs = np.zeros(len(calls), LEG)
+        legs["event"] = calls
+        legs["before"] = np.where(events["previous"][calls] == np.roll(calls, 1), np.arange(len(calls)) - 1, NONE)
+        legs["energy"] = tariff.running[calls] * np.isnan(dispatcher.railway.first_trace["departure_s"][calls])
+        legs["coupling_cost"] = events["coupling_cost"][calls]
+        self._units = np.zeros(len(calls), np.int32)
 
-    def cost(self, in_order: bool = False, withdrawal_s: float = WITHDRAWAL_S) -> float:
-        """Run the dispatcher's orders, and cost them."""
-        railway = self._dispatcher.railway
+    def hold_to_standards(self) -> bool:
+        """Put the case's price on breaking a standard from now on, and say whether it has any."""
+        case = self._dispatcher.case
+        if case.journeys:
+            self.prices = self.prices._replace(**promises(case))
+        return bool(self.prices.breach_price)
+
+    def cost(self, in_order: bool = False) -> float:
+        """Run the dispatcher's orders, and price them."""
         self._dispatcher.run(self.until_s, in_order)
-        counts = railway.counts[0]
-        self.work = int(counts["departed"]) + len(self._gone) // 2
-        riders_s = -self.loads.first_taken.sum(dtype=float) * (self.until_s + AFTER_S - self._from_s)
-        riders_s += _board(railway, self.loads, self._gone, self.until_s)
-        return riders_s + _run_and_cancel(railway, self.loads, self.until_s) + withdrawal_s * counts["withdrawn"]
+        counts = self._dispatcher.railway.counts[0]
+        self.work = int(counts["departed"]) + len(self.riders.gone) // 2
+        return self.as_run() + WITHDRAWAL * counts["withdrawn"]
+
+    def as_run(self) -> float:
+        """Price the dispatcher's last run, which must have gone at least as far as this counts."""
+        railway = self._dispatcher.railway
+        carry(railway, self.riders, self.until_s)
+        given = self._legs, self._units, self._dispatcher.wanted, self._cancel_costs
+        return _price(railway, self.riders, self.prices, *given, self.until_s)
+
+    def connections(self) -> NDArray[Any]:
+        """Return a row of CONNECTION for each call of another line of which the last run asks something unusual."""
+        turns = turns_of(self._dispatcher.case)
+        carry(self._dispatcher.railway, self.riders, self.until_s)
+        calls = self.riders.others["event"]
+        flows = self.riders.flows[calls]
+        usual = turns.changing[calls] * turns.own[turns.section[calls], self._dispatcher.group]
+        rows = np.empty(len(calls), CONNECTION)
+        rows["event"], rows["riders"], rows["held_s"] = calls, np.maximum(flows["changing"] - usual, 0), flows["held_s"]
+        return rows[(flows["changing"] > USUAL_MARGIN * usual + 1) | (flows["held_s"] > 0)]
 
 
 def extra_cost(disrupted: Dispatcher, calm: Dispatcher) -> float:
-    """About how much more the lines of a dispatcher cost over the horizon, as they last ran, than on a calm day."""
-    control = calm.case.control
-    extra_s = 0.0
-    for dispatcher, sign in (disrupted, 1), (calm, -1):
-        costing = Costing(dispatcher, dispatcher.state.now_s)
-        extra_s -= sign * costing.cost(dispatcher.in_order, withdrawal_s=0)
-        costing.until_s += control.horizon * control.step_s
-        extra_s += sign * costing.cost(dispatcher.in_order, withdrawal_s=0)
-    return costing.rider_weight * max(extra_s, 0.0)
+    """Estimate how much more a dispatcher's lines cost over the horizon, as they last ran, than on a calm day.
 
-
-def _come_by(come: NDArray[np.float32], time_s: float) -> NDArray[np.float32]:
-    slot, share = divmod(min(max(time_s / SLOT_S, 0), len(come) - 1.001), 1)
-    return come[int(slot)] + np.float32(share) * (come[int(slot) + 1] - come[int(slot)])
-
-
-@kernel
-def _board(railway: Railway, loads: Loads, gone: NDArray[np.intp], until_s: float) -> float:
-    """Board the calls that have `gone`, and then those of the last run. Return the riders' seconds.
-
-    Whoever boards is spared the wait until the end, and all share the room alike.
+    A delay counts up to its end, as it does where nothing is cancelled.
     """
-    for k in range(len(loads.taken)):
-        loads.taken[k] = loads.first_taken[k]
-        loads.refused[k] = 0
-    total = 0.0
-    for k in range(len(gone) + railway.counts[0]["departed"]):
-        e = gone[k] if k < len(gone) else railway.departed[k - len(gone)]
-        event = railway.events[e]
-        trace = railway.trace[e]
-        offer = loads.offers[e]
-        previous = event["previous"]
-        came = previous >= railway.first and comes(railway, e)
-        if came and not loads.aboard_weight and not np.isnan(railway.first_trace[previous]["departure_s"]):
-            came = False
-        late_s = trace["departure_s"] - event["planned_s"]
-        load = 0.0
-        if not came:
-            _take_up(railway, loads, e)
-        else:
-            load = loads.aboard[previous]
-            loads.stops[e] = loads.stops[previous] - 1
-            arrived_late_s = trace["arrival_s"] - event["planned_arrival_s"]
-            delay_s = load * (arrived_late_s - _late_s(railway, previous))
-            load = max(load - loads.alighting[offer["place"]], 0.0)
-            delay_s += load * (late_s - arrived_late_s)
-            total += loads.aboard_weight * delay_s * (CREDIT if delay_s < 0 else 1.0)
-        total += LATE_LOAD * event["regular_units"] * event["unit_capacity"] * late_s
+    until_s = calm.state.now_s + calm.case.control.horizon * calm.case.control.step_s
+    until_s = float(disrupted.obstacles["end_s"][len(disrupted.railway.closures) :].max(initial=until_s))
+    calm.run(until_s)
+    return max(Costing(disrupted, until_s).as_run() - Costing(calm, until_s).as_run(), 0.0)
 
-        at = min(max(trace["departure_s"] / SLOT_S, 0.0), len(loads.come) - 1.001)
-        slot = int(at)
-        part = np.float32(at - slot)
-        stops = min(offer["count"], loads.stops[e])
-        waiting = 0.0
-        for stop in range(stops):
-            waiting += float(_waiting(loads, loads.offered[offer["first"] + stop], slot, part))
-        joined = min(waiting, max(trace["units"] * event["unit_capacity"] - load, 0.0))
-        share = np.float32(joined / waiting if waiting > 0 else 0.0)
-        spared = joined
-        for stop in range(stops):
-            ride = loads.offered[offer["first"] + stop]
-            riders = _waiting(loads, ride, slot, part)
-            loads.taken[ride] += share * riders
-            loads.alighting[offer["place"] + stop + 1] += share * riders
-            spared += loads.refused[ride]
-            loads.refused[ride] = 0
-            if joined < waiting and loads.aboard_weight:
-                left = (1 - share) * riders
-                rate = (loads.come[slot + 1, ride] - loads.come[slot, ride]) / SLOT_S
-                age_s = min(left / max(rate, 1e-6) / 2, OLDEST_S)
-                loads.refused[ride] = left * (REFUSED_WEIGHT - 1 + age_s / AGEING_S)
-                spared -= loads.refused[ride]
-        loads.aboard[e] = load + joined
-        total -= spared * (until_s + AFTER_S - trace["departure_s"])
+
+@kernel
+def _price(
+    railway: Railway,
+    riders: Riders,
+    prices: Prices,
+    legs: NDArray[Any],
+    units: NDArray[np.int32],
+    wanted: NDArray[np.int32],
+    cancel_costs: NDArray[np.float64],
+    until_s: float,
+) -> float:
+    """Add up the terms. A cancelled call is shown to them as the empty train that it would be, a whole window late."""
+    for k in range(len(legs)):
+        e = legs[k]["event"]
+        left = goes_on(railway, e) and railway.trace[e]["departure_s"] <= until_s
+        units[k] = railway.trace[e]["units"] if left else railway.orders[e]["units"]
+    total = legs_cost(prices, legs, units, 0, len(legs))
+    for k in range(len(riders.calls) + len(riders.others)):
+        if k < len(riders.calls):
+            e = riders.calls[k]
+            event = railway.events[e]
+            trace = railway.trace[e]
+            there = comes(railway, e) or goes_on(railway, e)
+            overdue = there and not trace["departure_s"] <= until_s
+            runs = goes_on(railway, e) or (there and event["next"] == NONE)
+            length = trace["units"] if runs and not overdue else wanted[e]
+            late_s = (until_s if overdue else trace["departure_s"]) - event["planned_s"] if runs else event["window_s"]
+            cancel_cost = 0.0 if runs else cancel_costs[e]
+        else:
+            e, length = riders.others[k - len(riders.calls)]["event"], riders.others[k - len(riders.calls)]["units"]
+            late_s, overdue, cancel_cost = riders.flows[e]["held_s"], False, 0.0
+        departure = _departure(railway.events[e], riders.flows[e], prices, length, late_s, overdue, cancel_cost)
+        total += call_cost(prices, departure)
     return total
 
 
 @inlined
-def _waiting(loads: Loads, ride: int, slot: int, part: np.float32) -> np.float32:
-    before = loads.come[slot, ride]
-    return max(before + part * (loads.come[slot + 1, ride] - before) - loads.taken[ride], np.float32(0))
-
-
-@inlined
-def _late_s(railway: Railway, e: int) -> float:
-    return railway.trace[e]["departure_s"] - railway.events[e]["planned_s"]
-
-
-@kernel
-def _take_up(railway: Railway, loads: Loads, e: int) -> None:
-    """Begin to follow a train, with nobody aboard."""
-    place = end = loads.offers[e]["place"]
-    loads.alighting[place] = 0
-    while goes_on(railway, loads.along[end]):
-        end += 1
-        loads.alighting[end] = 0
-    loads.stops[e] = end - place
-
-
-@kernel
-def _run_and_cancel(railway: Railway, loads: Loads, until_s: float) -> float:
-    """Of the calls that are planned before the end, with what those that are overdue by then have lost so far."""
-    total = 0.0
-    for e in railway.pending:
-        event = railway.events[e]
-        if event["planned_s"] > until_s:
-            break
-        trace = railway.trace[e]
-        previous = event["previous"]
-        overdue = np.isnan(trace["departure_s"])
-        if not goes_on(railway, e):
-            total += loads.cancel_units[event["line"]] * loads.running[e]
-            if not comes(railway, e):
-                continue
-        elif overdue:
-            total += railway.orders[e]["units"] * loads.running[e]
-        else:
-            total += trace["units"] * loads.running[e]
-            if comes(railway, e) and trace["units"] != railway.trace[previous]["units"]:
-                total += loads.coupling_weight * event["coupling_cost"]
-        if overdue:
-            late_s = until_s - event["planned_s"]
-            total += LATE_LOAD * event["regular_units"] * event["unit_capacity"] * (late_s + BEHIND_S)
-            if previous != NONE and comes(railway, e) and not np.isnan(railway.trace[previous]["departure_s"]):
-                total += loads.aboard_weight * loads.aboard[previous] * (late_s - _late_s(railway, previous))
-    return total
+def _departure(
+    event: Any, flow: Any, prices: Prices, units: int, late_s: float, overdue: bool, cancel_cost: float
+) -> Departure:
+    """The riders' lost time is known here, so `caught_s` or `backlog_s` corrects what the terms estimate of it."""
+    journeys = 1.0 if prices.rider_weight else 0.0
+    joined = (flow["aboard"] - flow["through"]) * journeys if flow["aboard"] else 0.0
+    unseen_s = flow["left"] * (flow["next_s"] - max(event["window_s"] - late_s, 0.0))
+    return Departure(
+        line=int(event["line"]),
+        station=int(event["station"]),
+        planned_s=event["planned_s"],
+        window_s=event["window_s"],
+        unit_capacity=event["unit_capacity"],
+        units=int(units),
+        late_s=late_s,
+        queue=flow["queue"],
+        boarded=flow["aboard"],
+        left_behind=flow["left"],
+        uncounted_s=late_s,
+        backlog_s=(flow["lost_s"] + unseen_s) * (1 - journeys),
+        leaving_share=flow["leaving_share"],
+        next_train_s=flow["next_s"] * journeys,
+        arrival_rate=max(flow["rate"], 1e-6) * journeys,
+        caught_s=((joined + flow["aboard"] * flow["leaving_share"]) * late_s - flow["lost_s"]) * journeys,
+        joined=joined,
+        cancel_cost=cancel_cost,
+        overdue=1.0 * overdue,
+        still_waiting=flow["still_waiting"],
+        stranded=flow["stranded"],
+    )

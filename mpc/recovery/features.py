@@ -48,7 +48,7 @@ def describe(recovery: Recovery) -> tuple[NDArray[np.float32], NDArray[np.intp]]
     stock = np.pad(state.depot_stock, (0, len(room) - len(state.depot_stock)))
     stops = rows["stop"] - rows["first"]
     load = stretches.sums(expected_day(case).forecast) / stops / (begin["regular_units"] * begin["unit_capacity"])
-    end_s = dispatcher.railway.closures["end_s"].max(initial=state.now_s)
+    end_s = dispatcher.obstacles["end_s"].max(initial=state.now_s)
     columns = {
         "crosses": bearings.away == 0,
         "next_to_it": np.abs(bearings.away) == 1,

@@ -1,10 +1,11 @@
 """Search the cancellations and the lengths of disrupted lines. Its budget is work, not time, so it is repeatable."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +15,10 @@ from mpc.railway.network import NONE
 from mpc.recovery.cost import Costing
 from mpc.recovery.stretches import Stretches
 from mpc.recovery.zones import SURE_S, Bearings, take_bearings, turn_all
+from railbase.records import record
 
-SIGHT_S = 6000  # after the last blockage's end, or after now, up to which timetables are compared
-LAST_CHANGE_S = 3600  # after the last blockage's end; no stretch that is planned later is cancelled
+SIGHT_S = 6000  # after the end of the last blockage or long delay, or after now, up to which timetables are compared
+LAST_CHANGE_S = 3600  # after the end of the last blockage or long delay; no stretch that is planned later is cancelled
 SEARCH = "search"
 WAITING = "waiting it out"
 # The budget at an effort of 1, in departures that are timed and boarded for each call within the horizon.
@@ -27,12 +29,13 @@ ZONES = ((0, 0), (1, 0), (0, 1), (1, 1), (2, 0), (0, 2), (2, 1), (1, 2))  # stre
 WAITS_S = (300, 0, 600, 900, 1300)
 NEAR_S = 400  # about how far in time the two halves of a move may be from the nearest pair
 LATE_S = 300  # a stretch that is this late is as likely to be tried as one beside a cancellation
+LENGTHS_SHARE = 0.25  # of the budget
 SAME = 1.0  # riders' seconds
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """A recovery, with its cost in riders' seconds, each stretch's lateness, and the name of what it came from."""
+    """A recovery, with its cost, each stretch's lateness, and the name of what it came from."""
 
     cost: float
     cancelled: NDArray[np.bool_]
@@ -47,23 +50,22 @@ def budget(dispatcher: Dispatcher, effort: float) -> float:
     return effort * CALL_WORK * float(np.clip(len(dispatcher.listed), *CALLS))
 
 
-def may_change(dispatcher: Dispatcher) -> bool:
-    """Whether there is anything to decide. Cancelling needs a blockage, and stops soon after that has ended."""
-    pending = dispatcher.pending
-    return bool(len(pending)) and dispatcher.case.network.events["planned_s"][pending[0]] < _last_change_s(dispatcher)
-
-
 def take_back(dispatcher: Dispatcher) -> None:
-    """Run again whatever the orders cancel, as far as the trains that have turned allow."""
+    """Run again what the orders cancel too long after the trouble's end, as far as the turned trains allow."""
+    planned_s = dispatcher.case.network.events["planned_s"]
+    until_s = last_change_s(dispatcher)
     calls = dispatcher.pending
     calls = calls[(dispatcher.orders["units"][calls] == 0) & ~dispatcher.lost[calls]]
-    if len(calls):
-        stretches = Stretches(dispatcher, dispatcher.case.network.events["planned_s"][calls[-1]] + 1)
-        stretches.cancel(stretches.balanced(np.where(stretches.cancelled, -1.0, -1000.0)))
+    if len(calls) and planned_s[calls[-1]] >= until_s:
+        stretches = Stretches(dispatcher, planned_s[calls[-1]] + 1)
+        early = stretches.rows["planned_s"] < until_s
+        scores = np.where(stretches.cancelled, np.where(early, 1.0, -30.0), np.where(early, -2.0, -1000.0))
+        stretches.cancel(stretches.balanced(scores))
 
 
-def _last_change_s(dispatcher: Dispatcher) -> float:
-    return float(dispatcher.railway.closures["end_s"].max(initial=-inf)) + LAST_CHANGE_S
+def last_change_s(dispatcher: Dispatcher) -> float:
+    """Return the time from which no stretch may be cancelled. It has passed if nothing obstructs the group."""
+    return float(dispatcher.obstacles["end_s"].max(initial=-inf)) + LAST_CHANGE_S
 
 
 class Recovery:
@@ -74,14 +76,14 @@ class Recovery:
         best: The cheapest so far.
     """
 
-    def __init__(self, dispatcher: Dispatcher, work: float, deadline: float = inf) -> None:
+    def __init__(self, dispatcher: Dispatcher, work: float, deadline: float = inf, own_terms: int = 0) -> None:
         self.dispatcher = dispatcher
         self.work = work
         self._deadline = deadline
         state = dispatcher.state
-        until_s = dispatcher.railway.closures["end_s"].max(initial=state.now_s) + SIGHT_S
-        self.costing = Costing(dispatcher, until_s)
-        self.stretches = Stretches(dispatcher, _last_change_s(dispatcher))
+        until_s = dispatcher.obstacles["end_s"].max(initial=state.now_s) + SIGHT_S
+        self.costing = Costing(dispatcher, until_s, own_terms)
+        self.stretches = Stretches(dispatcher, last_change_s(dispatcher))
         self._random = np.random.default_rng(round(state.now_s) % 2**32)
         self._tried: set[bytes] = set()
         self._found: list[Found] = []
@@ -122,7 +124,7 @@ class Recovery:
         self._order(cancelled, lengths)
         cost = self.costing.cost(in_order)
         self.work -= self.costing.work
-        if not self._found or cost < self.best.cost - SAME:
+        if not self._found or cost < self.best.cost - SAME * self.costing.second:
             rows = self.stretches.rows
             cancelled = self.stretches.cancelled.copy()
             left_s = np.nan_to_num(self.dispatcher.trace["departure_s"][rows["event"]], nan=self.costing.until_s)
@@ -135,6 +137,16 @@ class Recovery:
     def propose(self, scores: NDArray[np.float64], source: str) -> float:
         """Try to cancel the stretches that score above 0, as far as the trains allow."""
         return self.try_out(self.stretches.balanced(scores), source)
+
+    def search(self) -> None:
+        """Spend the budget: on the plain answers, on small changes of the cancellations, and last on lengths."""
+        kept = LENGTHS_SHARE * self.work * bool(len(self._choices))
+        self.work -= kept
+        self.try_the_plain()
+        self._try_lengths(np.maximum(self.best.lengths, self._needed()))
+        self.improve()
+        self.work = max(self.work, 0) + kept
+        self.fit_lengths()
 
     def try_the_plain(self) -> None:
         """Wait it out, or turn every train at the nearest turn-backs or at some further out, until near the end."""
@@ -149,15 +161,33 @@ class Recovery:
                 if not self.spent():
                     self.propose(turn_all(self.bearings, *zone, waited_s), "turning every train")
 
-    def try_lengths(self) -> None:
-        """Send out every train that has yet to start at its regular length, or at its longest during the trouble."""
+    def fit_lengths(self) -> None:
+        """Spend what is left on the lengths of the trains that have yet to pass a depot, with the standards priced.
+
+        Cancellations are chosen without that price. A standard is judged departure by departure, so it could always be
+        met by cancelling the departure.
+        """
+        if not len(self._choices):
+            return
+        if self.costing.hold_to_standards():
+            self._order(self.best.cancelled, self.best.lengths)
+            self._found[-1] = replace(self.best, cost=self.costing.cost(self.best.in_order))
         events = self.dispatcher.case.network.events
-        calls = self._resizable
-        for name, until_s in ("regular_units", inf), ("max_units", self.costing.until_s - SIGHT_S / 2):
-            if len(some := calls[self._sets_out_s < until_s]) and not self.spent():
-                lengths = self.best.lengths.copy()
-                lengths[some] = np.maximum(events[name][some], lengths[some])
-                self.try_out(self.best.cancelled, self.best.source, lengths, self.best.in_order)
+        needed = self._needed()
+        calls, service = self._choices["call"], self._choices["service"]
+        for wanted in needed, np.maximum(needed, self.best.lengths), events["max_units"], events["min_units"]:
+            self._try_lengths(wanted)
+        tried: set[tuple[int, int]] = set()
+        while not self.spent() and len(tried) < 2 * (service.max() + 1):
+            change = int(self._random.random() ** 2 * (service.max() + 1)), int(self._random.choice([-1, 1]))
+            own = calls[service == change[0]]
+            self.work -= TRIAL_WORK / 10
+            if change not in tried:
+                tried.add(change)
+                wanted = self.best.lengths.copy()
+                wanted[own] += change[1]
+                if self._try_lengths(wanted):
+                    tried = {(change[0], -change[1])}
 
     def improve(self) -> None:
         """Spend what is left on small changes, each of which leaves the yards as they were.
@@ -166,9 +196,6 @@ class Recovery:
         """
         known = None
         while not self.spent() and self.stretches.rows["open"].any():
-            if len(self._resizable) and self._random.random() < 0.2:
-                self._resize()
-                continue
             cancelled = self.best.cancelled.copy() if known is None else known
             if known is not None and self._random.random() < 0.5:
                 cancelled = self._any_round()
@@ -197,29 +224,53 @@ class Recovery:
         self.stretches.cancel(cancelled)
 
     @cached_property
-    def _resizable(self) -> NDArray[np.int32]:
-        """The calls within sight whose length is a choice, in order of their services' starts."""
-        events = self.dispatcher.case.network.events
-        calls = self.dispatcher.pending
-        calls = calls[events["min_units"][calls] < events["max_units"][calls]]
-        firsts = calls[(events["previous"][calls] == NONE) & (events["planned_s"][calls] < self.costing.until_s)]
-        keys = events["line"].astype(np.int64) * len(events) + events["service"]
-        starts_s = dict(zip(keys[firsts].tolist(), events["planned_s"][firsts].tolist(), strict=True))
-        calls = calls[np.isin(keys[calls], keys[firsts])]
-        self._sets_out_s = np.array([starts_s[key] for key in keys[calls].tolist()])
-        return calls
+    def _choices(self) -> NDArray[Any]:
+        """The calls whose length is a choice, each with its `service`. Those are numbered in order of time."""
+        dispatcher = self.dispatcher
+        case = dispatcher.case
+        events = case.network.events
+        places = case.tracks.places
+        calls = dispatcher.pending[events["min_units"][dispatcher.pending] < events["max_units"][dispatcher.pending]]
+        trains = places["place"][calls] - events["stop"][calls]
+        at_depot = (events["depot"][calls] != NONE) | (
+            places["turns"][calls] * (places["yard"][calls] < len(case.depots))
+        )
+        chosen = (
+            at_depot.astype(bool)
+            & (events["next"][calls] != NONE)
+            & (events["planned_s"][calls] < self.costing.until_s)
+        )
+        found, first = np.unique(trains[chosen], return_index=True)
+        kept = np.isin(trains, found)
+        choices = np.empty(kept.sum(), record("call service", ""))
+        choices["call"], choices["service"] = calls[kept], first.argsort().argsort()[found.searchsorted(trains[kept])]
+        return choices
 
-    def _resize(self) -> None:
-        """Make one service longer or shorter, most likely one that starts soon."""
-        events = self.dispatcher.case.network.events
-        starts_s = np.unique(self._sets_out_s)
-        calls = self._resizable[self._sets_out_s == starts_s[int(self._random.random() ** 2 * len(starts_s))]]
+    def _needed(self) -> NDArray[np.int32]:
+        """Return lengths with which each service of the best recovery would take nearly all who want it."""
         lengths = self.best.lengths.copy()
-        wanted = lengths[calls] + self._random.choice([-1, 1])
-        lengths[calls] = np.clip(wanted, events["min_units"][calls], events["max_units"][calls])
-        self.work -= TRIAL_WORK
-        if (lengths[calls] != self.best.lengths[calls]).any():
-            self.try_out(self.best.cancelled, SEARCH, lengths, self.best.in_order)
+        calls, service = self._choices["call"], self._choices["service"]
+        if len(calls):
+            self._order(self.best.cancelled, lengths)
+            self.costing.cost(self.best.in_order)
+            self.work -= self.costing.work
+            flows = self.costing.riders.flows[calls]
+            most = np.zeros(service.max() + 1)
+            capacity = self.dispatcher.case.network.events["unit_capacity"][calls]
+            np.maximum.at(most, service, (flows["aboard"] + flows["left"]) / capacity)
+            lengths[calls] = np.where(most[service] > 0, np.ceil(most[service]), lengths[calls])
+        return lengths
+
+    def _try_lengths(self, wanted: NDArray[np.int32]) -> bool:
+        """Try the best recovery with other lengths, as far as they are a choice, and say whether that is better."""
+        events = self.dispatcher.case.network.events
+        calls = self._choices["call"]
+        best = self.best
+        lengths = best.lengths.copy()
+        lengths[calls] = np.clip(wanted[calls], events["min_units"][calls], events["max_units"][calls])
+        if (lengths[calls] != best.lengths[calls]).any() and not self.spent():
+            self.try_out(best.cancelled, best.source, lengths, best.in_order)
+        return self.best is not best
 
     def _any_round(self) -> NDArray[np.bool_]:
         """Change a stretch or two of the best, and make up for them with those of any number of services."""

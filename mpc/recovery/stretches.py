@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 
 from mpc.dispatch.dispatcher import Dispatcher
 from mpc.railway.network import NONE
-from mpc.recovery.rides import rides_of
 from railbase.compiled import kernel
 from railbase.records import record
 
-# first and stop: its places, as in `Rides.along`. start and end: its yards. open: whether it can still be decided.
+# first and stop: its places, as in `Tracks.along`. start and end: its yards. open: whether it can still be decided.
 STRETCH = record("event first stop train start end open", "planned_s")
 LONGEST = 6  # stretches that one move changes in a service
 
@@ -36,26 +35,25 @@ class Stretches:
         case = dispatcher.case
         events = case.network.events
         places = case.tracks.places
-        rides = rides_of(case)
-        self._along = rides.along
+        self._along = case.tracks.along
         pending = dispatcher.pending
         begin = pending[places["turns"][pending] == 1]
         begin = begin[(events["next"][begin] != NONE) & (events["planned_s"][begin] < until_s)]
-        begin = begin[np.argsort(rides.offers["place"][begin])]
-        ends = np.flatnonzero(places["turns"][rides.along])
+        begin = begin[np.argsort(places["place"][begin])]
+        ends = np.flatnonzero(places["turns"][case.tracks.along])
         self.rows = rows = np.zeros(len(begin), STRETCH)
         rows["event"] = begin
-        rows["first"] = rides.offers["place"][begin]
+        rows["first"] = places["place"][begin]
         rows["stop"] = ends[ends.searchsorted(rows["first"], "right")]
-        self.last_events = finish = rides.along[rows["stop"]]
+        self.last_events = finish = case.tracks.along[rows["stop"]]
         rows["train"] = rows["first"] - events["stop"][begin]
         rows["start"], rows["end"] = places["yard"][begin], places["yard"][finish]
         rows["planned_s"] = events["planned_s"][begin]
-        lost = np.append(0, dispatcher.lost[rides.along].cumsum())
+        lost = np.append(0, dispatcher.lost[case.tracks.along].cumsum())
         brought_out = ~np.isnan(dispatcher.railway.first_trace["arrival_s"][begin]) & ~dispatcher.comes(begin)
         rows["open"] = (lost[rows["stop"]] == lost[rows["first"]]) & ~brought_out
         self.cancelled = dispatcher.orders["units"][begin] == 0
-        self._wanted = np.where(dispatcher.orders["units"] > 0, dispatcher.orders["units"], events["regular_units"])
+        self._wanted = dispatcher.wanted
         self._surplus = self._first_surplus() - self._balance(self.cancelled)
 
     def __len__(self) -> int:

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from mpc.dispatch.dispatcher import Dispatcher
 from mpc.railway.network import NONE
-from mpc.recovery.rides import rides_of
 from mpc.recovery.stretches import Stretches
 
 FAR = 9  # stretches
@@ -38,7 +37,6 @@ def take_bearings(dispatcher: Dispatcher, stretches: Stretches) -> Bearings:
     case = dispatcher.case
     events = case.network.events
     places = case.tracks.places
-    rides = rides_of(case)
     rows = stretches.rows
     size = len(rows)
     best = Bearings(np.full(size, FAR), *np.zeros((2, size), np.bool_), *np.full((2, size), -np.inf))
@@ -47,17 +45,17 @@ def take_bearings(dispatcher: Dispatcher, stretches: Stretches) -> Bearings:
     calls = calls[events["next"][calls] != NONE]
     here, there = events["station"][calls], events["station"][events["next"][calls]]
     count = len(case.network.stations)
-    number = places["turns"][rides.along].cumsum()  # of each place's stretch
-    late_s = _lateness_s(dispatcher, rides.offers["place"])
-    closures = dispatcher.railway.closures
+    number = places["turns"][case.tracks.along].cumsum()  # of each place's stretch
+    late_s = _lateness_s(dispatcher, places["place"])
+    closures = dispatcher.obstacles
     for start_s, end_s in dict.fromkeys(closures[["start_s", "end_s"]].tolist()):
         closed = np.isin(places["section"][calls], closures["section"][closures["end_s"] == end_s])
         mirrored = np.isin(there * count + here, (here * count + there)[closed])
         passes = np.flatnonzero(closed | mirrored)
         if not len(passes):
             continue
-        passes = passes[np.argsort(rides.offers["place"][calls[passes]])]
-        place = rides.offers["place"][calls[passes]]
+        passes = passes[np.argsort(places["place"][calls[passes]])]
+        place = places["place"][calls[passes]]
         train = place - events["stop"][calls[passes]]
         outward = _outward(dispatcher, calls[passes])
         after = place.searchsorted(rows["first"])

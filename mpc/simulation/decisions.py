@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.dispatch.delays import LONG
 from mpc.horizon.outlook import outlook_of
 from mpc.railway.blockages import group_of
 from mpc.railway.network import NONE
@@ -65,13 +66,22 @@ def holds_s(run: Run) -> NDArray[np.float64]:
 
 
 def _disrupted(run: Run) -> NDArray[np.bool_]:
-    """For each call, whether it left between the start of a blockage on its lines and their return to the timetable."""
+    """For each call, whether it left between the start of a disruption on its lines and their recovery."""
     events = run.case.network.events[: len(run.outcomes)]
     left_s = run.outcomes["departure_s"]
     irregular = (run.outcomes["units"] == 0) | (left_s > events["planned_s"] + events["max_late_s"] + LEAST_HOLD_S)
     disrupted = np.zeros(len(events), np.bool_)
-    for blockage in run.day.blockages:
-        own = (run.case.tracks.groups[events["line"]] == group_of(run.case, blockage)) & (left_s >= blockage.start_s)
-        times_s = np.append(blockage.end_s, np.sort(left_s[own & irregular & (left_s > blockage.end_s)]))
+    groups = run.case.tracks.groups[events["line"]]
+    periods = [(group_of(run.case, blockage), blockage.start_s, blockage.end_s) for blockage in run.day.blockages]
+    struck = (run.day.dwell_delay_s + run.day.running_delay_s)[: len(events)] > 0
+    struck &= (left_s - events["planned_s"] > LONG * events["window_s"]) & np.isin(
+        groups, groups[run.outcomes["units"] == 0]
+    )
+    for group, start_s, end_s in [
+        *periods,
+        *zip(groups[struck], events["planned_s"][struck], left_s[struck], strict=True),
+    ]:
+        own = (groups == group) & (left_s >= start_s)
+        times_s = np.append(end_s, np.sort(left_s[own & irregular & (left_s > end_s)]))
         disrupted |= own & (left_s <= times_s[(np.diff(times_s, append=np.inf) > CALM_S).argmax()] + CALM_S / 2)
     return disrupted

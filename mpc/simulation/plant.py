@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.dispatch.scope import covered_events, disrupted_groups
+from mpc.dispatch.delays import long_delays
+from mpc.dispatch.scope import covered_events, disrupted_groups, planned_cancellations
 from mpc.dispatch.yards import yard_moves
 from mpc.horizon.day import DayLayout
 from mpc.horizon.outlook import outlook_of, state_events
@@ -61,7 +62,8 @@ class Plant:
         self._first_pending = 0
         self._turning = np.zeros(0, RETURN)
         self._to_get_over = [blockage for blockage in self.day.blockages if blockage.end_s > self.now_s]
-        self._disrupted = False  # whether a blockage has begun today
+        self._disrupted = False  # whether a blockage has begun today, or a plan has cancelled for a delay
+        self._delayed_groups: set[int] = set()  # those of such delays
         self._places = self.outcomes  # of the trains in their queues: see `passengers.carry_as_run`
         self._crowd = Crowd(case, entries(case, self.day.journeys)) if case.journeys and self.day.journeys else None
         self._record(np.flatnonzero(self._arrived), np.flatnonzero(self._departed), int(self._departed.sum()))
@@ -113,6 +115,11 @@ class Plant:
         """Run a plan for one step. Whatever it says, headways, dwells and depot stock hold."""
         if plan.events != self._covered():
             raise InputError("The plan was not made for the plant's present state. Plan again from `state()`.")
+        if self.day.dwell_delay_s.any() or self.day.running_delay_s.any():
+            state = self._trains()
+            if len(planned_cancellations(state, plan)):
+                self._delayed_groups.update(long_delays(self.case, state)["group"].tolist())
+                self._disrupted |= bool(self._delayed_groups)
         self._advance(plan, self._run(plan))
 
     def follow(self, plan: Plan, disturbed: bool) -> None:
@@ -190,7 +197,7 @@ class Plant:
         try:
             return run_plan(self.case, state, plan, groups, lambda: self._layout, gone_s, kept_back)
         except Shortage:  # which a recovery can leave behind
-            blocked = {
+            blocked = self._delayed_groups | {
                 group_of(self.case, blockage) for blockage in self.day.blockages if blockage.start_s < self.now_s
             }
             if blocked.issubset(groups):

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.railway.cancellations import operating_costs, visited
+from mpc.railway.cancellations import is_irregular, operating_costs, visited
 from mpc.railway.case import Case
 from mpc.railway.network import group_by
 from mpc.riders.account import Account, account_for
@@ -79,7 +79,7 @@ class Run:
     def __post_init__(self) -> None:
         if self._account:
             object.__setattr__(self, "outcomes", _with_riders(self.case, self.outcomes, self._account))
-        elif self.day.blockages:
+        elif self.day.blockages or is_irregular(self.case.network.events, self.outcomes):
             network = self.case.network
             outcomes = self.outcomes.copy()
             passengers.carry_as_run(network, self.day.arrivals, self.day.early, outcomes)

@@ -13,7 +13,7 @@ from mpc.railway.network import NONE, Network
 from mpc.railway.state import Plan, State
 from mpc.simulation.day import Day
 from mpc.verification.audit_delays import TOLERANCE_S, excuses
-from mpc.verification.audit_disruptions import explained, freed_calls, late_cancellations, troubles
+from mpc.verification.audit_disruptions import blockages, explained, freed_calls, late_cancellations, long_delays
 from mpc.verification.audit_passengers import Count, in_order_of_leaving, recount
 from mpc.verification.audit_running import charged_units
 from mpc.verification.checker import Fault, check_plan
@@ -49,12 +49,13 @@ def audit(
     rows: NDArray[Any],
     claimed: Mapping[str, float],
     by_hindsight: bool = False,
+    dispatched: bool = False,
 ) -> Audit:
     """Check a timetable, and the figures `claimed` for it.
 
     `rows` has a record for each of the day's events: how often it is `listed`, its `station`, whether it names an
     `other_trip`, and the numeric columns of timetable.csv. With `by_hindsight`, riders are counted by version 1 of
-    their rules.
+    their rules. A long delay counts as a disruption if a call is cancelled, or the run says that it `dispatched` lines.
     """
     network = case.network
     start_s, end_s = period_s
@@ -64,9 +65,11 @@ def audit(
     if faults := _faults(network, {"missing row": due & (listed == 0), "repeated row": np.maximum(listed - 1, 0)}):
         return Audit(faults, {}, len(rows))
     steps_s = np.append(np.arange(start_s, end_s, case.control.step_s), end_s)
-    found = list(troubles(case, day, steps_s))
+    found = list(blockages(case, day, steps_s))
+    if case.control.cancel_for_delays and (dispatched or not rows["units"].all()):
+        found += long_delays(case, day, rows)
     freed = freed_calls(case, found, steps_s, rows)
-    caused = freed & explained(case, day, found, steps_s, rows) if found else np.stack([freed, freed])
+    caused = freed & explained(case, day, steps_s, rows) if found else np.stack([freed, freed])
     excused = excuses(network, day, steps_s, rows, caused)
     faults = _as_planned(network, start_s, rows) + _rules(case, day, period_s, rows, excused, freed)
     too_late_s = late_cancellations(case, found, rows)
@@ -76,7 +79,7 @@ def audit(
         tally, figures = recount_riders(case, day.journeys or case.journeys, start_s, rows, by_hindsight)
         faults += _passengers(network, rows, tally["aboard"], tally["left_behind"])
     else:
-        placed = in_order_of_leaving(network, rows) if day.blockages else rows
+        placed = in_order_of_leaving(network, rows) if day.blockages or found else rows
         counts = recount(network, day, placed)
         figures = _figures(case, start_s, rows, counts)
         faults += _passengers(network, placed, [c.boarded for c in counts], [c.left_behind for c in counts])

@@ -23,12 +23,27 @@ class Trouble(NamedTuple):
     end_s: float
 
 
-def troubles(case: Case, day: Day, steps_s: NDArray[np.float64]) -> Iterator[Trouble]:
+def blockages(case: Case, day: Day, steps_s: NDArray[np.float64]) -> Iterator[Trouble]:
     """Yield the blockages that fall within a run. `steps_s` has the start of each step, and then the end of the run."""
     for blockage in day.blockages:
         if blockage.start_s < steps_s[-1] and blockage.end_s > steps_s[0]:
             group = case.tracks.groups[case.network.lines.index(blockage.line)]
             yield Trouble(group, blockage.start_s, max(blockage.end_s, blockage.expected_end_s or 0))
+
+
+def long_delays(case: Case, day: Day, rows: NDArray[Any]) -> Iterator[Trouble]:
+    """Yield, for each group that a delay struck, the time in which any of its trains was over two headways late."""
+    events = case.network.events[: len(rows)]
+    groups = case.tracks.groups[events["line"]]
+    late = rows["departure_s"] - events["planned_s"] > 2 * events["window_s"] - TOLERANCE_S
+    late &= events["next"] != NONE
+    struck = (day.dwell_delay_s + day.running_delay_s)[: len(rows)] > 0
+    for group in np.intersect1d(groups[struck], groups[late]).tolist():
+        calls = late & (groups == group)
+        begun_s = np.where(
+            events["previous"] == NONE, events["planned_arrival_s"], events["planned_s"][events["previous"]]
+        )
+        yield Trouble(group, begun_s[calls].min(), rows["departure_s"][calls].max())
 
 
 def freed_calls(
@@ -67,9 +82,7 @@ def late_cancellations(case: Case, found: list[Trouble], rows: NDArray[Any]) -> 
     return np.where(begins & np.isfinite(over_s), np.maximum(over_s, 0), 0)
 
 
-def explained(
-    case: Case, day: Day, found: list[Trouble], steps_s: NDArray[np.float64], rows: NDArray[Any]
-) -> NDArray[np.bool_]:
+def explained(case: Case, day: Day, steps_s: NDArray[np.float64], rows: NDArray[Any]) -> NDArray[np.bool_]:
     """Mark, in two rows, the departures and the arrivals that come within a step of something that held them up.
 
     Each plan is made for a whole step, so a train may wait that long for a cause that has gone. Two kinds of time need
@@ -90,7 +103,7 @@ def explained(
     times_s = np.stack([departure_s - day.dwell_delay_s[:count], arrival_s])
     caused = times_s <= np.stack([leaves_s, arrives_s]) + case.control.step_s + TOLERANCE_S
 
-    trouble_s = sum(end_s - start_s for _, start_s, end_s in found)
+    trouble_s = sum(end_s - start_s for _, start_s, end_s in blockages(case, day, steps_s))
     trouble_s += day.dwell_delay_s[:count].sum() + day.running_delay_s[:count].sum()
     free = starts_a_step(steps_s, times_s) | (starts_a_step(steps_s, arrival_s) & ~came)
     free |= (np.stack([departure_s, arrival_s]) >= steps_s[-1]) & (count < len(case.network.events))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.disruption import RECOVERY
 from learn.model.store import with_shipped_model
 from mpc.railway.case import Case
 from mpc.simulation.day import draw_day
@@ -40,8 +41,9 @@ def verify(case: AnyCase, run: Place) -> Audit:
     period_s = setup.settings.start_s, summary.end_s
     rows = read_rows(folder, case.network)
     audits = []
+    dispatched = any(note.startswith(RECOVERY) for note in summary.step_note)
     for rules in summary.rules(case):
-        audits.append(audit(case, setup.day, period_s, rows, summary.figures(), by_hindsight=rules == 1))
+        audits.append(audit(case, setup.day, period_s, rows, summary.figures(), rules == 1, dispatched))
         if not audits[-1].faults:
             break
     found = min(audits, key=lambda found: len(found.faults))

@@ -34,7 +34,8 @@ def test_each_terms_marginal_is_the_slope_of_its_value(of, field):
     prices = Prices(1e-4, 0.1, 0.004, own.address)
     more = FULL._replace(**{field: getattr(FULL, field) + 1})
     slopes = [term.call_cost(prices, more) - term.call_cost(prices, FULL) for term in cost.TERMS if term.call_cost]
-    assert [term.call_marginal(prices, FULL, of) for term in cost.TERMS if term.call_cost] == pytest.approx(slopes)
+    marginals = [term.call_marginal or (lambda *_: 0) for term in cost.TERMS if term.call_cost]
+    assert [marginal(prices, FULL, of) for marginal in marginals] == pytest.approx(slopes)
     assert cost.call_marginal(prices, FULL, of) == pytest.approx(sum(slopes)) != 0
 
 
@@ -130,7 +131,7 @@ def test_a_term_of_the_package_needs_its_own_module_and_one_list(tiny, tmp_path)
         package = shutil.copytree(source, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "cost" / "wear.py").write_text(page.split("```python\n")[-1].split("```")[0])
     listed = (package / "cost" / "__init__.py").read_text()
-    listed = listed.replace("import lateness,", "import wear, lateness,").replace("own.TERM)", "own.TERM, wear.TERM)")
+    listed = listed.replace(" lateness,", " wear, lateness,").replace("own.TERM,", "own.TERM, wear.TERM,")
     (package / "cost" / "__init__.py").write_text(listed)
     script = (
         "import railmpc\n"
