@@ -1,11 +1,10 @@
 """The controller: a state in, a checked plan out, whatever the networks, the solver or a user's code do."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 from math import inf
-from time import perf_counter
 
 import numpy as np
 
@@ -15,7 +14,9 @@ from controller.fallback import BrokenFallback, fall_back, faults_of
 from controller.forecast import Forecaster
 from controller.layout import LazyLayout
 from controller.recipe import FALLBACK, Recipe
+from controller.seams.disrupted import DisruptedSituation
 from controller.seams.members import Members
+from controller.seams.protocols import sees_disruptions
 from learn.model.ensemble import Ensemble
 from mpc.cost.own import OwnTerms
 from mpc.day_problem import DayProblem
@@ -31,6 +32,7 @@ from mpc.simulation.disturbances import draw_blockage
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Step
 from railbase.errors import InputError
+from railbase.stopwatch import now
 
 TRIED_CALLS = 300  # on which a user's cost terms are tried before the search relies on them
 
@@ -52,7 +54,7 @@ class Controller:
     def __init__(self, case: Case, recipe: Recipe | None = None) -> None:
         self.case = case
         self.recipe = recipe or Recipe()
-        self.cancels_for_delays = self.recipe.entry.searches
+        self.cancels_for_delays = self.recipe.entry.searches or sees_disruptions(self.recipe.approach)
         model = self.recipe.used_model
         if not isinstance(model, tuple):
             model.check_fits(case)
@@ -68,7 +70,7 @@ class Controller:
 
         Services for which a depot will have no units are cancelled, or if `strict` the state is refused.
         """
-        began = perf_counter()
+        began = now()
         check_deadline(deadline_s)
         with self._layout.lock:
             return self._step(state, began, began + (deadline_s or inf), strict)
@@ -84,7 +86,7 @@ class Controller:
             if strict:
                 raise
             decision = self._plan(state, self._with_culprits(state, groups), deadline)
-        return replace(decision, wall_s=perf_counter() - began)
+        return replace(decision, wall_s=now() - began)
 
     def _with_culprits(self, state: State, groups: list[int]) -> list[int]:
         """The disrupted groups, and those that cannot run every train in its order from this state."""
@@ -99,35 +101,20 @@ class Controller:
         return sorted(groups + culprits) if culprits else every
 
     def _plan(self, state: State, groups: list[int], deadline: float) -> Decision:
-        """Plan the disrupted `groups`, and then the other lines around them.
-
-        If the search fails, the previous plan goes on. If that breaks a rule too, only what must be is cancelled.
-        """
-        delayed = np.setdiff1d(late, groups).tolist() if len(late := self._long_delayed(state)) else []
+        """Plan the disrupted `groups`, and then the other lines around them."""
+        delayed = [group for group in self._long_delayed(state) if group not in groups]
         if not groups and not delayed:
             return self._in_order(state, deadline)
-        entry = self.recipe.entry
-        waiting = {"uncontrolled": entry.uncontrolled, "in_order": not entry.searches}
-        ways = [
-            partial(wait_it_out, self.case, given, groups, **waiting) for given in (state, replace(state, plan=None))
-        ]
-        if entry.searches:
-            limits = {"deadline": deadline, "own_terms": self._own_terms}
-            ways.insert(
-                0,
-                partial(
-                    recover, self.case, state, groups, delayed, self._adviser, self.recipe.settings.effort, **limits
-                ),
-            )
         failure = ""
-        for way in ways:
+        for way in self._ways(state, groups, delayed, deadline):
             try:
                 found = way()
             except Exception as error:  # the trains need a plan all the same
                 failure = f"{type(error).__name__}: {error}"
                 continue
-            if not found.groups:
-                return self._in_order(state, deadline)
+            if not found.groups:  # only a long delay, for which nothing is cancelled
+                calm = self._in_order(state, deadline)
+                return replace(calm, source=FALLBACK, note=failure) if failure else calm
             view = found.view(self.case, state)
             calm = self._beside(found, view, deadline)
             plan = found.into(calm.plan)
@@ -140,8 +127,25 @@ class Controller:
             return replace(calm, plan=plan, source=source, cost=cost, note=note, disturbed=True)
         raise RuntimeError(f"The fallback failed: {failure}")
 
-    def _long_delayed(self, state: State) -> Sequence[int]:
-        return long_delays(self.case, state)["group"] if self.cancels_for_delays else ()
+    def _long_delayed(self, state: State) -> list[int]:
+        return sorted(set(long_delays(self.case, state)["group"].tolist())) if self.cancels_for_delays else []
+
+    def _ways(
+        self, state: State, groups: list[int], delayed: list[int], deadline: float
+    ) -> Iterator[Callable[[], Dispatched]]:
+        """Yield the approach's own way to plan disrupted lines, then the previous plan, and then waiting it out."""
+        entry = self.recipe.entry
+        if entry.searches:
+            adviser = self._adviser(state, groups + delayed, deadline)
+            given = adviser, self.recipe.settings.effort, deadline, self._own_terms
+            yield partial(recover, self.case, state, groups, delayed, *given)
+        elif not isinstance(policy := self.recipe.approach, str) and sees_disruptions(policy):
+            shown = DisruptedSituation(self.case, state, groups + delayed, deadline)
+            yield lambda: shown.follow(policy.decide(shown), self.recipe.name)
+        for known in state, replace(state, plan=None):
+            yield partial(
+                wait_it_out, self.case, known, groups, uncontrolled=entry.uncontrolled, in_order=not entry.searches
+            )
 
     def _beside(self, found: Dispatched, view: State, deadline: float) -> Decision:
         """Plan the lines that are not disrupted, for the riders whom the others bring them."""
@@ -149,20 +153,23 @@ class Controller:
             later = view.plan.later if view.plan and self.recipe.entry.searches else None
             plan = Plan(view.first, view.units, view.arrival_s, view.departure_s, later)
             cost = Problem(self.case, view, uncontrolled=True).cost()
-            return Decision(plan=plan, source=SEARCH if self.recipe.entry.searches else "regular", cost=cost, wall_s=0)
+            source = SEARCH if self.recipe.entry.searches else found.source or "regular"
+            return Decision(plan=plan, source=source, cost=cost, wall_s=0)
         self._layout.surge = found.surge(self.case)
         try:
-            return self._in_order(view, deadline, brief=True)
+            return self._in_order(view, deadline, brief=True, given=found.others)
         finally:
             self._layout.surge = None
 
-    @property
-    def _adviser(self) -> Adviser | None:
+    def _adviser(self, state: State, groups: list[int], deadline: float) -> Adviser | None:
+        """Return what proposes cancellations: the user's proposers that see disruptions, or else the recovery model."""
+        if self._members.seeing:
+            return DisruptedSituation(self.case, state, groups, deadline).adviser(self._members.seeing)
         model = self.recipe.used_recovery
-        return model and (lambda recovery: model.propose(*describe(recovery)))
+        return (lambda recovery: model.propose(*describe(recovery))) if model else None
 
-    def _in_order(self, state: State, deadline: float, brief: bool = False) -> Decision:
-        attempt = Attempt(self._problem(state), self.recipe, self._members, deadline, self._layout, brief)
+    def _in_order(self, state: State, deadline: float, brief: bool = False, given: Plan | None = None) -> Decision:
+        attempt = Attempt(self._problem(state), self.recipe, self._members, deadline, self._layout, brief, given)
         try:
             self._decide(attempt)
         except InputError:
@@ -199,7 +206,8 @@ class Controller:
         state = replace(state, blockages=(blockage,))
         groups = disrupted_groups(case, state)
         if self.recipe.entry.searches:
-            found = recover(case, state, groups, [], self._adviser, 0.1, own_terms=self._own_terms)
+            adviser = None if self._members.seeing else self._adviser(state, groups, inf)  # they see only real states
+            found = recover(case, state, groups, [], adviser, 0.1, inf, self._own_terms)
         else:
             found = wait_it_out(case, state, groups, uncontrolled=True, in_order=True)
         view = calm_view(case, state, groups)

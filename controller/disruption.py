@@ -13,6 +13,7 @@ from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
 from mpc.recovery.cost import CONNECTION, extra_cost
 from mpc.recovery.search import WAITING, Recovery, budget, take_back
+from mpc.recovery.stages import STAGES
 from mpc.verification.checker import Fault
 from mpc.verification.disruption import check_disrupted
 
@@ -29,11 +30,13 @@ class Dispatched:
 
     Attributes:
         dispatchers: One for each group, which has run its orders.
+        others: The plan for the other lines, if it was made with these.
         source: Where the orders came from, or nothing if the lines wait it out.
         connections: A row of CONNECTION for each call of another line of which these lines ask something unusual.
     """
 
     dispatchers: list[Dispatcher] = field(default_factory=list)
+    others: Plan | None = None
     source: str = ""
     connections: NDArray[Any] = field(default_factory=lambda: np.zeros(0, CONNECTION))
 
@@ -51,7 +54,9 @@ class Dispatched:
         """Return the state as the planner of the other lines is to see it, with their last connections held."""
         view = calm_view(case, state, self.groups)
         rows = self.connections
-        rows = rows[(rows["held_s"] > 0) & (rows["event"] < state.events.stop) & ~on_groups(case, rows["event"], self.groups)]
+        rows = rows[
+            (rows["held_s"] > 0) & (rows["event"] < state.events.stop) & ~on_groups(case, rows["event"], self.groups)
+        ]
         held_s = case.network.events["planned_s"][rows["event"]] + rows["held_s"] + TO_SPARE_S
         np.fmax.at(view.expected_departure_s, rows["event"] - state.first, held_s)
         return view
@@ -66,7 +71,7 @@ class Dispatched:
         plan = calm
         for dispatcher in self.dispatchers:
             plan = dispatcher.into(plan)
-            if self.source or plan.later:
+            if (self.source and not self.others) or plan.later:
                 plan = replace(plan, later=dispatcher.later(plan.later))
         return plan
 
@@ -97,21 +102,22 @@ def recover(
     delayed: Sequence[int],
     adviser: Adviser | None,
     effort: float,
-    **limits: Any,
+    deadline: float,
+    own_terms: int,
 ) -> Dispatched:
     """Search for the best recovery of the disrupted `groups`, and of those that are only `delayed`.
 
     The second kind are left out unless they gain by a cancellation. With an `adviser` and an effort of 0, the best of
-    its advice is taken. The `limits` are the deadline and the user's terms, as `Recovery` takes them.
+    its advice is taken.
     """
     found = Dispatched()
     for group in sorted([*groups, *delayed]):
         dispatcher = take_up(case, state, group, uncontrolled=False)
-        recovery = Recovery(dispatcher, budget(dispatcher, effort) / (len(groups) + len(delayed)), **limits)
+        recovery = Recovery(dispatcher, budget(dispatcher, effort) / (len(groups) + len(delayed)), deadline, own_terms)
         for name, scores in adviser(recovery) if adviser and len(recovery.stretches) else ():
             recovery.propose(scores, name)
         if effort or not adviser:
-            recovery.search()
+            recovery.run(STAGES)
         best = recovery.finish()
         if group in groups or best.cancelled.any():
             found.dispatchers.append(dispatcher)

@@ -34,7 +34,7 @@ def drive(
 ) -> list[Step]:
     """Take a plant some steps further."""
     record = []
-    if plant.day.blockages and steps:
+    if steps and (plant.day.blockages or (plant.day.troubled and controller.cancels_for_delays)):
         controller.prepare_for_blockages()
     for _ in range(steps):
         with heeding_stops():  # or a step that Ctrl-C broke off could be kept as a fallback

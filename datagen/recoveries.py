@@ -18,6 +18,7 @@ from mpc.railway.lifelike import lifelike_case
 from mpc.railway.synthetic import Shape, random_case
 from mpc.recovery.features import describe
 from mpc.recovery.search import Recovery, budget
+from mpc.recovery.stages import STAGES
 from mpc.simulation.disturbances import Disturbances, draw_blockage
 from mpc.simulation.plant import Plant
 
@@ -62,8 +63,7 @@ class Labeller:
         dispatcher = Dispatcher(case, state, group_of(case, blockage))
         recovery = Recovery(dispatcher, budget(dispatcher, self.effort))
         described = describe(recovery)
-        recovery.try_the_plain()
-        recovery.improve()
+        recovery.run(STAGES)
         return Labelled(*described, recovery.finish().cancelled)
 
 

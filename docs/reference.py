@@ -36,7 +36,7 @@ SECTIONS = {
         "Controller Decision Plant plan State Counts Plan Later state_from_json state_to_json write_program"
     ),
     "GTFS-Realtime": "read_trip_updates Snapshot Matching write_trip_updates follow",
-    "Your own code": "Policy Proposer Proposal CostTerm Departure Situation Calls Legs",
+    "Your own code": "Policy Proposer Proposal CostTerm Departure Situation Calls Legs Stretches",
     "Datasets and models": "generate Progress merge summarise Summary Dataset Instance train Epoch load_model Ensemble",
     "Correcting the forecast": "train_nowcast TrainedNowcast",
     "Recovering from blockages": "train_recovery TrainedRecovery",

@@ -22,7 +22,7 @@ _HOMES = {
     "learn.training.recovery.fit": ("TrainedRecovery",),
     "mpc.cost.own": ("CostTerm",),
     "mpc.cost.term": ("Departure",),
-    "mpc.horizon.names": ("Calls", "Legs"),
+    "mpc.horizon.names": ("Calls", "Legs", "Stretches"),
     "mpc.railway.blockages": ("Blockage",),
     "mpc.railway.case": ("Case",),
     "mpc.railway.changes": ("Transfer",),

@@ -16,6 +16,7 @@ from mpc.cost.own import CostTerm as CostTerm
 from mpc.cost.term import Departure as Departure
 from mpc.horizon.names import Calls as Calls
 from mpc.horizon.names import Legs as Legs
+from mpc.horizon.names import Stretches as Stretches
 from mpc.railway.blockages import Blockage as Blockage
 from mpc.railway.case import Case as Case
 from mpc.railway.changes import Transfer as Transfer

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from time import perf_counter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +10,8 @@ from controller.recipe import FALLBACK, Recipe
 from controller.seams.members import Members
 from mpc.horizon.day import DayLayout
 from mpc.problem import Problem
+from mpc.railway.state import Plan
+from railbase.stopwatch import now
 
 
 @dataclass
@@ -20,10 +21,11 @@ class Attempt:
     problem: Problem
     recipe: Recipe
     members: Members  # none, unless the approach asks an ensemble
-    deadline: float  # on the `perf_counter` clock
+    deadline: float  # on the clock of `railbase.stopwatch`
     layout: Callable[[], DayLayout]  # the controller's, which is made when it is first needed
 
     brief: bool = False  # whether a disruption on other lines needs the step's time
+    given: Plan | None = None  # the part for these lines of a policy's plan, if it has been asked already
 
     source: str = FALLBACK
     wanted_arrival_s: NDArray[np.float64] | None = None  # by default, the planned arrivals
@@ -34,4 +36,4 @@ class Attempt:
 
     def time_left_s(self) -> float:
         """Until the deadline."""
-        return self.deadline - perf_counter()
+        return self.deadline - now()

@@ -8,8 +8,9 @@ from math import ceil, inf
 
 from controller.approaches.attempt import Attempt
 from controller.approaches.starts import Starts
+from mpc.driver import share_gained
 from mpc.search.ranking import Ranking
-from mpc.search.stages import HOLDS, ROUND, Search, share_gained
+from mpc.search.stages import HOLDS, ROUND, Search
 
 # Budgets at an effort of 1, in work for each call; see `mpc.search.stages`. A small problem gets those of a larger one,
 # as one unit is a large part of its cost.

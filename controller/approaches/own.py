@@ -13,7 +13,7 @@ def follow_policy(attempt: Attempt) -> None:
     if isinstance(recipe.approach, str):
         raise TypeError("This approach needs a policy.")
     try:
-        plan = typed_plan(recipe.approach.decide(situation_of(attempt.problem, attempt.deadline)))
+        plan = attempt.given or typed_plan(recipe.approach.decide(situation_of(attempt.problem, attempt.deadline)))
     except InputError as error:  # the policy's own mistake, which must not stop the trains as bad settings do
         attempt.note = f"InputError: {error}"
         return

@@ -7,7 +7,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from controller.seams.checks import typed_proposal
-from controller.seams.protocols import Proposer
+from controller.seams.protocols import Proposer, sees_disruptions
 from controller.seams.situation import situation_of
 from learn.model.ensemble import Ensemble
 from mpc.problem import Problem
@@ -40,6 +40,7 @@ class Members:
         self._model = model
         # Any other model was written, or trained, for the legs within the horizon.
         self.see_the_day = type(model) is Ensemble and model.architecture.sees_the_day
+        self.seeing = [member for member in model if sees_disruptions(member)] if isinstance(model, tuple) else []
 
     def __len__(self) -> int:
         return len(self._model)

@@ -3,8 +3,7 @@
 from copy import deepcopy
 from functools import cached_property
 from math import inf
-from time import perf_counter
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,7 +13,7 @@ from controller.layout import LazyLayout
 from controller.seams.checks import load_plan, per_item
 from learn.model.features import VERSIONS
 from mpc.dispatch.scope import refuse_disrupted
-from mpc.horizon.names import Calls, Legs, name_calls, name_legs
+from mpc.horizon.names import Calls, Legs, Stretches, name_calls, name_legs
 from mpc.measurement.checks import check_state
 from mpc.problem import Choice, Problem
 from mpc.railway.case import Case
@@ -25,6 +24,7 @@ from mpc.simulation.typed import typed_plan
 from mpc.verification.checker import Fault
 from railbase.errors import InputError
 from railbase.inputs.arguments import public
+from railbase.stopwatch import now
 
 
 class Situation:
@@ -69,6 +69,12 @@ class Situation:
         return name_legs(self.case.network, self._problem.horizon)
 
     @cached_property
+    def stretches(self) -> Stretches:
+        """What may be cancelled. There are none unless a line is disrupted, and your object `sees_disruptions`."""
+        none = name_calls(self.case.network, slice(0, 0))
+        return Stretches(**vars(none), to_station=none.station, blocked=np.zeros(0, bool), cancelled=np.zeros(0, bool))
+
+    @cached_property
     def leg_of_call(self) -> NDArray[np.int32]:
         """For each of `calls`, its position in `legs`, or -1 if it has departed."""
         legs = np.full(len(self._state.units), NONE, np.int32)
@@ -78,7 +84,7 @@ class Situation:
     @property
     def time_left_s(self) -> float:
         """The seconds until the step's deadline, or infinity if it has none. Nothing stops a policy that overruns."""
-        return self._deadline - perf_counter()
+        return self._deadline - now()
 
     @public
     def features(self, version: int = 1) -> dict[str, NDArray[np.float32]]:
@@ -97,7 +103,7 @@ class Situation:
         return fall_back(self._problem, self._layout)[1]
 
     @public
-    def plan(self, units: ArrayLike, hold_s: ArrayLike = 0.0, *, wait: bool = False) -> Plan:
+    def plan(self, units: ArrayLike, hold_s: ArrayLike = 0.0, *, wait: bool = False, cancel: ArrayLike = False) -> Plan:
         """Return the valid plan that comes nearest to some lengths and holds, with every train as early as it can be.
 
         Lengths are cut to their limits and to the depots' stock, and holds are cut or dropped, as the rules need.
@@ -106,15 +112,24 @@ class Situation:
             units: The length of each of `legs`, or one for all. A leg whose length is fixed keeps it.
             hold_s: The least lateness of each of `calls`, in seconds, or one for all.
             wait: Whether a train may leave late, within its window, to get units that are on their way back.
+            cancel: Whether to cancel each of `stretches`. A leg with 0 units cancels those that begin in it too. Others
+                are cancelled with them where a train would otherwise be missing, or be left at a turn-back.
         """
+        cancelled = per_item("cancel", cancel, len(self.stretches), "stretches") > 0
+        lengths = np.rint(per_item("units", units, len(self.legs), "legs"))
+        holds_s = per_item("hold_s", hold_s, len(self._state.units), "calls")
+        return self._with_disruptions(self._in_order(lengths, holds_s, wait), lengths, holds_s, cancelled)
+
+    def _with_disruptions(self, calm: Plan, *_: NDArray[Any]) -> Plan:
+        return calm
+
+    def _in_order(self, lengths: NDArray[np.float64], holds_s: NDArray[np.float64], wait: bool) -> Plan:
         problem = self._problem
         horizon = problem.horizon
-        lengths = np.rint(per_item("units", units, len(horizon.legs), "legs"))
         lengths = np.clip(lengths, horizon.legs["min_units"], horizon.legs["max_units"])
-        holds_s = per_item("hold_s", hold_s, len(self._state.units), "calls")[self._rows]
-        held = Choice(problem.floor.units, np.clip(holds_s, 0, np.maximum(horizon.calls["latest_s"], 0)))
+        held = Choice(problem.floor.units, np.clip(holds_s[self._rows], 0, np.maximum(horizon.calls["latest_s"], 0)))
         if decode(problem, propose_near(horizon, lengths, wait=wait), held) == FAILED:
-            return self.fallback()
+            return fall_back(problem, self._layout)[1]
         return problem.plan()
 
     @public

@@ -62,6 +62,23 @@ class Legs(Calls):
     continues: NDArray[np.bool_]
 
 
+@dataclass(frozen=True, eq=False)
+class Stretches(Calls):
+    """The parts of disrupted services, from turn-back to turn-back, that can still be cancelled.
+
+    Each also has the attributes in `Calls` of the call that starts it.
+
+    Attributes:
+        to_station: The name of the station at which it ends.
+        blocked: Whether, by the timetable, it enters track while that is closed or a long delay holds it up.
+        cancelled: Whether the previous plan cancels it.
+    """
+
+    to_station: NDArray[np.str_]
+    blocked: NDArray[np.bool_]
+    cancelled: NDArray[np.bool_]
+
+
 def name_calls(network: Network, chosen: slice | NDArray[np.int32]) -> Calls:
     """Some of the day's events."""
     events = network.events[chosen]

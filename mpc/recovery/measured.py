@@ -14,6 +14,7 @@ from mpc.simulation.expected import expected_day
 from railbase.records import copied
 
 BEFORE_S = 600.0  # over which the riders of a section's first train come
+OLDEST_S = 3600.0  # that the first of those who were left behind is taken to have waited at most
 LONGEST_HOLD_S = 600.0  # of the day's last train, for riders who change to it
 HELD_SHARE = 0.8  # of its window, likewise
 
@@ -49,6 +50,8 @@ def riders_of(dispatcher: Dispatcher, until_s: float) -> Riders:
         coming = forecast[events["ahead"]] * (events["ahead"] != NONE)
     lumps = np.zeros(1 + np.diff(turns.rows_from)[section[np.append(gone, calls)]].sum(), LUMP)
     pieces = _pieces(events, turns, coming, queues, until_s)
+    rates = np.append(pieces["rate"], 0)[queues["piece"]]
+    queues["oldest_s"] = queues["last_s"] - np.minimum(queues["left"] / np.maximum(rates, 1e-6), OLDEST_S)
     given = section, turns.rows, turns.rows_from, turns.shares
     return Riders(*given, pieces, queues, copied(queues), flows, gone, calls, others, lumps)
 
@@ -116,7 +119,6 @@ def _queues(dispatcher: Dispatcher, turns: Turns) -> NDArray[Any]:
     of_queue = np.full(len(waiting), NONE)
     of_queue[events["queue"][runs]] = turns.section[runs]
     np.add.at(queues["left"], of_queue[of_queue != NONE], waiting[of_queue != NONE])
-    queues["oldest_s"] = queues["last_s"]
     return queues
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from mpc.dispatch.engine import Railway, goes_on
 from mpc.railway.network import NONE
 from mpc.recovery.turns import SLOT_S
+from mpc.riders.boarding import AGEING_S, REFUSED_WEIGHT
 from mpc.riders.routes import STRANDED_S
 from railbase.bundles import by_address
 from railbase.compiled import inlined, kernel
@@ -130,7 +131,9 @@ def _gather(riders: Riders, queue: Any, time_s: float) -> tuple[float, float, fl
             queue["lump"] = k
         k = after
     if queue["last"] == NONE:
-        waited_s += queue["left"] * (time_s - queue["last_s"])
+        age_s = (time_s - queue["oldest_s"]) / 2
+        weight = REFUSED_WEIGHT + age_s / AGEING_S if riders.shares.size else 1.0
+        waited_s += queue["left"] * (time_s - queue["last_s"]) * weight
     else:
         riders.flows[queue["last"]]["next_s"] = time_s - queue["last_s"]
     return come + from_trains, from_trains, waited_s

@@ -33,11 +33,14 @@ class Proposal:
         couplings: For each leg, the log-odds that its length differs from the leg before. By default 0.
         orders: For each leg, the log-odds that it may leave late for units that are on their way back. By default
             it may. At 0 or below, it waits only if no other repair will do.
+        cancellations: For each of `Situation.stretches`, a score that is above 0 if it should be cancelled. It is read
+            only from a proposer that sees disruptions.
     """
 
     lengths: NDArray[Any]
     couplings: NDArray[Any] | None = None
     orders: NDArray[Any] | None = None
+    cancellations: NDArray[Any] | None = None
 
 
 def propose_near(horizon: Horizon, units: NDArray[Any], *, couple: bool = True, wait: bool = False) -> Proposal:

@@ -1,16 +1,13 @@
 """The order in which the search tries its kinds of change, and what it does once they have all settled."""
 
-from collections.abc import Iterable
-from enum import Enum, auto
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from math import inf
-from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 
 from mpc.cost.lateness import late_price
+from mpc.driver import Driver, Stage, share_gained
 from mpc.evaluator.changes import commit
 from mpc.evaluator.flows import carry, price
 from mpc.problem import SAME_TIME_S, Choice, Problem
@@ -24,7 +21,6 @@ from mpc.search.trials import Trial
 
 GOLDEN = 0.618034  # its multiples spread evenly over 0 to 1
 SETTLED = 1e-4  # a round of stages that gains less than this share of the cost has found nothing
-STEEP = 0.03  # a stage that gains more than this share is run again
 ENDLESS = 2**62  # work
 STARTING_WORK = 6000  # of any stage, however little it does
 NEAR = 2  # how far apart two services may be to swap a unit
@@ -43,77 +39,62 @@ MARGIN_S = 2400  # on either side of it, that is then searched
 SHAKING_WORK = 20  # for each call, of decoding and ranking
 
 
-class Kind(Enum):
-    """What a stage changes."""
-
-    REROUTE = auto()  # lengths, along whole chains of services
-    LENGTHS = auto()  # lengths, one or two services at a time
-    HOLDS = auto()
+Period = tuple[float, float]
 
 
-class Stage(NamedTuple):
-    """One pass of the search."""
-
-    kind: Kind
-    patience: float = 1.0  # the share of its window that a train may newly wait for units
-    exactness: float = 1.0  # see `reroute`
-    reach: int = NEAR
+def _reroute(problem: Problem, trial: Trial, period_s: Period, _: int, patience: float, exactness: float) -> None:
+    problem.schedule.tally["patience"] = patience
+    reroute(problem, trial, exactness, period_s)
 
 
-HOLDS = Stage(Kind.HOLDS)
-LENGTHS = Stage(Kind.LENGTHS)
+def _lengths(problem: Problem, trial: Trial, period_s: Period, work: int, patience: float, reach: int) -> None:
+    problem.schedule.tally["patience"] = patience
+    improve_lengths(problem.horizon, problem.schedule, trial, *period_s, reach, work)
+
+
+def _holds(problem: Problem, trial: Trial, period_s: Period, work: int) -> None:
+    """A budget may end partway through the queues, so successive steps start at different ones."""
+    first = int(problem.turn * GOLDEN % 1 * len(problem.horizon.queues))
+    improve_holds(problem.horizon, problem.schedule, trial, *period_s, first, work)
+
+
+# A stage is given the problem, the memory of trials, the period, and the work that it may spend. Its `patience` is the
+# share of its window that a train may newly wait for units.
+HOLDS = Stage(_holds)
+LENGTHS = Stage(partial(_lengths, patience=1.0, reach=NEAR))
 ROUND = (
-    Stage(Kind.REROUTE),
-    Stage(Kind.REROUTE, patience=0.0),
+    Stage(partial(_reroute, patience=1.0, exactness=1.0), repeats=True),
+    Stage(partial(_reroute, patience=0.0, exactness=1.0), repeats=True),
     LENGTHS,
     HOLDS,
-    Stage(Kind.REROUTE, patience=0.5, exactness=0.5),
-    Stage(Kind.LENGTHS, patience=0.0),
+    Stage(partial(_reroute, patience=0.5, exactness=0.5), repeats=True),
+    Stage(partial(_lengths, patience=0.0, reach=NEAR)),
     HOLDS,
-    Stage(Kind.LENGTHS, reach=FAR),
+    Stage(partial(_lengths, patience=1.0, reach=FAR)),
     HOLDS,
 )
 AFTER_SHAKING = ROUND[:7]
 AT_A_NEW_PRICE = (HOLDS, ROUND[1], ROUND[4], LENGTHS, HOLDS)
 
 
-class Search:
-    """It improves a problem's loaded choice, which must be valid, until its work or its time is spent.
-
-    Attributes:
-        cost: The loaded choice's, with the terms that only steer, as of the last stage.
-        work: What may still be spent, where 1 is about the work of boarding a train.
-    """
+class Search(Driver):
+    """It improves a problem's loaded choice, which must be valid. A unit of its work is about boarding one train."""
 
     def __init__(self, problem: Problem, work: float, deadline: float = inf) -> None:
         """The clock is read between stages, against `deadline`."""
+        super().__init__(work, deadline)
         self.problem = problem
-        self.work = work
-        self.cost = inf
-        self._deadline = deadline
 
     @cached_property
     def trial(self) -> Trial:
         """The memory of its trials."""
         return new_trial(self.problem.horizon)
 
-    def spent(self) -> bool:
-        """Whether it must stop."""
-        return self.work <= 0 or perf_counter() >= self._deadline
-
     def take_up(self) -> None:
         """Go on from a choice that has been loaded since the last stage."""
         commit(self.problem.schedule)
         self.problem.schedule.tally["spare_s"] = max(self.problem.spare_s(), 0)
         self.cost = carry(self.problem.horizon, self.problem.schedule)
-
-    def run(self, stages: Iterable[Stage], period_s: tuple[float, float] = (-inf, inf)) -> float:
-        """Run some stages over the calls planned in a period, and return the share of the cost that they gained."""
-        before = self.cost
-        for stage in stages:
-            while not self.spent() and self._run_stage(stage, period_s) > STEEP and stage.kind is Kind.REROUTE:
-                pass
-        return share_gained(before, self.cost)
 
     def glance(self, lengths_until_s: float, holds_until_s: float) -> float:
         """Look over what is about to be fixed, and return the share of the cost that this gained.
@@ -133,7 +114,7 @@ class Search:
         limit = int(min(self.work, ENDLESS))
         if not self.spent():
             improve_lengths(horizon, schedule, self.trial, -inf, lengths_until_s, NEAR, limit // 2)
-            improve_holds(horizon, schedule, self.trial, -inf, holds_until_s, self._first_queue(), limit)
+            _holds(self.problem, self.trial, (-inf, holds_until_s), limit)
         return share_gained(cost, cost - tally["gained"])
 
     def descend(self) -> None:
@@ -215,37 +196,19 @@ class Search:
             if self.spent():
                 return
 
-    def _first_queue(self) -> int:
-        """A budget may end partway through the queues, so successive steps start at different ones."""
-        return int(self.problem.turn * GOLDEN % 1 * len(self.problem.horizon.queues))
-
-    def _run_stage(self, stage: Stage, period_s: tuple[float, float]) -> float:
+    def apply(self, stage: Stage, period_s: Period) -> None:
+        """Make one pass from fresh marginal costs, and undo it if the cost has risen."""
         problem = self.problem
-        horizon = problem.horizon
-        schedule = problem.schedule
-        tally = schedule.tally[0]
+        tally = problem.schedule.tally[0]
         tally["work"] = 0
-        tally["patience"] = stage.patience
-        limit = int(min(self.work, ENDLESS))
-        kept = problem.decided() if len(horizon.transfers) else None
-        price(horizon, schedule)
-        if stage.kind is Kind.REROUTE:
-            reroute(problem, self.trial, stage.exactness, period_s)
-        elif stage.kind is Kind.LENGTHS:
-            improve_lengths(horizon, schedule, self.trial, *period_s, stage.reach, limit)
-        else:
-            improve_holds(horizon, schedule, self.trial, *period_s, self._first_queue(), limit)
+        kept = problem.decided() if len(problem.horizon.transfers) else None
+        price(problem.horizon, problem.schedule)
+        stage.improve(problem, self.trial, period_s, int(min(self.work, ENDLESS)))
         tally["patience"] = 1
         before = self.cost
-        self.cost = carry(horizon, schedule)
+        self.cost = carry(problem.horizon, problem.schedule)
         # Trials are costed only to first order through transfers, so a stage can come out worse.
         if kept and share_gained(before, self.cost) < -SETTLED / 100:
             problem.load(kept)
             self.take_up()
         self.work -= tally["work"] + STARTING_WORK
-        return share_gained(before, self.cost)
-
-
-def share_gained(before: float, after: float) -> float:
-    """By what share a cost has fallen."""
-    return (before - after) / abs(before) if before else 0.0

@@ -29,6 +29,11 @@ class Day:
     journeys: Journeys | None = None  # those that are really made, if the case has journeys
     blockages: tuple[Blockage, ...] = ()
 
+    @property
+    def troubled(self) -> bool:
+        """Whether it has a blockage or a delay, so that trains may be cancelled or leave out of turn."""
+        return bool(self.blockages or self.dwell_delay_s.any() or self.running_delay_s.any())
+
 
 def draw_day(
     case: Case, seed: int | None = None, disturbances: Disturbances | None = None, actual: Case | None = None

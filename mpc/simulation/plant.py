@@ -115,7 +115,7 @@ class Plant:
         """Run a plan for one step. Whatever it says, headways, dwells and depot stock hold."""
         if plan.events != self._covered():
             raise InputError("The plan was not made for the plant's present state. Plan again from `state()`.")
-        if self.day.dwell_delay_s.any() or self.day.running_delay_s.any():
+        if self.day.troubled:
             state = self._trains()
             if len(planned_cancellations(state, plan)):
                 self._delayed_groups.update(long_delays(self.case, state)["group"].tolist())

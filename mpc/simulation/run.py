@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.horizon.outlook import outlook_of
 from mpc.railway.cancellations import is_irregular, operating_costs, visited
 from mpc.railway.case import Case
 from mpc.railway.network import group_by
@@ -79,10 +80,15 @@ class Run:
     def __post_init__(self) -> None:
         if self._account:
             object.__setattr__(self, "outcomes", _with_riders(self.case, self.outcomes, self._account))
-        elif self.day.blockages or is_irregular(self.case.network.events, self.outcomes):
+        elif self.day.troubled:
             network = self.case.network
             outcomes = self.outcomes.copy()
-            passengers.carry_as_run(network, self.day.arrivals, self.day.early, outcomes)
+            given = self.day.arrivals, self.day.early, outcomes
+            if self.day.blockages or is_irregular(network.events, outcomes):
+                passengers.carry_as_run(network, *given)
+            else:
+                transfers = network.transfers, outlook_of(network).transfers_from
+                passengers.carry(network.events, *transfers, *given, 0, len(outcomes))
             outcomes["operating_cost"] = operating_costs(self.case, outcomes["units"], network.events["energy"])
             object.__setattr__(self, "outcomes", outcomes)
 

@@ -57,11 +57,12 @@ def _dispatch(dispatcher: Dispatcher, plan: Plan) -> Dispatcher:
         raise InputError(UNFIT)
     dispatcher.take_lengths(plan, exactly=True)
     dispatcher.keep_back(listed, plan.arrival_s[listed - plan.first], plan.departure_s[listed - plan.first])
-    dispatcher.settle(in_order=_keeps_order(case, plan, dispatcher.group))
+    dispatcher.settle(in_order=keeps_order(case, plan, dispatcher.group))
     return dispatcher
 
 
-def _keeps_order(case: Case, plan: Plan, group: int) -> bool:
+def keeps_order(case: Case, plan: Plan, group: int) -> bool:
+    """Say whether a plan has a group's trains leave each platform in their planned order."""
     events = case.network.events
     calls = np.flatnonzero(on_groups(case, plan.events, [group]) & visited(events, plan.units, plan.first))
     platforms = events["platform"][plan.first + calls]

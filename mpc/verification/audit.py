@@ -79,7 +79,9 @@ def audit(
         tally, figures = recount_riders(case, day.journeys or case.journeys, start_s, rows, by_hindsight)
         faults += _passengers(network, rows, tally["aboard"], tally["left_behind"])
     else:
-        placed = in_order_of_leaving(network, rows) if day.blockages or found else rows
+        leader = network.events["leader"][: len(rows)]
+        irregular = (rows["units"] == 0) | (rows["departure_s"] < rows["departure_s"][leader]) & (leader != NONE)
+        placed = in_order_of_leaving(network, rows) if day.blockages or irregular.any() else rows
         counts = recount(network, day, placed)
         figures = _figures(case, start_s, rows, counts)
         faults += _passengers(network, placed, [c.boarded for c in counts], [c.left_behind for c in counts])

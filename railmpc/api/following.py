@@ -2,7 +2,6 @@
 
 import logging
 import os
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from math import inf
 from pathlib import Path
@@ -19,6 +18,7 @@ from railbase.command import command
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.settings import POSITIVE, Range
+from railbase.stopwatch import now, sleep
 from railmpc.api.inputs import AnyCase, AnyModel, as_case
 from railmpc.api.planning import Controller
 from railmpc.files.disturbances import read_blockages
@@ -128,16 +128,16 @@ class Follower:
 
     def run(self, source: Source, poll_s: float, give_up_s: float) -> Iterator[dict[str, Any]]:
         """Yield each plan."""
-        news_at = time.monotonic()
+        news_at = now()
         while True:
-            began = time.monotonic()
+            began = now()
             newest = self._tracker.times.newest
             yield from self.poll(source)
             if self._tracker.times.newest > newest:
-                news_at = time.monotonic()
-            if time.monotonic() - news_at >= give_up_s:
+                news_at = now()
+            if now() - news_at >= give_up_s:
                 return
-            time.sleep(max(min(began + poll_s, news_at + give_up_s) - time.monotonic(), 0))
+            sleep(min(began + poll_s, news_at + give_up_s) - now())
 
     def poll(self, source: Source) -> Iterator[dict[str, Any]]:
         """Plan after each reply, or once if there is none. Without news, that needs the clock to have moved."""

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from os import PathLike
-from time import perf_counter
 from typing import Any, Unpack
 
 from controller import control
@@ -14,6 +13,7 @@ from mpc.railway.case import Case
 from mpc.railway.state import State
 from railbase.inputs.arguments import public
 from railbase.stopping import heeding_stops
+from railbase.stopwatch import now
 from railmpc.api.inputs import AnyCase, AnyModel, AnyState, as_case, as_recipe, as_state
 from railmpc.files.state.measured import about, state_from_json
 from railmpc.files.state.plan import plan_to_json
@@ -86,15 +86,15 @@ class Controller:
             state: A `State`, its JSON form as a dict, or a file of that.
             deadline_s: The seconds that planning may take, reading the state included. It is a budget, not a guarantee.
         """
-        began = perf_counter()
+        began = now()
         control.check_deadline(deadline_s)
         source = state if isinstance(state, str | PathLike) else "the state"
         state = as_state(self.case, state, strict=self._strict)
-        left_s = deadline_s and max(deadline_s - (perf_counter() - began), LEAST_TIME_S)
+        left_s = deadline_s and max(deadline_s - (now() - began), LEAST_TIME_S)
         with about(source), heeding_stops():
             decision = self._inner.step(state, left_s, strict=self._strict)
         made = {field.name: getattr(decision, field.name) for field in fields(decision)}
-        made["wall_s"] = perf_counter() - began
+        made["wall_s"] = now() - began
         return Decision(**made, case=self.case, state=state)
 
 

@@ -3,7 +3,6 @@
 import io
 import json
 import logging
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date, datetime
@@ -15,6 +14,7 @@ from mpc.railway.blockages import Blockage
 from mpc.railway.case import Case
 from mpc.railway.state import Later, Plan, State
 from railbase.errors import InputError
+from railbase.stopwatch import unix_time
 from railmpc.realtime.days import ServiceDay, service_day_of, zone_of
 from railmpc.realtime.knowledge import Knowledge
 from railmpc.realtime.messages import parse
@@ -47,7 +47,7 @@ class Times:
 class Tracker:
     """It takes snapshots in any order and condition, and gives the state as of now."""
 
-    def __init__(self, case: Case, clock: Callable[[], float] = time.time) -> None:
+    def __init__(self, case: Case, clock: Callable[[], float] = unix_time) -> None:
         trips_of(case)
         self.case = case
         self.times = Times()

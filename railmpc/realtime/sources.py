@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from http.client import HTTPException
 from pathlib import Path
-from time import monotonic
 from typing import Protocol
 from urllib.error import HTTPError
 from urllib.parse import urlsplit
@@ -14,6 +13,7 @@ from urllib.request import Request, urlopen
 
 from railbase.errors import InputError
 from railbase.messages import brief, printable, quote
+from railbase.stopwatch import now
 from railmpc.realtime.messages import MAX_SNAPSHOT_BYTES
 
 CHUNK_BYTES = 1 << 16
@@ -84,14 +84,14 @@ class Address:
         request = Request(self._url)
         for name, value in self._headers.items():
             request.add_unredirected_header(name, value)  # a key is not handed on to another server
-        deadline = monotonic() + self._timeout_s
+        deadline = now() + self._timeout_s
         data = bytearray()
         with urlopen(request, timeout=self._timeout_s) as answer:
             while chunk := answer.read1(CHUNK_BYTES):
                 data += chunk
                 if len(data) > MAX_SNAPSHOT_BYTES:
                     return Reply(trouble=TOO_LARGE)
-                if monotonic() > deadline:
+                if now() > deadline:
                     raise TimeoutError
             return Reply(trouble="the answer was cut short") if answer.length else Reply(bytes(data))
 

@@ -94,8 +94,7 @@ def running_figures(run: Run, calls: NDArray[np.intp]) -> list[Figure]:
     return [
         *[Figure("Unit-km", running.unit_km or 0)] * measured,
         Figure("Unit-sections", running.unit_sections),
-        *[Figure("Sections cancelled", running.cancelled, better=0)]
-        * bool(run.day.blockages or run.cancelled_sections),
+        *[Figure("Sections cancelled", running.cancelled, better=0)] * run.day.troubled,
         Figure("Mean train length, units", running.unit_sections / max(running.sections, 1), "{:.2f}", better=0),
         Figure("Mean lateness", late_s.sum() / max(served.sum(), 1), "{:z,.1f} s", slight=5),
         Figure("Departures within a minute", punctual, "{:.1%}", better=1),

@@ -94,8 +94,7 @@ def test_a_dearer_cancellation_is_made_less_often_and_a_calm_day_has_none_even_i
     assert (
         blocked(changed(metro, cancel_price=1e6), "search").cancelled_sections == 0 < runs["search"].cancelled_sections
     )
-    late = Disturbances(delays_per_hour=4, mean_delay_s=600)
-    assert railmpc.simulate(changed(metro, cancel_price=0), whole_day=True, disturbances=late).cancelled_sections == 0
+    assert railmpc.simulate(changed(metro, cancel_price=0), whole_day=True).cancelled_sections == 0
 
 
 @pytest.mark.parametrize("announced", ["08:15", "09:30"])

@@ -82,9 +82,8 @@ def test_the_papers_procedure_runs_a_whole_day_validly_on_garbage(seed, kind):
 @example(201507, "search")  # cutting every train to its least length would leave a depot without units
 def test_under_delays_only_windows_and_longest_running_times_give_way(seed, approach):
     trouble = Disturbances(delays_per_hour=1.5, mean_delay_s=500, forecast_error=0.3)
-    decisions, faults = run_whole_day(
-        Controller(random_case(seed, AWKWARD), Recipe(approach, Garbage("noise"))), seed, trouble
-    )
+    case = changed(random_case(seed, AWKWARD), control={"cancel_for_delays": False})
+    decisions, faults = run_whole_day(Controller(case, Recipe(approach, Garbage("noise"))), seed, trouble)
     assert {fault.rule for fault in faults} <= {"departure window", "longest running time"}
     assert "fallback" not in {decision.source for decision in decisions}
 

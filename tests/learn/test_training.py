@@ -1,12 +1,10 @@
 import csv
 import json
 import os
-import random
 import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -61,15 +59,13 @@ def test_an_extended_training_ends_as_an_unbroken_one(data, tmp_path):
 
 def test_a_killed_training_resumes_to_the_same_model_even_under_slurm(data, tmp_path):
     whole = train(data, tmp_path / "whole", epochs=8, patience=99, **QUICK)
-    options = ["--epochs=8", "--patience=99", "--members=1", "--hidden=16", "--learning-rate=0.02", "--workers=1"]
     slurm = os.environ | {"SLURM_NTASKS": "4", "SLURM_PROCID": "2", "SLURM_JOB_NAME": "train", "SLURM_LOCALID": "2"}
-    command = [sys.executable, "-m", "railmpc", "train", data, "--out", tmp_path / "killed", *options]
-    with subprocess.Popen(command, env=slurm, stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None and not (tmp_path / "killed" / "logs").exists():
-            time.sleep(0.005)
-        time.sleep(random.Random(0).uniform(0, 0.05))
-        process.send_signal(signal.SIGKILL)
-    assert process.returncode == -signal.SIGKILL
+    script = (
+        "import os, signal, sys, railmpc\n"
+        "die = lambda _, epoch, __: epoch.epoch == 3 and os.kill(os.getpid(), signal.SIGKILL)\n"
+        f"railmpc.train(*sys.argv[1:], epochs=8, patience=99, on_epoch=die, **{QUICK})"
+    )
+    assert subprocess.call([sys.executable, "-c", script, data, tmp_path / "killed"], env=slurm) == -signal.SIGKILL
     assert train(data, tmp_path / "killed", epochs=8, patience=99, **QUICK).fingerprint == whole.fingerprint
 
 

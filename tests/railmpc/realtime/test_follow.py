@@ -1,8 +1,10 @@
 import json
+import signal
 import subprocess
 import sys
-import time
+import threading
 from itertools import chain, repeat
+from pathlib import Path
 
 import pytest
 
@@ -12,7 +14,9 @@ from railbase.clock import parse_clock
 from railmpc.api.following import Follower
 from railmpc.files.following import open_following
 from railmpc.realtime.following import Tracker
-from railmpc.realtime.sources import Folder
+from railmpc.realtime.sources import Address, Folder
+from tests.clock import FROZEN
+from tests.networks import changed
 from tests.railmpc.realtime.snapshots import MIDNIGHT, leaving, moment, parsed, snapshot, update
 
 CLOSED = railmpc.Blockage(line="R", from_station="CC", to_station="DD", start_s="08:00", end_s="08:45")
@@ -25,24 +29,25 @@ def logged(folder):
 
 
 @pytest.mark.parametrize("trouble", [{}, {"delays_per_hour": 2}, {"blockages": [CLOSED]}])
-def test_a_replayed_day_costs_what_it_does_in_simulate_and_needs_no_repairs(metro, tmp_path, trouble):
+def test_a_replayed_day_costs_what_it_does_in_simulate_and_needs_no_repairs(metro, tmp_path, clock, trouble):
     trouble = railmpc.Disturbances(**trouble)
+    if trouble.blockages:  # a feed does not tell of riders who were left behind, so there must be few
+        metro = changed(metro, unit_capacity=1500)
     run = railmpc.simulate(metro, whole_day=True, disturbances=trouble)
     followed = followed_day(metro, run.start_s, len(run.steps), trouble, tmp_path)
-    # On so short and crowded a line, a second's rounding can lead the search to another recovery.
-    assert followed.cost == pytest.approx(run.cost, rel=0.15 if trouble.blockages else 0.02)
+    assert followed.cost == pytest.approx(run.cost, rel=0.02)
     assert followed.end_s == run.end_s
     assert [repair for line in logged(tmp_path / "plans") for repair in line["repairs"]] == []
     assert bool(followed.cancelled_sections) == bool(trouble.blockages)
 
 
-def test_it_plans_through_every_kind_of_bad_reply_and_keeps_what_it_knew(metro, tmp_path):
+def test_it_plans_through_every_kind_of_bad_reply_and_keeps_what_it_knew(metro, tmp_path, clock):
     good = snapshot("08:03", STUCK)
     keys = []
     answers = {
         "": lambda handler: send(handler, good),
         "status 503": lambda handler: handler.send_error(503),
-        "no whole answer came within 1.5 s": lambda handler: time.sleep(3),
+        "no whole answer came within 60 s": lambda handler: (clock.sleep(61), send(handler, good)),
         "it is empty": lambda handler: send(handler, b""),
         "not GTFS-Realtime": lambda handler: send(handler, good[::-1]),
         "cut short": lambda handler: send(handler, good[:9], len(good)),
@@ -65,9 +70,8 @@ def test_it_plans_through_every_kind_of_bad_reply_and_keeps_what_it_knew(metro, 
             raise StopAsyncIteration
 
     with serving(answer) as address, pytest.raises(StopAsyncIteration):
-        options = {"poll_s": 0.001, "timeout_s": 1.5, "headers": {"X-Key": "sesame"}, "approach": "regular"}
+        options = {"poll_s": 0.001, "timeout_s": 60, "headers": {"X-Key": "sesame"}, "approach": "regular"}
         railmpc.follow(metro, f"{address}?key=sesame", tmp_path, on_plan=keep, **options)
-    plans = [plan for plan in plans if plan["knowledge"]["trouble"] != "no new snapshot has come"]
     for plan, trouble in zip(plans, answers, strict=True):
         assert trouble in plan["knowledge"]["trouble"]
         assert leaving(plan, "RA8:00")["B"] == parse_clock("08:20")
@@ -76,15 +80,24 @@ def test_it_plans_through_every_kind_of_bad_reply_and_keeps_what_it_knew(metro, 
     assert not any(b"sesame" in path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())
 
 
+def test_a_server_that_stays_silent_is_given_up_on():
+    over = threading.Event()
+    with serving(lambda _: over.wait()) as address:
+        replies = list(Address(address, 0.05, {}).poll())
+        over.set()
+    assert [reply.trouble for reply in replies] == ["no whole answer came within 0.05 s"]
+
+
 @pytest.fixture
 def live(metro, tmp_path):
     """Set a live feed's clock, put any snapshot in its folder, and return the newest plan."""
     now = [0]
+    metro = changed(metro, control={"cancel_for_delays": False})
     (feed := tmp_path / "feed").mkdir()
     (table := tmp_path / "closed.csv").write_text("line,from,to,start,end\n")
     source = Folder(feed)
     with open_following(tmp_path / "out", {}, overwrite=False) as folder:
-        follower = Follower(railmpc.Controller(metro, effort=0.1), Tracker(metro, lambda: now[0]), folder, table)
+        follower = Follower(railmpc.Controller(metro), Tracker(metro, lambda: now[0]), folder, table)
 
         def poll(clock, *updates, midnight=MIDNIGHT):
             now[0] = moment(clock, midnight)
@@ -135,24 +148,34 @@ def test_a_folder_is_read_in_order_and_a_second_call_reads_only_what_is_new(metr
     assert parsed((tmp_path / "out" / "trip-updates.pb").read_bytes()).header.timestamp == moment("08:06")
 
 
-def test_after_a_kill_in_a_blockage_it_goes_on_with_the_trains_that_it_had_turned(metro, tmp_path):
+def test_after_a_kill_in_a_blockage_it_goes_on_with_the_trains_that_it_had_turned(metro, tmp_path, clock):
+    metro = changed(metro, unit_capacity=1500)
     trouble = railmpc.Disturbances(blockages=[CLOSED])
     railmpc.save_case(metro, tmp_path / "case")
     out = tmp_path / "out"
     replay = Replay(railmpc.Plant(metro, "07:52", disturbances=trouble), out, tmp_path / "closed.csv")
-    with serving(lambda handler: send(handler, replay.snapshot())) as address:
-        command = [sys.executable, "-m", "railmpc", "follow", tmp_path / "case", "--gtfs-rt", address, "--out", out]
-        command += ["--blockages", replay.table, "--poll", "0.01"]
-        for until_s in 8.4 * 3600, 10.5 * 3600:
-            with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-                while replay.plant.now_s < until_s and process.poll() is None:
-                    time.sleep(0.005)
-                assert process.poll() is None
-                process.kill()
+    kills_s = [8.4 * 3600, 10.5 * 3600]
+
+    def answer(handler):
+        snapshot = replay.snapshot()
+        if replay.plant.now_s < kills_s[0]:
+            return send(handler, snapshot)
+        kills_s.pop(0)
+        return process.kill()
+
+    with serving(answer) as address:
+        command = [sys.executable, "-c", FROZEN, "follow", tmp_path / "case", "--gtfs-rt", address, "--out", out]
+        command += ["--blockages", replay.table, "--poll", "0.001", "--timeout", "600"]
+        for _ in range(2):
+            process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=Path(__file__).parents[3])
+            assert process.wait() == -signal.SIGKILL
     followed = replay.run()
     steps = round((followed.end_s - followed.start_s) / metro.control.step_s)
-    waiting = railmpc.simulate(metro, approach="regular", start="07:52", steps=steps, disturbances=trouble)
-    assert followed.cancelled_sections and followed.cost < 0.7 * waiting.cost
+    (tmp_path / "unbroken").mkdir()
+    unbroken = followed_day(metro, followed.start_s, steps, trouble, tmp_path / "unbroken")
+    simulated = railmpc.simulate(metro, start="07:52", steps=steps, disturbances=trouble)
+    assert followed.cancelled_sections and followed.cost == pytest.approx(unbroken.cost, rel=1e-9)
+    assert followed.cost == pytest.approx(simulated.cost, rel=0.02)
     assert [repair for line in logged(out) for repair in line["repairs"]] == []
 
 

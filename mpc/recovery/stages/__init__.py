@@ -1,0 +1,11 @@
+"""The stages of a recovery's search, in their order. Each is a function of the `Recovery`, in a module of its own."""
+
+from mpc.driver import Stage
+from mpc.recovery.stages import lengths, moves, plain
+
+STAGES = (
+    Stage(plain.try_the_plain, share=0.75),
+    Stage(lengths.lengthen),
+    Stage(moves.improve, share=0.7),
+    Stage(lengths.fit),
+)

@@ -1,0 +1,81 @@
+"""Small changes of a recovery's cancellations, drawn at random."""
+
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpc.recovery.search import SEARCH, Recovery
+from mpc.recovery.zones import SURE_S
+
+NEAR_S = 400  # about how far in time the two halves of a move may be from the nearest pair
+LATE_S = 300  # a stretch that is this late is as likely to be tried as one beside a cancellation
+
+
+def improve(recovery: Recovery) -> None:
+    """Spend what is left on small changes, each of which leaves the yards as they were.
+
+    From a recovery that has been tried before it moves on, so it looks further as the nearest are used up.
+    """
+    known = weighed = None
+    while not recovery.spent() and recovery.stretches.rows["open"].any():
+        if weighed is not recovery.best:
+            weighed, odds = recovery.best, _weigh(recovery).cumsum()
+        cancelled = recovery.best.cancelled.copy() if known is None else known
+        if known is not None and recovery.random.random() < 0.5:
+            cancelled = _any_round(recovery)
+        else:
+            for _ in range(1 + (recovery.random.random() < 0.25)):
+                for first, last in _move(recovery, cancelled, odds):
+                    cancelled[first : last + 1] ^= True
+        known = cancelled if recovery.try_out(cancelled, SEARCH) == inf else None
+
+
+def _any_round(recovery: Recovery) -> NDArray[np.bool_]:
+    """Change a stretch or two of the best, and make up for them with those of any number of services."""
+    scores = np.where(recovery.best.cancelled, 1, -1) * recovery.random.exponential(size=len(recovery.stretches))
+    scores[
+        recovery.random.choice(np.flatnonzero(recovery.stretches.rows["open"]), recovery.random.integers(1, 3))
+    ] *= -1e6
+    return recovery.stretches.balanced(scores)
+
+
+def _move(recovery: Recovery, cancelled: NDArray[np.bool_], odds: NDArray[np.float64]) -> Iterator[tuple[int, int]]:
+    """Yield some stretches of one service, and some of another that make up for them."""
+    rows = recovery.stretches.rows
+    random = recovery.random
+    first = last = int(odds.searchsorted(random.random() * odds[-1]))
+    status = cancelled[first]
+    while random.random() < 0.45:
+        a, b = (first - 1, first) if random.random() < 0.5 else (last, last + 1)
+        joined = a >= 0 and b < len(rows) and rows["stop"][a] == rows["first"][b]
+        if joined and rows["open"][a] and rows["open"][b] and cancelled[a] == cancelled[b]:
+            first, last = min(first, a), max(last, b)
+    yards = int(rows["start"][first]), int(rows["end"][last])
+    if yards[0] == yards[1]:
+        yield first, last
+        return
+    shifts = random.random() < 0.35  # to another service in the same direction, or else with one coming back
+    others = recovery.stretches.runs[yards if shifts else yards[::-1]]
+    so_far = np.append(0, cancelled.cumsum())
+    count = so_far[others[:, 1] + 1] - so_far[others[:, 0]]
+    fits = count == (others[:, 1] + 1 - others[:, 0]) * (status != shifts)
+    others = others[fits & ((others[:, 1] < first) | (others[:, 0] > last))]
+    if len(others):
+        apart_s = rows["planned_s"][others[:, 0]] - rows["planned_s"][first] + NEAR_S * random.normal()
+        yield first, last
+        yield tuple(others[np.abs(apart_s).argmin()])
+
+
+def _weigh(recovery: Recovery) -> NDArray[np.float64]:
+    """Return how likely each stretch is to be tried: more so near the obstacle, beside a cancellation, and if late."""
+    rows = recovery.stretches.rows
+    cancelled = recovery.best.cancelled
+    bearings = recovery.bearings
+    near = np.exp(np.minimum(np.minimum(bearings.since_s, bearings.until_s) / SURE_S / 2, 0) - np.abs(bearings.away))
+    edges = (cancelled[:-1] != cancelled[1:]) & (rows["stop"][:-1] == rows["first"][1:])
+    beside = np.append(edges, False) | np.append(False, edges)
+    soon = 1 / (1 + np.maximum(rows["planned_s"] - recovery.dispatcher.state.now_s, 0) / 1800)
+    late = np.clip(recovery.best.late_s / LATE_S, 0, 1)
+    return rows["open"] * soon * (near + 0.5 * beside + 0.3 * cancelled + 0.5 * late + 0.01)
