@@ -34,6 +34,8 @@ class Departure(NamedTuple):
         caught_s: With journeys, the seconds gained by those who came after `planned_s`, less those lost by riders
             whose connection it breaks. Otherwise 0. On a disrupted line, it is whatever else its riders gain.
         joined: With journeys, those of `boarded` who get on here. Otherwise 0.
+        staying: With journeys, where the length may change, the riders who stay aboard from the stop before. They may
+            be more than fit. Otherwise 0.
         cancel_cost: If the call is cancelled, what its line charges for that. Otherwise 0. A cancelled call is shown
             as the train that it would have been, with nobody aboard and a whole window late.
         overdue: On a disrupted line, 1 if the train has not left by the time up to which plans are compared. It is
@@ -59,6 +61,7 @@ class Departure(NamedTuple):
     arrival_rate: float = 0.0
     caught_s: float = 0.0
     joined: float = 0.0
+    staying: float = 0.0
     cancel_cost: float = 0.0
     overdue: float = 0.0
     still_waiting: float = 0.0
@@ -142,6 +145,7 @@ def by_differences(cost: CallCost) -> CallMarginal:
             arrival_rate=at.arrival_rate,
             caught_s=at.caught_s,
             joined=at.joined,
+            staying=at.staying,
             cancel_cost=at.cancel_cost,
             overdue=at.overdue,
             still_waiting=at.still_waiting,

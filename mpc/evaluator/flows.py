@@ -74,12 +74,13 @@ def depart(
         come, uncounted_s, backlog_s, caught_s = _overrun(horizon.calls, horizon.queues, c, overlap_s, late_s)
     waiting = queue + call["inflow"] + transfers + come
     leaving_share = 1.0
-    next_train_s = arrival_rate = 0.0
+    next_train_s = arrival_rate = staying = 0.0
     through = inf
     if len(horizon.riders):
         rider = horizon.riders[c]
         waiting = max(waiting + rider["inflow"], 0.0) + rider["catching"] * (late_s > rider["catch_s"])
         through = max(transfers - rider["changing"], 0.0)
+        staying = through * call["couples"]
         leaving_share = rider["leaving_share"]
         next_train_s = rider["next_s"]
         arrival_rate = rider["rate"]
@@ -108,6 +109,7 @@ def depart(
         arrival_rate=arrival_rate,
         caught_s=caught_s,
         joined=max(boarded - through, 0.0),
+        staying=staying,
         cancel_cost=0.0,
         overdue=0.0,
         still_waiting=0.0,

@@ -173,6 +173,7 @@ def _departure(
         arrival_rate=max(flow["rate"], 1e-6) * journeys,
         caught_s=((joined + flow["aboard"] * flow["leaving_share"]) * late_s - flow["lost_s"]) * journeys,
         joined=joined,
+        staying=min(flow["through"], flow["aboard"]) * (event["depot"] != NONE),
         cancel_cost=cancel_cost,
         overdue=1.0 * overdue,
         still_waiting=flow["still_waiting"],

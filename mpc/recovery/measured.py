@@ -53,7 +53,7 @@ def riders_of(dispatcher: Dispatcher, until_s: float) -> Riders:
     rates = np.append(pieces["rate"], 0)[queues["piece"]]
     queues["oldest_s"] = queues["last_s"] - np.minimum(queues["left"] / np.maximum(rates, 1e-6), OLDEST_S)
     given = section, turns.rows, turns.rows_from, turns.shares
-    return Riders(*given, pieces, queues, copied(queues), flows, gone, calls, others, lumps)
+    return Riders(*given, pieces, queues, copied(queues), flows, gone, calls, others, lumps, int(bool(case.journeys)))
 
 
 def _room(dispatcher: Dispatcher, calls: NDArray[np.intp]) -> NDArray[np.float64]:

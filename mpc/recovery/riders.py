@@ -49,6 +49,7 @@ class Riders(NamedTuple):
     calls: NDArray[np.int32]  # the group's, within sight
     others: NDArray[Any]  # of OTHER, in order of time
     lumps: NDArray[Any]  # of LUMP; the `next` of the first counts those in use
+    journeys: int  # 1 if the case has them, and 0 if its passengers are counted by section
 
 
 @kernel
@@ -132,14 +133,14 @@ def _gather(riders: Riders, queue: Any, time_s: float) -> tuple[float, float, fl
         k = after
     if queue["last"] == NONE:
         age_s = (time_s - queue["oldest_s"]) / 2
-        weight = REFUSED_WEIGHT + age_s / AGEING_S if riders.shares.size else 1.0
+        weight = REFUSED_WEIGHT + age_s / AGEING_S if riders.journeys else 1.0
         waited_s += queue["left"] * (time_s - queue["last_s"]) * weight
     else:
         riders.flows[queue["last"]]["next_s"] = time_s - queue["last_s"]
     return come + from_trains, from_trains, waited_s
 
 
-@kernel
+@inlined
 def _board(riders: Riders, e: int, time_s: float, room: float) -> None:
     flow = riders.flows[e]
     queue = riders.queues[riders.section[e]]
@@ -157,13 +158,13 @@ def _board(riders: Riders, e: int, time_s: float, room: float) -> None:
     queue["last_s"] = time_s
 
 
-@kernel
+@inlined
 def _ride(railway: Railway, riders: Riders, e: int, until_s: float) -> float:
     """Take those aboard a call to its next stop, and send them on. Return the time that they lose until it leaves."""
     aboard = riders.flows[e]["aboard"]
     section = riders.section[e]
     riders.flows[e]["leaving_share"] = 1.0
-    if not riders.shares.size:
+    if not riders.journeys:
         return 0.0
     onward = railway.events[e]["next"]
     event = railway.events[onward]

@@ -1,6 +1,6 @@
 """What the stages of a recovery share: trials of cancellations and lengths for disrupted lines, and the best so far."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from math import inf
 
@@ -108,35 +108,31 @@ class Recovery(Driver):
                 return inf
             self._tried.add(key)
             lengths = self.best.lengths if self._found else self._lengths
+        cost = self.price(cancelled, lengths, in_order)
+        if cost < self.cost - SAME * self.costing.second:
+            self._keep(cost, lengths, in_order, source)
+        return cost
+
+    def price(self, cancelled: NDArray[np.bool_], lengths: NDArray[np.int32], in_order: bool) -> float:
+        """Order and run a recovery, and return its cost. The riders' flows are then its own."""
         self._order(cancelled, lengths)
         cost = self.costing.cost(in_order)
         self.work -= self.costing.work
-        if not self._found or cost < self.best.cost - SAME * self.costing.second:
-            rows = self.stretches.rows
-            cancelled = self.stretches.cancelled.copy()
-            left_s = np.nan_to_num(self.dispatcher.trace["departure_s"][rows["event"]], nan=self.costing.until_s)
-            self._found.append(
-                Found(cost, cancelled, lengths, in_order, (left_s - rows["planned_s"]) * ~cancelled, source)
-            )
-            self.cost = cost
         return cost
+
+    def adopt(self, cancelled: NDArray[np.bool_], source: str) -> None:
+        """Go on from other cancellations than the best one's, whatever they cost."""
+        best = self.best
+        self._keep(self.price(cancelled, best.lengths, best.in_order), best.lengths, best.in_order, source)
 
     def propose(self, scores: NDArray[np.float64], source: str) -> float:
         """Try to cancel the stretches that score above 0, as far as the trains allow."""
         return self.try_out(self.stretches.balanced(scores), source)
 
-    def run_best(self) -> float:
-        """Order and run the best recovery again, so that the riders' flows are its own. Return its cost."""
-        self._order(self.best.cancelled, self.best.lengths)
-        cost = self.costing.cost(self.best.in_order)
-        self.work -= self.costing.work
-        return cost
-
     def hold_to_standards(self) -> None:
         """Put the case's price on breaking a standard from now on."""
         if self.costing.hold_to_standards():
-            self.cost = self.run_best()
-            self._found[-1] = replace(self.best, cost=self.cost)
+            self.adopt(self.best.cancelled, self.best.source)
 
     def finish(self) -> Found:
         """Order the best recovery that can be run to the end of the day, and run it."""
@@ -149,6 +145,14 @@ class Recovery(Driver):
         self._order(found.cancelled, found.lengths)
         dispatcher.settle(found.in_order)
         return found
+
+    def _keep(self, cost: float, lengths: NDArray[np.int32], in_order: bool, source: str) -> None:
+        """Take the recovery that has just run as the best."""
+        rows = self.stretches.rows
+        cancelled = self.stretches.cancelled.copy()
+        left_s = np.nan_to_num(self.dispatcher.trace["departure_s"][rows["event"]], nan=self.costing.until_s)
+        self._found.append(Found(cost, cancelled, lengths, in_order, (left_s - rows["planned_s"]) * ~cancelled, source))
+        self.cost = cost
 
     def _order(self, cancelled: NDArray[np.bool_], lengths: NDArray[np.int32]) -> None:
         if lengths is not self._lengths:

@@ -72,7 +72,7 @@ def audit(
     caused = freed & explained(case, day, steps_s, rows) if found else np.stack([freed, freed])
     excused = excuses(network, day, steps_s, rows, caused)
     faults = _as_planned(network, start_s, rows) + _rules(case, day, period_s, rows, excused, freed)
-    too_late_s = late_cancellations(case, found, rows)
+    too_late_s = late_cancellations(case, day, found, rows)
     faults += _faults(network, {"row after the end": listed * ~due, "cancellation long after a disruption": too_late_s})
 
     if case.journeys:

@@ -71,15 +71,35 @@ def freed_calls(
     return freed
 
 
-def late_cancellations(case: Case, found: list[Trouble], rows: NDArray[Any]) -> NDArray[np.float64]:
-    """For each call at which a cancellation begins, return how long after the last allowed time it is planned."""
+def late_cancellations(case: Case, day: Day, found: list[Trouble], rows: NDArray[Any]) -> NDArray[np.float64]:
+    """For each call at which a cancellation begins, return how long after the last allowed time it is planned.
+
+    A service whose depot has too few units for it at some time within its window may always be cancelled.
+    """
     events = case.network.events[: len(rows)]
     until_s = np.full(len(case.lines), -np.inf)
     for group, _, end_s in found:
         until_s[group] = max(until_s[group], end_s + AFTERMATH_S)
     over_s = events["planned_s"] - until_s[case.tracks.groups[events["line"]]]
     begins = (rows["units"] == 0) & ((events["previous"] == NONE) | (rows["units"][events["previous"]] != 0))
-    return np.where(begins & np.isfinite(over_s), np.maximum(over_s, 0), 0)
+    over_s = np.where(begins & np.isfinite(over_s), np.maximum(over_s, 0), 0)
+    yard, drawn, ready_s = _yard_moves(case, rows)
+    for e in np.flatnonzero((over_s > 0) & (events["previous"] == NONE)).tolist():
+        due_s = events["planned_s"][e]
+        made = np.where(drawn > 0, events["planned_s"] <= due_s + events["window_s"][e], ready_s <= due_s)
+        over_s[e] *= day.fleet[yard[e]] - drawn[made & (yard == yard[e])].sum() >= events["min_units"][e]
+    return over_s
+
+
+def _yard_moves(case: Case, rows: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[np.float64]]:
+    """Return each call's yard, the units that it draws there, and when any that it leaves there are ready."""
+    events = case.network.events[: len(rows)]
+    places = case.tracks.places[: len(rows)]
+    brought = (events["previous"] != NONE) * rows["units"][events["previous"]]
+    leaving = rows["units"] * (events["next"] != NONE)
+    passes = (brought > 0) & (leaving > 0)
+    ready_s = rows["departure_s"] + np.where(passes, events["depot_s"], places["yard_s"])
+    return np.where(passes, events["depot"], places["yard"]), leaving - brought, ready_s
 
 
 def explained(case: Case, day: Day, steps_s: NDArray[np.float64], rows: NDArray[Any]) -> NDArray[np.bool_]:
@@ -146,10 +166,8 @@ def _supplied_s(case: Case, day: Day, rows: NDArray[Any], came: NDArray[np.bool_
     places = case.tracks.places[: len(rows)]
     left_s = rows["departure_s"]
     brought = came * rows["units"][events["previous"]]
-    drawn = rows["units"] * (events["next"] != NONE) - brought
+    yard, drawn, ready_s = _yard_moves(case, rows)
     ends = came & (drawn == -brought)
-    yard = np.where(came & ~ends, events["depot"], places["yard"])
-    ready_s = left_s + np.where(ends, places["yard_s"], events["depot_s"])
     needed = np.ones(len(rows), np.bool_)
     for depot, fleet in enumerate(day.fleet):
         returns = np.flatnonzero((yard == depot) & (drawn < 0))

@@ -1,11 +1,12 @@
 """The stages of a recovery's search, in their order. Each is a function of the `Recovery`, in a module of its own."""
 
 from mpc.driver import Stage
-from mpc.recovery.stages import lengths, moves, plain
+from mpc.recovery.stages import hedge, lengths, moves, plain
 
 STAGES = (
     Stage(plain.try_the_plain, share=0.75),
     Stage(lengths.lengthen),
     Stage(moves.improve, share=0.7),
+    Stage(hedge.hedge),
     Stage(lengths.fit),
 )

@@ -58,7 +58,7 @@ def _choices(recovery: Recovery) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
 
 def _needed(recovery: Recovery, calls: NDArray[np.int32], service: NDArray[np.intp]) -> NDArray[np.int32]:
     """Return, for some calls, the length with which their service of the best recovery would take all who want it."""
-    recovery.run_best()
+    recovery.price(recovery.best.cancelled, recovery.best.lengths, recovery.best.in_order)
     flows = recovery.costing.riders.flows[calls]
     capacity = recovery.dispatcher.case.network.events["unit_capacity"][calls]
     most = np.zeros(service.max() + 1)
