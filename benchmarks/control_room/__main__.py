@@ -12,6 +12,7 @@ import typer
 import railmpc
 from benchmarks.cache import cached
 from benchmarks.control_room import blockages, feeds, page
+from benchmarks.control_room.bad_days import bad_day
 from benchmarks.control_room.soak import soak
 from benchmarks.control_room.states import STATES_A_DAY, flawed_day
 from benchmarks.text import machine
@@ -22,7 +23,8 @@ from railbase.output.atomic import write_text
 HERE = Path(__file__).parent
 BLOCKAGES = range(60)
 TIMED = range(20)  # of the blockages, those whose first step is timed
-BAD_DAYS = range(100, 160)
+BAD_DAYS = range(300)
+REPLAYED = range(100, 160)  # of the bad days
 STATES = 1000
 STEPS = 200_000
 DAYS_A_FILE = 50
@@ -42,6 +44,7 @@ def main(
     case = railmpc.load_case(fixed)
     found = {
         "blockages": blocked_days(case, work),
+        "bad_days": bad_days(draw, work),
         "replayed": replayed_days(draw, replay, work),
         "states": cached(work / "states.json", flawed_states),
         "follow": followed_days(railmpc.load_case(variable), work),
@@ -69,10 +72,18 @@ def blocked_days(case: Case, work: Path) -> dict[str, Any]:
     return {"calm": {name: day("calm", name, []) for name in blockages.APPROACHES}, "days": days}
 
 
+def bad_days(draw: Path, work: Path) -> dict[str, list[dict[str, float]]]:
+    """Return the figures of each bad day, without control and with it."""
+    return {
+        name: [cached(work / "bad" / f"{seed}-{name}.json", partial(bad_day, draw, seed, name)) for seed in BAD_DAYS]
+        for name in ("regular", "learned")
+    }
+
+
 def replayed_days(draw: Path, replay: Path, work: Path) -> list[dict[str, float]]:
     """Return the figures of those bad days that have a blockage."""
     days = (
-        cached(work / "bad" / f"{seed}.json", partial(blockages.replayed_day, draw, seed, replay)) for seed in BAD_DAYS
+        cached(work / "bad" / f"{seed}.json", partial(blockages.replayed_day, draw, seed, replay)) for seed in REPLAYED
     )
     return [day for day in days if day]
 

@@ -20,6 +20,7 @@ def fields(found: dict[str, Any]) -> dict[str, str]:
         for name, row in found["follow"].items()
     ]
     return _blockages(**found["blockages"]) | {
+        "bad_days": _bad_days(**found["bad_days"]),
         "replayed": _replayed(found["replayed"]),
         "times": _times(found["times"]),
         "states": f"{len(found['states']):,}",
@@ -50,6 +51,22 @@ def _blockages(calm: dict[str, Any], days: Rows) -> dict[str, str]:
         "blockages": str(len(days)),
         "savings": table(header, savings),
     }
+
+
+def _bad_days(regular: Rows, learned: Rows) -> str:
+    pairs = list(zip(regular, learned, strict=True))
+    ratios = [ours["cost"] / theirs["cost"] for theirs, ours in pairs]
+    figures = {
+        "Days": len(pairs),
+        "Mean saving, with its 95% interval": mean_share([1 - ratio for ratio in ratios]),
+        "Days that cost more than under `regular`": sum(ratio > 1 for ratio in ratios),
+        "Days that cost over a fifth more": sum(ratio > 1.2 for ratio in ratios),
+        "The worst day, as a multiple of `regular`": f"{max(ratios):.2f}",
+        "Days with a train over its capacity": sum(round(day["highest_load"], 4) > 1 for day in learned),
+        "Days that strand over 1% more of the riders": sum(b["stranded"] - a["stranded"] > 0.01 for a, b in pairs),
+        "Runs of either approach with a fault, or the fallback": sum(bool(day["faults"]) for day in regular + learned),
+    }
+    return table(["figure", "`learned`"], [list(row) for row in figures.items()])
 
 
 def _replayed(days: Rows) -> str:

@@ -37,6 +37,14 @@ def test_the_policy_example_beats_the_regular_timetable_without_the_fallback(run
     assert own.fallback == 0 and own.cost != comparison["load factor 0.7"].cost
 
 
+def test_the_disruption_example_cancels_and_keeps_better_time(run):
+    names = run(example("extending.md", "Disruptions"))
+    waiting, turning = names["waiting"], names["turning"]
+    assert turning.cancelled_sections > waiting.cancelled_sections == 0
+    assert turning.mean_lateness_s < waiting.mean_lateness_s / 2
+    assert {step.source for step in turning.steps} == {"TurnShort"}
+
+
 def test_the_network_example_learns_to_control(run):
     names = run(example("extending.md", "A network"))
     assert names["run"].cost < 0.85 * names["regular"].cost
