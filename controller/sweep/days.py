@@ -11,10 +11,10 @@ from controller.recipe import FALLBACK, Recipe
 from controller.sweep.grid import Values, variant
 from controller.sweep.results import SweepPoint
 from datagen.cases import PackedCases
-from mpc.riders.figures import judge
 from mpc.simulation.day import draw_day
 from mpc.simulation.disturbances import Disturbances
 from mpc.simulation.plant import Plant
+from mpc.simulation.run import verdicts
 from mpc.simulation.running import controlled_calls, running_of
 from railbase.executor import HANG_S, Executor
 
@@ -52,7 +52,7 @@ class Days:
             "total_cost": run.total_cost,
             "unit_sections": running.unit_sections,
             "unit_km": running.unit_km,
-            "standards": judge(changed.standards, run.riders, run.lateness_s) if run.riders else [],
+            "standards": verdicts(run, changed.standards),
             "fallback_steps": sum(step.source == FALLBACK for step in run.steps),
         }
 

@@ -80,7 +80,7 @@ def complete_state(case: Case, measured: Measurements, repairs: Repairs) -> Stat
         plan=measured.plan,
         counts=measured.counts,
         blockages=measured.blockages,
-        cancelled=None if runs[covered].all() else ~runs[covered],
+        cancelled=None if runs[covered].all() and (measured.blockages or not measured.disrupted) else ~runs[covered],
         turning=stock.turning if len(stock.turning) else None,
     )
     for fault in () if repairs.strict or measured.disrupted else lacking_units(network, state):

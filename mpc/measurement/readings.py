@@ -37,14 +37,16 @@ class Measurements:
     depot_stock: dict[int, int] = field(default_factory=dict)
     returning: list[tuple[int, int, float]] | None = None  # as RETURN
     turning: list[tuple[int, int, float]] | None = None
+    any_order: bool = False  # whether a disruption is reported that nothing else here shows
     plan: Plan | None = None
     counts: Counts | None = None
     riders: MeasuredRiders = field(default_factory=MeasuredRiders)  # with journeys, where the others count by section
 
     @property
     def disrupted(self) -> bool:
-        """Whether it tells of a disruption, in which trains may run in any order."""
-        return bool(self.blockages or self.cancelled or self.turning)
+        """Whether it or its previous plan tells of a disruption, in which trains may run in any order."""
+        cancels = self.plan and not self.plan.units.all()
+        return bool(self.any_order or self.blockages or self.cancelled or self.turning or cancels)
 
 
 @dataclass

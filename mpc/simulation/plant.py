@@ -72,6 +72,8 @@ class Plant:
     def state(self) -> State:
         """What a controller may know now: the past, the delays and blockages that have begun, and the forecast."""
         state = self._trains()
+        if self._delayed_groups:  # no blockage tells of this disruption
+            state = replace(state, cancelled=~np.isnan(state.departure_s) & (state.units == 0))
         ended = int(self.now_s // COUNT_S)
         riders: dict[str, Any] = {"counts": Counts(*(table[:, :ended].copy() for table in self._counts))}
         if self._crowd:

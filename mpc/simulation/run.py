@@ -11,6 +11,7 @@ from mpc.horizon.outlook import outlook_of
 from mpc.railway.cancellations import is_irregular, operating_costs, visited
 from mpc.railway.case import Case
 from mpc.railway.network import group_by
+from mpc.railway.standards import Standards
 from mpc.riders.account import Account, account_for
 from mpc.riders.figures import Riders, Verdict, judge, riders_of
 from mpc.riders.prices import tariff_of
@@ -127,8 +128,7 @@ class Run:
     @property
     def standards(self) -> list[Verdict]:
         """How it did against each of the case's standards."""
-        lateness_s = np.where(self.outcomes["units"][self.controlled] > 0, self.lateness_s, np.inf)
-        return judge(self.case.standards, self.riders, lateness_s) if self.riders else []
+        return verdicts(self, self.case.standards)
 
     @cached_property
     def controlled(self) -> slice:
@@ -202,6 +202,12 @@ class Run:
     def step_wall_s(self) -> list[float]:
         """The seconds that each step took."""
         return [step.wall_s for step in self.steps]
+
+
+def verdicts(run: Run, standards: Standards | None) -> list[Verdict]:
+    """Judge a run by some standards. A cancelled call counts as late."""
+    lateness_s = np.where(run.outcomes["units"][run.controlled] > 0, run.lateness_s, np.inf)
+    return judge(standards, run.riders, lateness_s) if run.riders else []
 
 
 def _with_riders(case: Case, outcomes: NDArray[Any], account: Account) -> NDArray[Any]:

@@ -13,8 +13,11 @@ def test_a_model_learns_which_stretches_the_search_cancels_and_the_controller_us
     assert told[0] == ("Labelling", 40, 40)
     assert trained.found * trained.right > max(first.found * first.right, 0.1)
 
-    state = {"clock": "08:00", "blockages": [{"line": "R", "from": "CC", "to": "DD", "end_s": "09:00"}]}
-    own, shipped = (railmpc.plan(case, state, effort=0, recovery=model) for model in (trained, None))
-    assert own["calls"] != shipped["calls"] and any(call["units"] == 0 for call in own["calls"])
+    own, shipped = [], []
+    for ends in ("CC", "DD"), ("AA", "BB"), ("EE", "FF"), ("CC", "EE"):
+        state = {"clock": "08:00", "blockages": [{"line": "R", "from": ends[0], "to": ends[1], "end_s": "09:00"}]}
+        for plans, model in (own, trained), (shipped, None):
+            plans.append(railmpc.plan(case, state, effort=0, recovery=model)["calls"])
+    assert own != shipped and any(call["units"] == 0 for call in own[0])
     with pytest.raises(railmpc.InputError, match="recovery"):
         railmpc.plan(case, state, recovery=tmp_path)

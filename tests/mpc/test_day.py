@@ -29,6 +29,7 @@ QUICK = Recipe("search", settings=ControlSettings(effort=0.05))
 
 def states_of(case, seed, trouble=None):
     controller, plant = Controller(case, QUICK), Plant(case, case.network.events["planned_s"][0], seed, trouble)
+    controller.cancels_for_delays = False  # a `DayProblem` is for lines on which every train runs
     while plant.now_s < case.network.events["planned_s"][-1]:
         yield plant.state()
         plant.advance(controller.step(plant.state()).plan)

@@ -1,5 +1,6 @@
 import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -137,7 +138,7 @@ def test_a_deadline_stops_the_search_between_stages_with_what_it_has(tiny, monke
     """The clock ticks about once for each stage, so nothing here depends on the machine's speed."""
     costs = []
     for deadline in 0, 2, np.inf:
-        monkeypatch.setattr("mpc.search.stages.perf_counter", itertools.count().__next__)
+        monkeypatch.setattr("railbase.stopwatch.watch", SimpleNamespace(perf_counter=itertools.count().__next__))
         problem = Problem(tiny, Plant(tiny, "07:25").state())
         assert improve(problem, 3000, deadline) == (deadline > 0)
         assert not check_plan(tiny.network, problem.state, problem.plan())

@@ -1,7 +1,9 @@
 """Small changes of a recovery's cancellations, drawn at random."""
 
+from bisect import insort
 from collections.abc import Iterator
 from math import inf
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,25 +18,32 @@ LATE_S = 300  # a stretch that is this late is as likely to be tried as one besi
 def improve(recovery: Recovery) -> None:
     """Spend what is left on small changes, each of which leaves the yards as they were.
 
-    From a recovery that has been tried before it moves on, so it looks further as the nearest are used up.
+    A change starts from the best recovery. If that gives one that was tried before, the next starts from another cheap
+    one, so the search looks further as the nearest are used up.
     """
-    known = weighed = None
+    random = recovery.random
+    priced = [(recovery.cost, recovery.best.cancelled)]  # cheapest first
+    weighed = None
+    repeated = False
     while not recovery.spent() and recovery.stretches.rows["open"].any():
         if weighed is not recovery.best:
             weighed, odds = recovery.best, _weigh(recovery).cumsum()
-        cancelled = recovery.best.cancelled.copy() if known is None else known
-        if known is not None and recovery.random.random() < 0.5:
-            cancelled = _any_round(recovery)
+        start = priced[int(random.random() ** 3 * len(priced))][1] if repeated else recovery.best.cancelled
+        if repeated and random.random() < 0.5:
+            cancelled = _any_round(recovery, start)
         else:
-            for _ in range(1 + (recovery.random.random() < 0.25)):
+            cancelled = start.copy()
+            for _ in range(1 + (random.random() < 0.25)):
                 for first, last in _move(recovery, cancelled, odds):
                     cancelled[first : last + 1] ^= True
-        known = cancelled if recovery.try_out(cancelled, SEARCH) == inf else None
+        cost = recovery.try_out(cancelled, SEARCH)
+        if not (repeated := cost == inf):
+            insort(priced, (cost, cancelled), key=itemgetter(0))
 
 
-def _any_round(recovery: Recovery) -> NDArray[np.bool_]:
-    """Change a stretch or two of the best, and make up for them with those of any number of services."""
-    scores = np.where(recovery.best.cancelled, 1, -1) * recovery.random.exponential(size=len(recovery.stretches))
+def _any_round(recovery: Recovery, start: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Change a stretch or two of a recovery, and make up for them with those of any number of services."""
+    scores = np.where(start, 1, -1) * recovery.random.exponential(size=len(recovery.stretches))
     scores[
         recovery.random.choice(np.flatnonzero(recovery.stretches.rows["open"]), recovery.random.integers(1, 3))
     ] *= -1e6

@@ -65,12 +65,14 @@ def cancellation_marks(case: Case, state: State) -> dict[int, bool]:
         return {}
     events = case.network.events[state.events]
     certain = certain_cancellations(case, state)
-    marks = dict.fromkeys((state.first + np.flatnonzero(certain)).tolist(), True)
+    # A service's last call is cancelled with the one before it, which may be older than the state.
+    before = events["previous"][certain & (events["next"] == NONE)]
+    marks = dict.fromkeys(np.append(state.first + np.flatnonzero(certain), before).tolist(), True)
     return {e: False for e in events["next"][certain].tolist() if e != NONE and e < state.events.stop} | marks
 
 
 def disruption_to_json(case: Case, state: State) -> dict[str, Any]:
-    """The keys `blockages` and `turning`, if the state tells of a disruption."""
+    """Return the keys that tell of a disruption, if the state has one."""
     if not (state.blockages or state.cancelled is not None or state.turning is not None):
         return {}
     blockages = [
@@ -82,4 +84,4 @@ def disruption_to_json(case: Case, state: State) -> dict[str, Any]:
     for yard, units, ready_s in [] if state.turning is None else state.turning.tolist():
         line, station = case.tracks.sidings[yard - len(case.depots)]
         turning.append({"line": case.lines[line].name, "station": station, "units": units, "ready_s": written(ready_s)})
-    return {"blockages": blockages, "turning": turning}
+    return {"blockages": blockages, "turning": turning} | ({} if blockages else {"disrupted": True})

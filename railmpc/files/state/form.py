@@ -87,6 +87,7 @@ class StateForm(Part):
     depot_stock: dict[str, Count] = {}
     returning: list[ReturnForm] | None = None
     turning: list[TurningForm] | None = None
+    disrupted: StrictBool | None = None
     blockages: list[BlockageForm] = []
     forecast: list[ForecastForm] = []
     counts: list[PlaceCounts] | None = None

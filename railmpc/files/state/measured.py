@@ -80,6 +80,7 @@ class _Reader:
         measured = self._measured
         blockages = self._each("blockages", self._form.blockages, lambda b: blockage_of(self._case, b, measured.now_s))
         measured.blockages = tuple(dict.fromkeys(blockages))
+        measured.any_order = bool(self._form.disrupted)
         if self._form.plan:
             self._read_plan(self._form.plan)
         return measured
@@ -218,7 +219,9 @@ def state_to_json(case: Case, state: State) -> dict[str, Any]:
     marks = cancellation_marks(case, state)
     there = visited(network.events, np.where(np.isnan(state.departure_s), 1, state.units), state.first)
     for event, cancelled in marks.items():
-        calls[event] = (calls.get(event, {}) if there[event - state.first] else {}) | {"cancelled": cancelled}
+        calls[event] = (calls[event] if event in calls and there[event - state.first] else {}) | {
+            "cancelled": cancelled
+        }
     return {
         "format": FORMAT,
         "clock": written(state.now_s),

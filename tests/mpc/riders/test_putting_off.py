@@ -88,6 +88,6 @@ def test_a_longer_run_keeps_the_loads_of_a_shorter_one_and_both_verify(metro, tm
         runs.append(railmpc.simulate(metro, tmp_path, steps=steps, **options))
         assert not railmpc.verify(metro, tmp_path).faults
     for run in runs:
-        left = np.flatnonzero(run.outcomes["departure_s"] < run.end_s)
+        left = np.flatnonzero((run.outcomes["departure_s"] < run.end_s) & (run.outcomes["units"] > 0))
         assert run.outcomes["boarded"][left] == pytest.approx(runs[-1].outcomes["boarded"][left])
     assert runs[-1].riders.put_off > 0 == runs[0].riders.put_off

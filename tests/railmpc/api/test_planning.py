@@ -9,6 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.control_room.states import broken_rules
+from controller.disruption import faults_of_dispatch
+from mpc.dispatch.delays import long_delays
+from mpc.dispatch.scope import certain_cancellations, disrupted_groups
+from mpc.railway.cancellations import visited
 from mpc.railway.state import State
 from mpc.simulation.disturbances import Disturbances
 from mpc.simulation.plant import Plant
@@ -29,12 +33,18 @@ def strict(tiny):
     return Controller(tiny, "search", effort=0.1, strict=True)
 
 
-def assert_same(a, b):
+def assert_same(case, a, b):
     for field in fields(State):
-        if field.name == "returning":
-            assert sorted(a.returning.tolist()) == sorted(b.returning.tolist())
+        if field.name in ("returning", "turning") and getattr(a, field.name) is not None:
+            assert sorted(getattr(a, field.name).tolist()) == sorted(getattr(b, field.name).tolist())
         elif field.name == "counts":
             assert a.counts in (None, b.counts)
+        elif field.name in ("arrival_s", "departure_s"):  # a call that no train came to has no true times
+            there = visited(case.network.events, np.where(np.isnan(b.departure_s), 1, b.units), b.first)
+            np.testing.assert_allclose(getattr(a, field.name)[there], getattr(b, field.name)[there], atol=1e-7)
+            assert (np.isnan(getattr(a, field.name)) == np.isnan(getattr(b, field.name))).all()
+        elif field.name == "cancelled":
+            assert (certain_cancellations(case, a) == certain_cancellations(case, b)).all()
         elif field.name != "plan" and (getattr(a, field.name) is not None or getattr(b, field.name) is not None):
             assert np.asarray(getattr(a, field.name)).dtype == np.asarray(getattr(b, field.name)).dtype
             np.testing.assert_allclose(getattr(a, field.name), getattr(b, field.name), atol=1e-7, err_msg=field.name)
@@ -50,7 +60,7 @@ def planned(decision, service, stop):
 
 @pytest.mark.parametrize("clock", ["06:00", "06:03:30", "08:00", "10:13"])
 def test_a_clock_alone_means_the_regular_timetable(tiny, clock):
-    assert_same(state_from_json(tiny, {"clock": clock}), Plant(tiny, clock).state())
+    assert_same(tiny, state_from_json(tiny, {"clock": clock}), Plant(tiny, clock).state())
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -59,7 +69,7 @@ def test_every_state_of_a_disturbed_day_survives_json_and_gets_the_same_plan(tin
     for _ in range(75):
         state = plant.state()
         direct, by_names = controller.step(state), controller.step(json.loads(json.dumps(state_to_json(tiny, state))))
-        assert_same(by_names.state, state)
+        assert_same(tiny, by_names.state, state)
         assert by_names.cost == pytest.approx(direct.cost, rel=1e-3)
         plant.advance(direct.plan)
 
@@ -153,6 +163,12 @@ CALLS = st.fixed_dictionaries(
 
 
 def assert_valid(case, decision):
+    state, plan = decision.state, decision.plan
+    if not plan.units.all():  # it cancels for a long delay
+        groups = disrupted_groups(case, replace(state, plan=plan))
+        assert len(long_delays(case, state)) and not faults_of_dispatch(case, state, groups, plan)
+        assert not list(broken_rules(case, state, plan))
+        return
     allowed = {"departure window", "longest running time"} if decision.disturbed else set()
     assert {fault.rule for fault in check_plan(case.network, decision.state, decision.plan)} <= allowed
 
@@ -186,7 +202,7 @@ def test_any_known_delays_of_trains_to_come_get_a_valid_plan_that_keeps_them(tin
     decision = controller.step({"clock": "08:00", "calls": calls})
     assert_valid(tiny, decision)
     for call in decision.to_json()["calls"]:
-        if call["line"] == "Red":
+        if call["line"] == "Red" and call["units"]:
             assert call["departure_s"] >= delays.get((call["service"], call["stop"]), 0) - 1e-6
 
 
