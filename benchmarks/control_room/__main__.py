@@ -26,7 +26,7 @@ TIMED = range(20)  # of the blockages, those whose first step is timed
 BAD_DAYS = range(300)
 REPLAYED = range(100, 160)  # of the bad days
 STATES = 1000
-STEPS = 200_000
+STEPS = 50_000  # of the long run
 DAYS_A_FILE = 50
 SNAPSHOT = "trip-updates.pb"
 
@@ -39,7 +39,7 @@ def main(
     draw: Annotated[Path, typer.Option(help="A script that writes the town and the bad day of a SEED into a FOLDER.")],
     work: Annotated[Path, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = Path("out/control"),
 ) -> None:
-    """It takes about two hours. The times are measured last, and need a quiet machine."""
+    """It takes about two hours on one core. The times are measured last, and need a quiet machine."""
     logging.getLogger("railmpc").setLevel(logging.ERROR)
     case = railmpc.load_case(fixed)
     found = {
