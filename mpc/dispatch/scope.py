@@ -44,6 +44,11 @@ def disrupted_groups(case: Case, state: State) -> list[int]:
     return np.unique(case.tracks.groups[lines]).tolist() if lines.any() else []
 
 
+def tells_of_disruption(state: State) -> bool:
+    """Say whether a state reports a disruption, so that its trains may be out of their planned order."""
+    return bool(state.blockages) or state.cancelled is not None or state.turning is not None
+
+
 def refuse_disrupted(case: Case, state: State, lacking: str) -> None:
     """For what takes it that every train runs in its planned order. `lacking` names that thing."""
     if groups := disrupted_groups(case, state):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.dispatch.scope import tells_of_disruption
 from mpc.horizon.outlook import outlook_of, state_events
 from mpc.measurement.readings import name_call
 from mpc.railway.blockages import Blockage
@@ -59,7 +60,7 @@ def check_state(
     network = case.network
     state = state if history else typed_state(case, state)
     repaired |= bool(state.repairs)
-    any_order |= repaired or bool(state.blockages) or state.cancelled is not None or state.turning is not None
+    any_order |= repaired or tells_of_disruption(state)
     if history:
         _check_calls(network, 0, state, history, any_order, repaired)
         state = typed_state(case, state)

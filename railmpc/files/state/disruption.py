@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mpc.dispatch.scope import certain_cancellations
+from mpc.dispatch.scope import certain_cancellations, tells_of_disruption
 from mpc.measurement.readings import NOT_YET, Measurements
 from mpc.railway.blockages import Blockage
 from mpc.railway.case import Case
@@ -61,7 +61,7 @@ def spread_cancellations(network: Network, marks: Mapping[int, bool], measured: 
 
 def cancellation_marks(case: Case, state: State) -> dict[int, bool]:
     """By event, the marks from which `spread_cancellations` gives a state's cancellations back."""
-    if not (state.blockages or state.cancelled is not None or state.turning is not None):
+    if not tells_of_disruption(state):
         return {}
     events = case.network.events[state.events]
     certain = certain_cancellations(case, state)
@@ -73,7 +73,7 @@ def cancellation_marks(case: Case, state: State) -> dict[int, bool]:
 
 def disruption_to_json(case: Case, state: State) -> dict[str, Any]:
     """Return the keys that tell of a disruption, if the state has one."""
-    if not (state.blockages or state.cancelled is not None or state.turning is not None):
+    if not tells_of_disruption(state):
         return {}
     blockages = [
         {"line": blockage.line, "from": blockage.from_station, "to": blockage.to_station}

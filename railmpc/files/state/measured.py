@@ -219,9 +219,8 @@ def state_to_json(case: Case, state: State) -> dict[str, Any]:
     marks = cancellation_marks(case, state)
     there = visited(network.events, np.where(np.isnan(state.departure_s), 1, state.units), state.first)
     for event, cancelled in marks.items():
-        calls[event] = (calls[event] if event in calls and there[event - state.first] else {}) | {
-            "cancelled": cancelled
-        }
+        values = calls[event] if event in calls and there[event - state.first] else {}
+        calls[event] = values | {"cancelled": cancelled}
     return {
         "format": FORMAT,
         "clock": written(state.now_s),

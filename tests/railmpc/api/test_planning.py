@@ -40,6 +40,7 @@ def assert_same(case, a, b):
         elif field.name == "counts":
             assert a.counts in (None, b.counts)
         elif field.name in ("arrival_s", "departure_s"):  # a call that no train came to has no true times
+            assert getattr(a, field.name).dtype == getattr(b, field.name).dtype
             there = visited(case.network.events, np.where(np.isnan(b.departure_s), 1, b.units), b.first)
             np.testing.assert_allclose(getattr(a, field.name)[there], getattr(b, field.name)[there], atol=1e-7)
             assert (np.isnan(getattr(a, field.name)) == np.isnan(getattr(b, field.name))).all()
