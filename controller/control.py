@@ -25,10 +25,11 @@ from mpc.dispatch.scope import calm_view, disrupted_groups
 from mpc.evaluator.flows import departure_of
 from mpc.problem import Problem, Shortage
 from mpc.railway.case import Case
-from mpc.railway.state import Plan, State
+from mpc.railway.state import COUNT_S, Counts, Plan, State
 from mpc.recovery.features import describe
 from mpc.recovery.search import SEARCH
 from mpc.simulation.disturbances import draw_blockage
+from mpc.simulation.expected import expected_counts, expected_day
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Step
 from railbase.errors import InputError
@@ -229,8 +230,9 @@ class Controller:
 
             require(self.recipe.solver)
         events = self.case.network.events
-        state = Plant(self.case, events["planned_s"][len(events) // 2]).state()
-        self._forecaster.factors(state.counts)
+        day = replace(expected_day(self.case), journeys=None)  # the riders are not needed, and take long to carry
+        state = Plant(self.case, events["planned_s"][len(events) // 2], day=day).trains()
+        self._forecaster.factors(Counts(expected_counts(self.case)[:, : int(state.now_s // COUNT_S)]))
         self._long_delayed(state)
         problem = Problem(self.case, state)
         faults_of(problem, problem.plan())

@@ -30,6 +30,7 @@ class DayProblem(Problem):
         layout.memory = self.schedule
         self._layout = layout
         self.position = layout.position
+        self.settled = layout.settled
         self.struck = self._gives_way = False
 
     @cached_property

@@ -47,6 +47,7 @@ class Problem:
 
     fallback: Choice
     most_late_s = inf  # in all; it is set once the price of lateness has failed to keep the timetable
+    settled = False
     late_rise = 1.0  # by what factor that price then had to rise
 
     def __init__(self, case: Case, state: State, *, uncontrolled: bool = False, own_terms: int = 0) -> None:

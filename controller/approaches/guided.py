@@ -16,23 +16,31 @@ from mpc.search.stages import HOLDS, ROUND, Search
 # as one unit is a large part of its cost.
 STEP_WORK = 40  # for each call within the horizon
 LEAST_STEP_CALLS = 3000
-FIRST_WORK = 1500  # for each call of the rest of the day
-LEAST_FIRST_CALLS = 8000
-MIDDLING_CALLS = 20_000  # shaking gains most in a day of up to this many, whose first plan gets up to `MORE` budgets
-MORE = 3
+FIRST_WORK = 160  # for each call of the rest of the day
+LEAST_FIRST_WORK = 9e6  # in all
 AFTER_DELAY_WORK = 800
 HOLDS_WORK = 20  # of either, for a last pass over the holds
 REVIEW_WORK = 15  # for each call of the rest of the day, in the mean over all steps
-
+LEAST_REVIEW_CALLS = 8000
 STAGE_WORK = 100  # about what one stage takes for each call
+MIDDLING_CALLS = 20_000  # shaking gains most in a day of up to this many
+
+# With journeys the planner's riders are an estimate, and searching to the last tenth of a percent gains nothing in the
+# plant. So they get this share of the larger budgets. While riders come as expected, reviews are rarer still.
+WITH_JOURNEYS = 1 / 6
+AS_EXPECTED = 8  # the factor by which reviews are then rarer, and by which a step must gain more to go on
+
 PAYING = 2e-3  # a step that gains more than this share of the day's cost goes on as after a delay
 SAME_COST = 1e-9
 NEXT_LENGTHS = 1  # steps ahead, over which lengths are looked over
 NEXT_HOLDS = 3
+_LOADED: list[bool] = []
 
 
 def warm_up(attempt: Attempt) -> None:
-    """Load the compiled code."""
+    """Load the compiled code, unless this process has done so."""
+    if _LOADED:
+        return
     Starts(attempt).load()
     search = Search(attempt.problem, 1)
     search.take_up()
@@ -42,12 +50,16 @@ def warm_up(attempt: Attempt) -> None:
     search.descend()
     Ranking(attempt.problem).offer()
     attempt.problem.read(attempt.problem.plan())
+    _LOADED.append(True)
 
 
 def guided(attempt: Attempt) -> None:
     """Both `learned` and `search`, which differ only in whether the attempt has members to ask."""
-    starts = Starts(attempt)
-    start = starts.load()
+    with Starts(attempt) as starts:
+        _improve(attempt, starts, starts.load())
+
+
+def _improve(attempt: Attempt, starts: Starts, start: str) -> None:
     problem = attempt.problem
     effort = attempt.recipe.settings.effort
     attempt.source = start if len(attempt.members) else "search"
@@ -55,13 +67,14 @@ def guided(attempt: Attempt) -> None:
     if not effort:
         return
     search = Search(problem, 0, attempt.deadline)
-    gain, changed = _keep_up(search, effort) if starts.resumed and not starts.struck else (inf, False)
-    if gain > PAYING and not (attempt.brief and gain < inf):
+    share = WITH_JOURNEYS if len(problem.horizon.riders) else 1
+    gain, changed = _keep_up(search, effort, share) if starts.resumed and not starts.struck else (inf, False)
+    if gain > PAYING * (AS_EXPECTED if problem.settled else 1) and not (attempt.brief and gain < inf):
         calls = problem.pending
         if starts.resumed:
-            search.work = effort * AFTER_DELAY_WORK * max(calls, LEAST_STEP_CALLS)
+            search.work = effort * share * AFTER_DELAY_WORK * max(calls, LEAST_STEP_CALLS)
         else:
-            search.work = effort * FIRST_WORK * max(calls, LEAST_FIRST_CALLS, min(MORE * calls, MIDDLING_CALLS))
+            search.work = effort * max(FIRST_WORK * calls, share * LEAST_FIRST_WORK)
         changed |= _settle(search, starts)
     if changed:
         attempt.source = "search"
@@ -100,7 +113,7 @@ def _settle(search: Search, starts: Starts) -> bool:
     return abs(share_gained(cost, search.cost)) > SAME_COST
 
 
-def _keep_up(search: Search, effort: float) -> tuple[float, bool]:
+def _keep_up(search: Search, effort: float, share: float) -> tuple[float, bool]:
     """Improve a plan that still holds. Return the share that plain changes gained, and whether it has changed."""
     problem = search.problem
     now_s = problem.state.now_s
@@ -108,14 +121,16 @@ def _keep_up(search: Search, effort: float) -> tuple[float, bool]:
     search.work = effort * STEP_WORK * max(len(problem.state.units), LEAST_STEP_CALLS)
     gain = search.glance(now_s + NEXT_LENGTHS * step_s, now_s + NEXT_HOLDS * step_s)
 
-    review_work = effort * REVIEW_WORK * max(problem.pending, LEAST_FIRST_CALLS)
+    review_work = (
+        effort * REVIEW_WORK * max(problem.pending, LEAST_REVIEW_CALLS) / (AS_EXPECTED if problem.settled else 1)
+    )
     every = ceil(STAGE_WORK * problem.pending / review_work) or 1
     number, rest = divmod(problem.turn, every)
     if rest == 0:
-        search.work = every * review_work
+        search.work = share * every * review_work
         search.take_up()
         cost = search.cost
-        shakes = number % 2 == 0 and problem.pending <= MIDDLING_CALLS
+        shakes = number % 2 == 0 and problem.pending <= MIDDLING_CALLS and share == 1
         if not shakes:
             gain += search.run([ROUND[number % len(ROUND)]])
         if shakes or search.work > len(ROUND) * STAGE_WORK * problem.pending / 2:

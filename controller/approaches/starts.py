@@ -33,6 +33,13 @@ class Starts:
         self.resumed = self.struck = False
         self._unused: Iterator[str] = iter(())
 
+    def __enter__(self) -> "Starts":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Drop the starts that were not used. They refer back to this, which would keep the step's arrays alive."""
+        self._unused = iter(())
+
     def load(self) -> str:
         """Load the first start, and name it.
 

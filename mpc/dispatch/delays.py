@@ -46,11 +46,14 @@ def _find(
     """Note when each such train can leave the call that it is at or runs to, or else NaN. Say whether there is any."""
     arrival_s, departure_s, expected_arrival_s, expected_departure_s = known_s
     found = False
+    due = True
     for k in range(len(units)):
         event = events[first + k]
         free_s[k] = np.nan
         soonest_s = np.fmax(np.fmax(expected_arrival_s[k], expected_departure_s[k]), now_s)
-        if soonest_s - event["planned_s"] > LONG * event["window_s"] and np.isnan(departure_s[k]):
+        due = due and event["planned_s"] < now_s
+        waits = np.isnan(departure_s[k]) and (due or soonest_s > now_s)
+        if waits and soonest_s - event["planned_s"] > LONG * event["window_s"]:
             previous = event["previous"] - first
             if event["next"] != NONE and (not np.isnan(arrival_s[k]) or (previous >= 0 and units[previous] > 0)):
                 free_s[k] = soonest_s

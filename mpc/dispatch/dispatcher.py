@@ -15,6 +15,7 @@ from mpc.railway.depots import RETURN, TOLERANCE_S
 from mpc.railway.network import NONE
 from mpc.railway.state import Later, Plan, State
 from mpc.railway.tracks import ANY_NUMBER
+from railbase.compiled import kernel
 from railbase.records import copied
 
 
@@ -58,7 +59,8 @@ class Dispatcher:
         self.wanted = events["regular_units"].copy()
         self.orders["arrive_s"][own] = events["planned_arrival_s"][own]
         self.orders["leave_s"][own] = events["planned_s"][own]
-        self.keep_back(self.listed, *(t[self.listed - state.first] for t in _expected(state)))
+        places = self.listed - state.first
+        self.keep_back(self.listed, state.expected_arrival_s[places], state.expected_departure_s[places])
         self.order(self.pending, events["regular_units"][self.pending])
 
         closures = closures_of(case, state.blockages)
@@ -116,11 +118,7 @@ class Dispatcher:
         if plan.later:
             units[plan.later.calls] = plan.later.units
         units[plan.events] = plan.units
-        calls = self.pending
-        previous = events["previous"][calls]
-        while len(some := np.flatnonzero((units[calls] == NONE) & (previous != NONE) & (units[previous] > 0))):
-            units[calls[some]] = units[previous[some]]
-            calls, previous = (values[units[calls] == NONE] for values in (calls, previous))
+        _keep_lengths(events, self.pending, units)
         wanted = units[self.pending]
         self.order(
             self.pending, np.where(wanted == NONE, events["regular_units"][self.pending], wanted), exactly=exactly
@@ -186,15 +184,14 @@ class Dispatcher:
     def later(self, others: Later | None) -> Later:
         """What the other lines keep for later, with the group's holds from there and its own orders past the plan."""
         events = self.case.network.events
-        calls = self.pending[len(self.listed) :]
-        chosen = (events["depot"][calls] != NONE) & (events["next"][calls] != NONE)
-        calls = calls[chosen | (self.orders["units"][calls] == 0) | ~self.comes(calls)]
         others = others or Later(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
         kept = ~on_groups(self.case, others.calls, [self.group])
-        held = ~kept & (others.hold_s > 0)
         hold_s = np.zeros(len(events))
-        hold_s[others.calls[held]] = others.hold_s[held]
-        calls = np.union1d(calls, np.intersect1d(others.calls[held], self.pending))
+        hold_s[others.calls] = others.hold_s
+        calls = self.pending
+        chosen = (events["depot"][calls] != NONE) & (events["next"][calls] != NONE)
+        chosen |= (self.orders["units"][calls] == 0) | ~self.comes(calls)
+        calls = calls[(chosen & (calls >= self.state.events.stop)) | (hold_s[calls] > 0)]
         return Later(
             np.append(others.calls[kept], calls).astype(np.int32),
             np.append(others.units[kept], self.orders["units"][calls]).astype(np.int32),
@@ -268,5 +265,9 @@ class Dispatcher:
         return slots, parked
 
 
-def _expected(state: State) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    return state.expected_arrival_s, state.expected_departure_s
+@kernel
+def _keep_lengths(events: NDArray[Any], calls: NDArray[np.int32], units: NDArray[np.int32]) -> None:
+    """Give each of some calls whose length is NONE that of the stop before, if a train comes from there."""
+    for e in calls:
+        if units[e] == NONE and events[e]["previous"] != NONE and units[events[e]["previous"]] > 0:
+            units[e] = units[events[e]["previous"]]

@@ -101,8 +101,10 @@ def _first_irregular(
     """Mark the lines with a call that was cancelled or passed, lately or from event `needed` on. Return the first."""
     units, arrival_s, departure_s = known
     found = first + len(units)
+    begun = False
     for k in range(len(units) - 1, -1, -1):
-        if first + k < needed and departure_s[k] < now_s - QUIET_S:
+        begun = begun or not (np.isnan(arrival_s[k]) and np.isnan(departure_s[k]))
+        if not begun or (first + k < needed and departure_s[k] < now_s - QUIET_S):
             continue
         follower = events[first + k]["follower"] - first
         irregular = units[k] == 0 and not np.isnan(departure_s[k])

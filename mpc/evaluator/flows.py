@@ -79,7 +79,7 @@ def depart(
     if len(horizon.riders):
         rider = horizon.riders[c]
         waiting = max(waiting + rider["inflow"], 0.0) + rider["catching"] * (late_s > rider["catch_s"])
-        through = max(transfers - rider["changing"], 0.0)
+        through = max(transfers + call["inflow"] - rider["changing"], 0.0)
         staying = through * call["couples"]
         leaving_share = rider["leaving_share"]
         next_train_s = rider["next_s"]
@@ -138,6 +138,7 @@ def queue_behind(horizon: Horizon, c: int, late_s: float, overlap_s: float, left
 def carry(horizon: Horizon, schedule: Schedule, until_s: float = inf) -> float:
     """Board the services that start before a time, and a few more of each queue, until one leaves nobody behind.
 
+    With journeys a train's load needs all that came before, so the calls that are planned before that time are boarded.
     Return the sum of all the cost terms, for those calls and for every leg.
     """
     return _carry(horizon, schedule, float(until_s), EVERY_EVENT, horizon.legs)
@@ -156,6 +157,8 @@ def _carry(horizon: Horizon, schedule: Schedule, until_s: float, stop: int, legs
     """Given a `stop`, it leaves out the terms that only steer, and adds each call's energy to `legs`."""
     scored = stop < EVERY_EVENT
     prices = prices_of(horizon, schedule)
+    journeys = len(horizon.riders) > 0
+    sources_carried = journeys or until_s == inf
     total = 0.0
     work = 0
     for k in range(len(horizon.queues)):
@@ -173,12 +176,12 @@ def _carry(horizon: Horizon, schedule: Schedule, until_s: float, stop: int, legs
                 late_s = schedule.times[c - 1]["late_s"]
                 queue, overlap_s = queue_behind(horizon, c - 1, late_s, schedule.flows[c - 1]["overlap_s"], waiting)
             beyond = c >= platform["first"] + BEYOND and horizon.calls[c - BEYOND]["sets_out_s"] >= until_s
-            if call["event"] >= stop or (beyond and waiting < FULL_FROM):
+            if call["event"] >= stop or (call["planned_s"] >= until_s if journeys else beyond and waiting < FULL_FROM):
                 break
             transfers = 0.0
             for k in range(call["transfers_from"], call["transfers_to"]):
                 transfer = horizon.transfers[k]
-                transfers += transfer["rate"] * _aboard(horizon, schedule, transfer["source"], until_s == inf)
+                transfers += transfer["rate"] * _aboard(horizon, schedule, transfer["source"], sources_carried)
             units = schedule.units[call["leg"]]
             departure = depart(horizon, c, units, schedule.times[c]["late_s"], queue, overlap_s, transfers)
             flow = schedule.flows[c]

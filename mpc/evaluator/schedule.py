@@ -46,6 +46,7 @@ class Schedule(NamedTuple):
     times: NDArray[Any]  # of TIME, per call
     saved: NDArray[Any]  # of TIME: what `times` held at the last commit, for the calls that are `logged`
     flows: NDArray[Any]  # of FLOW, per call
+    fed: NDArray[np.float64]  # per call: the riders that a trial is about to add to its transfers, and otherwise 0
     carried: NDArray[np.int32]  # per queue: `flows` holds for its calls before this one
     stock: NDArray[Any]  # of STOCK, per move
     depots: NDArray[Any]  # of DEPOT
@@ -68,6 +69,7 @@ def new_schedule(horizon: Horizon, earlier: Schedule | None = None) -> Schedule:
         times=earlier.times if earlier else np.zeros(calls, TIME),
         saved=earlier.saved if earlier else np.empty(calls, TIME),
         flows=earlier.flows if earlier else np.zeros(calls, FLOW),
+        fed=earlier.fed if earlier else np.zeros(len(horizon.riders)),
         carried=horizon.queues["stop"].copy(),
         stock=stock,
         depots=np.zeros(len(horizon.depot_stock), DEPOT),

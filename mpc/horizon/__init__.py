@@ -33,7 +33,7 @@ def build_horizon(case: Case, state: State) -> Horizon:
     queues["closes_s"] = outlook.closes_s
     queues["gives_way_until_s"] = -np.inf
     calls = np.empty(len(chosen), CALL)
-    transfers = np.empty(outlook.transfers_from[state.events.stop] - outlook.transfers_from[first], FEED)
+    transfers = np.empty(network.transfers_from[state.events.stop] - network.transfers_from[first], FEED)
     transfers = transfers[: fill_calls(network, state, position, chosen, chosen, calls, queues, transfers, packed=True)]
 
     depots = events["depot"][state.events]
@@ -71,7 +71,7 @@ def fill_calls(
     known_s = state.arrival_s, state.departure_s, state.expected_arrival_s, state.expected_departure_s
     bound_times(network.events, outlook.events, state.first, now_s, known_s, position, timed, calls)
     demand = state.forecast, state.boarded, state.queues, state.early, state.departure_s
-    day = network.events, network.transfers, outlook.transfers_from
+    day = network.events, network.transfers, network.transfers_from
     return feed_passengers(*day, state.first, now_s, demand, position, fed, calls, queues, transfers, packed)
 
 

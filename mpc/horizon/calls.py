@@ -144,6 +144,7 @@ def feed_passengers(
                 row = transfers[count]
                 row["source"] = position[source]
                 row["target"] = position[k]
+                row["queue"] = event["queue"]
                 row["rate"] = rate
                 count += 1
         call["transfers_to"] = count

@@ -39,7 +39,10 @@ class DayLayout:
     Attributes:
         position: Each event's call.
         memory: What one problem's evaluator leaves to the next, as new memory is slow to touch.
+        settled: Whether the last state had journeys, and expected them as the case does.
     """
+
+    settled = False
 
     def __init__(self, case: Case, forecast: NDArray[np.float64]) -> None:
         self.case = case

@@ -35,7 +35,7 @@ LEG = record(
 # A move without a call has happened, or lies beyond the horizon, and takes effect at `time_s`.
 MOVE = record("depot call onto off units", "time_s lag_s")
 
-FEED = record("source target", "rate")
+FEED = record("source target queue", "rate")  # `rate` of those aboard the source come to the target, in its queue
 
 # first and stop: its calls that have yet to leave. If the train ahead of the first left after that one was due, it did
 # so `overlap_s` later, by when `come` more passengers had come. Nobody is charged after `closes_s`. After a delay, the

@@ -1,15 +1,15 @@
 """What each step needs to know about the rest of the day, worked out once for a network."""
 
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.depots import TOLERANCE_S
-from mpc.railway.network import NONE, Network
+from mpc.railway.network import NONE, Network, group_by
 from mpc.railway.parts import Control
 from railbase.compiled import kernel
+from railbase.kept import kept_with
 
 SLACK_S = 1e-7  # less than any real difference of times, and more than their rounding
 OUTLOOK = np.dtype(
@@ -34,7 +34,6 @@ class Outlook(NamedTuple):
     """Arrays beside the network's events."""
 
     events: NDArray[Any]  # of OUTLOOK
-    transfers_from: NDArray[np.int32]  # each event's first row in the network's transfers, and one more at the end
     ends: NDArray[np.int32]  # first and last stops, by depot and then by `ends_s`
     ends_s: NDArray[np.float64]  # when their units are drawn, or can be counted on again
     ends_from: NDArray[np.int32]  # each depot's first row in `ends`, and one more at the end
@@ -47,28 +46,20 @@ class Outlook(NamedTuple):
     due_s: NDArray[np.float64]
 
 
-_OUTLOOKS: WeakKeyDictionary[Network, Outlook] = WeakKeyDictionary()
-
-
-def outlook_of(network: Network) -> Outlook:
-    """Return the network's outlook, which is kept as long as the network is."""
-    if network not in _OUTLOOKS:
-        _OUTLOOKS[network] = _build(network)
-    return _OUTLOOKS[network]
-
-
 def state_events(network: Network, control: Control, now_s: float, first_pending: int) -> slice:
     """The events that a state covers. A very short horizon is stretched to all that bear on the coming step."""
     outlook = outlook_of(network)
     stop = max(
-        np.searchsorted(outlook.planned_s, now_s + control.horizon * control.step_s),
-        np.searchsorted(outlook.due_s, now_s + control.step_s),
+        outlook.planned_s.searchsorted(now_s + control.horizon * control.step_s),
+        outlook.due_s.searchsorted(now_s + control.step_s),
     )
     first = outlook.events["lookback"][first_pending] if first_pending < len(outlook.events) else first_pending
     return slice(int(first), int(max(first, stop)))
 
 
-def _build(network: Network) -> Outlook:
+@kept_with()
+def outlook_of(network: Network) -> Outlook:
+    """Return the network's outlook."""
     events = network.events
     transfers = network.transfers
     index = np.arange(len(events))
@@ -90,20 +81,20 @@ def _build(network: Network) -> Outlook:
     rows["sets_out_s"] = starts_s[rows["train"]]
 
     rows["latest_s"] = rows["on_time_s"] = events["planned_s"] + events["max_late_s"]
-    for depot in range(len(network.depots)):
-        here = events["depot"] == depot
-        returns = np.flatnonzero(here & (onward == NONE))
-        draws_s = np.append(events["planned_s"][here & (events["previous"] == NONE)], np.inf)
+    ends = np.flatnonzero((events["previous"] == NONE) | (onward == NONE))
+    for here in (ends[some] for some in group_by(events["depot"][ends])):
+        returns = here[onward[here] == NONE]
+        draws_s = np.append(events["planned_s"][here[onward[here] != NONE]], np.inf)
         lag_s = events["depot_s"][returns]
         needed_s = draws_s[np.searchsorted(draws_s, events["planned_s"][returns] + lag_s - TOLERANCE_S)] - lag_s
         rows["on_time_s"][returns] = np.minimum(rows["on_time_s"][returns], needed_s)
     soonest_s = events["planned_s"][events["previous"]] + events["min_run_s"]
     rows["due_s"] = np.where(events["previous"] == NONE, events["planned_arrival_s"], soonest_s)
-    while _pull_back(events, rows):
+    stop = len(events)
+    while stop := _pull_back(events, rows, stop):
         pass
     rows["due_s"] = np.minimum.accumulate(rows["due_s"][::-1])[::-1]
 
-    ends = np.flatnonzero((events["previous"] == NONE) | (onward == NONE))
     draws = onward[ends] != NONE
     ends_s = np.where(draws, events["planned_s"][ends], rows["on_time_s"][ends] + events["depot_s"][ends] - SLACK_S)
     order = np.lexsort((draws, ends_s, events["depot"][ends]))
@@ -112,7 +103,6 @@ def _build(network: Network) -> Outlook:
     line_groups, depot_groups = _group(network)
     return Outlook(
         events=rows,
-        transfers_from=np.searchsorted(transfers["target"], np.arange(len(events) + 1)).astype(np.int32),
         ends=ends[order].astype(np.int32),
         ends_s=ends_s[order],
         ends_from=np.searchsorted(events["depot"][ends[order]], np.arange(len(network.depots) + 1)).astype(np.int32),
@@ -139,10 +129,10 @@ def _group(network: Network) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
 
 
 @kernel
-def _pull_back(events: NDArray[Any], rows: NDArray[Any]) -> bool:
-    """Carry each event's deadlines back to those that it waits for. Return whether any moved."""
-    moved = False
-    for e in range(len(events) - 1, -1, -1):
+def _pull_back(events: NDArray[Any], rows: NDArray[Any], stop: int) -> int:
+    """Carry the deadlines of the events before `stop` back to those that they wait for. Return the next such stop."""
+    moved = 0
+    for e in range(stop - 1, -1, -1):
         event = events[e]
         row = rows[e]
         if event["behind"] != NONE:
@@ -159,5 +149,6 @@ def _pull_back(events: NDArray[Any], rows: NDArray[Any]) -> bool:
             other["latest_s"] = min(other["latest_s"], row["latest_s"] - gap_s)
             other["on_time_s"] = min(other["on_time_s"], row["on_time_s"] - gap_s)
             other["due_s"] = min(other["due_s"], row["due_s"])
-            moved |= before > e and other["latest_s"] + other["on_time_s"] + other["due_s"] < total - SLACK_S
+            if before > e and other["latest_s"] + other["on_time_s"] + other["due_s"] < total - SLACK_S:
+                moved = max(moved, before + 1)
     return moved

@@ -52,7 +52,7 @@ class RiderLayout(DayLayout):
         self._rates = _rates(events, joined, max(standards.max_refused_wait_s or LATELY_S, 1))
         self._slots = (events["planned_s"] // COUNT_S).astype(np.intp)
         self._by_section = forecast
-        self._factors = np.ones(len(events))
+        self._factors = self._uncorrected_factors = np.ones(len(events))
 
         tariff = tariff_of(case)
         connections = find_connections(case, rides)
@@ -80,27 +80,31 @@ class RiderLayout(DayLayout):
         )
         self._dawn = self._dawn._replace(riders=riders, feeds=feeds, **limits)
         self._loads = np.empty(len(events))
-        self._surge: NDArray[np.float64] | float = 0.0
+        self._surge = np.zeros(len(events))
         self._count_riders()
 
     def expect(self, factors: NDArray[np.float64] | None) -> None:
         """See `DayLayout`."""
         super().expect(factors)
-        self._factors = np.ones(len(self.position)) if factors is None else factors
+        self._factors = self._uncorrected_factors if factors is None else factors
         self._count_riders()
 
     def expect_surge(self, riders: NDArray[np.float64] | None) -> None:
         """See `DayLayout`."""
-        self._surge = 0.0 if riders is None else riders
-        self._count_riders()
+        before, self._surge = self._surge, np.zeros(len(self.position)) if riders is None else riders
+        changed = np.flatnonzero(before != self._surge)
+        self._dawn.riders["inflow"][self.position[changed]] = self._inflow[changed] + self._surge[changed]
 
     def horizon(self, state: State) -> Horizon:
         """See `DayLayout`."""
         events = self.case.network.events
         known = state.events
         expected = self._by_section[known]
-        factors = np.where(expected > 0, state.forecast / np.maximum(expected, LEAST_WINDOW_S), self._factors[known])
-        forecast = self._street[known] * factors
+        forecast = self._street[known]
+        self.settled = self._factors is self._uncorrected_factors and np.array_equal(state.forecast, expected)
+        if not self.settled:
+            given = state.forecast / np.maximum(expected, LEAST_WINDOW_S)
+            forecast = forecast * np.where(expected > 0, given, self._factors[known])
         queues = np.zeros(len(state.queues)) if state.left_behind is None else state.left_behind.copy()
         _add_newcomers(events, forecast, state.first, float(state.now_s), state.departure_s, queues)
         aboard = state.aboard
@@ -116,11 +120,12 @@ class RiderLayout(DayLayout):
         entered = np.bincount(self._slots, self._entered) + NOBODY
         overall = (np.bincount(self._slots, self._entered * factors) + NOBODY) / entered
         overall = overall[np.maximum(self._slots - 1, 0)]
-        inflow = (self._others - self._changing) * factors + self._changing * overall + self._surge
+        inflow = (self._others - self._changing) * factors + self._changing * overall
         ahead = events["ahead"]
         _add_up_loads(events, inflow + np.where(ahead == NONE, 0, self.forecast[ahead]), self._stays, self._loads)
         riders = self._dawn.riders
-        riders["inflow"][self.position] = inflow - self._linked * overall
+        self._inflow = inflow - self._linked * overall
+        riders["inflow"][self.position] = self._inflow + self._surge
         riders["changing"][self.position] = self._linked * overall
         riders["load"][self.position] = self._loads
         riders["rate"][self.position] = np.maximum(self._rates * factors, LEAST_RATE)
@@ -146,6 +151,7 @@ def _for_planning(case: Case, tariff: Tariff, transfers: NDArray[Any]) -> Case:
     weights = {"passenger_weight": tariff.rider_weight, "cost_weight": tariff.running_weight}
     planning = case.model_copy(update={"control": case.control.model_copy(update=weights)})
     vars(planning)["network"] = replace(network, events=events, transfers=transfers)
+    outlook_of.results[planning.network] = outlook_of(network)  # only its `lookback` would differ, which states use
     return planning
 
 

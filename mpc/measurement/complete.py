@@ -144,7 +144,7 @@ def _carry(
     stop = int(gone.max(initial=-1)) + 1
     places = outcomes
     if in_order:
-        passengers.carry(events, network.transfers, outlook.transfers_from, arrivals, early, outcomes, 0, stop)
+        passengers.carry(network, arrivals, early, outcomes[:stop])
     else:
         places = passengers.carry_as_run(network, arrivals, early, outcomes[:stop])
         gone = np.flatnonzero(places["departure_s"] < now_s)

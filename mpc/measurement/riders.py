@@ -1,7 +1,7 @@
 """The riders of a measured state with journeys. Those who were not measured are the forecast's, on the true trains."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,7 @@ def _as_counted(come: Entries, counted: NDArray[np.float64], expected: NDArray[n
         so_far = np.pad(np.where(seen, table, 0).cumsum(axis=1), ((0, 0), (1, 0)))
         sums.append(so_far[station, stop] - so_far[station, first] + FEW)
     pieces["riders"] *= sums[0] / sums[1]
-    return come._replace(pieces=pieces)
+    return replace(come, pieces=pieces)
 
 
 def _loads(

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import Any, Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +13,7 @@ from mpc.railway.network import NONE, Network, group_by
 from railbase.clock import format_clock
 from railbase.errors import InputError
 from railbase.inputs.fields import Clock, Name, Part
+from railbase.kept import kept_with
 from railbase.messages import did_you_mean, quote
 from railbase.records import record
 
@@ -70,14 +70,16 @@ class Blockage(Part):
 
     def sections(self, case: Case) -> NDArray[np.int32]:
         """The sections that it closes. Raise `InputError` if it does not fit the case."""
-        known = _CLOSED.setdefault(case.network, {})
+        known = _closed_sections(case.network)
         key = self.line, self.from_station, self.to_station, self.one_way
         if key not in known:
             known[key] = np.unique(case.tracks.places["section"][_closed_calls(case.network, self)])
         return known[key]
 
 
-_CLOSED: WeakKeyDictionary[Network, dict[tuple[Any, ...], NDArray[np.int32]]] = WeakKeyDictionary()
+@kept_with()
+def _closed_sections(network: Network) -> dict[tuple[Any, ...], NDArray[np.int32]]:
+    return {}
 
 
 def group_of(case: Case, blockage: Blockage) -> int:

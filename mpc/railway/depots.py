@@ -25,12 +25,12 @@ def depot_moves(
 ) -> NDArray[Any]:
     """The moves of the `chosen` events, as `RETURN`. A draw counts at once, and a return `depot_s` later."""
     chosen = chosen[events["depot"][chosen] != NONE]
-    here = events[chosen]
-    moves = np.zeros(len(chosen), RETURN)
-    moves["depot"] = here["depot"]
-    moves["units"] = -units_drawn(here, units[chosen], units[here["previous"]])
-    moves["ready_s"] = departure_s[chosen] + here["depot_s"] * (moves["units"] > 0)
-    return moves[moves["units"] != 0]
+    here = events.take(chosen)
+    returned = -units_drawn(here, units[chosen], units[here["previous"]])
+    moves = np.empty(len(chosen), RETURN)
+    moves["depot"], moves["units"] = here["depot"], returned
+    moves["ready_s"] = departure_s[chosen] + here["depot_s"] * (returned > 0)
+    return moves.compress(returned != 0)
 
 
 def book_moves(stock: NDArray[np.int32], moves: NDArray[Any], now_s: float) -> tuple[NDArray[np.int32], NDArray[Any]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,11 @@ class Network:
     stations: list[str]
     depots: list[str]
     trips: list[str]
+
+    @cached_property
+    def transfers_from(self) -> NDArray[np.int32]:
+        """Each event's first row in `transfers`, and one more at the end."""
+        return np.searchsorted(self.transfers["target"], np.arange(len(self.events) + 1)).astype(np.int32)
 
     def describe(self, event: int) -> str:
         """Name an event for a message."""

@@ -54,12 +54,14 @@ class Costing:
             rider_weight=self.second if case.journeys else 0.0,
         )
         self._dispatcher = dispatcher
-        self._cancel_costs = cancel_units(case)[events["line"]] * tariff.running
-        # Each call is a leg of its own. So is the one before a train's first, which gives the length that it brings.
         calls = self.riders.calls
+        self._cancel_costs = np.empty(len(events))
+        self._cancel_costs[calls] = cancel_units(case)[events["line"][calls]] * tariff.running[calls]
+        # Each call is a leg of its own. So is the one before a train's first, which gives the length that it brings.
         before = events["previous"][calls]
-        calls = np.union1d(calls[events["next"][calls] != NONE], before[before != NONE])
-        calls = calls[np.argsort(case.tracks.places["place"][calls])]
+        priced = np.zeros(len(events), np.bool_)
+        priced[calls[events["next"][calls] != NONE]] = priced[before[before != NONE]] = True
+        calls = case.tracks.along[priced[case.tracks.along]]
         self._legs = legs = np.zeros(len(calls), LEG)
         legs["event"] = calls
         legs["before"] = np.where(events["previous"][calls] == np.roll(calls, 1), np.arange(len(calls)) - 1, NONE)

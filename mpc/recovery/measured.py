@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.dispatch.dispatcher import Dispatcher
-from mpc.dispatch.scope import on_groups
+from mpc.dispatch.engine import Railway
+from mpc.horizon.outlook import outlook_of
 from mpc.railway.network import NONE
 from mpc.recovery.riders import FLOW, LUMP, OTHER, PIECE, QUEUE, Riders
 from mpc.recovery.turns import Turns, turns_of
 from mpc.simulation.expected import expected_day
+from railbase.compiled import kernel
 from railbase.records import copied
 
 BEFORE_S = 600.0  # over which the riders of a section's first train come
@@ -40,16 +42,29 @@ def riders_of(dispatcher: Dispatcher, until_s: float) -> Riders:
     room = others["units"] * events["unit_capacity"][others["event"]]
     flows["through"][others["event"]] = np.minimum((turns.through * factors)[others["event"]], room)
 
-    queues = _queues(dispatcher, turns)
+    queues = np.zeros(len(turns.own), QUEUE)
+    queues["last"] = queues["lump"] = queues["final"] = NONE
+    if case.journeys:
+        queues["last_s"] = events["planned_s"][0] - BEFORE_S
+        _find_last_trains(dispatcher.railway, section, state.events.stop, queues)
+        waiting = np.zeros(len(state.queues)) if state.left_behind is None else state.left_behind
+    else:  # the state counts the queues as they are now
+        queues["last_s"] = state.now_s
+        waiting = state.queues + state.early
+    of_queue = section[outlook_of(case.network).openers]
+    queues["left"] = np.bincount(of_queue[of_queue != NONE], waiting[of_queue != NONE], len(queues))
     followed = np.append(calls[section[calls] != NONE], others["event"])
     np.maximum.at(queues["final"], section[followed], followed)
     queues["later"] = turns.last_calls > queues["final"]
     if case.journeys:
-        coming = (turns.entering + turns.changing * (1 - turns.own[section, dispatcher.group])) * factors
+        coming = (turns.entering + turns.changing * (1 - turns.own[:, dispatcher.group])[section]) * factors
     else:
         coming = forecast[events["ahead"]] * (events["ahead"] != NONE)
     lumps = np.zeros(1 + np.diff(turns.rows_from)[section[np.append(gone, calls)]].sum(), LUMP)
-    pieces = _pieces(events, turns, coming, queues, until_s)
+    pieces = np.empty(len(turns.order), PIECE)
+    pieces = pieces[
+        : _spread(outlook_of(case.network).planned_s, section, turns.order, coming, until_s, queues, pieces)
+    ]
     rates = np.append(pieces["rate"], 0)[queues["piece"]]
     queues["oldest_s"] = queues["last_s"] - np.minimum(queues["left"] / np.maximum(rates, 1e-6), OLDEST_S)
     given = section, turns.rows, turns.rows_from, turns.shares
@@ -80,10 +95,9 @@ def _others(dispatcher: Dispatcher, turns: Turns, until_s: float) -> NDArray[Any
     state = dispatcher.state
     events = case.network.events
     left_s = dispatcher.railway.first_trace["departure_s"]
-    calls = np.flatnonzero(
-        (turns.own[turns.section, dispatcher.group] > 0) & (turns.section != NONE) & np.isnan(left_s)
-    )
-    calls = calls[~on_groups(case, calls, [dispatcher.group]) & (events["planned_s"][calls] <= until_s)]
+    calls = np.arange(state.first, outlook_of(case.network).planned_s.searchsorted(until_s, "right"))
+    calls = calls[np.append(turns.own[:, dispatcher.group] > 0, False)[turns.section[calls]]]
+    calls = calls[np.isnan(left_s[calls]) & (case.tracks.groups[events["line"][calls]] != dispatcher.group)]
     places = case.tracks.places["place"][calls]
     started = ~np.isnan(left_s[case.tracks.along[places - events["stop"][calls]]])
     planned = events["regular_units"].copy()
@@ -98,42 +112,38 @@ def _others(dispatcher: Dispatcher, turns: Turns, until_s: float) -> NDArray[Any
     return others[np.argsort(others["latest_s"], kind="stable")]
 
 
-def _queues(dispatcher: Dispatcher, turns: Turns) -> NDArray[Any]:
-    """Return each section's queue as its last train left it. Without journeys, a state counts it as it is now."""
-    case = dispatcher.case
-    state = dispatcher.state
-    events = case.network.events
-    queues = np.zeros(len(turns.own), QUEUE)
-    queues["last"] = queues["lump"] = queues["final"] = NONE
-    runs = turns.order
-    if case.journeys:
-        trace = dispatcher.railway.first_trace
-        left_s = np.where(runs < state.first, events["planned_s"][runs], trace["departure_s"][runs])
-        left = ~np.isnan(left_s) & ((runs < state.first) | (trace["units"][runs] > 0))
-        queues["last_s"] = events["planned_s"][0] - BEFORE_S
-        np.maximum.at(queues["last_s"], turns.section[runs[left]], left_s[left])
-        waiting = np.zeros(len(state.queues)) if state.left_behind is None else state.left_behind
-    else:
-        queues["last_s"] = state.now_s
-        waiting = state.queues + state.early
-    of_queue = np.full(len(waiting), NONE)
-    of_queue[events["queue"][runs]] = turns.section[runs]
-    np.add.at(queues["left"], of_queue[of_queue != NONE], waiting[of_queue != NONE])
-    return queues
+@kernel
+def _find_last_trains(railway: Railway, section: NDArray[np.int32], stop: int, queues: NDArray[Any]) -> None:
+    """Note when each section's last train left, of the events before `stop`. Those before the state's were punctual."""
+    for e in range(stop):
+        trace = railway.first_trace[e]
+        if section[e] != NONE and (e < railway.first or (trace["units"] > 0 and not np.isnan(trace["departure_s"]))):
+            left_s = railway.events[e]["planned_s"] if e < railway.first else trace["departure_s"]
+            queues[section[e]]["last_s"] = max(queues[section[e]]["last_s"], left_s)
 
 
-def _pieces(
-    events: NDArray[Any], turns: Turns, coming: NDArray[np.float64], queues: NDArray[Any], until_s: float
-) -> NDArray[Any]:
-    """Spread those `coming` for each call over the time since the call before it, and tell the queues their pieces."""
-    section = turns.section[turns.order]
-    to_s = events["planned_s"][turns.order]
-    from_s = np.where(np.diff(section, prepend=NONE) == 0, np.roll(to_s, 1), to_s - BEFORE_S)
-    kept = (
-        (queues["final"][section] != NONE) & (to_s > np.maximum(queues["last_s"][section], from_s)) & (from_s < until_s)
-    )
-    pieces = np.empty(kept.sum(), PIECE)
-    pieces["from_s"], pieces["to_s"] = from_s[kept], to_s[kept]
-    pieces["rate"] = coming[turns.order[kept]] / (to_s - from_s)[kept]
-    queues["piece"], queues["stop"] = (section[kept].searchsorted(np.arange(len(queues)), s) for s in ("left", "right"))
-    return pieces
+@kernel
+def _spread(
+    planned_s: NDArray[np.float64],
+    section: NDArray[np.int32],
+    order: NDArray[np.intp],
+    coming: NDArray[np.float64],
+    until_s: float,
+    queues: NDArray[Any],
+    pieces: NDArray[Any],
+) -> int:
+    """Spread those `coming` for each call over the time since the call before it. Give the queues these pieces."""
+    count = 0
+    for k in range(len(order)):
+        queue = queues[section[order[k]]]
+        to_s = planned_s[order[k]]
+        opens = k == 0 or section[order[k - 1]] != section[order[k]]
+        from_s = to_s - BEFORE_S if opens else planned_s[order[k - 1]]
+        if opens:
+            queue["piece"] = count
+        if queue["final"] != NONE and to_s > max(queue["last_s"], from_s) and from_s < until_s:
+            piece = pieces[count]
+            piece["from_s"], piece["to_s"], piece["rate"] = from_s, to_s, coming[order[k]] / (to_s - from_s)
+            count += 1
+        queue["stop"] = count
+    return count

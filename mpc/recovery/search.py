@@ -18,7 +18,7 @@ LAST_CHANGE_S = 3600  # after the end of the last blockage or long delay; no str
 SEARCH = "search"
 WAITING = "waiting it out"
 # The budget at an effort of 1, in departures that are timed and boarded for each call within the horizon.
-CALL_WORK = 100
+CALL_WORK = 36
 CALLS = (2500, 20_000)  # the fewest and the most that count
 TRIAL_WORK = 300  # of any trial
 SAME = 1.0  # riders' seconds

@@ -6,7 +6,6 @@ The shares are those of the punctual timetable at that time of day. Without jour
 """
 
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +13,10 @@ from numpy.typing import NDArray
 from mpc.railway.case import Case
 from mpc.railway.network import NONE
 from mpc.railway.paths import MS
-from mpc.riders.days import with_room_for_all
+from mpc.riders.days import entries, with_room_for_all
 from mpc.riders.queues import NOBODY
 from mpc.riders.routing import routes_of
+from railbase.kept import kept_with
 from railbase.records import record
 
 SLOT_S = 1200  # shares are taken over this time, and half as much over as long on either side
@@ -53,17 +53,9 @@ class Turns(NamedTuple):
     own: NDArray[np.float64]
 
 
-_TURNS: WeakKeyDictionary[object, tuple[object, Turns]] = WeakKeyDictionary()
-
-
+@kept_with(lambda case: entries(case, case.journeys) if case.journeys else case.network)
 def turns_of(case: Case) -> Turns:
-    """Return the case's, which are kept as long as its network is."""
-    if case.network not in _TURNS or _TURNS[case.network][0] is not case.journeys:
-        _TURNS[case.network] = case.journeys, _find(case)
-    return _TURNS[case.network][1]
-
-
-def _find(case: Case) -> Turns:
+    """Return the turns of the case's own demand."""
     events = case.network.events
     runs = np.flatnonzero(events["next"] != NONE)
     section = np.where(

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mpc.railway.case import Case
 from mpc.railway.journeys import Journeys
-from mpc.riders.days import carry, entries
+from mpc.riders.days import carry, entries, with_room_for_all
 
 RULES = 2  # the version of the rules by which riders are carried and charged, which a run's summary states
 
@@ -38,7 +38,7 @@ def account_for(case: Case, journeys: Journeys, outcomes: NDArray[Any], first: i
     """
     stop = len(outcomes)
     rides = carry(case, journeys, outcomes)
-    before = carry(case, journeys, outcomes[:first])
+    before = carry(case, journeys, outcomes[:first]) if first else with_room_for_all(case, journeys)
     lost_s = rides["spent_s"] - before["spent_s"]
     charged_s = np.zeros(stop)
     if first < stop:

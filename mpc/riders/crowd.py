@@ -57,19 +57,10 @@ class Crowd:
             unlimited_from: The first event from which on every train has room for all.
         """
         trains = self._trains
-        events = self._events
-        trains.arrival_ms[arriving] = np.rint(MS * np.round(outcomes["arrival_s"][arriving], 3))
-        trains.departure_ms[leaving] = np.rint(MS * np.round(outcomes["departure_s"][leaving], 3))
-        room = outcomes["units"][leaving] * events["unit_capacity"][leaving]
-        trains.room[leaving] = np.where(leaving >= unlimited_from, np.inf, room)
-        calls = np.concatenate([arriving, leaving])
-        leaves = np.arange(len(calls)) >= len(arriving)
-        times_ms = np.concatenate([trains.arrival_ms[arriving], trains.departure_ms[leaving]])
-        # Of trains that leave one station at the same moment, the one that is nearest its start boards first. An
-        # arrival from which riders can go on at once comes before them all.
-        at_once = (self._routes.calls["next_lap"][calls] != NONE) | (self._routes.calls["change_ms"][calls] == 0)
-        turn = np.where(at_once & ~leaves, -1, events["stop"][calls])
-        moves = (2 * calls + leaves)[np.lexsort((calls, leaves, turn, times_ms))]
+        moves = np.concatenate([2 * arriving, 2 * leaving + 1])
+        keys = np.empty((2, len(moves)))
+        _time_moves(self._events, self._routes, trains, outcomes, moves, float(unlimited_from), keys)
+        moves = moves[np.lexsort(keys)]
         while len(moves := moves[_move(self._queues, self._routes, trains, moves) :]):
             lumps = self._queues.lumps
             self._queues = self._queues._replace(lumps=np.concatenate([lumps, np.empty_like(lumps)]))
@@ -102,6 +93,33 @@ class Crowd:
 def _count_newcomers(queues: Queues, now_ms: float, come: NDArray[np.float64]) -> None:
     for k in range(len(come)):
         come[k] = max(waiting(queues, queues.streams[k], now_ms, now_ms)[0] - queues.streams[k]["left"], 0.0)
+
+
+@kernel
+def _time_moves(
+    events: NDArray[Any],
+    routes: Routes,
+    trains: Trains,
+    outcomes: NDArray[Any],
+    moves: NDArray[np.intp],
+    unlimited_from: float,
+    keys: NDArray[np.float64],
+) -> None:
+    """Note each move's time and room, and fill in the `keys` that sort them: the turn among equals, and the time.
+
+    Of trains that leave one station at the same moment, the one that is nearest its start boards first. An arrival from
+    which riders can go on at once comes before them all.
+    """
+    for k in range(len(moves)):
+        e, leaves = divmod(moves[k], 2)
+        turn = events[e]["stop"]
+        if leaves:
+            keys[1, k] = trains.departure_ms[e] = np.rint(MS * outcomes[e]["departure_s"])
+            trains.room[e] = np.inf if e >= unlimited_from else outcomes[e]["units"] * events[e]["unit_capacity"]
+        else:
+            keys[1, k] = trains.arrival_ms[e] = np.rint(MS * outcomes[e]["arrival_s"])
+            turn = -1 if routes.calls[e]["next_lap"] != NONE or routes.calls[e]["change_ms"] == 0 else turn
+        keys[0, k] = (2 * turn + leaves) * len(events) + e
 
 
 @kernel

@@ -1,7 +1,6 @@
 """The riders of a whole day at once: through a timetable that ran, and through the one that was planned."""
 
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +12,20 @@ from mpc.railway.paths import Paths
 from mpc.riders.crowd import Crowd
 from mpc.riders.streams import Entries, entries_of
 from railbase.compiled import kernel
+from railbase.kept import kept_with
 from railbase.records import record
 
-_LAST_ENTRIES: WeakKeyDictionary[Paths, list[tuple[Journeys, Entries]]] = WeakKeyDictionary()
 KEPT = 2  # the forecast's and the day's
+
+
+@kept_with()
+def _last_entries(paths: Paths) -> list[tuple[Journeys, Entries]]:
+    return []
 
 
 def entries(case: Case, journeys: Journeys) -> Entries:
     """Return some journeys on a case's paths. The last few are kept, as one run asks for them several times."""
-    kept = _LAST_ENTRIES.setdefault(case.paths, [])
+    kept = _last_entries(case.paths)
     found = next((made for given, made in kept if given is journeys), None) or entries_of(case, journeys)
     kept[:] = [(journeys, found), *(pair for pair in kept if pair[0] is not journeys)][:KEPT]
     return found
@@ -57,6 +61,7 @@ def punctual(case: Case, units: str = "regular_units") -> NDArray[Any]:
     return outcomes
 
 
+@kept_with(entries)
 def with_room_for_all(case: Case, journeys: Journeys) -> NDArray[Any]:
     """Return the rides of the punctual timetable, if no train were ever full."""
     return carry(case, journeys, np.zeros(0, punctual(case).dtype))

@@ -1,26 +1,22 @@
 """Lay out a case's paths as `Routes`."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.case import Case
 from mpc.railway.network import NONE
-from mpc.railway.paths import MS, Paths, reaches
+from mpc.railway.paths import MS, reaches
 from mpc.railway.rings import next_laps
 from mpc.riders.routes import MAX_NEARBY, OPTIONS, ROUTE, TICKS, Routes
 from mpc.riders.timetabled import by_timetable
+from railbase.kept import kept_with
 
-_ROUTES: WeakKeyDictionary[Paths, Routes] = WeakKeyDictionary()
 
-
+@kept_with(lambda case: case.paths)
 def routes_of(case: Case) -> Routes:
-    """Return the case's routes, which are kept as long as its paths are."""
-    if case.paths not in _ROUTES:
-        fixed = _fixed_routes(case)
-        _ROUTES[case.paths] = by_timetable(fixed) if case.path_choice == "timetable" else fixed
-    return _ROUTES[case.paths]
+    """Return the routes of the case's riders."""
+    fixed = _fixed_routes(case)
+    return by_timetable(fixed) if case.path_choice == "timetable" else fixed
 
 
 def _fixed_routes(case: Case) -> Routes:

@@ -1,6 +1,7 @@
 """Journeys as the riders who come to each platform from the street, tick by tick."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +29,8 @@ STREAM = record(
 )
 
 
-class Entries(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Entries:
     """Those who come from the street.
 
     Attributes:

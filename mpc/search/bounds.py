@@ -11,7 +11,7 @@ from mpc.evaluator.flows import departure_of, left_value, prices_of
 from mpc.evaluator.schedule import Schedule
 from mpc.horizon.layout import Horizon
 from mpc.railway.network import NONE
-from mpc.search.trials import Trial, can_change, change, cost_change, reject
+from mpc.search.trials import ROUGHLY, Trial, can_change, change, cost_change, reject
 from railbase.compiled import kernel
 
 
@@ -60,7 +60,7 @@ def refine(horizon: Horizon, schedule: Schedule, trial: Trial, k: int, units: in
     if exact or not can_change(horizon, schedule, trial, k, units):
         return False
     change(horizon, schedule, trial, k, units)
-    cost = cost_change(horizon, schedule, trial, False)
+    cost = cost_change(horizon, schedule, trial, ROUGHLY)
     reject(horizon, schedule, trial)
     if units > 0:
         span["up"] = cost

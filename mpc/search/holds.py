@@ -6,16 +6,16 @@ Holding it past full needs room, which the trains ahead make by being held too, 
 With journeys any hold may pay, as it can even out the gaps between trains.
 """
 
-from mpc.cost import call_marginal, steering_marginal
+from mpc.cost import call_cost, call_marginal, steering_marginal
 from mpc.cost.term import LATENESS
 from mpc.evaluator.changes import commit, set_hold
-from mpc.evaluator.flows import board_value, departure_of, prices_of
+from mpc.evaluator.flows import board_value, depart, departure_of, prices_of
 from mpc.evaluator.schedule import Schedule
 from mpc.evaluator.timing import VALID, forced_s, load, settle
 from mpc.horizon.layout import Horizon
 from mpc.railway.depots import TOLERANCE_S
-from mpc.search.trials import MIN_GAIN, Trial, cost_change, reject
-from railbase.compiled import kernel
+from mpc.search.trials import Trial, keep_if_pays, reject
+from railbase.compiled import inlined, kernel
 
 ALONE, RAMP, ALL_RAMPS = range(3)  # what shifts with a call; ALL_RAMPS adds those of the calls that it delays
 SOME = 1e-3  # passengers or seconds
@@ -88,9 +88,8 @@ def _shift(horizon: Horizon, schedule: Schedule, c: int, shift_s: float, company
 def _try(horizon: Horizon, schedule: Schedule, trial: Trial, c: int, shift_s: float, company: int) -> bool:
     """Keep a shift if it pays."""
     if abs(shift_s) > LEAST_SHIFT_S:
-        if _shift(horizon, schedule, c, shift_s, company) and cost_change(horizon, schedule, trial, False) < -MIN_GAIN:
-            cost_change(horizon, schedule, trial, True)
-            return True
+        if _shift(horizon, schedule, c, shift_s, company):
+            return keep_if_pays(horizon, schedule, trial)
         reject(horizon, schedule, trial)
     return False
 
@@ -157,6 +156,25 @@ def _hasten(horizon: Horizon, schedule: Schedule, trial: Trial, c: int, end: int
     _slide(horizon, schedule, trial, c, -nudge_s, RAMP)
 
 
+@inlined
+def _invites(horizon: Horizon, schedule: Schedule, c: int, shift_s: float) -> bool:
+    """Say whether a hold is worth a trial with journeys: it pays at the call itself, or the next train gets crowded.
+
+    One that pays only at later stops is tried at those.
+    """
+    call = horizon.calls[c]
+    flow = schedule.flows[c]
+    relief = 0.0  # for each rider whom it takes off the next train
+    if c + 1 < schedule.carried[call["queue"]]:
+        relief = schedule.flows[c + 1]["queue_value"] + horizon.passenger_weight * schedule.times[c + 1]["late_s"]
+    if relief > horizon.passenger_weight * call["window_s"]:
+        return True
+    late_s = schedule.times[c]["late_s"] + shift_s
+    later = depart(horizon, c, schedule.units[call["leg"]], late_s, flow["queue"], flow["overlap_s"], flow["transfers"])
+    taken = later.boarded - flow["boarded"]
+    return call_cost(prices_of(horizon, schedule), later) + (flow["board_value"] - relief) * taken < flow["cost"]
+
+
 @kernel
 def improve_holds(
     horizon: Horizon, schedule: Schedule, trial: Trial, from_s: float, until_s: float, offset: int, work_limit: int
@@ -175,9 +193,10 @@ def improve_holds(
             delayed = False
             if c + 1 < end and schedule.flows[c]["left_behind"] < SOME and _fills(horizon, schedule, c + 1):
                 delayed = _delay(horizon, schedule, trial, c)
+            nudge_s = NUDGE * horizon.calls[c]["window_s"]
             asked = steering_marginal(prices, departure_of(horizon, schedule, c), LATENESS) < 0  # by a term
-            if asked or (len(horizon.riders) > 0 and horizon.calls[c]["rate"] > 0):
-                delayed |= _slide(horizon, schedule, trial, c, NUDGE * horizon.calls[c]["window_s"], ALONE)
+            if asked or (len(horizon.riders) > 0 and _invites(horizon, schedule, c, nudge_s)):
+                delayed |= _slide(horizon, schedule, trial, c, nudge_s, ALONE)
             if schedule.times[c]["hold_s"] > 0 and not delayed:
                 _hasten(horizon, schedule, trial, c, end)
         if schedule.tally[0]["work"] > work_limit:

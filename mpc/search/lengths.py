@@ -8,7 +8,7 @@ from mpc.horizon.layout import Horizon
 from mpc.railway.network import NONE
 from mpc.search.bounds import bound_span, refine
 from mpc.search.spans import find_heir, frees_unit
-from mpc.search.trials import MIN_GAIN, Trial, can_change, change, cost_change, reject
+from mpc.search.trials import MIN_GAIN, Trial, can_change, change, keep_if_pays, reject
 from railbase.compiled import kernel
 
 MAX_REPAIRS = 3  # of depot stock, in one trial
@@ -69,10 +69,11 @@ def conclude(horizon: Horizon, schedule: Schedule, trial: Trial, estimate: float
             verdict = settle(horizon, schedule, False)
     counts = trial.counts[0]
     counts["last_changes"] = counts["changes"]
-    if verdict != VALID or cost_change(horizon, schedule, trial, False) > -MIN_GAIN:
+    if verdict != VALID:
         reject(horizon, schedule, trial)
         return False
-    cost_change(horizon, schedule, trial, True)
+    if not keep_if_pays(horizon, schedule, trial):
+        return False
     for entry in trial.changes[: counts["last_changes"]]:
         bound_span(horizon, schedule, trial, entry["span"])
     return True

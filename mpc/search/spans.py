@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from mpc.horizon.layout import Horizon
 from mpc.railway.depots import TOLERANCE_S
 from mpc.railway.network import NONE
-from mpc.search.through import SAVED
-from mpc.search.trials import CHANGE, COUNTS, EXTENT, MAX_CHANGES, SPAN, Trial
+from mpc.search.trials import CHANGE, COUNTS, EXTENT, MAX_CHANGES, SAVED, SPAN, Trial
 from railbase.compiled import inlined, kernel
 
+MOST_FOLLOWED = 20_000  # calls in one trial
 SPANS_A_LEG = 4  # at most: see `_list_spans`
 
 
@@ -31,8 +31,7 @@ def new_trial(horizon: Horizon) -> Trial:
         extents=np.zeros(len(horizon.queues), EXTENT),
         touched=np.zeros(len(horizon.queues), np.int32),
         counts=np.zeros(1, COUNTS),
-        saved=np.empty(2 * len(horizon.riders), SAVED),
-        fed=np.zeros(len(horizon.riders)),
+        saved=np.empty(min(2 * len(horizon.riders), MOST_FOLLOWED), SAVED),
     )
 
 

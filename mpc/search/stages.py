@@ -26,6 +26,7 @@ STARTING_WORK = 6000  # of any stage, however little it does
 NEAR = 2  # how far apart two services may be to swap a unit
 FAR = 12
 SIGHT_S = 1200  # a glance follows the services that start this long after those that it may change
+RIDE_S = 1800  # with journeys, it follows riders so much further
 
 RISE = 2.5  # the factor by which the price of lateness rises, or falls, at a time
 MOST_RISE = 4096
@@ -107,8 +108,13 @@ class Search(Driver):
         tally = schedule.tally[0]
         commit(schedule)
         tally["spare_s"] = max(self.problem.spare_s(), 0)
-        sight_s = inf if len(horizon.riders) else SIGHT_S  # with journeys, a train's load needs all its earlier stops
-        cost = carry(horizon, schedule, max(lengths_until_s, holds_until_s) + sight_s)
+        sight_s = max(lengths_until_s, holds_until_s) + SIGHT_S
+        if len(horizon.riders):
+            spans = self.trial.spans
+            sight_s = max(
+                sight_s + RIDE_S, spans["end_s"][spans["start_s"] < lengths_until_s].max(initial=-inf) + SIGHT_S
+            )
+        cost = carry(horizon, schedule, sight_s)
         price(horizon, schedule)
         tally["work"] = tally["gained"] = 0
         limit = int(min(self.work, ENDLESS))

@@ -1,4 +1,8 @@
-"""A trial: some changes that are costed only in the queues that they touch, and then kept or taken back."""
+"""A trial: some changes that are costed only in the queues that they bear on, and then kept or taken back.
+
+Riders who board differently are felt at their later stops and on other lines. Marginal costs price that to first order,
+which is wrong where it fills or empties a train. So with journeys, larger numbers are followed from queue to queue.
+"""
 
 from typing import Any, NamedTuple
 
@@ -11,13 +15,14 @@ from mpc.evaluator.flows import FULL_FROM, depart, prices_of, queue_behind
 from mpc.evaluator.schedule import Schedule
 from mpc.evaluator.timing import undo
 from mpc.horizon.layout import Horizon
-from mpc.search.through import follow_riders
 from railbase.bundles import by_address
 from railbase.compiled import inlined, kernel
 from railbase.records import record
 
 MIN_GAIN = 1e-7
 MAX_CHANGES = 128
+ROUGHLY = 0.05  # of a unit's capacity: more riders than this are followed where changes are only ranked
+CLOSELY = 0.001  # the same, where one may be kept
 SAME_QUEUE = 1e-9  # passengers: past a trial's last call, a smaller difference is not followed down the queue
 TRIAL_WORK = 8  # of costing any trial
 QUEUE_WORK = 2  # of each queue that it touches, beyond 1 for each call
@@ -32,6 +37,7 @@ SPAN = record(
 CHANGE = record("span units", "cost")
 EXTENT = record("first stop", "")  # the calls of a queue that a trial touches; `stop` is 0 if there are none
 COUNTS = record("changes touched last_changes", "")  # last_changes: of the trial before, which `changes` still holds
+SAVED = record("call", "queue overlap_s transfers boarded left_behind cost")  # a call's flow before the trial
 
 
 @by_address
@@ -46,8 +52,7 @@ class Trial(NamedTuple):
     extents: NDArray[Any]  # of EXTENT, per queue
     touched: NDArray[np.int32]  # queues
     counts: NDArray[Any]  # one COUNTS
-    saved: NDArray[Any]  # of SAVED: the flows that a trial with journeys must put back
-    fed: NDArray[np.float64]  # per call, with journeys
+    saved: NDArray[Any]  # of SAVED, with journeys
 
 
 @kernel
@@ -89,12 +94,34 @@ def reject(horizon: Horizon, schedule: Schedule, trial: Trial) -> None:
     undo(horizon, schedule)
 
 
+@kernel
+def cost_change(horizon: Horizon, schedule: Schedule, trial: Trial, followed: float) -> float:
+    """Return what the trial adds to the cost, following riders who are more than a share of a unit's capacity.
+
+    It is infinite if the trial reaches past the calls that were carried, or adds more lateness than there is to spare.
+    """
+    return _cost(horizon, schedule, trial, followed, False)
+
+
+@kernel
+def keep_if_pays(horizon: Horizon, schedule: Schedule, trial: Trial) -> bool:
+    """Keep the trial if it pays, or else take it back, and say which."""
+    pays = len(horizon.riders) > 0 or _cost(horizon, schedule, trial, 0.0, False) < -MIN_GAIN
+    if not (pays and _cost(horizon, schedule, trial, CLOSELY, True) < -MIN_GAIN):
+        reject(horizon, schedule, trial)
+        return False
+    trial.counts[0]["changes"] = 0
+    commit(schedule)
+    return True
+
+
 @inlined
 def _mark(trial: Trial, queue: int, c: int) -> None:
+    """Put a call among those to be costed. `touched` is a ring, as followed riders can come back to a queue."""
     extent = trial.extents[queue]
     if extent["stop"] == 0:
         counts = trial.counts[0]
-        trial.touched[counts["touched"]] = queue
+        trial.touched[counts["touched"] % len(trial.touched)] = queue
         counts["touched"] += 1
         extent["first"] = c
     extent["first"] = min(extent["first"], c)
@@ -103,7 +130,8 @@ def _mark(trial: Trial, queue: int, c: int) -> None:
 
 @inlined
 def _mark_touched(horizon: Horizon, schedule: Schedule, trial: Trial) -> float:
-    """Find the calls whose length or time the trial has changed, and return the lateness that it adds."""
+    """Mark the calls whose length or time the trial has changed, and return the lateness that it adds."""
+    trial.counts[0]["touched"] = 0
     for entry in trial.changes[: trial.counts[0]["changes"]]:
         span = trial.spans[entry["span"]]
         for leg in horizon.legs[span["first"] : span["stop"]]:
@@ -120,60 +148,101 @@ def _mark_touched(horizon: Horizon, schedule: Schedule, trial: Trial) -> float:
 
 
 @kernel
-def cost_change(horizon: Horizon, schedule: Schedule, trial: Trial, keep: bool) -> float:
-    """What the trial adds to the cost: exact in the queues that it touches, and to first order through transfers.
-
-    With journeys it follows the transfers too.
-    It is infinite if the trial reaches past the calls that were carried, or adds more lateness than there is to spare.
-    If `keep`, the trial becomes the schedule.
-    """
+def _cost(horizon: Horizon, schedule: Schedule, trial: Trial, followed: float, keep: bool) -> float:
+    """Board the calls that the trial bears on. The flows are put back, unless the trial pays and is to be kept."""
     added_s = _mark_touched(horizon, schedule, trial)
-    prices = prices_of(horizon, schedule)
+    tally = schedule.tally[0]
     counts = trial.counts[0]
-    work = TRIAL_WORK + QUEUE_WORK * counts["touched"]
-    total = np.inf if added_s > schedule.tally[0]["spare_s"] else 0.0
+    total = np.inf if added_s > tally["spare_s"] else 0.0
     for entry in trial.changes[: counts["changes"]]:
         total += entry["cost"]
-    if len(horizon.riders):
-        queues = counts["touched"]
-        total += follow_riders(horizon, schedule, trial.extents, trial.touched, queues, trial.saved, trial.fed, keep)
-        counts["touched"] = 0
-    for touched in trial.touched[: counts["touched"]]:
-        extent = trial.extents[touched]
+    for platform in trial.touched[: counts["touched"]]:
+        if schedule.carried[platform] <= min(trial.extents[platform]["stop"], horizon.queues[platform]["stop"] - 1):
+            total = np.inf
+    prices = prices_of(horizon, schedule)
+    journeys = len(horizon.riders) > 0
+    done = place = 0
+    while place < counts["touched"]:
+        platform = trial.touched[place % len(trial.touched)]
+        place += 1
+        extent = trial.extents[platform]
         stop = extent["stop"]
         extent["stop"] = 0
-        end = schedule.carried[touched]
-        cut = end < horizon.queues[touched]["stop"]
-        if cut and stop >= end:
-            total = np.inf
-            continue
+        end = schedule.carried[platform]
         queue = schedule.flows[extent["first"]]["queue"]
         overlap_s = schedule.flows[extent["first"]]["overlap_s"]
         for c in range(extent["first"], end):
             flow = schedule.flows[c]
+            transfers = flow["transfers"]
+            if journeys:
+                transfers += schedule.fed[c]
+                schedule.fed[c] = 0.0
+            if total == np.inf or (journeys and done == len(trial.saved)):
+                total = np.inf
+                if c >= stop:
+                    break
+                continue
             units = schedule.units[horizon.calls[c]["leg"]]
-            departure = depart(horizon, c, units, schedule.times[c]["late_s"], queue, overlap_s, flow["transfers"])
+            departure = depart(horizon, c, units, schedule.times[c]["late_s"], queue, overlap_s, transfers)
             cost = call_cost(prices, departure)
-            total += cost - flow["cost"] + flow["board_value"] * (departure.boarded - flow["boarded"])
-            work += 1
-            if keep:
+            more = departure.boarded - flow["boarded"]
+            total += cost - flow["cost"]
+            total += _pass_on(horizon, schedule, trial, c, more, followed) if journeys else flow["board_value"] * more
+            if journeys:
+                trial.saved[done]["call"] = c
+                _copy(flow, trial.saved[done])
+            done += 1
+            if journeys or keep:
                 flow["queue"] = queue
                 flow["overlap_s"] = overlap_s
+                flow["transfers"] = transfers
                 flow["boarded"] = departure.boarded
                 flow["left_behind"] = departure.left_behind
                 flow["cost"] = cost
             if c + 1 < end:
                 queue, overlap_s = queue_behind(horizon, c, departure.late_s, overlap_s, departure.left_behind)
                 behind = schedule.flows[c + 1]
-                if c + 1 >= stop and abs(queue - behind["queue"]) < SAME_QUEUE and overlap_s == behind["overlap_s"]:
+                few = max(followed * departure.unit_capacity * (journeys and c >= stop), SAME_QUEUE)
+                if c + 1 >= stop and abs(queue - behind["queue"]) < few and overlap_s == behind["overlap_s"]:
+                    total += (queue - behind["queue"]) * behind["queue_value"]
                     break
-            elif cut and departure.left_behind >= FULL_FROM:
+            elif not journeys and end < horizon.queues[platform]["stop"] and departure.left_behind >= FULL_FROM:
                 total = np.inf
-    schedule.tally[0]["work"] += work
-    counts["touched"] = 0
-    if keep:
-        counts["changes"] = 0
-        schedule.tally[0]["gained"] -= total
-        schedule.tally[0]["spare_s"] -= added_s
-        commit(schedule)
+    tally["work"] += TRIAL_WORK + QUEUE_WORK * place + done
+    if keep and total < -MIN_GAIN:
+        tally["gained"] -= total
+        tally["spare_s"] -= added_s
+    elif journeys:
+        for k in range(done - 1, -1, -1):
+            _copy(trial.saved[k], schedule.flows[trial.saved[k]["call"]])
     return total
+
+
+@inlined
+def _pass_on(horizon: Horizon, schedule: Schedule, trial: Trial, c: int, more: float, followed: float) -> float:
+    """Feed some `more` riders of a call to their next trains, and return the marginal cost of those not followed."""
+    total = 0.0
+    for k in range(horizon.riders[c]["feeds_from"], horizon.riders[c]["feeds_to"] if more else 0):
+        feed = horizon.feeds[k]
+        target = feed["target"]
+        queue = feed["queue"]
+        if not horizon.queues[queue]["first"] <= target < schedule.carried[queue]:
+            continue
+        riders = feed["rate"] * more
+        extent = trial.extents[queue]
+        if abs(riders) > followed * horizon.calls[c]["unit_capacity"] or extent["first"] <= target < extent["stop"]:
+            schedule.fed[target] += riders
+            _mark(trial, queue, target)
+        else:
+            total += riders * schedule.flows[target]["queue_value"]
+    return total
+
+
+@inlined
+def _copy(source: Any, target: Any) -> None:
+    target["queue"] = source["queue"]
+    target["overlap_s"] = source["overlap_s"]
+    target["transfers"] = source["transfers"]
+    target["boarded"] = source["boarded"]
+    target["left_behind"] = source["left_behind"]
+    target["cost"] = source["cost"]

@@ -36,8 +36,15 @@ def queue_at(
     return outcomes[gone]["left_behind"] + since
 
 
-@kernel
 def carry(
+    network: Network, arrivals: NDArray[np.float64], early: NDArray[np.float64], outcomes: NDArray[Any], first: int = 0
+) -> None:
+    """Board the passengers of the `outcomes` from event `first` on, (16) to (23), and cost them."""
+    _carry(network.events, network.transfers, network.transfers_from, arrivals, early, outcomes, first)
+
+
+@kernel
+def _carry(
     events: NDArray[Any],
     transfers: NDArray[Any],
     transfers_from: NDArray[np.int32],
@@ -45,10 +52,8 @@ def carry(
     early: NDArray[np.float64],
     outcomes: NDArray[Any],
     first: int,
-    stop: int,
 ) -> None:
-    """Board the passengers of events `first` to `stop`, (16) to (23), and cost them."""
-    for e in range(first, stop):
+    for e in range(first, len(outcomes)):
         event = events[e]
         outcome = outcomes[e]
         if event["ahead"] == NONE:
@@ -75,8 +80,7 @@ def carry_as_run(
     trains = np.empty(len(outcomes), np.intp)
     trains[np.argsort(queue, kind="stable")] = np.lexsort((np.round(outcomes["departure_s"], 3), queue))
     places = outcomes[trains]
-    transfers = network.transfers, outlook_of(network).transfers_from
-    carry(network.events, *transfers, arrivals, early, places, 0, len(places))
+    carry(network, arrivals, early, places)
     for name in "boarded", "left_behind":
         outcomes[name][trains] = places[name]
     for name in "passenger_delay_s", "waiting_s":

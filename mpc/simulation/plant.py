@@ -55,6 +55,7 @@ class Plant:
         self._departed = events["planned_s"] < self.now_s
         self._expected_s = np.full((2, len(events)), np.nan)  # arrivals, then departures
         self._delays_s = np.stack([self.day.running_delay_s, self.day.dwell_delay_s])
+        self._troubled = self.day.troubled
         self._plan: Plan | None = None
         self._stock = self.day.fleet.copy()
         self._returning = np.zeros(0, RETURN)
@@ -71,7 +72,7 @@ class Plant:
 
     def state(self) -> State:
         """What a controller may know now: the past, the delays and blockages that have begun, and the forecast."""
-        state = self._trains()
+        state = self.trains()
         if self._delayed_groups:  # no blockage tells of this disruption
             state = replace(state, cancelled=~np.isnan(state.departure_s) & (state.units == 0))
         ended = int(self.now_s // COUNT_S)
@@ -88,7 +89,7 @@ class Plant:
         sections = [] if self._crowd else [count(self.case, None, day.forecast)]
         return [count(self.case, day.journeys, day.arrivals), *sections]
 
-    def _trains(self) -> State:
+    def trains(self) -> State:
         """The state without the true riders and their counts, which running a plan does not need."""
         covered = self._covered()
         outcomes = self.outcomes[covered]
@@ -117,8 +118,8 @@ class Plant:
         """Run a plan for one step. Whatever it says, headways, dwells and depot stock hold."""
         if plan.events != self._covered():
             raise InputError("The plan was not made for the plant's present state. Plan again from `state()`.")
-        if self.day.troubled:
-            state = self._trains()
+        if self._troubled:
+            state = self.trains()
             if len(planned_cancellations(state, plan)):
                 self._delayed_groups.update(long_delays(self.case, state)["group"].tolist())
                 self._disrupted |= bool(self._delayed_groups)
@@ -127,9 +128,8 @@ class Plant:
     def follow(self, plan: Plan, disturbed: bool) -> None:
         """`advance` by a plan that a controller has timed and checked. With no delay about, it runs as it stands."""
         covered = self._covered()
-        delayed = ~np.isnan(self._expected_s[:, covered]) & ~self._departed[covered]
-        blocked = self._blockages(self.now_s + self.case.control.step_s)
-        if disturbed or blocked or plan.events != covered or delayed.any():
+        delayed = self._troubled and (~np.isnan(self._expected_s[:, covered]) & ~self._departed[covered]).any()
+        if disturbed or delayed or plan.events != covered or self._blockages(self.now_s + self.case.control.step_s):
             self.advance(plan)
         else:
             self._advance(plan, plan)
@@ -149,7 +149,7 @@ class Plant:
         """`run` is the plan as it can be run, before any further delay strikes."""
         end_s = self.now_s + self.case.control.step_s
         to_come = self._delays_s[:, plan.events] > 0
-        while (struck_s := self._strike(run, end_s)) is not None:
+        while to_come.any() and (struck_s := self._strike(run, end_s)) is not None:
             gone_s = np.where(run.departure_s < struck_s - TOLERANCE_S, run.departure_s, np.inf)
             so_far = replace(plan, departure_s=run.departure_s)
             run = self._run(so_far, gone_s)
@@ -166,7 +166,7 @@ class Plant:
         self._arrived[arriving] = True
         self._departed[leaving] = True
         # A call without a train is over once its time has passed, and no train can come to it any more.
-        for e in (covered.start + np.flatnonzero(~there & ~self._departed[covered])).tolist():
+        for e in (covered.start + np.flatnonzero(~(there | self._departed[covered]))).tolist():
             previous = self._events["previous"][e]
             over = self._events["planned_s"][e] < end_s and (previous == NONE or self._departed[previous])
             self._arrived[e] = self._departed[e] = over
@@ -182,7 +182,7 @@ class Plant:
         """Forget those that have ended, once their lines run in order again."""
         self._disrupted |= bool(self._begun())
         if any(blockage.end_s <= self.now_s for blockage in self._begun()):
-            groups = disrupted_groups(self.case, self._trains())
+            groups = disrupted_groups(self.case, self.trains())
             self._to_get_over = [
                 blockage
                 for blockage in self._to_get_over
@@ -191,7 +191,7 @@ class Plant:
 
     def _run(self, plan: Plan, gone_s: NDArray[np.float64] | None = None, kept_back: bool = True) -> Plan:
         """As `run_plan`. Unlike a controller, the railway heeds a blockage that is about to begin, and its true end."""
-        state = self._trains()
+        state = self.trains()
         groups = []
         if self._disrupted or self._blockages(self.now_s + self.case.control.step_s):
             state = replace(state, blockages=self._blockages(self.now_s + self.case.control.step_s))
@@ -251,15 +251,16 @@ class Plant:
             self._last_gone[:] = NONE
             moves, self._turning = yard_moves(self.case, outcomes, leaving, self._turning)
         else:
-            transfers = self.case.network.transfers, self._outlook.transfers_from
-            passengers.carry(events, *transfers, day.arrivals, day.early, outcomes, self._first_pending, stop)
+            stop = int(self._outlook.planned_s.searchsorted(self.now_s))
+            passengers.carry(self.case.network, day.arrivals, day.early, outcomes[:stop], self._first_pending)
             gone = leaving
             moves = depot_moves(events, outcomes["units"], outcomes["departure_s"], leaving)
         if self._crowd:
             self._crowd.move(outcomes, arriving, leaving)
         self._first_pending += int(np.append(self._departed[self._first_pending : stop], False).argmin())
         np.maximum.at(self._last_gone, events["queue"][gone], gone)
-        self._stock, self._returning = book_moves(self._stock, np.concatenate([self._returning, moves]), self.now_s)
+        moves = np.concatenate([self._returning, moves], dtype=RETURN)
+        self._stock, self._returning = book_moves(self._stock, moves, self.now_s)
 
     def _queues(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Those waiting now, and those forecast still to come before a queue's first train."""

@@ -7,7 +7,6 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.horizon.outlook import outlook_of
 from mpc.railway.cancellations import is_irregular, operating_costs, visited
 from mpc.railway.case import Case
 from mpc.railway.network import group_by
@@ -88,8 +87,7 @@ class Run:
             if self.day.blockages or is_irregular(network.events, outcomes):
                 passengers.carry_as_run(network, *given)
             else:
-                transfers = network.transfers, outlook_of(network).transfers_from
-                passengers.carry(network.events, *transfers, *given, 0, len(outcomes))
+                passengers.carry(network, *given)
             outcomes["operating_cost"] = operating_costs(self.case, outcomes["units"], network.events["energy"])
             object.__setattr__(self, "outcomes", outcomes)
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.case import Case
-from mpc.railway.network import NONE, group_by
+from mpc.railway.network import NONE
 from mpc.railway.state import Plan, State
 from mpc.railway.tracks import WITHDRAWN_S
 from mpc.verification.checker import Fault, check_plan
@@ -153,11 +153,11 @@ def _sections(calls: _Calls) -> Iterator[Found]:
     passes = (np.diff(sections[timed]) == 0) & (np.diff(exit_s[timed]) < -slack_s) & to_arrive[timed[1:]]
     for k in np.flatnonzero(passes).tolist():
         yield "overtaking between stations", int(runs[timed[k + 1]]), exit_s[timed[k]] - exit_s[timed[k + 1]]
-    for same in (order[some] for some in group_by(sections[order] if blocked.any() else order[:0])):
-        inside = np.arange(1, len(same) + 1) - np.sort(exit_s[same][known[same]]).searchsorted(enter_s[same] + slack_s)
-        over = inside - np.cumsum(~known[same]) - case.tracks.section_room[sections[same[0]]]
-        for k in np.flatnonzero(blocked[same] & (over > 0)).tolist():
-            yield "room in the section", int(runs[same[k]]), float(over[k])
+    # Complex numbers sort by section and then by time. Those of earlier sections have all entered and all left.
+    left = np.sort((sections + 1j * exit_s.clip(0))[known]).searchsorted((sections + 1j * (enter_s + slack_s))[order])
+    over = np.cumsum(known[order]) - left - case.tracks.section_room[sections[order]]
+    for k in np.flatnonzero(blocked[order] & (over > 0)).tolist():
+        yield "room in the section", int(runs[order[k]]), float(over[k])
 
 
 def _as_run(calls: _Calls, freed: NDArray[np.bool_], withdrawn: list[int], excused: NDArray[np.bool_]) -> list[Fault]:

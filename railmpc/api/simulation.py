@@ -69,7 +69,6 @@ def simulate(
     trouble = disturbances or Disturbances()
     true = None if actual is None else as_case(actual)
     day = draw_day(case, seed, trouble, true)
-    warn_of_standards(case)
     warn_of_misses(case.network, trouble, start_s)
     warn_of_early_end(trouble, start_s, start_s + steps * case.control.step_s, case.network.events["planned_s"][-1])
     identities = recipe.identities() if out is not None else {}
@@ -99,4 +98,6 @@ def simulate(
         run = run_so_far(plant, recipe.name, seed, trouble, done, true is not None)
         if folder:
             folder.finish(run, plant.state())
+    if not all(verdict.met for verdict in run.standards):
+        warn_of_standards(case)
     return run

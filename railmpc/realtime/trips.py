@@ -4,16 +4,16 @@ import re
 from collections import defaultdict
 from contextlib import suppress
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.case import Case
-from mpc.railway.network import Network, group_by
+from mpc.railway.network import group_by
 from mpc.railway.parts import Stop
 from railbase.clock import parse_clock
 from railbase.errors import InputError
+from railbase.kept import kept_with
 from railmpc.realtime.messages import text
 
 FREQUENT = re.compile(r"(.*)@(\d+:\d\d:\d\d)", re.DOTALL)  # as an import names a trip of frequencies.txt
@@ -94,14 +94,10 @@ class Trips:
         return placed
 
 
-_TRIPS: WeakKeyDictionary[Network, Trips] = WeakKeyDictionary()
-
-
+@kept_with(lambda case: case.network)
 def trips_of(case: Case) -> Trips:
-    """They are kept as long as the case's network is."""
-    if case.network not in _TRIPS:
-        _TRIPS[case.network] = Trips(case)
-    return _TRIPS[case.network]
+    """Return the case's trips."""
+    return Trips(case)
 
 
 def planned_times(events: NDArray[Any]) -> NDArray[np.float64]:

@@ -90,7 +90,7 @@ def test_where_windows_give_way_a_trial_still_costs_what_a_whole_evaluation_says
             valid = timing.settle(horizon, schedule, False) == timing.VALID
             assert fresh.load(problem.decided()) == valid
             if valid:
-                change = trials.cost_change(horizon, schedule, trial, False)
+                change = trials.cost_change(horizon, schedule, trial, 0.0)
                 assert before + change == pytest.approx(flows.carry(fresh.horizon, fresh.schedule))
                 compared += 1
             trials.reject(horizon, schedule, trial)
@@ -114,7 +114,7 @@ def test_a_trial_that_sees_only_the_next_services_is_costed_exactly_or_not_at_al
             if trials.can_change(horizon, schedule, trial, span, units):
                 trials.change(horizon, schedule, trial, span, units)
                 if timing.settle(horizon, schedule, False) == timing.VALID:
-                    change = trials.cost_change(horizon, schedule, trial, False)
+                    change = trials.cost_change(horizon, schedule, trial, 0.0)
                     costed.append(change < np.inf)
                     assert fresh.load(problem.decided())
                     assert not costed[-1] or before + change == pytest.approx(

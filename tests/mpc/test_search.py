@@ -44,7 +44,7 @@ def test_a_trial_costs_what_a_whole_evaluation_says_and_leaves_no_trace(seed):
         changes.set_hold(horizon, schedule, random.integers(len(horizon.calls)), random.uniform(0, 60))
         if timing.settle(horizon, schedule, False) == timing.VALID:
             assert fresh.load(Choice(schedule.units.copy(), schedule.times["hold_s"].copy()))
-            assert before + trials.cost_change(horizon, schedule, trial, False) == pytest.approx(
+            assert before + trials.cost_change(horizon, schedule, trial, 0.0) == pytest.approx(
                 flows.carry(fresh.horizon, fresh.schedule)
             )
             compared += 1
@@ -159,7 +159,7 @@ def test_a_trial_counts_its_effect_on_other_lines_through_transfers(tiny, start)
         changes.set_hold(horizon, schedule, call, 0.1)
         assert timing.settle(horizon, schedule, False) == timing.VALID and fresh.load(problem.decided())
         true.append(flows.carry(fresh.horizon, fresh.schedule) - before)
-        cost = trials.cost_change(horizon, schedule, trial, False)
+        cost = trials.cost_change(horizon, schedule, trial, 0.0)
         trials.reject(horizon, schedule, trial)
         return cost
 

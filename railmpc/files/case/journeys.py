@@ -13,7 +13,7 @@ from railbase.clock import DAY_S, format_clock, in_service_day
 from railbase.errors import InputError
 from railmpc.files.case.hours import EARLY_S, NIGHT_S, NOTABLE
 from railmpc.files.case.timetable import exact_clock
-from railmpc.files.tables import Dialect, Row, Table, read_table, table_text
+from railmpc.files.tables import Dialect, Row, read_table, table_text
 from railmpc.files.tables.unread import settle
 from railmpc.files.text import Names
 
@@ -38,10 +38,10 @@ def read_journeys(path: Path, network: Network, dialect: Dialect) -> Journeys:
     numbers = {name: k for k, name in enumerate(network.stations)}
     rows = np.empty(len(table), ROW)
     for end in "origin", "destination":
-        rows[end] = _values(table, end, lambda row, end: numbers[row.name(end, names, "station of the case")])
-    rows["start_s"] = _values(table, "start", Row.clock)
-    rows["end_s"] = _values(table, "end", Row.clock)
-    rows["trips"] = _values(table, "trips", Row.count)
+        rows[end] = table.each(end, lambda row, end: numbers[row.name(end, names, "station of the case")])
+    rows["start_s"] = table.each("start", Row.clock)
+    rows["end_s"] = table.each("end", Row.clock)
+    rows["trips"] = table.each("trips", Row.count)
 
     rows["end_s"] += DAY_S * (rows["end_s"] + DAY_S - rows["start_s"] <= LONGEST_WRAP_S)
     for k in np.flatnonzero(rows["end_s"] < rows["start_s"])[:1]:
@@ -57,12 +57,6 @@ def read_journeys(path: Path, network: Network, dialect: Dialect) -> Journeys:
         return Journeys(network.stations, rows)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def _values(table: Table, column: str, read: Callable[[Row, str], float]) -> NDArray[np.float64]:
-    """Each distinct cell is read once."""
-    firsts, places = table.groups([table.columns[column]])
-    return np.array([read(row, column) for row in firsts], float)[places]
 
 
 def _fit_to_the_day(path: Path, rows: NDArray[np.void], first_s: float, last_s: float) -> None:

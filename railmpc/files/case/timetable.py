@@ -1,7 +1,7 @@
 """A line's explicit timetable: a table with one row for each call of each service."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -9,9 +9,10 @@ from mpc.railway.case import MAX_EVENTS
 from mpc.railway.parts import Service, Stop
 from railbase.clock import format_clock
 from railbase.errors import InputError
+from railbase.inputs.fields import MAX_CLOCK_S
 from railbase.messages import quote
 from railmpc.files.case.hours import warn_of_wrapped_trains
-from railmpc.files.tables import Dialect, Row, read_table, table_text
+from railmpc.files.tables import Dialect, Row, Table, read_table, table_text
 from railmpc.files.tables.unread import Clue, settle
 from railmpc.files.text import Names, fold
 
@@ -30,20 +31,19 @@ def read_timetable(
         raise InputError(f"{path}: it has {len(table):,} calls. Give from 2 to {MAX_EVENTS:,}.")
     settle(table, {"trip_id": Clue("trip gtfs"), "depot": Clue("depot yard stabling")})
     by_service = defaultdict(list)
-    for row in table:
-        by_service[fold(row.text("service"))].append(row)
-    known_stations = Names(stations)
+    services = table.each("service", lambda row, column: fold(row.text(column)))
+    for service, stop, row in zip(services, _stops(table, Names(stations)), table, strict=True):
+        by_service[service].append((stop, row))
     known_depots = Names(depots)
-    platforms = Names({fold(name): name for name in dict.fromkeys(row.text("platform") for row in table)}.values())
-    services = [_service(rows, known_stations, platforms, known_depots) for rows in by_service.values()]
-    warn_of_wrapped_trains(path, ((s.stops[0].departure_s, s.stops[-1].departure_s) for s in services))
-    return sorted(services, key=lambda service: service.stops[0].departure_s)
+    found = [_service(calls, known_depots) for calls in by_service.values()]
+    warn_of_wrapped_trains(path, ((s.stops[0].departure_s, s.stops[-1].departure_s) for s in found))
+    return sorted(found, key=lambda service: service.stops[0].departure_s)
 
 
-def _service(rows: list[Row], stations: Names, platforms: Names, depots: Names) -> Service:
-    if len(rows) < 2:
-        raise rows[0].error("service", "has only this call. Give a service at least two.")
-    calls = sorted(((_stop(row, stations, platforms), row) for row in rows), key=lambda call: call[0].departure_s)
+def _service(calls: list[tuple[Stop, Row]], depots: Names) -> Service:
+    if len(calls) < 2:
+        raise calls[0][1].error("service", "has only this call. Give a service at least two.")
+    calls = sorted(calls, key=lambda call: call[0].departure_s)
     for (before, earlier), (stop, row) in pairwise(calls):
         if stop.arrival_s < before.departure_s or stop.departure_s == before.departure_s:
             raise row.error(
@@ -59,20 +59,29 @@ def _service(rows: list[Row], stations: Names, platforms: Names, depots: Names) 
     return Service(stops=[stop for stop, _ in calls], from_depot=first, to_depot=last)
 
 
-def _stop(row: Row, stations: Names, platforms: Names) -> Stop:
-    arrival_s = row.clock("arrival")
-    departure_s = row.clock("departure")
-    if departure_s < arrival_s:
-        raise row.error("departure", "is before the arrival. Correct it, and write times past midnight as 24:30.")
-    return Stop(
-        station=row.name("station", stations, "station of this line"),
-        platform=row.name("platform", platforms),
-        arrival_s=arrival_s,
-        departure_s=departure_s,
-        trip_id=row.text("trip_id", ""),
-        stop_id=row.text("gtfs_stop_id", ""),
-        stop_sequence=row.integer("gtfs_sequence", 0, MAX_SEQUENCE) if row.has("gtfs_sequence") else None,
-    )
+def _stops(table: Table, stations: Names) -> Iterator[Stop]:
+    """Yield each row's call. A city has very many, so they share their values and pydantic's note of their fields."""
+    platforms = Names({fold(name): name for name in dict.fromkeys(table.each("platform", Row.text))}.values())
+    columns = {
+        "arrival_s": table.each("arrival", Row.clock),
+        "departure_s": table.each("departure", Row.clock),
+        "station": table.each("station", lambda row, key: row.name(key, stations, "station of this line")),
+        "platform": table.each("platform", lambda row, key: row.name(key, platforms)),
+        "trip_id": table.each("trip_id", lambda row, key: row.text(key, "")),
+        "stop_id": table.each("gtfs_stop_id", lambda row, key: row.text(key, "")),
+        "stop_sequence": table.each(
+            "gtfs_sequence", lambda row, key: row.integer(key, 0, MAX_SEQUENCE) if row.has(key) else None
+        ),
+    }
+    fields = set(columns)
+    for index, values in enumerate(zip(*columns.values(), strict=True)):
+        stop = Stop.model_construct(fields, **dict(zip(columns, values, strict=True)))
+        if stop.departure_s < stop.arrival_s:
+            fault = "is before the arrival. Correct it, and write times past midnight as 24:30."
+            raise table[index].error("departure", fault)
+        if stop.departure_s > MAX_CLOCK_S:
+            raise table[index].error("departure", f"is past {format_clock(MAX_CLOCK_S)}. Correct it.")
+        yield stop
 
 
 def timetable_text(services: Sequence[Service]) -> str:

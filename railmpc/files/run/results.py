@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
-from mpc.horizon.outlook import outlook_of
 from mpc.railway.case import Case
 from mpc.railway.network import Network
 from mpc.riders.account import RULES, Account
@@ -174,8 +173,7 @@ def load_run(folder: Place) -> Run:
     outcomes = np.zeros(len(rows), passengers.OUTCOME)
     for column in "units", "arrival_s", "departure_s":
         outcomes[column] = rows[column]
-    transfers = network.transfers, outlook_of(network).transfers_from
-    passengers.carry(network.events, *transfers, day.arrivals, day.early, outcomes, 0, len(rows))
+    passengers.carry(network, day.arrivals, day.early, outcomes)
 
     columns = {key.removeprefix("step_"): values for key, values in summary if key.startswith("step_")}
     if len({len(values) for values in columns.values()}) > 1 or not summary.step_wall_s:

@@ -1,7 +1,6 @@
 """Between the network's indices and the names that states and plans use."""
 
 from typing import Annotated, Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +10,7 @@ from mpc.railway.network import Network, group_by
 from railbase.clock import parse_clock
 from railbase.errors import InputError
 from railbase.inputs.fields import MAX_CLOCK_S, Count, Part
+from railbase.kept import kept_with
 from railbase.messages import did_you_mean, quote
 from railmpc.files.text import Names
 
@@ -116,14 +116,10 @@ class Directory:
         return self._names["station"].known[self.index("station", typed)]
 
 
-_DIRECTORIES: WeakKeyDictionary[Network, Directory] = WeakKeyDictionary()
-
-
+@kept_with()
 def directory_of(network: Network) -> Directory:
-    """The network's directory, which is kept as long as the network is."""
-    if network not in _DIRECTORIES:
-        _DIRECTORIES[network] = Directory(network)
-    return _DIRECTORIES[network]
+    """Return the network's directory."""
+    return Directory(network)
 
 
 def call_name(network: Network, event: int) -> dict[str, Any]:

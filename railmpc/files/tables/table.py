@@ -1,7 +1,7 @@
 """A table's cells as names, numbers and times."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from datetime import date as Date
@@ -9,6 +9,7 @@ from datetime import tzinfo
 from functools import cached_property
 from math import inf
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,8 @@ from railmpc.files.tables.header import Header, no_column
 from railmpc.files.tables.moments import day_orders, is_date, local_time, parse_date, parse_slot, split_moment
 from railmpc.files.tables.values import decimal_marks, parse_number
 from railmpc.files.text import Names
+
+T = TypeVar("T")
 
 MAX_COUNT = 10_000_000
 MAX_SPAN_S = DAY_S - 1  # between the dated times of one table
@@ -89,6 +92,11 @@ class Table(Sequence["Row"]):
         _, firsts, places = np.unique(self.keys(positions), return_index=True, return_inverse=True)
         order = np.argsort(firsts)
         return [Row(self, index) for index in firsts[order].tolist()], np.argsort(order)[places]
+
+    def each(self, column: str, read: Callable[["Row", str], T]) -> list[T]:
+        """Return what `read` makes of a column in each row. It is asked once for each distinct cell."""
+        firsts, places = self.groups([self.columns[column]] if column in self.columns else [])
+        return list(map([read(row, column) for row in firsts].__getitem__, places.tolist()))
 
     def keys(self, positions: Sequence[int]) -> NDArray[np.int64]:
         """A number for each row, which is the same where the cells in some columns are."""

@@ -66,11 +66,44 @@ def test_a_trial_costs_what_the_whole_day_then_costs_more_and_leaves_no_trace(se
         if settle(horizon, schedule, False) != VALID:
             trials.reject(horizon, schedule, trial)
             continue
-        costed.append(trials.cost_change(horizon, schedule, trial, False))
-        assert schedule.flows.tobytes() == kept
-        trials.cost_change(horizon, schedule, trial, True)
-        assert costed[-1] == pytest.approx(flows.carry(horizon, schedule) - before, abs=0.05)
+        costed.append(trials.cost_change(horizon, schedule, trial, 0.0))
+        assert schedule.flows.tobytes() == kept and not schedule.fed.any()
+        trial.counts["changes"] = 0
+        commit(schedule)
+        assert costed[-1] == pytest.approx(flows.carry(horizon, schedule) - before, abs=1e-6)
     assert np.count_nonzero(costed) > 5
+
+
+def test_riders_who_are_not_followed_are_priced_by_their_marginal_cost(tiny):
+    case = with_journeys(tiny, 1, 1.5, standards=PRICES)
+    problem = day_problem(case, railmpc.Plant(case, "07:20").state())
+    horizon, schedule, trial = problem.horizon, problem.schedule, new_trial(problem.horizon)
+    commit(schedule)
+    flows.carry(horizon, schedule)
+
+    def tried(call, followed):
+        set_hold(horizon, schedule, call, 0.001)
+        assert settle(horizon, schedule, False) == VALID
+        cost = trials.cost_change(horizon, schedule, trial, followed)
+        trials.reject(horizon, schedule, trial)
+        return cost
+
+    calls = np.flatnonzero(problem.is_pending())
+    exact, without_prices = ([tried(call, followed) for call in calls] for followed in (0.0, 1.0))
+    flows.price(horizon, schedule)
+    assert [tried(call, 1.0) for call in calls] == pytest.approx(exact, abs=1e-7)
+    assert without_prices != pytest.approx(exact, abs=1e-4)
+
+
+def test_those_aboard_a_train_under_way_do_not_count_as_boarding_at_its_next_stop(tiny):
+    case = with_journeys(tiny, 1, 0.5, standards=PRICES)
+    joined = []
+    for start in "07:00", "07:30":
+        problem = day_problem(case, railmpc.Plant(case, start).state())
+        flows.carry(problem.horizon, problem.schedule)
+        calls = np.flatnonzero(problem.is_pending())
+        joined.append({c: flows.departure_of(problem.horizon, problem.schedule, c).joined for c in calls})
+    assert joined[1] == pytest.approx({c: joined[0][c] for c in joined[1]}, abs=1)
 
 
 def test_the_planners_estimate_is_near_what_the_plant_charges(tiny):

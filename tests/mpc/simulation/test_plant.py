@@ -12,6 +12,7 @@ from mpc.problem import Problem
 from mpc.railway import traction
 from mpc.railway.synthetic import random_case
 from mpc.search import improve
+from mpc.simulation import passengers
 from mpc.simulation.day import draw_day
 from mpc.simulation.disturbances import Delay, Disturbances, Surge
 from mpc.simulation.plant import Plant
@@ -31,13 +32,19 @@ def test_the_regular_timetable_has_its_reference_cost(tiny):
     assert (run.cost, run.mean_lateness_s) == (pytest.approx(2690.29, abs=0.005), 0)
 
 
+def as_planned(plant, problem):
+    """The outcomes of a problem's calls, if the plant keeps to its plan."""
+    plant.advance(problem.plan())
+    passengers.carry(plant.case.network, plant.day.arrivals, plant.day.early, plant.outcomes)
+    return plant.outcomes[problem.horizon.calls["event"]]
+
+
 def test_the_plant_charges_a_plan_what_the_evaluator_expects(tiny):
     plant = Plant(tiny, "07:30", seed=3)
     problem = Problem(tiny, plant.state())
     improve(problem, 1000)
     assert problem.schedule.times["late_s"].any()
-    plant.advance(problem.plan())
-    outcomes = plant.outcomes[problem.horizon.calls["event"]]
+    outcomes = as_planned(plant, problem)
     cost = 1e-4 * outcomes["passenger_delay_s"].sum() + 0.1 * outcomes["operating_cost"].sum()
     assert cost == pytest.approx(problem.cost(), rel=1e-9)
 
@@ -49,8 +56,7 @@ def test_the_evaluator_boards_as_the_plant_does_past_the_end_of_a_window(tiny):
     problem = Problem(tiny, plant.state())
     assert (problem.schedule.times["late_s"] > 480).any()
     problem.cost()
-    plant.advance(problem.plan())
-    assert plant.outcomes["boarded"][problem.horizon.calls["event"]] == pytest.approx(problem.schedule.flows["boarded"])
+    assert as_planned(plant, problem)["boarded"] == pytest.approx(problem.schedule.flows["boarded"])
 
 
 def test_a_seed_draws_one_day_whatever_goes_wrong(tiny):
