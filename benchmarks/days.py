@@ -25,7 +25,7 @@ SMALL = replace(
     FRESH, lines=(1, 3), stations=(2, 5), horizon=(1, 12), hours=(6, 10), spare_fleet=(1, 1.4), explicit=0.4
 )
 RUNS = {"regular": ("regular", 1), "learned": ("learned", 1), "search": ("search", 1), "alone": ("learned", 0)}
-THOROUGH = 15  # the effort of the plans that may be the best known
+THOROUGH = 60  # the effort of the plans that may be the best known
 DELAYS_PER_HOUR = (0.5, 1, 2, 4)
 MEAN_DELAYS_S = (120, 300, 600, 1800)
 TIMEOUT_S = 3600

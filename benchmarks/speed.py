@@ -28,15 +28,18 @@ EFFORTS = [0, 0.012, 0.025, 0.05, 0.08, 0.12, 0.18, 0.25, 0.35, 0.5, 0.7, 1, 2, 
 EARLIER_EFFORTS = [0, 0.1, 0.2, 0.35, 0.5, 1, 2, 4, 10]
 
 
+def generated_city(lines: int, horizon: int) -> Case:
+    """Return a large network with regular timetables."""
+    return random_case(
+        30, Shape((lines, lines), (12, 22), (horizon, horizon), headways_s=(240,), uneven=0, coupling=0.1, explicit=0)
+    )
+
+
 def step_times(case: Case, city_lines: int, earlier: Path | None) -> dict[str, Any]:
     """The default's step over a whole day, against an earlier release's and its own on a generated city."""
-    horizon = case.control.horizon
-    lines = city_lines, city_lines
-    city = random_case(
-        30, Shape(lines, (12, 22), (horizon, horizon), headways_s=(240,), uneven=0, coupling=0.1, explicit=0)
-    )
+    city = generated_city(city_lines, case.control.horizon)
     jobs = {"case": (case, None), "city": (city, None)} | ({"earlier": (case, earlier)} if earlier else {})
-    rounds = [{name: _probe(*job, job="steps") for name, job in jobs.items()} for _ in range(ROUNDS)]
+    rounds = [{name: probe(*job, job="steps") for name, job in jobs.items()} for _ in range(ROUNDS)]
     found: dict[str, Any] = {}
     for name, (network, _) in jobs.items():
         wall_s = np.array([one[name]["wall_s"] for one in rounds])
@@ -78,7 +81,7 @@ def first_plans(case: Case, best: float, earlier: Path | None) -> dict[str, list
     for name, (code, approach, efforts) in (
         rivals | ({"earlier": (earlier, "search", EARLIER_EFFORTS)} if earlier else {})
     ).items():
-        points = _probe(whole, code, job="first_plan", approach=approach, efforts=efforts, enough=(1 + WITHIN) * best)
+        points = probe(whole, code, job="first_plan", approach=approach, efforts=efforts, enough=(1 + WITHIN) * best)
         found[name] = [[time_s, cost / best - 1] for time_s, cost in points]
     return found
 
@@ -102,8 +105,8 @@ def _environment(code: Path | None) -> dict[str, str]:
     return os.environ | {"PYTHONPATH": str((code or HERE.parent).resolve())}
 
 
-def _probe(case: Case, code: Path | None, **job: Any) -> Any:
+def probe(case: Case | Path, code: Path | None, **job: Any) -> Any:
     """Run a job of probe.py on this release, or on the one in the folder `code`."""
-    given = json.dumps(job | {"case": case.model_dump(mode="json")})
+    given = json.dumps(job | {"case": str(case) if isinstance(case, Path) else case.model_dump(mode="json")})
     command = [sys.executable, "-P", str(HERE / "probe.py")]
     return json.loads(subprocess.check_output(command, input=given, env=_environment(code), text=True))

@@ -13,9 +13,9 @@ from mpc.cost.symbols import Objective
 from mpc.problem import Problem
 from mpc.railway.case import Case
 from mpc.railway.state import State
-from mpc.search import improve
 from mpc.search.decode import FAILED, decode
 from mpc.search.estimate import estimate
+from mpc.search.rounds import improve
 from mpc.verification.checker import check_plan
 from railbase.settings import STALL_S
 from railbase.solvers import Limits
@@ -29,7 +29,7 @@ def label_state(case: Case, state: State, settings: GenerateSettings) -> Label:
     problem = Problem(case, state)
     if settings.whole_day and decode(problem, estimate(problem.horizon)) == FAILED:
         problem.load(problem.fallback)
-    improve(problem, settings.effort, shake=settings.whole_day)
+    improve(problem, settings.effort, shaken=settings.whole_day)
     if settings.labels == "search":
         choice = problem.choice()
         objective = problem.cost()

@@ -12,7 +12,7 @@ import numpy as np
 from mpc.cost.symbols import Objective
 from mpc.formulation import Formulation
 from mpc.problem import Choice, Problem
-from mpc.search import improve
+from mpc.search.rounds import improve
 from railbase import solvers
 from railbase.solvers import Limits
 from railbase.solvers.result import Status

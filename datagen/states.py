@@ -11,7 +11,7 @@ from mpc.horizon.day import to_end_of_day
 from mpc.problem import Problem
 from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
-from mpc.search import improve
+from mpc.search.rounds import improve
 from mpc.simulation.disturbances import Disturbances, Surge
 from mpc.simulation.expected import expected_day
 from mpc.simulation.plant import Plant

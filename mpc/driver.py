@@ -13,7 +13,7 @@ class Stage(NamedTuple):
     """One pass of one kind of change.
 
     Attributes:
-        improve: The function that makes the pass. The timer's search says what it is given.
+        improve: The function that makes the pass. It is given its timer's driver, a `Search` or a `Recovery`.
         repeats: Whether it is run again for as long as it gains much.
         share: The share of the work that is left which it may spend.
     """
@@ -40,22 +40,22 @@ class Driver:
         """Say whether it must stop."""
         return self.work <= 0 or now() >= self._deadline
 
-    def run(self, stages: Iterable[Stage], period_s: tuple[float, float] = (-inf, inf)) -> float:
-        """Run some stages over the calls planned in a period, and return the share of the cost that they gained."""
+    def run(self, stages: Iterable[Stage]) -> float:
+        """Run some stages, and return the share of the cost that they gained."""
         first = self.cost
         for stage in stages:
             kept = self.work * (1 - stage.share) if stage.share < 1 and self.work > 0 else 0
             self.work -= kept
             while not self.spent():
                 before = self.cost
-                self.apply(stage, period_s)
+                self.apply(stage)
                 if not stage.repeats or share_gained(before, self.cost) <= STEEP:
                     break
             self.work = max(self.work, 0) + kept if kept else self.work
         return share_gained(first, self.cost)
 
-    def apply(self, stage: Stage, period_s: tuple[float, float]) -> None:
-        """Make one pass, and bring `cost` and `work` up to date. By default the stage is given the driver itself."""
+    def apply(self, stage: Stage) -> None:
+        """Make one pass, and bring `cost` and `work` up to date."""
         stage.improve(self)
 
 

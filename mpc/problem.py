@@ -31,7 +31,10 @@ class Shortage(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """All that is decided: a length for each leg, and a hold for each call. The times follow from them."""
+    """All that is decided: a length for each leg, and a hold for each call. Either timer turns it into times.
+
+    A length of 0 cancels its leg, which only a `Dispatcher` can time.
+    """
 
     units: NDArray[np.int32]
     hold_s: NDArray[np.float64]
@@ -47,7 +50,7 @@ class Problem:
 
     fallback: Choice
     most_late_s = inf  # in all; it is set once the price of lateness has failed to keep the timetable
-    settled = False
+    settled = False  # whether it has journeys, and expects them as the case does
     late_rise = 1.0  # by what factor that price then had to rise
 
     def __init__(self, case: Case, state: State, *, uncontrolled: bool = False, own_terms: int = 0) -> None:

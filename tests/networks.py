@@ -5,7 +5,7 @@ import numpy as np
 from mpc.problem import Choice, Problem
 from mpc.railway.case import Case
 from mpc.railway.synthetic import Shape
-from mpc.search import improve
+from mpc.search.rounds import improve
 from mpc.simulation.plant import Plant
 
 # Short lines with tight fleets and every complication, over a morning peak.

@@ -10,14 +10,16 @@ from controller.approaches.attempt import Attempt
 from controller.approaches.starts import Starts
 from mpc.driver import share_gained
 from mpc.search.ranking import Ranking
-from mpc.search.stages import HOLDS, ROUND, Search
+from mpc.search.rounds import descend, glance, keep_time, shake
+from mpc.search.search import Search
+from mpc.search.stages import HOLDS, ROUND
 
-# Budgets at an effort of 1, in work for each call; see `mpc.search.stages`. A small problem gets those of a larger one,
+# Budgets at an effort of 1, in work for each call; see `mpc.search.search`. A small problem gets those of a larger one,
 # as one unit is a large part of its cost.
 STEP_WORK = 40  # for each call within the horizon
 LEAST_STEP_CALLS = 3000
 FIRST_WORK = 160  # for each call of the rest of the day
-LEAST_FIRST_WORK = 9e6  # in all
+LEAST_FIRST_WORK = 12e6  # in all
 AFTER_DELAY_WORK = 800
 HOLDS_WORK = 20  # of either, for a last pass over the holds
 REVIEW_WORK = 15  # for each call of the rest of the day, in the mean over all steps
@@ -34,23 +36,19 @@ PAYING = 2e-3  # a step that gains more than this share of the day's cost goes o
 SAME_COST = 1e-9
 NEXT_LENGTHS = 1  # steps ahead, over which lengths are looked over
 NEXT_HOLDS = 3
-_LOADED: list[bool] = []
 
 
 def warm_up(attempt: Attempt) -> None:
-    """Load the compiled code, unless this process has done so."""
-    if _LOADED:
-        return
+    """Load the compiled code."""
     Starts(attempt).load()
     search = Search(attempt.problem, 1)
     search.take_up()
     for stage in ROUND[1:4]:
         search.work = 1
         search.run([stage])
-    search.descend()
+    descend(search)
     Ranking(attempt.problem).offer()
     attempt.problem.read(attempt.problem.plan())
-    _LOADED.append(True)
 
 
 def guided(attempt: Attempt) -> None:
@@ -93,7 +91,7 @@ def _settle(search: Search, starts: Starts) -> bool:
     cost = search.cost
     before = search.work
     search.run(ROUND)
-    search.keep_time()
+    keep_time(search)
     if search.work > before - search.work:
         ranking = Ranking(problem)
         ranking.offer()
@@ -101,15 +99,15 @@ def _settle(search: Search, starts: Starts) -> bool:
         for _ in starts.others(lambda: search.spent() or search.work < enough):
             search.take_up()
             search.run(ROUND)
-            search.keep_time()
+            keep_time(search)
             ranking.offer()
         ranking.load_best()
         search.take_up()
-    search.descend()
-    search.shake()
+    descend(search)
+    shake(search)
     search.work = kept
     search.run([HOLDS])
-    search.keep_time()
+    keep_time(search)
     return abs(share_gained(cost, search.cost)) > SAME_COST
 
 
@@ -119,7 +117,7 @@ def _keep_up(search: Search, effort: float, share: float) -> tuple[float, bool]:
     now_s = problem.state.now_s
     step_s = problem.case.control.step_s
     search.work = effort * STEP_WORK * max(len(problem.state.units), LEAST_STEP_CALLS)
-    gain = search.glance(now_s + NEXT_LENGTHS * step_s, now_s + NEXT_HOLDS * step_s)
+    gain = glance(search, now_s + NEXT_LENGTHS * step_s, now_s + NEXT_HOLDS * step_s)
 
     review_work = (
         effort * REVIEW_WORK * max(problem.pending, LEAST_REVIEW_CALLS) / (AS_EXPECTED if problem.settled else 1)
@@ -134,7 +132,7 @@ def _keep_up(search: Search, effort: float, share: float) -> tuple[float, bool]:
         if not shakes:
             gain += search.run([ROUND[number % len(ROUND)]])
         if shakes or search.work > len(ROUND) * STAGE_WORK * problem.pending / 2:
-            search.shake()
-        search.keep_time()
+            shake(search)
+        keep_time(search)
         return gain, gain > 0 or abs(share_gained(cost, search.cost)) > SAME_COST
     return gain, gain > 0

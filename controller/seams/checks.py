@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.fallback import faults_of
 from mpc.day_problem import DayProblem
 from mpc.horizon.day import DayLayout
 from mpc.problem import SAME_TIME_S, Problem
 from mpc.railway.state import Plan
 from mpc.search.decode import Proposal
+from mpc.step.fallback import faults_of
 from mpc.verification.checker import Fault
 from railbase.errors import InputError
 

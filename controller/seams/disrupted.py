@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.disruption import Adviser, Dispatched, faults_of_dispatch, take_up, wait_it_out
 from controller.seams.checks import per_item
 from controller.seams.protocols import Proposer
 from controller.seams.situation import Situation
 from mpc.dispatch.dispatcher import Dispatcher
 from mpc.dispatch.scope import calm_plan, calm_view
 from mpc.horizon.names import Stretches, name_calls
-from mpc.problem import Problem
+from mpc.problem import Choice, Problem
 from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
 from mpc.recovery import stretches as recovery
 from mpc.recovery.search import Recovery, last_change_s
 from mpc.simulation.trains import keeps_order
 from mpc.simulation.typed import typed_plan
+from mpc.step.problem import Adviser, StepProblem, faults_of_dispatch, take_up
 from mpc.verification.checker import Fault
 
 SURE = 100.0  # the score of a cancellation that was asked for, beside -1 for each stretch that was not
@@ -60,27 +60,29 @@ class DisruptedSituation(Situation):
 
     def fallback(self) -> Plan:
         """See `Situation`. The disrupted lines go on with the previous plan."""
-        waiting = wait_it_out(self.case, self._true, self._groups, uncontrolled=False, in_order=True)
-        return waiting.into(super().fallback())
+        waiting = StepProblem(self.case, self._true)
+        return waiting.wait_it_out(self._groups, resumed=True, uncontrolled=False, in_order=True).plan(
+            super().fallback()
+        )
 
     def cost(self, plan: Plan) -> float:
         """See `Situation`."""
         problem, faults = self._load(plan)
-        return inf if faults else problem.cost() + self.follow(plan, "").extra_cost(self._state)
+        return inf if faults else problem.cost() + self.follow(plan, "").extra_cost()
 
-    def follow(self, plan: Plan, source: str) -> Dispatched:
+    def follow(self, plan: Plan, source: str) -> StepProblem:
         """Give the disrupted lines a plan's lengths and cancellations, and its holds within the windows."""
         plan = typed_plan(plan)
         if faults := self._load(plan)[1]:
             raise ValueError(f"the plan of {source} broke a rule: {faults[0]}")
         events = self.case.network.events[plan.events]
-        held_s = np.minimum(plan.departure_s, events["planned_s"] + events["max_late_s"])
+        hold_s = np.zeros(len(self.case.network.events))
+        hold_s[plan.events] = np.minimum(plan.departure_s - events["planned_s"], events["max_late_s"])
         dispatchers = [Dispatcher(self.case, self._true, group) for group in self._groups]
         for dispatcher in dispatchers:
-            dispatcher.take_lengths(plan, exactly=True)
-            dispatcher.keep_back(dispatcher.listed, np.nan, held_s[dispatcher.listed - plan.first])
+            dispatcher.load(Choice(dispatcher.read(plan).units, hold_s))
             dispatcher.settle(keeps_order(self.case, plan, dispatcher.group))
-        return Dispatched(dispatchers, self._calm(plan), source)
+        return StepProblem(self.case, self._true, dispatchers, source, self._calm(plan))
 
     def adviser(self, proposers: Sequence[Proposer]) -> Adviser:
         """Return what asks each proposer once, and hands its scores to the recovery of each group."""
@@ -115,7 +117,7 @@ class DisruptedSituation(Situation):
             dispatcher.keep_back(calls, np.nan, held_s)
             dispatcher.settle(in_order=not found.cancelled.any())
             dispatchers.append(dispatcher)
-        return Dispatched(dispatchers).into(calm)
+        return StepProblem(self.case, self._true, dispatchers).plan(calm)
 
     def _load(self, plan: Plan) -> tuple[Problem, list[Fault]]:
         plan = typed_plan(plan)

@@ -8,8 +8,6 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from controller.fallback import fall_back
-from controller.layout import LazyLayout
 from controller.seams.checks import load_plan, per_item
 from learn.model.features import VERSIONS
 from mpc.dispatch.scope import refuse_disrupted
@@ -21,6 +19,8 @@ from mpc.railway.network import NONE
 from mpc.railway.state import Plan, State
 from mpc.search.decode import FAILED, decode, propose_near
 from mpc.simulation.typed import typed_plan
+from mpc.step.fallback import fall_back
+from mpc.step.layout import LazyLayout
 from mpc.verification.checker import Fault
 from railbase.errors import InputError
 from railbase.inputs.arguments import public

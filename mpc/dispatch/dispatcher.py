@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from mpc.dispatch.delays import long_delays
 from mpc.dispatch.engine import COUNTS, DUE, ORDER, PARKED, SLOT, TRACE, Railway, run_trains
 from mpc.dispatch.scope import certain_cancellations, on_groups
+from mpc.problem import Choice
 from mpc.railway.blockages import closures_of
 from mpc.railway.case import Case
 from mpc.railway.depots import RETURN, TOLERANCE_S
@@ -110,19 +111,25 @@ class Dispatcher:
         for name, times_s in ("arrive_s", arrival_s), ("leave_s", departure_s):
             self.orders[name][calls] = np.fmax(self.orders[name][calls], times_s)
 
-    def take_lengths(self, plan: Plan, *, exactly: bool) -> None:
-        """Order a plan's lengths and cancellations. Past its end, a service keeps its last length."""
+    def read(self, plan: Plan) -> Choice:
+        """Return a plan's lengths, and the holds that it keeps for later. Past its end, a service keeps its length."""
         events = self.case.network.events
-        units = np.full(len(events), NONE, np.int32)
+        choice = Choice(np.full(len(events), NONE, np.int32), np.zeros(len(events)))
+        units = choice.units
         units[self.state.events] = np.where(self.state.units > 0, self.state.units, NONE)
         if plan.later:
             units[plan.later.calls] = plan.later.units
+            choice.hold_s[plan.later.calls] = plan.later.hold_s
         units[plan.events] = plan.units
         _keep_lengths(events, self.pending, units)
-        wanted = units[self.pending]
-        self.order(
-            self.pending, np.where(wanted == NONE, events["regular_units"][self.pending], wanted), exactly=exactly
-        )
+        np.copyto(units, events["regular_units"], where=units == NONE)
+        return choice
+
+    def load(self, choice: Choice, *, exactly: bool = True) -> None:
+        """Order a choice, in which each of the day's events is a leg. See `order` for `exactly`."""
+        calls = self.pending
+        self.order(calls, choice.units[calls], exactly=exactly)
+        self.keep_back(calls, np.nan, self.case.network.events["planned_s"][calls] + choice.hold_s[calls])
         self._tidy()
 
     def run(self, until_s: float = inf, in_order: bool = False) -> None:

@@ -28,6 +28,7 @@ def riders_of(dispatcher: Dispatcher, until_s: float) -> Riders:
     events = case.network.events
     turns = turns_of(case)
     section = turns.section
+    outlook = outlook_of(case.network)
     calls = dispatcher.pending[events["planned_s"][dispatcher.pending] <= until_s]
     forecast, factors = _forecast(dispatcher)
     flows = np.zeros(len(events), FLOW)
@@ -51,7 +52,7 @@ def riders_of(dispatcher: Dispatcher, until_s: float) -> Riders:
     else:  # the state counts the queues as they are now
         queues["last_s"] = state.now_s
         waiting = state.queues + state.early
-    of_queue = section[outlook_of(case.network).openers]
+    of_queue = section[outlook.openers]
     queues["left"] = np.bincount(of_queue[of_queue != NONE], waiting[of_queue != NONE], len(queues))
     followed = np.append(calls[section[calls] != NONE], others["event"])
     np.maximum.at(queues["final"], section[followed], followed)
@@ -60,11 +61,12 @@ def riders_of(dispatcher: Dispatcher, until_s: float) -> Riders:
         coming = (turns.entering + turns.changing * (1 - turns.own[:, dispatcher.group])[section]) * factors
     else:
         coming = forecast[events["ahead"]] * (events["ahead"] != NONE)
-    lumps = np.zeros(1 + np.diff(turns.rows_from)[section[np.append(gone, calls)]].sum(), LUMP)
+    # The riders of an earlier call have all left, or been counted as left behind.
+    left_s = dispatcher.railway.first_trace["departure_s"][events["next"][gone]] + turns.rows["walk_s"].max(initial=0)
+    gone = gone[~(left_s < queues["last_s"][queues["final"] != NONE].min(initial=np.inf))]
+    lumps = np.empty(1 + np.diff(turns.rows_from)[section[np.append(gone, calls)]].sum(), LUMP)
     pieces = np.empty(len(turns.order), PIECE)
-    pieces = pieces[
-        : _spread(outlook_of(case.network).planned_s, section, turns.order, coming, until_s, queues, pieces)
-    ]
+    pieces = pieces[: _spread(outlook.planned_s, section, turns.order, coming, until_s, queues, pieces)]
     rates = np.append(pieces["rate"], 0)[queues["piece"]]
     queues["oldest_s"] = queues["last_s"] - np.minimum(queues["left"] / np.maximum(rates, 1e-6), OLDEST_S)
     given = section, turns.rows, turns.rows_from, turns.shares

@@ -17,9 +17,10 @@ SIGHT_S = 6000  # after the end of the last blockage or long delay, or after now
 LAST_CHANGE_S = 3600  # after the end of the last blockage or long delay; no stretch that is planned later is cancelled
 SEARCH = "search"
 WAITING = "waiting it out"
-# The budget at an effort of 1, in departures that are timed and boarded for each call within the horizon.
-CALL_WORK = 36
-CALLS = (2500, 20_000)  # the fewest and the most that count
+# The budget at an effort of 1, in departures that are timed and boarded, by the calls of the next `SIGHT_S`. A small
+# line gets more than a middling one, as drawn changes can find its best recovery, and gain little on a larger line.
+BUDGET_CALLS = (450, 900, 1600, 20_000)
+BUDGET_WORK = (250_000, 55_000, 55_000, 700_000)
 TRIAL_WORK = 300  # of any trial
 SAME = 1.0  # riders' seconds
 
@@ -37,8 +38,11 @@ class Found:
 
 
 def budget(dispatcher: Dispatcher, effort: float) -> float:
-    """The work that one step may spend."""
-    return effort * CALL_WORK * float(np.clip(len(dispatcher.listed), *CALLS))
+    """Return the work that one step may spend."""
+    planned_s = dispatcher.case.network.events["planned_s"][dispatcher.pending]
+    return effort * float(
+        np.interp(planned_s.searchsorted(dispatcher.state.now_s + SIGHT_S), BUDGET_CALLS, BUDGET_WORK)
+    )
 
 
 def take_back(dispatcher: Dispatcher) -> None:

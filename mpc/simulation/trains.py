@@ -55,7 +55,7 @@ def _dispatch(dispatcher: Dispatcher, plan: Plan) -> Dispatcher:
         (units != 0) & ((units < events["min_units"]) | (units > events["max_units"])) & (events["next"] != NONE)
     ).any():
         raise InputError(UNFIT)
-    dispatcher.take_lengths(plan, exactly=True)
+    dispatcher.load(Choice(dispatcher.read(plan).units, np.zeros(len(case.network.events))))
     dispatcher.keep_back(listed, plan.arrival_s[listed - plan.first], plan.departure_s[listed - plan.first])
     dispatcher.settle(in_order=keeps_order(case, plan, dispatcher.group))
     return dispatcher

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.disruption import RECOVERY
 from learn.model.store import with_shipped_model
 from mpc.railway.case import Case
 from mpc.simulation.day import draw_day
 from mpc.simulation.run import estimate_linear_weight
+from mpc.step.problem import RECOVERY
 from mpc.verification.audit import Audit, audit
 from mpc.verification.checker import Fault
 from railbase.errors import InputError

@@ -15,7 +15,7 @@ from mpc.cost.own import TERM, OwnTerms
 from mpc.cost.term import BOARDED, LATENESS, LEFT_BEHIND, QUEUE, Departure, Prices
 from mpc.evaluator import flows
 from mpc.problem import Choice, Problem
-from mpc.search import improve
+from mpc.search.rounds import improve
 from mpc.simulation.plant import Plant
 from tests.networks import changed
 

@@ -10,7 +10,7 @@ from mpc.formulation import Formulation
 from mpc.formulation.presolve import Presolve
 from mpc.problem import Choice, Problem
 from mpc.railway.synthetic import random_case
-from mpc.search import improve
+from mpc.search.rounds import improve
 from mpc.simulation.disturbances import Delay, Disturbances
 from mpc.simulation.plant import Plant
 from mpc.verification.checker import check_plan

@@ -10,9 +10,10 @@ from mpc.evaluator import changes, flows, timing
 from mpc.formulation import Formulation
 from mpc.problem import Choice, Problem
 from mpc.railway.synthetic import random_case
-from mpc.search import improve, trials
+from mpc.search import trials
 from mpc.search.decode import FAILED, Proposal, decode
 from mpc.search.ranking import Ranking
+from mpc.search.rounds import improve
 from mpc.search.spans import new_trial
 from mpc.simulation.plant import Plant
 from mpc.verification.checker import check_plan

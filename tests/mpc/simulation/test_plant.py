@@ -11,7 +11,7 @@ from mpc.horizon import build_horizon
 from mpc.problem import Problem
 from mpc.railway import traction
 from mpc.railway.synthetic import random_case
-from mpc.search import improve
+from mpc.search.rounds import improve
 from mpc.simulation import passengers
 from mpc.simulation.day import draw_day
 from mpc.simulation.disturbances import Delay, Disturbances, Surge

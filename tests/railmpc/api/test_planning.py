@@ -9,13 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.control_room.states import broken_rules
-from controller.disruption import faults_of_dispatch
 from mpc.dispatch.delays import long_delays
 from mpc.dispatch.scope import certain_cancellations, disrupted_groups
 from mpc.railway.cancellations import visited
 from mpc.railway.state import State
 from mpc.simulation.disturbances import Disturbances
 from mpc.simulation.plant import Plant
+from mpc.step.problem import faults_of_dispatch
 from mpc.verification.checker import check_plan
 from railbase.errors import InputError
 from railmpc.api.planning import Controller

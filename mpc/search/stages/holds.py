@@ -14,6 +14,7 @@ from mpc.evaluator.schedule import Schedule
 from mpc.evaluator.timing import VALID, forced_s, load, settle
 from mpc.horizon.layout import Horizon
 from mpc.railway.depots import TOLERANCE_S
+from mpc.search.search import Search
 from mpc.search.trials import Trial, keep_if_pays, reject
 from railbase.compiled import inlined, kernel
 
@@ -24,6 +25,14 @@ LEAST_SHIFT_S = 0.05
 LEAST_RATE = 1e-9  # passengers a second, so that a platform where nobody comes divides by no zero
 NEARLY_FULL = 20  # free places: a delayed train gets a ramp of its own if the one behind it has fewer
 RAMP_ROUNDS = 3  # as each new ramp delays further calls
+GOLDEN = 0.618034  # its multiples spread evenly over 0 to 1
+
+
+def hold(search: Search) -> None:
+    """Make one pass over the holds. A budget may end partway, so successive steps start at different queues."""
+    problem = search.problem
+    first = int(problem.turn * GOLDEN % 1 * len(problem.horizon.queues))
+    _improve_holds(problem.horizon, problem.schedule, search.trial, *search.period_s, first, search.limit)
 
 
 @kernel
@@ -176,7 +185,7 @@ def _invites(horizon: Horizon, schedule: Schedule, c: int, shift_s: float) -> bo
 
 
 @kernel
-def improve_holds(
+def _improve_holds(
     horizon: Horizon, schedule: Schedule, trial: Trial, from_s: float, until_s: float, offset: int, work_limit: int
 ) -> None:
     """One pass over the calls that are planned in a period, by queues from `offset` on and round to it."""

@@ -7,6 +7,7 @@ from mpc.evaluator.timing import VALID, settle
 from mpc.horizon.layout import Horizon
 from mpc.railway.network import NONE
 from mpc.search.bounds import bound_span, refine
+from mpc.search.search import Search
 from mpc.search.spans import find_heir, frees_unit
 from mpc.search.trials import MIN_GAIN, Trial, can_change, change, keep_if_pays, reject
 from railbase.compiled import kernel
@@ -17,6 +18,15 @@ MAX_HEIRS = 8  # pairs of spans that may follow one swap
 FIRST_REPAIR = 1  # its place among the changes of a trial that began with one
 AROUND_S = 7200  # only spans this near to the period take part
 SPANS_PER_WORK = 4  # looked at for a repair
+NEAR = 2  # how far apart two services may be to swap a unit
+FAR = 12
+
+
+def resize(search: Search, patience: float, reach: int) -> None:
+    """Make one pass over the lengths."""
+    problem = search.problem
+    problem.schedule.tally["patience"] = patience
+    improve_lengths(problem.horizon, problem.schedule, search.trial, *search.period_s, reach, search.limit)
 
 
 @kernel

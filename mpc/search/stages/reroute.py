@@ -10,32 +10,33 @@ from mpc.evaluator.schedule import Schedule
 from mpc.evaluator.timing import settle
 from mpc.horizon.layout import Horizon
 from mpc.horizon.outlook import outlook_of
-from mpc.problem import Problem
 from mpc.railway.depots import TOLERANCE_S
 from mpc.railway.network import NONE
 from mpc.search.bounds import bound_span, refine
 from mpc.search.circulation import ARC, circulate
-from mpc.search.lengths import SPANS_PER_WORK, conclude, on_trial
+from mpc.search.search import Search
 from mpc.search.spans import frees_unit
+from mpc.search.stages.lengths import SPANS_PER_WORK, conclude, on_trial
 from mpc.search.trials import MIN_GAIN, Trial, can_change, change
 from railbase.compiled import inlined, kernel
 
 LEAST_COST = 10 * MIN_GAIN  # added to every change, so that none is wished without need
 
 
-def reroute(problem: Problem, trial: Trial, exactness: float, period_s: tuple[float, float]) -> None:
+def reroute(search: Search, patience: float, exactness: float) -> None:
     """Find the cheapest circulation with a unit more or fewer on any span, and keep the parts of it that really pay.
 
     A change's own cost overstates what it costs beside an opposite one, and its bound understates that. `exactness`
-    is the weight of the first. Only the spans that run within the period take part. `price` must have run just before.
+    is the weight of the first. Only the spans that run within the period take part.
     """
-    horizon = problem.horizon
-    schedule = problem.schedule
+    problem, trial = search.problem, search.trial
+    horizon, schedule = problem.horizon, problem.schedule
+    schedule.tally["patience"] = patience
     arcs = np.zeros(len(trial.spans), ARC)
     steps = np.empty((len(arcs), 2))
-    _list_arcs(horizon, schedule, trial, exactness, period_s, arcs, steps)
+    _list_arcs(horizon, schedule, trial, exactness, search.period_s, arcs, steps)
     groups = outlook_of(problem.case.network).depot_groups
-    found = circulate(horizon, schedule, groups, arcs, steps, schedule.tally[0]["patience"])
+    found = circulate(horizon, schedule, groups, arcs, steps, patience)
     if found:
         trial.spans["wish"] = found.changes
         _follow_wishes(horizon, schedule, trial)

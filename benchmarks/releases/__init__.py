@@ -1,0 +1,1 @@
+"""The speed of this release beside an earlier one."""
