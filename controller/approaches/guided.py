@@ -9,6 +9,7 @@ from math import ceil, inf
 from controller.approaches.attempt import Attempt
 from controller.approaches.starts import Starts
 from mpc.driver import share_gained
+from mpc.horizon.layout import Horizon
 from mpc.search.ranking import Ranking
 from mpc.search.rounds import descend, glance, keep_time, shake
 from mpc.search.search import Search
@@ -27,10 +28,11 @@ LEAST_REVIEW_CALLS = 8000
 STAGE_WORK = 100  # about what one stage takes for each call
 MIDDLING_CALLS = 20_000  # shaking gains most in a day of up to this many
 
-# With journeys the planner's riders are an estimate, and searching to the last tenth of a percent gains nothing in the
-# plant. So they get this share of the larger budgets. While riders come as expected, reviews are rarer still.
-WITH_JOURNEYS = 1 / 6
-AS_EXPECTED = 8  # the factor by which reviews are then rarer, and by which a step must gain more to go on
+# With journeys the planner's riders are an estimate, and in a large day the last tenth of a percent is lost in its
+# error. So a day of more than `SMALL_CALLS` gets a share of the larger budgets, and while its riders come as expected,
+# a step goes on as much more rarely.
+SMALL_CALLS = 2500
+LEAST_SHARE = 1 / 6
 
 PAYING = 2e-3  # a step that gains more than this share of the day's cost goes on as after a delay
 SAME_COST = 1e-9
@@ -65,9 +67,9 @@ def _improve(attempt: Attempt, starts: Starts, start: str) -> None:
     if not effort:
         return
     search = Search(problem, 0, attempt.deadline)
-    share = WITH_JOURNEYS if len(problem.horizon.riders) else 1
+    share = _share(problem.horizon)
     gain, changed = _keep_up(search, effort, share) if starts.resumed and not starts.struck else (inf, False)
-    if gain > PAYING * (AS_EXPECTED if problem.settled else 1) and not (attempt.brief and gain < inf):
+    if gain > PAYING / (share if problem.settled else 1) and not (attempt.brief and gain < inf):
         calls = problem.pending
         if starts.resumed:
             search.work = effort * share * AFTER_DELAY_WORK * max(calls, LEAST_STEP_CALLS)
@@ -76,6 +78,13 @@ def _improve(attempt: Attempt, starts: Starts, start: str) -> None:
         changed |= _settle(search, starts)
     if changed:
         attempt.source = "search"
+
+
+def _share(horizon: Horizon) -> float:
+    """Return the share of the larger budgets that a day gets. A single train can break `max_load`, so that gets all."""
+    if not len(horizon.riders) or horizon.max_load < 1:
+        return 1
+    return min(max(SMALL_CALLS / len(horizon.riders), LEAST_SHARE), 1)
 
 
 def _settle(search: Search, starts: Starts) -> bool:
@@ -119,9 +128,7 @@ def _keep_up(search: Search, effort: float, share: float) -> tuple[float, bool]:
     search.work = effort * STEP_WORK * max(len(problem.state.units), LEAST_STEP_CALLS)
     gain = glance(search, now_s + NEXT_LENGTHS * step_s, now_s + NEXT_HOLDS * step_s)
 
-    review_work = (
-        effort * REVIEW_WORK * max(problem.pending, LEAST_REVIEW_CALLS) / (AS_EXPECTED if problem.settled else 1)
-    )
+    review_work = effort * REVIEW_WORK * max(problem.pending, LEAST_REVIEW_CALLS) * (share if problem.settled else 1)
     every = ceil(STAGE_WORK * problem.pending / review_work) or 1
     number, rest = divmod(problem.turn, every)
     if rest == 0:
