@@ -119,8 +119,9 @@ class Controller:
             adviser = self._model_adviser()
             if self._members.seeing:
                 adviser = DisruptedSituation(self.case, state, groups + delayed, deadline).adviser(self._members.seeing)
-            effort = self.recipe.settings.effort
-            yield partial(self._problem_of(state).recover, groups, delayed, adviser, effort, deadline)
+            settings = self.recipe.settings
+            recover = partial(self._problem_of(state).recover, times_only=settings.improve == "times")
+            yield partial(recover, groups, delayed, adviser, settings.effort, deadline)
         elif (groups or delayed) and not isinstance(policy, str) and sees_disruptions(policy):
             shown = DisruptedSituation(self.case, state, groups + delayed, deadline)
             yield lambda: shown.follow(policy.decide(shown), self.recipe.name)

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from controller.forecast import Nowcast
 from controller.registry import APPROACHES, LINEAR, OWN, Approach, find_approach
 from controller.seams.members import Model
 from controller.seams.protocols import Policy
 from controller.settings import APPROACH, ControlSettings
+from learn.folder import whole_fingerprint
 from learn.model.ensemble import Ensemble
 from learn.model.store import shipped_ensemble
 from learn.nowcast.model import LearnedNowcast
@@ -92,19 +94,25 @@ class Recipe:
     def used_nowcast(self) -> Nowcast | None:
         """What corrects the approach's forecast."""
         name = self.settings.nowcast or ("learned" if self.entry.searches else "none")
-        return self.own_nowcast or NOWCASTS[name]()
+        return self.own_nowcast or (name == "learned" and self._part("nowcast")) or NOWCASTS[name]()
 
     @property
     def used_recovery(self) -> RecoveryEnsemble | None:
         """What proposes the approach's cancellations."""
-        return (self.own_recovery or shipped_recovery()) if self.entry.model and self.entry.searches else None
+        if not (self.entry.model and self.entry.searches):
+            return None
+        return self.own_recovery or (not self.settings.recovery and self._part("recovery")) or shipped_recovery()
+
+    def _part(self, name: str) -> Any:
+        """Return the part of that name which the approach's model carries, or None."""
+        return model.parts.get(name) if isinstance(model := self.used_model, Ensemble) else None
 
     def identities(self) -> dict[str, str | None]:
         """What tells its objects from any others. Ask before they run, as that may change them."""
         model = self.used_model
         return {
             # A subclass has the same weights, and may do anything with them.
-            "model": model.fingerprint if type(model) is Ensemble else identity(model) if len(model) else None,
+            "model": whole_fingerprint(model) if type(model) is Ensemble else identity(model) if len(model) else None,
             "policy": None if isinstance(self.approach, str) else identity(self.approach),
             "cost_terms": identity(self.used_terms) if self.used_terms else None,
             # In a record this takes the place of the setting, so the folder may move, and what it holds may not change.

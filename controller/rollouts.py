@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 
 from controller.control import Controller
 from controller.recipe import Recipe
+from datagen.days import started_day
 from learn.model.ensemble import Ensemble
 from mpc.problem import Problem
 from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
 from mpc.search.decode import FAILED, decode
+from mpc.step.layout import LazyLayout
 
 
 @dataclass
@@ -50,4 +52,8 @@ class UnaidedRollout:
                 problem.load(problem.fallback)
             return problem.plan()
 
-        return step
+        def step_for_riders(state: State) -> Plan:
+            return started_day(layout(), state, lambda day: next(self.ensemble.propose(day, [0])))[0].plan()
+
+        layout = LazyLayout(case)
+        return step_for_riders if case.journeys and self.ensemble.architecture.sees_the_day else step

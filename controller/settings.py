@@ -1,8 +1,8 @@
 """The settings that the approaches share, and the defaults of runs and comparisons. Importing this is cheap."""
 
 import os
-from dataclasses import dataclass
-from typing import TypedDict
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, TypedDict
 
 from railbase.settings import GAP, POSITIVE, TIME_LIMIT_S, Range, Settings, Solver, setting
 
@@ -53,8 +53,14 @@ class ControlSettings(Settings):
     recovery: str | None = setting(
         None,
         "recovery model",
-        "The folder of the model that proposes what learned cancels in a blockage. Default: the shipped one.",
+        "The folder of the model that proposes what learned cancels in a blockage. Default: that of the model.",
         metavar="FOLDER",
+    )
+    improve: Literal["all", "times"] = setting(
+        "all",
+        "choice of what to improve",
+        "What learned and search may change. With times, they keep their start's lengths and cancellations.",
+        metavar="WHAT",
     )
 
     def __post_init__(self) -> None:
@@ -62,6 +68,10 @@ class ControlSettings(Settings):
             if isinstance(folder := getattr(self, name), os.PathLike):
                 object.__setattr__(self, name, os.fspath(folder))
         super().__post_init__()
+
+    def record(self) -> dict[str, Any]:
+        """Return the settings as an output records them. `improve` is left out where it is what it always was."""
+        return {name: value for name, value in asdict(self).items() if (name, value) != ("improve", "all")}
 
     @property
     def solve_s(self) -> float:
@@ -84,3 +94,4 @@ class ControlOptions(TypedDict, total=False):
     benchmark_time_limit_s: float | None
     nowcast: str | os.PathLike[str] | None
     recovery: str | os.PathLike[str] | None
+    improve: str

@@ -23,7 +23,12 @@ from railbase.output import Layout
 from railbase.output.ownership import note_input
 from railbase.output.versions import refuse_newer
 
-LAYOUT = Layout("dataset", rf"\x89HDF.{{,4096}}{KIND}", pieces=r"(failed-)?\d+", implied={"whole_day": False})
+LAYOUT = Layout(
+    "dataset",
+    rf"\x89HDF.{{,4096}}{KIND}",
+    pieces=r"(failed-)?\d+",
+    implied={"whole_day": False, "blockage_share": 0.0, "actual": []},
+)
 CACHE_BYTES = 1 << 17  # of HDF5's metadata as stored. In memory it takes thirty times that.
 _OF_DAMAGE = (None, errno.EINVAL, errno.EOVERFLOW)  # HDF5's own errors, and a seek to an address that cannot be
 
@@ -39,6 +44,14 @@ def open_hdf5(source: IO[bytes], mode: str, **options: Any) -> h5py.File:
     cache.initial_size = cache.min_size = cache.max_size = CACHE_BYTES
     file.id.set_mdc_config(cache)
     return file
+
+
+def as_rows(stored: NDArray[Any]) -> NDArray[Any]:
+    """Return the rows of any format as those of the newest, with the columns that they lack left empty."""
+    rows = np.zeros(len(stored), ROW)
+    for name in stored.dtype.names or ["origin"]:
+        rows[name] = stored[name]
+    return rows
 
 
 def fingerprint_of(cases: PackedCases, rows: NDArray[Any]) -> str:
@@ -77,7 +90,7 @@ class Dataset:
         with self.reading():
             self._open()
             self.format = self._check_format()
-            self.rows: NDArray[Any] = self._file["rows"][()].astype(ROW, casting="equiv")
+            self.rows: NDArray[Any] = as_rows(self._file["rows"][()])
             self.origins: list[dict[str, Any]] = json.loads(self._file["origins"][()].tobytes())
             self.failures: list[dict[str, Any]] = json.loads(self._file["failures"][()].tobytes())
             texts = (self._file[f"cases/{k}"][()].tobytes() for k in range(len(self._file["cases"])))

@@ -1,8 +1,9 @@
 """Cases in, a dataset of labelled states out. Running it again resumes or extends the dataset."""
 
 import json
+import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass
 from functools import partial
 from math import inf
@@ -19,11 +20,14 @@ from datagen.settings import GenerateSettings
 from datagen.states import Rollout, SearchRollout, draw_state
 from datagen.writer import pack_instance, real_file, unpack_instance, write_dataset
 from mpc.railway.case import Case
+from mpc.simulation.actual import demand_digest
 from railbase.errors import InputError
 from railbase.executor import HANG_S, Executor
 from railbase.output import Output
+from railbase.output.ownership import tracking_inputs
+from railbase.output.versions import release_of
 from railbase.settings import Range
-from railbase.solvers import require
+from railbase.solvers import SOLVERS, require
 
 MAX_INSTANCES = 10_000_000
 SOLVES_A_LABEL = 4
@@ -47,13 +51,16 @@ class Progress:
     kept: int
 
 
-def make_instance(cases: Sequence[Case], settings: GenerateSettings, rollout: Rollout, index: int) -> bytes:
-    """Draw, label and pack one instance. The cases take turns."""
-    number = index % len(cases)
+def make_instance(
+    cases: Sequence[Case], settings: GenerateSettings, rollout: Rollout, index: int, actual: Sequence[Case] = ()
+) -> bytes:
+    """Draw, label and pack one instance. The cases take turns, and each meets the `actual` ones in turn."""
+    turn, number = divmod(index, len(cases))
     case = cases[number]
-    drawn = draw_state(case, settings, index, rollout)
+    drawn = draw_state(case, settings, index, rollout, actual[turn % len(actual)] if len(actual) else None)
     label = label_state(case, drawn.state, settings)
-    return pack_instance(Instance(case=case, **vars(drawn), **vars(label)), index, number)
+    solvers = ", ".join(f"{solver} {release_of(SOLVERS[solver])}" for solver in settings.solvers)
+    return pack_instance(Instance(case=case, **vars(drawn), **vars(label)), index, number, solvers)
 
 
 def generate(
@@ -65,6 +72,7 @@ def generate(
     rollout: Rollout | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     *,
+    actual: Sequence[Case] = (),
     overwrite: bool = False,
     retry_failed: bool = False,
     timeout_s: float | None = None,
@@ -73,8 +81,12 @@ def generate(
     _check(cases, instances, settings)
     rollout = rollout or SearchRollout()
     report = on_progress or (lambda _: None)
-    packed = PackedCases.of(cases)
-    origin = {"format": FORMAT, "cases": packed.digests(), **asdict(settings), "policy": rollout.name}
+    begun = FORMAT if overwrite else _format_begun(real_file(out))
+    if begun < FORMAT or settings.labels != "search":
+        cases = _by_section(cases, f"{out} was begun" if begun < FORMAT else f"the labels {settings.labels} are")
+    packed, days = PackedCases.of(cases), PackedCases.of(actual)
+    origin = {"format": begun, "cases": packed.digests(), **asdict(settings), "policy": rollout.name}
+    origin["actual"] = [demand_digest(day) for day in actual]
     if timeout_s is None:
         timeout_s = HANG_S + SOLVES_A_LABEL * (settings.solve_s if settings.solve_s < inf else NODE_LIMITED_S)
     with ExitStack() as stack:
@@ -93,7 +105,7 @@ def generate(
         progress = Progress(total=kept + len(missing), done=kept, failed=len(failures), kept=kept)
         report(progress)
 
-        for outcome in executor.run(partial(make_instance, packed, settings, rollout), missing, timeout_s):
+        for outcome in executor.run(partial(make_instance, packed, settings, rollout, actual=days), missing, timeout_s):
             index = outcome.task
             if outcome.failure is None:
                 output.save(str(index), outcome.result)
@@ -121,9 +133,26 @@ def _check(cases: Sequence[Case], instances: int, settings: GenerateSettings) ->
 
 def require_solvers(settings: GenerateSettings) -> None:
     """Raise `InputError` unless those that make the labels work."""
-    if settings.labels != "search":
-        for solver in dict.fromkeys([settings.chosen_solver, settings.solver or "highs"]):
-            require(solver)
+    for solver in settings.solvers:
+        require(solver)
+
+
+def _format_begun(path: Path) -> int:
+    """Return the format in which a dataset was begun, or the newest if there is none that can be read."""
+    origin = LAYOUT.begun_with(path)
+    with tracking_inputs(), suppress(InputError), Dataset(path) as old:
+        origin = old.origins[0]
+    return 1 if origin.get("format") == 1 else FORMAT
+
+
+def _by_section(cases: Sequence[Case], subject: str) -> list[Case]:
+    """Return the cases without their journeys, and warn if they had any."""
+    if any(case.journeys for case in cases):
+        logging.getLogger("railmpc").warning(
+            f"Journeys and standards are left out, as {subject} counted by section. "
+            "A new dataset with --labels search has them."
+        )
+    return [case.without_journeys() for case in cases]
 
 
 def _open_to_extend(path: Path) -> tuple[dict[str, Any], Dataset]:

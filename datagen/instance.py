@@ -1,5 +1,6 @@
 """A labelled instance, and its arrays in an HDF5 group. docs/datasets.md describes the format."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,24 +8,32 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from datagen.names import as_table
+from mpc.railway.blockages import Blockage
 from mpc.railway.case import Case
 from mpc.railway.depots import RETURN
 from mpc.railway.state import Plan, State
 
-FORMAT = 1
+FORMAT = 2
 KIND = "railmpc dataset"
 HDF5_VERSION = ("v110", "v110")  # its metadata has checksums, so damage is noticed
 
 _PER_EVENT = ("arrival_s", "departure_s", "units", "boarded", "expected_arrival_s", "expected_departure_s", "forecast")
 _PLAN = ("units", "arrival_s", "departure_s")
 _LEGS = ("lengths", "couplings", "orders")
+_BLOCKAGE = ("line", "from_station", "to_station", "start_s", "end_s", "one_way")
+_OF_RIDERS = ("aboard", "left_behind")
 
-# The row of an instance in the dataset's table. `digest` covers its arrays.
+STRETCH_LABEL = np.dtype([("event", "<i4"), ("cancelled", "?")])
+DAY_COUNT = np.dtype([("forecast", "<f8"), ("true", "<f8")])
+
+# The row of an instance in the dataset's table. `digest` covers its arrays. Format 1 lacks the last three columns.
 ROW = np.dtype(
     [(name, "<i8") for name in ("origin", "index", "case", "day", "rollout_steps", "disturbed")]
     + [(name, "<i8") for name in ("first", "previous_first")]
     + [(name, "<f8") for name in ("now_s", "cost", "objective", "bound", "time_s")]
-    + [("status", "S12"), ("digest", "S16")]
+    + [("status", h5py.string_dtype(length=12)), ("digest", h5py.string_dtype(length=16)), ("blocked", "<i8")]
+    + [(name, h5py.string_dtype(length=64)) for name in ("railmpc_version", "solver_version")]
 )
 
 
@@ -37,11 +46,13 @@ class Label:
         lengths: For each leg, in the order of `Situation.legs`, its units.
         couplings: For each leg, 1 if its length differs from the same service's leg before.
         orders: For each leg, 1 if its draw waits for returning units.
-        cost: The label's true cost over the horizon, by the forecast.
+        cost: The label's true cost over the state's calls, by the forecast.
         objective: The value of what the labeller minimised.
         bound: A proved lower bound on that, or NaN.
         status: `optimal` within the gap, `feasible` if a limit stopped the solver, or `search`.
         time_s: The seconds that labelling took.
+        stretches: In a blockage, a row for each stretch that may be cancelled, with the position of its first call
+            among the day's as `event`, and whether it is `cancelled`. Otherwise None.
     """
 
     plan: Plan
@@ -53,6 +64,7 @@ class Label:
     bound: float
     status: str
     time_s: float
+    stretches: NDArray[Any] | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,6 +77,8 @@ class Instance(Label):
         state: The state.
         rollout_steps: The steps under control before the state, or 0 for the regular timetable.
         disturbed: Whether the day has delays, surges and forecast error.
+        day_counts: If another case's demand came on the day, the riders by place and quarter of an hour, with the
+            fields `forecast` and `true`. Otherwise None.
     """
 
     case: Case
@@ -72,6 +86,7 @@ class Instance(Label):
     state: State
     rollout_steps: int
     disturbed: bool
+    day_counts: NDArray[Any] | None = None
 
 
 def _table(source: Any, names: tuple[str, ...]) -> NDArray[Any]:
@@ -82,6 +97,11 @@ def _table(source: Any, names: tuple[str, ...]) -> NDArray[Any]:
 
 def _columns(table: NDArray[Any]) -> dict[str, Any]:
     return {name: np.ascontiguousarray(table[name]) for name in table.dtype.names or ()}
+
+
+def _blockage(row: tuple[Any, ...]) -> Blockage:
+    values = (value.decode() if isinstance(value, bytes) else value for value in row)
+    return Blockage.model_validate(dict(zip(_BLOCKAGE, values, strict=True)))
 
 
 def arrays_of(instance: Instance) -> dict[str, NDArray[Any]]:
@@ -95,19 +115,23 @@ def arrays_of(instance: Instance) -> dict[str, NDArray[Any]]:
         "plan": _table(instance.plan, _PLAN),
         "legs": _table(instance, _LEGS),
     }
-    return arrays | ({"previous": _table(state.plan, _PLAN)} if state.plan else {})
+    closed = {name: [getattr(blockage, name) for blockage in state.blockages] for name in _BLOCKAGE}
+    optional = {
+        "previous": _table(state.plan, _PLAN) if state.plan else None,
+        **{name: getattr(state, name) for name in _OF_RIDERS},
+        "blockages": as_table(closed) if state.blockages else None,
+        "stretches": instance.stretches,
+        "day_counts": instance.day_counts,
+    }
+    return arrays | {name: array for name, array in optional.items() if array is not None}
 
 
-def write_array(group: h5py.Group, name: str, array: NDArray[Any]) -> None:
-    """Compressed, and with a checksum."""
-    packing = {"compression": "gzip", "shuffle": True, "fletcher32": True, "chunks": (min(len(array), 1 << 16),)}
-    group.create_dataset(name, data=array, track_times=False, **(packing if len(array) else {}))
-
-
-def read_instance(group: h5py.Group, row: Any, case: Case) -> Instance:
+def read_instance(group: Mapping[str, Any], row: Any, case: Case) -> Instance:
     """The inverse of `arrays_of`."""
     first = int(row["first"])
     previous_first = int(row["previous_first"])
+    optional = {name: group[name][()] for name in (*_OF_RIDERS, "stretches", "day_counts") if name in group}
+    closed = group["blockages"][()].tolist() if "blockages" in group else []
     state = State(
         now_s=float(row["now_s"]),
         first=first,
@@ -116,6 +140,8 @@ def read_instance(group: h5py.Group, row: Any, case: Case) -> Instance:
         depot_stock=group["depot_stock"][()],
         returning=group["returning"][()].astype(RETURN),
         plan=Plan(previous_first, **_columns(group["previous"][()])) if previous_first >= 0 else None,
+        **{name: optional.pop(name, None) for name in _OF_RIDERS},
+        blockages=tuple(map(_blockage, closed)),
     )
     return Instance(
         case=case,
@@ -130,4 +156,5 @@ def read_instance(group: h5py.Group, row: Any, case: Case) -> Instance:
         bound=float(row["bound"]),
         status=row["status"].decode(),
         time_s=float(row["time_s"]),
+        **optional,
     )

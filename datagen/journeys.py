@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mpc.railway.case import Case
+from mpc.railway.journeys import Journeys
 from mpc.riders.days import with_room_for_all
 
 
@@ -22,8 +23,15 @@ def with_journeys(case: Case, seed: int = 0, peak_load: float = 1.1, **keys: Any
         for pull in [random.lognormal(0, 0.7)]
         for k in range(7)
     ]
+    return at_peak_load(case, Journeys.of(rows), peak_load, **keys)
+
+
+def at_peak_load(case: Case, journeys: Journeys, peak_load: float, **keys: Any) -> Case:
+    """Return the case with these journeys, scaled so that the fullest train has a share of its regular capacity."""
+    events = case.network.events
     data = case.model_dump() | keys
-    draft = Case.model_validate(data | {"journeys": rows})
-    assert draft.journeys
-    loads = with_room_for_all(draft, draft.journeys)["aboard"] / (events["regular_units"] * events["unit_capacity"])
-    return Case.model_validate(data | {"journeys": [[*row[:4], row[4] * peak_load / loads.max()] for row in rows]})
+    draft = Case.model_validate(data | {"journeys": journeys})
+    loads = with_room_for_all(draft, journeys)["aboard"] / (events["regular_units"] * events["unit_capacity"])
+    rows = journeys.rows.copy()
+    rows["trips"] = rows["trips"] * peak_load / loads.max()
+    return Case.model_validate(data | {"journeys": Journeys(journeys.stations, rows)})

@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.dispatch.scope import calm_view, disrupted_groups
 from mpc.horizon import build_horizon
 from mpc.horizon.names import name_calls, name_legs
 from mpc.railway.case import Case
@@ -16,8 +17,9 @@ LEG_NAMES = "leg_names"
 
 
 def leg_names(case: Case, state: State) -> NDArray[Any]:
-    """A row for each row of an instance's `legs`."""
-    return _table(vars(name_legs(case.network, build_horizon(case, state))))
+    """A row for each row of an instance's `legs`. Blocked lines are shown as if they ran their timetable."""
+    state = calm_view(case, state, disrupted_groups(case, state)) if state.blockages else state
+    return as_table(vars(name_legs(case.network, build_horizon(case, state))))
 
 
 def network_names(case: Case) -> dict[str, NDArray[Any]]:
@@ -29,14 +31,14 @@ def network_names(case: Case) -> dict[str, NDArray[Any]]:
         "towards": [queue.towards or "" for queue in network.queues],
     }
     return {
-        "events": _table(vars(name_calls(network, slice(None)))),
-        "queues": _table(queues),
-        "depots": _table({"depot": network.depots}),
+        "events": as_table(vars(name_calls(network, slice(None)))),
+        "queues": as_table(queues),
+        "depots": as_table({"depot": network.depots}),
     }
 
 
-def _table(columns: Mapping[str, Any]) -> NDArray[Any]:
-    """Texts have a fixed width, as HDF5 neither compresses nor checks those of varying length."""
+def as_table(columns: Mapping[str, Any]) -> NDArray[Any]:
+    """Join columns into a table. Texts have a fixed width, as HDF5 neither compresses nor checks any others."""
     arrays = {name: np.asarray(values) for name, values in columns.items()}
     for name, values in arrays.items():
         if values.dtype.kind == "U":

@@ -48,18 +48,32 @@ class GenerateSettings(Settings):
         40, "number of rollout steps", "The most steps under control before a state.", Range(1, 10_000), metavar="K"
     )
     whole_day: bool = setting(
-        False, "choice of whole days", "Label the rest of the day from each state, and not only its horizon."
+        False,
+        "choice of whole days",
+        "Label the rest of the day from each state, and not only its horizon. Journeys are always labelled so.",
+    )
+    blockage_share: float = setting(
+        0.0, "blockage share", "The share of states in which a blockage has just begun.", SHARE, metavar="SHARE"
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.labels == "minlp-warm" and self.solver == "highs":
             raise InputError("HiGHS cannot solve the nonlinear program of minlp-warm. Choose scip or gurobi.")
+        if self.blockage_share and self.labels != "search":
+            raise InputError(
+                f"The labels {self.labels} cancel nothing, so they fit no blockage. Choose --labels search."
+            )
 
     @property
     def solve_s(self) -> float:
         """The time that one solve may take."""
         return self.time_limit_s or (TIME_LIMIT_S if self.nodes is None else inf)
+
+    @property
+    def solvers(self) -> list[str]:
+        """Every solver that a label calls."""
+        return [] if self.labels == "search" else list(dict.fromkeys([self.chosen_solver, self.solver or "highs"]))
 
     @property
     def chosen_solver(self) -> str:
@@ -81,3 +95,4 @@ class GenerateOptions(TypedDict, total=False):
     disturbed_share: float
     rollout_steps: int
     whole_day: bool
+    blockage_share: float

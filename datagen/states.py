@@ -2,22 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
+from datagen.days import started_day
+from datagen.instance import DAY_COUNT
 from datagen.settings import GenerateSettings
 from mpc.horizon.day import to_end_of_day
 from mpc.problem import Problem
 from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
 from mpc.search.rounds import improve
-from mpc.simulation.disturbances import Disturbances, Surge
-from mpc.simulation.expected import expected_day
+from mpc.simulation.actual import demand_digest
+from mpc.simulation.counts import count
+from mpc.simulation.day import draw_day
+from mpc.simulation.disturbances import Disturbances, Surge, draw_blockage
+from mpc.simulation.expected import expected_counts, expected_day
 from mpc.simulation.plant import Plant
+from mpc.step.layout import LazyLayout
 
 _STREAM = 0xDA7A  # keeps these days apart from those that a comparison draws from the same seed
 EARLIER = 3
+BLOCKED_MINUTES = (10, 100)
+ONE_WAY_SHARE = 0.15  # of the blockages
 
 
 class Rollout(Protocol):
@@ -33,7 +42,7 @@ class Rollout(Protocol):
 
 @dataclass(frozen=True)
 class SearchRollout:
-    """A short search at each step, which goes on from the step before."""
+    """A short search at each step, which goes on from the step before. With journeys one plan serves the day."""
 
     effort: float = 100
     name: str = "search"
@@ -46,7 +55,14 @@ class SearchRollout:
             improve(problem, self.effort)
             return problem.plan()
 
-        return step
+        def step_for_riders(state: State) -> Plan:
+            problem, resumed = started_day(layout(), state)
+            if problem.struck or not resumed:
+                improve(problem, self.effort)
+            return problem.plan()
+
+        layout = LazyLayout(case)
+        return step_for_riders if case.journeys else step
 
 
 @dataclass(frozen=True)
@@ -57,32 +73,58 @@ class Drawn:
     day: int
     rollout_steps: int
     disturbed: bool
+    day_counts: NDArray[Any] | None
 
 
-def draw_state(case: Case, settings: GenerateSettings, index: int, rollout: Rollout) -> Drawn:
-    """The state of an instance, from the seed and its index alone. Each has a day of its own."""
+def draw_state(
+    case: Case, settings: GenerateSettings, index: int, rollout: Rollout, actual: Case | None = None
+) -> Drawn:
+    """Draw the state of an instance from the seed and its index alone.
+
+    Each has a day of its own, except that all those with the demand of one `actual` case share a day.
+    """
     random = np.random.default_rng([_STREAM, index, settings.seed])
     day = int(random.integers(2**62))
+    if actual:
+        day = int(demand_digest(actual), 16) % 2**62
     moment, regular, length, trouble = random.random(4)
-    if settings.whole_day:  # an early state holds the most, and the whole day is first planned from one
+    whole_day = settings.whole_day or bool(case.journeys)
+    if whole_day:  # an early state holds the most, and the whole day is first planned from one
         moment = moment**EARLIER
     events = case.network.events
     step_s = case.control.step_s
     first_s, last_s = events["planned_s"][events["stop"] == 0][[0, -1]]
     now_s = first_s + np.floor(moment * (last_s - first_s))
+    blockages = []
+    if (apart := np.random.default_rng([_STREAM, index, settings.seed, 1])).random() < settings.blockage_share:
+        blockage = draw_blockage(case.network, apart, BLOCKED_MINUTES)
+        blockages = [blockage.model_copy(update={"one_way": bool(apart.random() < ONE_WAY_SHARE)})]
+        now_s = max(blockage.start_s, first_s)
     # Even on a log scale: the first steps under control differ most from each other, and cost least.
     steps = 0 if regular < settings.regular_share else int((settings.rollout_steps + 1) ** length)
     steps = min(steps, int((now_s - first_s) // step_s))
     start_s = max(now_s - steps * step_s, first_s)
     disturbed = bool(trouble < settings.disturbed_share)
-    plant = Plant(case, start_s, day, _draw_trouble(case, start_s, now_s, random) if disturbed else None)
+    wrong = _draw_trouble(case, start_s, now_s, random) if disturbed else Disturbances()
+    plant = Plant(case, start_s, day=draw_day(case, day, wrong.model_copy(update={"blockages": blockages}), actual))
     if steps:
         decide = rollout(case)
         for _ in range(steps):
             plant.advance(decide(plant.state()))
-    state = replace(plant.state(), counts=None)  # a label is solved for the forecast as it stands
-    state = to_end_of_day(state, expected_day(case).forecast) if settings.whole_day else state
-    return Drawn(state, day, steps, disturbed)
+    state = plant.state()
+    # A label is solved for the forecast as it stands, and owes nothing to what the rollout meant to do later.
+    state = replace(state, counts=None, plan=state.plan and replace(state.plan, later=None))
+    if whole_day and not blockages:
+        state = to_end_of_day(state, expected_day(case).forecast)
+    return Drawn(state, day, steps, disturbed, day_counts(case, actual) if actual else None)
+
+
+def day_counts(case: Case, actual: Case) -> NDArray[Any]:
+    """Return a table of DAY_COUNT for a day on which one case is the forecast, and another's demand comes."""
+    forecast = expected_counts(case)
+    table = np.empty(forecast.shape, DAY_COUNT)
+    table["forecast"], table["true"] = forecast, count(case, actual.journeys, draw_day(case, actual=actual).arrivals)
+    return table
 
 
 def _draw_trouble(case: Case, start_s: float, now_s: float, random: np.random.Generator) -> Disturbances:

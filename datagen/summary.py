@@ -34,6 +34,9 @@ class Summary:
         bounded: The instances that have a bound, and so a gap.
         label_mean_s: The mean time that a label took.
         failures: The instances that could not be labelled, each with its reason.
+        with_journeys: The instances that are labelled for riders' journeys. The others are counted by section.
+        blocked: The states in which a blockage has just begun.
+        releases: The releases of railmpc and of the solvers that made the instances, where those are recorded.
     """
 
     format: int
@@ -55,6 +58,9 @@ class Summary:
     bounded: int
     label_mean_s: float | None
     failures: list[dict[str, Any]]
+    with_journeys: int = 0
+    blocked: int = 0
+    releases: tuple[str, ...] = ()
 
 
 def certified_gaps(rows: NDArray[Any]) -> NDArray[np.float64]:
@@ -66,14 +72,17 @@ def certified_gaps(rows: NDArray[Any]) -> NDArray[np.float64]:
 def summarise_dataset(dataset: Dataset) -> Summary:
     """Read every instance, one at a time."""
     lengths: Counter[int] = Counter()
-    couplings = orders = 0
+    couplings = orders = with_journeys = 0
     for _, group in dataset.stored(range(len(dataset))):
         legs = group["legs"][()]
+        with_journeys += "aboard" in group
         lengths.update(legs["lengths"].tolist())
         couplings = couplings + int(legs["couplings"].sum())
         orders = orders + int(legs["orders"].sum())
     rows = dataset.rows
     gaps = certified_gaps(dataset.rows)
+    releases = [f"railmpc {version.decode()}" for version in np.unique(rows["railmpc_version"]) if version]
+    releases += [version.decode() for version in np.unique(rows["solver_version"])]
     return Summary(
         format=dataset.format,
         fingerprint=dataset.fingerprint,
@@ -94,4 +103,7 @@ def summarise_dataset(dataset: Dataset) -> Summary:
         bounded=len(gaps),
         label_mean_s=float(rows["time_s"].mean()) if len(rows) else None,
         failures=dataset.failures,
+        with_journeys=with_journeys,
+        blocked=int(rows["blocked"].sum()),
+        releases=tuple(name for name in releases if name),
     )

@@ -1,6 +1,6 @@
 """How an ensemble is trained. Importing this is cheap."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple, Self, TypedDict
 
@@ -166,7 +166,7 @@ class TrainOptions(TypedDict, total=False):
     schedule: bool | None
     mask: bool | None
     vary: Sequence[str]
-    loss: str | None
+    loss: str | Callable[[Any, Any], Any] | None
     learning_rate: float | None
     decay: float
     patience: int

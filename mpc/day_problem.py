@@ -43,6 +43,10 @@ class DayProblem(Problem):
         """Whether any limit has given way."""
         return self._gives_way
 
+    def legs_of(self, events: NDArray[np.int32]) -> NDArray[np.int32]:
+        """Return the leg to which each of some events belongs."""
+        return self.horizon.calls["leg"][self.position[events]]
+
     def excuses(self, plan: Plan) -> NDArray[np.bool_] | None:
         """See `Problem`."""
         if not self._gives_way:

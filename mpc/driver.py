@@ -16,11 +16,13 @@ class Stage(NamedTuple):
         improve: The function that makes the pass. It is given its timer's driver, a `Search` or a `Recovery`.
         repeats: Whether it is run again for as long as it gains much.
         share: The share of the work that is left which it may spend.
+        times_only: Whether it leaves every length and cancellation as it is.
     """
 
     improve: Callable[..., Any]
     repeats: bool = False
     share: float = 1.0
+    times_only: bool = False
 
 
 class Driver:

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 MAX_DIGITS = 4300  # of a whole number: Python reads and writes no longer one
+MISSPELT = 0.8  # the least likeness at which an unknown option is taken for a misspelling, and not for another thing
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 

@@ -8,6 +8,8 @@ from datagen.dataset import Dataset as Dataset
 from datagen.generate import Progress as Progress
 from datagen.instance import Instance as Instance
 from datagen.summary import Summary as Summary
+from learn.evaluation import Evaluation as Evaluation
+from learn.evaluation import Score as Score
 from learn.model.ensemble import Ensemble as Ensemble
 from learn.training.checkpoint import Epoch as Epoch
 from learn.training.nowcast.fit import TrainedNowcast as TrainedNowcast
@@ -57,6 +59,7 @@ from railmpc.api.recovering import train_recovery as train_recovery
 from railmpc.api.reporting import write_report as write_report
 from railmpc.api.simulation import simulate as simulate
 from railmpc.api.sweeping import sweep as sweep
+from railmpc.api.training import evaluate as evaluate
 from railmpc.api.training import train as train
 from railmpc.api.verification import verify as verify
 from railmpc.files.case.reading import load_case as load_case

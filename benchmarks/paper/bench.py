@@ -15,7 +15,7 @@ from controller.control import Controller
 from controller.recipe import Recipe
 from controller.settings import STEPS, ControlSettings
 from learn.model.ensemble import Ensemble
-from learn.model.store import METADATA
+from learn.model.store import FILES
 from mpc.railway.case import Case
 from railmpc.api.datasets import generate
 from railmpc.api.training import train
@@ -73,7 +73,7 @@ class Bench:
         """The size of each of those, and the range of its members' accuracy on the days that were held out."""
         found = {}
         for name, model in self.models.items():
-            best = json.loads((self.work / "own" / name / METADATA).read_bytes())["training"]["best"]
+            best = json.loads((self.work / "own" / name / FILES.metadata).read_bytes())["training"]["best"]
             accuracy = [epoch["validation_accuracy"] for epoch in best]
             weights = sum(tensor.size for member in model.weights for tensor in member.values())
             found[name] = {"members": len(model), "weights": weights, "least": min(accuracy), "most": max(accuracy)}

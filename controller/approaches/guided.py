@@ -7,12 +7,12 @@ and now and then over the whole day.
 from math import ceil, inf
 
 from controller.approaches.attempt import Attempt
-from controller.approaches.starts import Starts
+from controller.approaches.starts import RETIMING_TURNS, Starts
 from mpc.driver import share_gained
 from mpc.horizon.layout import Horizon
 from mpc.search.ranking import Ranking
 from mpc.search.rounds import descend, glance, keep_time, shake
-from mpc.search.search import Search
+from mpc.search.search import STARTING_WORK, Search
 from mpc.search.stages import HOLDS, ROUND
 
 # Budgets at an effort of 1, in work for each call; see `mpc.search.search`. A small problem gets those of a larger one,
@@ -38,6 +38,7 @@ PAYING = 2e-3  # a step that gains more than this share of the day's cost goes o
 SAME_COST = 1e-9
 NEXT_LENGTHS = 1  # steps ahead, over which lengths are looked over
 NEXT_HOLDS = 3
+RETIMED_S = 7200  # ahead, over which holds are looked over every `RETIMING_TURNS` steps where only times are improved
 
 
 def warm_up(attempt: Attempt) -> None:
@@ -56,16 +57,29 @@ def warm_up(attempt: Attempt) -> None:
 def guided(attempt: Attempt) -> None:
     """Both `learned` and `search`, which differ only in whether the attempt has members to ask."""
     with Starts(attempt) as starts:
-        _improve(attempt, starts, starts.load())
+        start = starts.load()
+        attempt.source = start if len(attempt.members) else "search"
+        attempt.note = f"started from {start}"
+        if attempt.recipe.settings.effort:
+            (_retime if attempt.recipe.settings.improve == "times" else _improve)(attempt, starts)
 
 
-def _improve(attempt: Attempt, starts: Starts, start: str) -> None:
+def _retime(attempt: Attempt, starts: Starts) -> None:
+    """Keep the start's lengths, and improve the holds of the next steps, or now and then of the next hours."""
     problem = attempt.problem
     effort = attempt.recipe.settings.effort
-    attempt.source = start if len(attempt.members) else "search"
-    attempt.note = f"started from {start}"
-    if not effort:
-        return
+    far = starts.resumed and (starts.struck or problem.turn % RETIMING_TURNS == 0)
+    until_s = problem.state.now_s + (RETIMED_S if far else NEXT_HOLDS * problem.case.control.step_s)
+    work = effort * STEP_WORK * max(problem.pending if far else len(problem.state.units), LEAST_STEP_CALLS)
+    search = Search(problem, work, attempt.deadline, times_only=True)
+    while glance(search, problem.state.now_s, until_s) > PAYING and far and not search.spent():
+        search.work -= problem.schedule.tally[0]["work"] + STARTING_WORK
+    keep_time(search)
+
+
+def _improve(attempt: Attempt, starts: Starts) -> None:
+    problem = attempt.problem
+    effort = attempt.recipe.settings.effort
     search = Search(problem, 0, attempt.deadline)
     share = _share(problem.horizon)
     gain, changed = _keep_up(search, effort, share) if starts.resumed and not starts.struck else (inf, False)

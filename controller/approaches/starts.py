@@ -14,6 +14,9 @@ from mpc.search.estimate import estimate
 from mpc.search.ranking import Ranking
 
 PREVIOUS = "previous plan"
+ENSEMBLE = "the ensemble"
+ESTIMATE = "an estimate"
+RETIMING_TURNS = 4  # steps, after which the lengths are proposed anew where only times are improved
 PAST_THE_HORIZON = 1e-3  # what those lengths count, beside the ones that a model has chosen within it
 
 # How far waiting for units pays differs from line to line, and no score tells. So members and steps take turns.
@@ -68,6 +71,8 @@ class Starts:
         problem = attempt.problem
         members = attempt.members
         searches = attempt.recipe.settings.effort > 0
+        if attempt.recipe.settings.improve == "times" and (members.see_the_day or not len(members)):
+            return self._load_for_retiming()
         # With a previous plan the members take turns, as a service is planned many times before it leaves.
         asked = [problem.turn % len(members)] if self.resumed and len(members) else list(range(len(members)))
         # Where the search can go on from the previous plan, or from one proposal, the others wait for its budget.
@@ -88,12 +93,33 @@ class Starts:
             return ranking.load_best()
         return PREVIOUS if self.resumed and problem.load(problem.fallback) else next(self._unused, None)
 
+    def _load_for_retiming(self) -> str | None:
+        """Load the whole ensemble's lengths, or the estimate's. A plan that was made stays unless they cost less."""
+        attempt = self._attempt
+        problem = attempt.problem
+        if self.resumed and not self.struck and (problem.settled or problem.turn % RETIMING_TURNS):
+            return PREVIOUS
+        ranking = Ranking(problem)
+        if self.resumed:
+            ranking.offer(PREVIOUS)
+        held = problem.fallback if self.resumed else None
+        asks = len(attempt.members) > 0
+        proposal = attempt.members.together(problem) if asks else estimate(problem.horizon)
+        repairs = decode(problem, proposal, held, patience=PATIENCES[0])
+        if asks:
+            attempt.raw_feasible, attempt.decoded_feasible = repairs == 0, repairs != FAILED
+        if repairs != FAILED and not self.resumed:
+            return ENSEMBLE if asks else ESTIMATE
+        if repairs != FAILED:
+            ranking.offer(ENSEMBLE if asks else ESTIMATE)
+        return ranking.load_best() if self.resumed else next(self._without_members(), None)
+
     def _without_members(self) -> Iterator[str]:
         problem = self._attempt.problem
         horizon = problem.horizon
         plan = None if self.resumed else problem.state.plan
         if decode(problem, estimate(horizon), patience=PATIENCES[0]) != FAILED:
-            yield "an estimate"
+            yield ESTIMATE
         regular = propose_near(horizon, horizon.legs["regular_units"], couple=False, wait=True)
         if (
             decode(problem, regular, problem.within_windows(problem.read(plan)), plan.events.stop if plan else 0)
@@ -130,7 +156,7 @@ class Starts:
         proposal = propose_near(horizon, rest.units) if self.resumed else estimate(horizon)
         legs = seen.horizon.legs
         free = np.flatnonzero(legs["start_move"] != NONE)
-        same = horizon.calls["leg"][problem.position[legs["event"][free]]]
+        same = problem.legs_of(legs["event"][free])
         choice = Choice(rest.units.copy(), rest.hold_s.copy())
         choice.units[same] = seen.schedule.units[free]
         choice.hold_s[problem.position[seen.horizon.calls["event"]]] = seen.schedule.times["hold_s"]

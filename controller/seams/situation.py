@@ -1,5 +1,6 @@
 """One step's problem in public types: what a `Policy` or a `Proposer` is given."""
 
+from collections.abc import Callable
 from copy import deepcopy
 from functools import cached_property
 from math import inf
@@ -10,17 +11,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from controller.seams.checks import load_plan, per_item
 from learn.model.features import VERSIONS
-from mpc.dispatch.scope import refuse_disrupted
+from mpc.day_problem import DayProblem
+from mpc.dispatch.scope import calm_view, disrupted_groups, refuse_disrupted
 from mpc.horizon.names import Calls, Legs, Stretches, name_calls, name_legs
 from mpc.measurement.checks import check_state
 from mpc.problem import Choice, Problem
 from mpc.railway.case import Case
 from mpc.railway.network import NONE
 from mpc.railway.state import Plan, State
-from mpc.search.decode import FAILED, decode, propose_near
+from mpc.search.decode import FAILED, Proposal, decode, propose_near
 from mpc.simulation.typed import typed_plan
 from mpc.step.fallback import fall_back
-from mpc.step.layout import LazyLayout
+from mpc.step.layout import LazyLayout, spare_layout
 from mpc.verification.checker import Fault
 from railbase.errors import InputError
 from railbase.inputs.arguments import public
@@ -44,17 +46,17 @@ class Situation:
             state: A state of that case, in which no line is disrupted.
         """
         self.case = case
-        self.state = check_state(case, state)
+        self.state = check_state(case, state, whole_day=True)
         refuse_disrupted(case, self.state, "a Situation")
         self._state = deepcopy(self.state)
         self._deadline = inf
 
     @classmethod
-    def _of(cls, problem: Problem, deadline: float = inf) -> Self:
+    def _of(cls, case: Case, state: State, deadline: float = inf) -> Self:
         situation = cls.__new__(cls)
-        situation.case = problem.case
-        situation.state = deepcopy(problem.state)
-        situation._state = problem.state
+        situation.case = case
+        situation.state = deepcopy(state)
+        situation._state = state
         situation._deadline = deadline
         return situation
 
@@ -151,6 +153,17 @@ class Situation:
         problem, faults = self._load(plan)
         return inf if faults else problem.cost()
 
+    def _ask(self, propose: Callable[[Problem], Proposal], /, *, for_riders: bool) -> Proposal:
+        """Return a trained model's scores for `legs`. One that can plan `for_riders` is shown the rest of their day."""
+        if not (for_riders and self.case.journeys):
+            return propose(self._problem)
+        layout = spare_layout(self.case)
+        with layout.lock:
+            day = DayProblem(layout(), self._state)
+            day.resume()
+            legs = day.legs_of(self._problem.horizon.legs["event"])
+            return Proposal(*(None if scores is None else scores[legs] for scores in vars(propose(day)).values()))
+
     def _load(self, plan: Plan) -> tuple[Problem, list[Fault]]:
         return load_plan(self._problem, typed_plan(plan), self._layout)
 
@@ -168,4 +181,12 @@ class Situation:
         return self._problem.horizon.calls["event"] - self._state.first
 
 
-situation_of = Situation._of  # for a problem whose state has been checked already
+def situation_of(problem: Problem, deadline: float = inf) -> Situation:
+    """Return the situation of a problem whose state has been checked already."""
+    return Situation._of(problem.case, problem.state, deadline)
+
+
+def calm_situation(case: Case, state: State) -> Situation:
+    """Return a plant's state as a policy is shown it, with any disrupted lines as if they ran their timetable."""
+    groups = disrupted_groups(case, state)
+    return Situation._of(case, calm_view(case, state, groups) if groups else state)

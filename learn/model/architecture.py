@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from learn.settings import MemberSettings
 from mpc.problem import Problem
 from mpc.railway.case import Case
 
@@ -26,6 +27,8 @@ class Encoded(NamedTuple):
     sequences_from: NDArray[np.intp]  # each sequence's first row, and one more at the end
     legs: NDArray[np.intp]  # the leg that each output decides, or NONE
     may_wait: NDArray[np.bool_]  # per leg of the problem: whether waiting could bring its draw more units
+    # Per leg, the units above its least from which the columns of its lengths and its worths count, round a ring.
+    draft: NDArray[np.int32] | None = None
 
 
 class Architecture(Protocol):
@@ -61,14 +64,14 @@ class Architecture(Protocol):
     def misfit(self, case: Case) -> str | None:
         """Why it cannot plan a case, if it cannot."""
 
-    def shapes(self, size: int, classes: int) -> Shapes:
+    def shapes(self, member: MemberSettings, classes: int) -> Shapes:
         """Those of a member's tensors."""
 
     def encode(self, problem: Problem) -> Encoded:
         """Describe a problem."""
 
-    def forward_pass(self, weights: Weights) -> Callable[[Encoded], Floats]:
-        """A member as a function without torch, which gives a row of logits for each output."""
+    def forward_pass(self, weights: Weights, member: MemberSettings, classes: int) -> Callable[[Encoded], Floats]:
+        """Return a member as a function that gives a row of logits for each output. Ours need no torch."""
 
 
 def width(architecture: Architecture, classes: int) -> int:

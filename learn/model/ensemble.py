@@ -2,13 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
-from learn.model.architecture import BINARIES, COUPLING, ORDER, Architecture, Weights, width
+from learn.model.architecture import BINARIES, COUPLING, ORDER, Architecture, Encoded, Floats, Weights, width
 from learn.model.worth import by_worth
 from learn.settings import MemberSettings
 from mpc.problem import Problem
@@ -18,13 +19,25 @@ from mpc.search.decode import SURE, Proposal
 from railbase.errors import InputError
 
 
+class _Situation(Protocol):
+    """What the model needs of a `Situation`, which is defined above this package."""
+
+    case: Case
+
+    def _ask(self, propose: Callable[[Problem], Proposal], /, *, for_riders: bool) -> Proposal: ...
+
+
 class Ensemble:
-    """A trained model: some LSTMs of one architecture, best first. `len` gives their number.
+    """A trained model: some networks of one architecture, with the one whose plans cost least first.
+
+    It is a `Proposer`, and so is each member, `model[k]`. `len` gives their number.
 
     Attributes:
         settings: Each member's size, dropout, seed, masking and schedule.
         weights: Each member's tensors, by name.
         classes: How many lengths a member chooses among.
+        parts: The `recovery` model and the `nowcast`, if they were trained with it.
+        training: The record of how it was made, as in its model.json.
     """
 
     def __init__(
@@ -40,7 +53,8 @@ class Ensemble:
         self.settings = settings
         self.weights = weights
         self.name = name
-        self._passes = [architecture.forward_pass(member) for member in weights]
+        self.parts: dict[str, Any] = {}
+        self.training: dict[str, Any] = {}
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -49,8 +63,33 @@ class Ensemble:
         return {name: value for name, value in vars(self).items() if name not in ("_passes", "fingerprint")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._passes = [self.architecture.forward_pass(member) for member in self.weights]
+        vars(self).update({"parts": {}, "training": {}} | state)
+
+    def __getitem__(self, member: int) -> "Ensemble":
+        return self.subset([member])
+
+    @property
+    def members(self) -> list["Ensemble"]:
+        """Each member as a model of its own."""
+        return [self[member] for member in range(len(self))]
+
+    def subset(self, members: Iterable[int]) -> "Ensemble":
+        """Return a model that has only some of the members.
+
+        Args:
+            members: Their numbers, in the order that they are to have.
+        """
+        chosen = list(members)
+        settings, weights = [self.settings[k] for k in chosen], [self.weights[k] for k in chosen]
+        model = Ensemble(self.architecture, self.classes, settings, weights, self.name)
+        model.parts = dict(self.parts)
+        model.training = {key: value for key, value in self.training.items() if key not in ("best", "scores")}
+        return model
+
+    @cached_property
+    def _passes(self) -> list[Callable[[Encoded], Floats]]:
+        pairs = zip(self.weights, self.settings, strict=True)
+        return [self.architecture.forward_pass(weights, member, self.classes) for weights, member in pairs]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -77,20 +116,63 @@ class Ensemble:
                     f"({line.min_units} to {line.max_units} units). Train a model on this case, or narrow the range."
                 )
 
-    def propose(self, problem: Problem, members: Iterable[int]) -> Iterator[Proposal]:
-        """Yield those members' proposals, each worked out only when it is asked for."""
-        legs = problem.horizon.legs
+    @overload
+    def propose(self, problem: _Situation) -> Proposal: ...
+
+    @overload
+    def propose(self, problem: Problem, members: Iterable[int]) -> Iterator[Proposal]: ...
+
+    def propose(self, problem: Any, members: Iterable[int] | None = None) -> Proposal | Iterator[Proposal]:
+        """Return the scores for each of a situation's legs, from the mean of the members' outputs.
+
+        Args:
+            problem: A `Situation`.
+            members: If given, each of these members' own proposals is yielded instead, worked out when it is asked for.
+        """
+        if isinstance(problem, Problem):
+            return self.together(problem) if members is None else self._each(problem, members)
+        if not hasattr(problem, "_ask"):
+            raise InputError(f"A model proposes for a Situation, and was given a {type(problem).__name__}.")
+        if members is not None:
+            return (self[member].propose(problem) for member in members)
+        self.check_fits(problem.case)
+        proposal: Proposal = problem._ask(self.together, for_riders=self.architecture.sees_the_day)
+        return proposal
+
+    def together(self, problem: Problem) -> Proposal:
+        """Return the proposal that the mean of all members' outputs makes for one of the planner's problems."""
         encoded = self.architecture.encode(problem)
-        used = encoded.legs != NONE
+        return self._proposal(problem, np.mean([self._logits(problem, encoded, k) for k in range(len(self))], axis=0))
+
+    def _each(self, problem: Problem, members: Iterable[int]) -> Iterator[Proposal]:
+        encoded = self.architecture.encode(problem)
         for member in members:
-            logits = np.zeros((len(legs), width(self.architecture, self.classes)), np.float32)
-            logits[encoded.legs[used]] = self._passes[member](encoded)[used]
-            lengths = logits[:, : self.classes]
-            if self.settings[member].mask:
-                lengths[np.arange(self.classes) > (legs["max_units"] - legs["min_units"])[:, None]] = -SURE
-                logits[legs["before"] == NONE, COUPLING] = -SURE
-                logits[~encoded.may_wait, ORDER] = -SURE
-            proposal = Proposal(lengths.copy(), logits[:, COUPLING].copy(), logits[:, ORDER].copy())
-            if self.architecture.values_units:
-                proposal = by_worth(problem.horizon, proposal, logits[:, self.classes : -BINARIES])
-            yield proposal
+            yield self._proposal(problem, self._logits(problem, encoded, member))
+
+    def _logits(self, problem: Problem, encoded: Encoded, member: int) -> Floats:
+        """Return a member's outputs with a row for each leg, and with lengths that count from the least."""
+        legs = problem.horizon.legs
+        used = encoded.legs != NONE
+        logits = np.zeros((len(legs), width(self.architecture, self.classes)), np.float32)
+        logits[encoded.legs[used]] = self._passes[member](encoded)[used]
+        lengths = logits[:, : self.classes]
+        if encoded.draft is not None:
+            for columns in lengths, logits[:, self.classes : -BINARIES]:
+                columns[:] = _rolled(columns, encoded.draft)
+        if self.settings[member].mask:
+            lengths[np.arange(self.classes) > (legs["max_units"] - legs["min_units"])[:, None]] = -SURE
+            logits[legs["before"] == NONE, COUPLING] = -SURE
+            logits[~encoded.may_wait, ORDER] = -SURE
+        return logits
+
+    def _proposal(self, problem: Problem, logits: Floats) -> Proposal:
+        proposal = Proposal(logits[:, : self.classes].copy(), logits[:, COUPLING].copy(), logits[:, ORDER].copy())
+        if self.architecture.values_units:
+            worths = logits[:, self.classes : -BINARIES]
+            return by_worth(problem.horizon, proposal, worths, by_service=self.architecture.features > 2)
+        return proposal
+
+
+def _rolled(columns: Floats, shifts: NDArray[np.int32]) -> Floats:
+    count = columns.shape[1]
+    return np.take_along_axis(columns, (np.arange(count) - shifts[:, None]) % count, axis=1)

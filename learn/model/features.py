@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from learn.model import features_v1, features_v2
+from learn.model import features_v1, features_v2, features_v3
 from mpc.horizon.layout import Horizon
 from mpc.problem import Problem
 
@@ -24,9 +24,11 @@ class FeatureSet(NamedTuple):
     may_wait: int  # the column that is positive where waiting could bring a leg's draw more units
     sees_the_day: bool = False  # whether it describes the rest of the day as well as it does a horizon
     values_units: bool = False  # whether its networks also predict what each unit saves
+    draft: Callable[[NDArray[np.float64]], NDArray[np.int32]] | None = None  # reads `Encoded.draft` from the rows
 
 
 VERSIONS = {
     1: FeatureSet(features_v1.NAMES, features_v1.describe, features_v1.sequences, features_v1.UNITS_BY_WAITING),
     2: FeatureSet(features_v2.NAMES, features_v2.describe, features_v2.sequences, features_v2.ROOM_TO_WAIT, True, True),
 }
+VERSIONS[3] = VERSIONS[2]._replace(names=features_v3.NAMES, describe=features_v3.describe, draft=features_v3.drafted)

@@ -9,6 +9,7 @@ import numpy as np
 from learn.model.architecture import Encoded, Floats, Shapes, Weights, linear_shapes, lstm_shapes, width
 from learn.model.features import VERSIONS
 from learn.model.inference import arrange, forward
+from learn.settings import MemberSettings
 from mpc.problem import Problem
 from mpc.railway.case import Case
 from mpc.railway.network import NONE
@@ -40,7 +41,8 @@ class LegsArchitecture:
     def misfit(self, case: Case) -> str | None:
         return None
 
-    def shapes(self, size: int, classes: int) -> Shapes:
+    def shapes(self, member: MemberSettings, classes: int) -> Shapes:
+        size = member.hidden
         layers = linear_shapes(embed=(size, self.inputs), mix=(size, 3 * size), heads=(width(self, classes), size))
         return layers | lstm_shapes(size, "l0", "l0_reverse")
 
@@ -49,10 +51,9 @@ class LegsArchitecture:
         values = version.describe(problem)
         legs, sequence = version.sequences(problem.horizon)
         sequences_from = np.append(np.flatnonzero(np.diff(sequence, prepend=NONE)), len(legs))
-        return Encoded(
-            values[legs].astype(np.float32), sequences_from, legs.astype(np.intp), values[:, version.may_wait] > 0
-        )
+        may_wait, draft = values[:, version.may_wait] > 0, version.draft(values) if version.draft else None
+        return Encoded(values[legs].astype(np.float32), sequences_from, legs.astype(np.intp), may_wait, draft)
 
-    def forward_pass(self, weights: Weights) -> Callable[[Encoded], Floats]:
+    def forward_pass(self, weights: Weights, member: MemberSettings, classes: int) -> Callable[[Encoded], Floats]:
         arranged = arrange(weights)
         return lambda encoded: forward(encoded.inputs, encoded.sequences_from, *arranged)

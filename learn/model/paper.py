@@ -16,6 +16,7 @@ from pydantic import Field
 
 from learn.model import features_v1
 from learn.model.architecture import BINARIES, Encoded, Floats, Shapes, Weights, linear_shapes, lstm_shapes
+from learn.settings import MemberSettings
 from mpc.problem import Problem
 from mpc.railway.case import Case
 from mpc.railway.network import NONE, group_by
@@ -115,7 +116,8 @@ class PaperArchitecture:
     def misfit(self, case: Case) -> str | None:
         return difference(self.network.model_dump(), Outline.of(case).model_dump())
 
-    def shapes(self, size: int, classes: int) -> Shapes:
+    def shapes(self, member: MemberSettings, classes: int) -> Shapes:
+        size = member.hidden
         layers = linear_shapes(fc1=(size, self.inputs), fc2=(len(self._starts) * (classes + BINARIES), size))
         return layers | lstm_shapes(size, "l0")
 
@@ -143,7 +145,7 @@ class PaperArchitecture:
         may_wait = features_v1.describe(problem)[:, features_v1.UNITS_BY_WAITING] > 0
         return Encoded(np.concatenate(scaled, dtype=np.float32)[None], np.arange(2), legs.ravel(), may_wait)
 
-    def forward_pass(self, weights: Weights) -> Callable[[Encoded], Floats]:
+    def forward_pass(self, weights: Weights, member: MemberSettings, classes: int) -> Callable[[Encoded], Floats]:
         return partial(self._forward, weights)
 
     def _forward(self, weights: Weights, encoded: Encoded) -> Floats:

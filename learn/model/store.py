@@ -1,73 +1,58 @@
-"""A model's folder: tensors in safetensors, and the rest in JSON. Loading it runs no code."""
+"""The files of the ensemble that proposes train lengths."""
 
-import json
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from safetensors import SafetensorError
-from safetensors.numpy import load, save
-
-from learn.model.architecture import Architecture, Shapes, Weights
+from learn.model.architecture import Architecture
 from learn.model.ensemble import Ensemble
 from learn.model.features import VERSIONS
+from learn.model.files import SHIPPED, Files, numbered, shaped
 from learn.model.legs import LegsArchitecture
+from learn.model.own import Network, own_architecture
 from learn.model.paper import PaperArchitecture
 from learn.settings import MemberSettings
 from railbase.errors import InputError
-from railbase.output.atomic import replacing, write_text
-from railbase.output.ownership import note_input
+from railbase.messages import printable
 from railbase.output.versions import refuse_newer
 
-FORMAT = 2  # format 1 lacks `architecture`, which is then legs, and each member's `schedule`
-WEIGHTS = "weights.safetensors"
-METADATA = "model.json"
-SHIPPED = Path(__file__).parents[1] / "shipped"
-FORMERLY_SHIPPED = ("f2a54f6c34b3d469",)  # fingerprints
+# Format 1 lacks `architecture`, which is then legs, and each member's `schedule`.
+FILES = Files("model", "train", "model.json", "weights.safetensors", format=2)
+FORMERLY_SHIPPED = ("f2a54f6c34b3d469", "5b60d38fd70873ca")  # fingerprints
 
 
 def save_ensemble(ensemble: Ensemble, folder: Path, training: dict[str, Any]) -> None:
     """Write a model. `training` records how it was made."""
-    with replacing(folder / WEIGHTS) as partial:
-        partial.write_bytes(save(numbered(ensemble.weights)))
     metadata = {
-        "format": FORMAT,
         "architecture": ensemble.architecture.name,
         "features": ensemble.architecture.features,
         "fingerprint": ensemble.fingerprint,
         "classes": ensemble.classes,
         "members": [asdict(settings) for settings in ensemble.settings],
-        "training": training,
         "layout": ensemble.architecture.record(),
+        "training": training,
     }
-    write_text(folder / METADATA, json.dumps(metadata, indent=1) + "\n")
+    FILES.write(folder, numbered(ensemble.weights), metadata)
 
 
-def load_ensemble(path: Path | str) -> Ensemble:
-    """Read the model in a folder."""
-    folder = Path(path).parent if Path(path).name in (WEIGHTS, METADATA) else Path(path)
-    if not (folder / METADATA).is_file():
-        raise InputError(f"{folder}: this is no model, as it has no {METADATA}. Give a folder that `train` finished.")
-    note_input(folder / METADATA)
-    try:
-        metadata = json.loads((folder / METADATA).read_bytes())
-        refuse_newer(folder, int(metadata["format"]), FORMAT)
-        architecture = _architecture(folder, metadata)
+def load_ensemble(path: Path | str, network: Network | None = None) -> Ensemble:
+    """Read the ensemble in a folder, without its other parts. `network` is the class of a user's own members."""
+    folder = FILES.folder_of(path)
+    with FILES.reading(folder, max(VERSIONS)) as (metadata, tensors):
+        architecture = _architecture(folder, metadata, network)
         settings = _members(metadata)
         classes = metadata["classes"]
         if classes < 1 or not settings:
             raise ValueError("it has no lengths to choose among, or no members")
-        tensors = load((folder / WEIGHTS).read_bytes())
-        weights = [member_of(tensors, k, architecture.shapes(one.hidden, classes)) for k, one in enumerate(settings)]
+        shapes = [architecture.shapes(member, classes) for member in settings]
+        wanted = {f"{k}.{name}": shape for k, member in enumerate(shapes) for name, shape in member.items()}
+        if network and wanted != {name: tensor.shape for name, tensor in tensors.items()}:
+            raise InputError(f"{folder}: its tensors do not fit `network`. Give the class that it was trained with.")
+        weights = [shaped(tensors, member, f"{k}.") for k, member in enumerate(shapes)]
         ensemble = Ensemble(architecture, classes, settings, weights, f"the model {folder}")
-        if ensemble.fingerprint != metadata["fingerprint"]:
-            raise ValueError(f"{WEIGHTS} is not the one that {METADATA} describes")
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, AttributeError, FileNotFoundError, SafetensorError) as error:
-        raise InputError(f"{folder}: the model is damaged ({error}). Copy it again, or run `train` again.") from None
+        ensemble.training = dict(metadata.get("training", {}))
+        FILES.check(ensemble.fingerprint, metadata)
     return ensemble
 
 
@@ -86,15 +71,23 @@ def with_shipped_model(settings: dict[str, Any]) -> dict[str, Any]:
     )
 
 
-def _architecture(folder: Path, metadata: dict[str, Any]) -> Architecture:
+def _architecture(folder: Path, metadata: dict[str, Any], network: Network | None) -> Architecture:
     """With the version of the features that the model was trained on, whichever is the newest."""
     name = metadata.get("architecture", "legs")
     version = int(metadata["features"])
-    if name == "legs":
-        refuse_newer(folder, version, max(VERSIONS), "features of version")
-        if version in VERSIONS:
-            return LegsArchitecture(version)
-    elif name == "paper":
+    if name == "own" and version in VERSIONS:
+        recorded = printable(str(metadata["layout"]["network"]))
+        if network is None:
+            raise InputError(
+                f"{folder}: its members are your own network {recorded}, whose code a model does not hold. "
+                f"In Python, read it with load_model(path, network={recorded}), and give that as the model."
+            )
+        return own_architecture(version, network, recorded)
+    if network is not None:
+        raise InputError(f"{folder}: its members are railmpc's own networks. Leave out `network`.")
+    if name == "legs" and version in VERSIONS:
+        return LegsArchitecture(version)
+    if name == "paper":
         refuse_newer(folder, version, PaperArchitecture.features, "features of version")
         try:
             return PaperArchitecture.from_record(metadata["layout"])
@@ -109,17 +102,3 @@ def _members(metadata: dict[str, Any]) -> list[MemberSettings]:
         return [MemberSettings(**{"schedule": schedule} | member) for member in metadata["members"]]
     except InputError:
         raise ValueError("a member's settings are not valid") from None
-
-
-def numbered(members: list[Weights]) -> Weights:
-    """All members' tensors, as a file names them."""
-    return {f"{k}.{name}": tensor for k, member in enumerate(members) for name, tensor in member.items()}
-
-
-def member_of(tensors: Weights, index: int, shapes: Shapes) -> Weights:
-    """One member's tensors. Their shapes are checked here because the compiled pass checks no bounds."""
-    member = {name: tensors[f"{index}.{name}"] for name in shapes}
-    for name, tensor in member.items():
-        if tensor.shape != shapes[name] or tensor.dtype != np.float32:
-            raise ValueError(f"{name} of member {index} has the wrong shape or type")
-    return member

@@ -1,7 +1,8 @@
 """The learned nowcast: one small LSTM for the whole network and for each of its places, run without torch."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,11 +39,13 @@ class LearnedNowcast:
     Attributes:
         hedge: The forecast is raised by this many times the error that is expected of the network's total.
         anticipates: Whether it knows a user's days, and so may correct a forecast that has been right so far.
+        training: The record of how it was made.
     """
 
     weights: Weights
     hedge: float
     anticipates: bool = False
+    training: dict[str, Any] = field(default_factory=dict)
 
     @property
     def fingerprint(self) -> str:
@@ -65,7 +68,7 @@ class LearnedNowcast:
         return factors
 
     def _coming(self, counted: NDArray[np.float64], forecast: NDArray[np.float64], first: int) -> Floats:
-        """The pass of `learn.training.nowcast.learner.Network`, from the last slot that has ended."""
+        """The pass of `learn.training.nowcast.network.Network`, from the last slot that has ended."""
         ended = counted.shape[1]
         latest = min(ended, WINDOW)
         shape = features.shape_of(forecast, first)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,10 +19,11 @@ BOLDNESS = (0.0, 1.0, -1.0)  # added to the mean's log-odds, since a wrong guess
 
 
 class RecoveryEnsemble:
-    """Its members have the layers of the architecture `legs`."""
+    """Its members have the layers of the architecture `legs`, and `training` records how it was made."""
 
-    def __init__(self, weights: list[Weights]) -> None:
+    def __init__(self, weights: list[Weights], training: dict[str, Any]) -> None:
         self.weights = weights
+        self.training = training
 
     @cached_property
     def fingerprint(self) -> str:

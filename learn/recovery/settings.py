@@ -1,12 +1,14 @@
 """How a recovery model is trained. Importing this is cheap."""
 
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from learn.settings import TrainSettings
 from railbase.settings import Range, Settings, setting
 
-LEARNING_RATE = 5e-3
+LEARNING_RATES = (5e-3, 1e-3)  # of a new model, and in fine-tuning
+BATCH = 64  # services
+HELD_OUT = 0.2
 DECAY = 0.9
 PATIENCE = 6
 
@@ -23,9 +25,13 @@ class RecoverySettings(Settings):
     epochs: int = setting(25, "number of epochs", "The most. A larger number extends a training.", Range(1, 100_000))
     seed: int = setting(0, "seed", "Decides the blockages and the first weights.", Range(0, 2**32 - 1), metavar="S")
 
-    def schedule(self) -> TrainSettings:
-        """The epochs and their learning rates, in the form that a checkpoint takes."""
-        return TrainSettings(epochs=self.epochs, patience=PATIENCE, learning_rate=LEARNING_RATE, decay=DECAY)
+    def schedule(self, *, tuning: bool = False) -> TrainSettings:
+        """Return the members, the epochs and their learning rates, in the form that the trainer takes."""
+        given: dict[str, Any] = {"members": self.members, "epochs": self.epochs, "seed": self.seed}
+        rate = LEARNING_RATES[tuning]
+        return TrainSettings(
+            **given, patience=PATIENCE, learning_rate=rate, decay=DECAY, batch=BATCH, validation=HELD_OUT
+        )
 
 
 class RecoveryOptions(TypedDict, total=False):

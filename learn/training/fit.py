@@ -1,209 +1,172 @@
-"""Datasets in, a model's folder out. Running it again resumes the training, or extends it by more epochs."""
+"""Train the ensemble that proposes train lengths. Running it again resumes, or extends it by more epochs."""
 
-import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, astuple, dataclass, fields, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from datagen.bundles import bundles_of
 from datagen.dataset import Dataset
+from learn.evaluation import score_members
+from learn.labelled import calm
 from learn.model.architecture import Architecture
 from learn.model.ensemble import Ensemble
 from learn.model.features import VERSIONS
 from learn.model.legs import LegsArchitecture
+from learn.model.own import Network, OwnArchitecture, own_architecture
 from learn.model.paper import PaperArchitecture
-from learn.model.store import FORMAT, METADATA, WEIGHTS, save_ensemble
+from learn.model.store import FILES, save_ensemble
 from learn.settings import MemberSettings, TrainSettings
-from learn.training.checkpoint import Checkpoint, Epoch
-from learn.training.examples import Batches, Course, columns_of, validation_days, write_examples
+from learn.training.examples import LengthsCourse, Loss, describe_bundle
+from learn.training.members import Member, Workshop, fit_members, read_record, resume, training_record
+from learn.training.sequences import written_examples
+from learn.training.split import split_days
 from railbase.errors import InputError
-from railbase.executor import HANG_S, Executor
+from railbase.executor import Executor
 from railbase.output import Layout, Output
-from railbase.output.atomic import remove_partials, scratch, write_text
-from railbase.output.ownership import json_mark, spare_stranger, table_mark
-from railbase.output.versions import refuse_newer
+from railbase.output.identity import identity
+from railbase.output.ownership import json_mark
 
 LAYOUT = Layout(
     "model",
     json_mark("features"),
-    record=METADATA,
-    files={WEIGHTS: r'.{8}\{"0\.'},  # the first member's first tensor
+    record=FILES.metadata,
+    files={FILES.weights: r'.{8}\{"\d+\.'},  # a member's tensor
     parts="checkpoints",
-    implied={"architecture": "legs", "sizes": [], "dropouts": [], "vary": []},
+    implied={"architecture": "legs", "sizes": [], "dropouts": [], "vary": [], "split": "shuffled", "network": None},
 )
 SCRATCH = "examples"
-LOG_MARK = table_mark("epoch", "learning_rate", "train_loss")
 MIN_CLASSES = 8  # lengths that a new model for any network can choose among, or more if its data has more
-VALIDATION_BATCH = 256
-SEQUENCE_S = 0.02  # allowed for each sequence of an epoch at USUAL_SIZE: some hundred times what it takes
-USUAL_SIZE = 32
-
-OnEpoch = Callable[[int, Epoch, bool], None]  # the member, its epoch, and whether that was its last
+RANKING_DAYS = 200  # of those that are held out, on which the members' plans are costed
 
 
 @dataclass(frozen=True)
-class _Task:
-    index: int
-    member: MemberSettings
-    checkpoint: Checkpoint
+class Brief:
+    """All that decides a model beside its data: the settings, the model to fine-tune, and a user's network and loss."""
+
+    settings: TrainSettings
+    base: Ensemble | None = None
+    network: Network | None = None
+    loss: Loss | None = None
+
+    def completed(self) -> "Brief":
+        """Return it with what is left open filled in, from the base model first."""
+        settings, base = self.settings, self.base
+        if self.network and settings.architecture == "paper":
+            raise InputError(
+                "Your own network reads the features of the architecture legs. Leave out the architecture."
+            )
+        if base is None:
+            return replace(self, settings=settings.completed())
+        own = isinstance(base.architecture, OwnArchitecture)
+        name: Any = "legs" if own else base.architecture.name
+        if settings.members not in (None, len(base)):
+            raise InputError(
+                f"Fine-tuning keeps the {len(base)} members of {base.name}. Leave out the number of members."
+            )
+        if settings.architecture not in (None, name):
+            raise InputError(f"Fine-tuning keeps the architecture of {base.name}, {name}. Leave out the architecture.")
+        if self.network and not own:
+            raise InputError(f"Fine-tuning keeps the networks of {base.name}. Leave out `network`.")
+        if settings.sizes or settings.dropouts:
+            raise InputError(f"Fine-tuning keeps the sizes and dropouts of {base.name}. Leave them out.")
+        return replace(self, settings=replace(settings, architecture=name, members=len(base)).completed())
 
 
-def train(
-    datasets: Sequence[Dataset],
-    out: Path,
-    settings: TrainSettings,
-    executor: Executor,
-    *,
-    base: Ensemble | None = None,
-    overwrite: bool = False,
-    on_epoch: OnEpoch | None = None,
+def train_lengths(
+    datasets: Sequence[Dataset], out: Path, brief: Brief, workshop: Workshop, parts: Callable[[], dict[str, Any]] = dict
 ) -> Ensemble:
-    """Train an ensemble, or fine-tune `base`, whose architecture, features, members and sizes it then keeps."""
-    settings = complete(settings, base)
-    held_out = validation_days(datasets, settings.validation, settings.seed)
-    architecture, classes = _design(datasets, settings, base, {} if overwrite else LAYOUT.begun_with(out))
-    members = _members(settings, base)
+    """Train an ensemble for a completed brief, and write it. `parts` trains the model's other parts, and returns them.
+
+    Data with no calm instance teaches no lengths, and the base model's are then written as they are.
+    """
+    settings, base = brief.settings, brief.base
+    begun = {} if workshop.overwrite else LAYOUT.begun_with(out)
+    shuffled = bool(begun) and begun.get("split", "shuffled") == "shuffled"
+    learns = base is None or any(calm(dataset.rows).any() for dataset in datasets)
+    given = settings.validation, settings.seed, base.training if base else None
+    split = split_days(datasets, calm, *given, shuffled=shuffled) if learns else None
+    architecture, classes = _design(datasets if learns else [], brief, begun)
     origin = {
         "datasets": [dataset.fingerprint for dataset in datasets],
         "base_model": base.fingerprint if base else None,
         "features": architecture.features,
         **{name: value for name, value in asdict(settings).items() if name != "epochs"},
-    }
-    with Output(LAYOUT, out, origin, read_record, overwrite=overwrite) as output:
-        for member in members:
-            spare_stranger(_log(out, member), LOG_MARK, "log")
-        checkpoints = [
-            Checkpoint.from_bytes(data)
-            if (data := output.piece(str(k)))
-            else Checkpoint(base.weights[k] if base else {})
-            for k in range(len(members))
-        ]
-        remove_partials(out / SCRATCH)
-        if not all(checkpoint.finished(settings) for checkpoint in checkpoints):
-            refuse_fewer_epochs(output, settings.epochs, "model")
-            with scratch(out / SCRATCH) as examples:
-                training, validation = write_examples(datasets, architecture, classes, held_out, examples)
-                batches = partial(Batches, executor.share_file(examples), columns_of(architecture, classes))
-                course = Course(
-                    batches(training, settings.batch),
-                    batches(validation, VALIDATION_BATCH),
-                    architecture,
-                    classes,
-                    settings,
-                )
-                _run_epochs(executor, course, members, checkpoints, output, on_epoch)
-
-        # The checkpoints stay, so that more epochs can be asked for.
-        order = sorted(range(len(members)), key=lambda k: checkpoints[k].best.validation_loss)
-        weights = [checkpoints[k].best_weights for k in order]
-        ensemble = Ensemble(architecture, classes, [members[k] for k in order], weights)
-        record = {"instances": sum(map(len, datasets)), "best": [asdict(checkpoints[k].best) for k in order]}
-        epochs = max(settings.epochs, *(len(checkpoint.history) for checkpoint in checkpoints))
-        save_ensemble(ensemble, out, {"settings": origin, "epochs": epochs, **record})
+        "split": "shuffled" if shuffled else "hashed",
+        "network": identity(architecture.network) if isinstance(architecture, OwnArchitecture) else None,
+    } | ({"loss": f"own {identity(brief.loss)}"} if brief.loss else {})
+    members = [Member(k, one, str(k), out / "logs" / f"seed-{one.seed}.csv") for k, one in enumerate(_members(brief))]
+    executor = workshop.executor
+    with Output(LAYOUT, out, origin, partial(read_record, FILES.format), overwrite=workshop.overwrite) as output:
+        if split is None:
+            assert base
+            ensemble = base.subset(range(len(base)))
+            record = {key: base.training[key] for key in ("validation_days", "trained_on") if key in base.training}
+        else:
+            if resume(output, members, settings, base.weights if base else []):
+                given_data = bundles_of(datasets, calm), partial(describe_bundle, architecture, classes), split.held_out
+                with written_examples(*given_data, out / SCRATCH, settings.batch, executor) as batches:
+                    course = LengthsCourse(*batches, architecture, classes, settings, brief.loss)
+                    fit_members(course, members, output, workshop)
+            # The checkpoints stay, so that more epochs can be asked for.
+            weights = [member.checkpoint.best_weights for member in members]
+            ensemble = Ensemble(architecture, classes, [member.settings for member in members], weights)
+            ensemble, record = _ranked(ensemble, members, datasets, split.held_out[:RANKING_DAYS], executor)
+            record |= split.record()
+        ensemble.parts = parts()
+        ensemble.training = training_record(origin, settings, members) | {
+            "instances": sum(map(len, datasets)),
+            "parts": {name: part.fingerprint for name, part in ensemble.parts.items()},
+            **record,
+        }
+        save_ensemble(ensemble, out, ensemble.training)
     return ensemble
 
 
-def complete(settings: TrainSettings, base: Ensemble | None) -> TrainSettings:
-    """Fill in what is left open, from the base model first."""
-    if base is None:
-        return settings.completed()
-    if settings.members not in (None, len(base)):
-        raise InputError(f"Fine-tuning keeps the {len(base)} members of {base.name}. Leave out the number of members.")
-    name: Any = base.architecture.name
-    if settings.architecture not in (None, name):
-        raise InputError(f"Fine-tuning keeps the architecture of {base.name}, {name}. Leave out the architecture.")
-    if settings.sizes or settings.dropouts:
-        raise InputError(f"Fine-tuning keeps the sizes and dropouts of {base.name}. Leave them out.")
-    return replace(settings, architecture=name, members=len(base)).completed()
+def _ranked(
+    ensemble: Ensemble, members: Sequence[Member], datasets: Sequence[Dataset], days: Any, executor: Executor
+) -> tuple[Ensemble, dict[str, Any]]:
+    """Order the members by what their plans cost on some days, which their losses tell poorly. Return their figures."""
+    scores = score_members(ensemble, datasets, executor, lambda rows: calm(rows) & np.isin(rows["day"], days)).members
+    keys = [
+        (inf if score.excess is None else score.excess, member.checkpoint.best.validation_loss)
+        for score, member in zip(scores, members, strict=True)
+    ]
+    order = sorted(range(len(members)), key=keys.__getitem__)
+    figures = {
+        "best": [asdict(members[k].checkpoint.best) for k in order],
+        "scores": [asdict(scores[k]) for k in order],
+    }
+    return ensemble.subset(order), figures
 
 
-def _design(
-    datasets: Sequence[Dataset], settings: TrainSettings, base: Ensemble | None, begun: Mapping[str, Any]
-) -> tuple[Architecture, int]:
-    """The architecture, and how many lengths it chooses among. A training that has `begun` keeps its features."""
-    lengths = 1
-    for case in (case for dataset in datasets for case in dataset.cases):
-        if base is not None:
-            base.check_fits(case)
-        lengths = max(lengths, *(line.max_units - line.min_units + 1 for line in case.lines))
-    if base is not None:
-        return base.architecture, base.classes
-    if settings.architecture == "paper":
+def _design(datasets: Sequence[Dataset], brief: Brief, begun: Mapping[str, Any]) -> tuple[Architecture, int]:
+    """Return the architecture and its number of lengths. A training that has `begun` keeps its features."""
+    if brief.base is not None:
+        for case in (case for dataset in datasets for case in dataset.cases):
+            brief.base.check_fits(case)
+        return brief.base.architecture, brief.base.classes
+    lengths = max(dataset.cases.most_lengths() for dataset in datasets)
+    if brief.settings.architecture == "paper":
         return PaperArchitecture.for_cases([case for dataset in datasets for case in dataset.cases]), lengths
     version = next((known for known in VERSIONS if known == begun.get("features")), max(VERSIONS))
-    return LegsArchitecture(version), max(lengths, MIN_CLASSES)
+    classes = max(lengths, MIN_CLASSES)
+    if not brief.network:
+        return LegsArchitecture(version), classes
+    architecture = own_architecture(version, brief.network)
+    architecture.shapes(brief.settings.member(0), classes)  # so that a faulty one is found before any work is done
+    return architecture, classes
 
 
-def _members(settings: TrainSettings, base: Ensemble | None) -> list[MemberSettings]:
+def _members(brief: Brief) -> list[MemberSettings]:
+    settings = brief.settings
     members = [settings.member(index) for index in range(settings.members or 0)]
-    if base is None:
+    if brief.base is None:
         return members
     kept = ("hidden", "dropout", *settings.vary)
-    pairs = zip(members, base.settings, strict=True)
+    pairs = zip(members, brief.base.settings, strict=True)
     return [replace(member, **{name: getattr(old, name) for name in kept}) for member, old in pairs]
-
-
-def _run_epochs(
-    executor: Executor,
-    course: Course,
-    members: list[MemberSettings],
-    checkpoints: list[Checkpoint],
-    output: Output[int],
-    on_epoch: OnEpoch | None,
-) -> None:
-    """Give each unfinished member an epoch in turn. Checkpoints come back here, so workers need no shared files."""
-    settings = course.settings
-    work = partial(_run_task, course)
-    growth = max(1, max(member.hidden for member in members) / USUAL_SIZE) ** 2
-    timeout_s = HANG_S + SEQUENCE_S * len(course.training.sequences) * growth
-    while tasks := [_Task(k, members[k], c) for k, c in enumerate(checkpoints) if not c.finished(settings)]:
-        for outcome in executor.run(work, sorted(tasks, key=lambda task: -task.member.hidden), timeout_s):
-            index = outcome.task.index
-            if outcome.failure is not None:
-                raise InputError(
-                    f"An epoch of member {index} failed twice ({outcome.failure}). Finished epochs are kept: "
-                    "run the same command again, perhaps with fewer workers."
-                )
-            checkpoint = checkpoints[index] = outcome.result
-            write_log(_log(output.path, members[index]), checkpoint)
-            output.save(str(index), checkpoint.to_bytes())
-            if on_epoch:
-                on_epoch(index, checkpoint.history[-1], checkpoint.finished(settings))
-
-
-def refuse_fewer_epochs(output: Output[int], epochs: int, noun: str) -> None:
-    """Call this before training, which must not replace a longer one unasked."""
-    if (output.stored or 0) > epochs:
-        output.refuse(
-            f"{output.path}: this {noun} was trained for {output.stored} epochs, and {epochs} were asked for. "
-            "Its checkpoints are gone, so it would be trained again."
-        )
-
-
-def write_log(path: Path, checkpoint: Checkpoint) -> None:
-    """A row for each epoch so far."""
-    rows = [[field.name for field in fields(Epoch)], *map(astuple, checkpoint.history)]
-    write_text(path, "".join(",".join(map(str, row)) + "\n" for row in rows))
-
-
-def _log(folder: Path, member: MemberSettings) -> Path:
-    return folder / "logs" / f"seed-{member.seed}.csv"
-
-
-def _run_task(course: Course, task: _Task) -> Checkpoint:
-    from learn.training.epoch import run_epoch  # only workers need torch
-
-    return run_epoch(course, task.member, task.checkpoint)
-
-
-def read_record(path: Path, known: int = FORMAT) -> tuple[dict[str, Any], int]:
-    """The settings, and the number of epochs. `known` is the newest format."""
-    try:
-        metadata = json.loads(path.read_bytes())
-        refuse_newer(path, metadata["format"], known)
-        return dict(metadata["training"]["settings"]), int(metadata["training"].get("epochs", 0))
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError):
-        raise InputError(f"{path}: it is damaged, or is no model's.") from None

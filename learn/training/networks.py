@@ -4,6 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from learn.model.architecture import BINARIES, Architecture, width
+from learn.model.own import OwnArchitecture
 from learn.model.paper import PaperArchitecture
 from learn.settings import MemberSettings
 
@@ -48,6 +49,8 @@ class PaperNetwork(nn.Module):
 
 def new_network(architecture: Architecture, settings: MemberSettings, classes: int) -> nn.Module:
     """A member with random weights."""
+    if isinstance(architecture, OwnArchitecture):
+        return architecture.build(settings, classes)
     if isinstance(architecture, PaperArchitecture):
         return PaperNetwork(architecture, settings, classes)
     return LegsNetwork(architecture.inputs, settings, width(architecture, classes))

@@ -30,6 +30,8 @@ def to_end_of_day(state: State, forecast: NDArray[np.float64]) -> State:
         arrays[name] = np.empty(len(known) + len(later), known.dtype)
         arrays[name][: len(known)] = known
         arrays[name][len(known) :] = value
+    if state.aboard is not None:
+        arrays["aboard"] = np.pad(state.aboard, (0, len(later)))
     return replace(state, **arrays)
 
 

@@ -51,11 +51,18 @@ def check_clock(network: Network, now_s: float) -> None:
 
 
 def check_state(
-    case: Case, state: State, history: History | None = None, *, any_order: bool = False, repaired: bool = False
+    case: Case,
+    state: State,
+    history: History | None = None,
+    *,
+    any_order: bool = False,
+    repaired: bool = False,
+    whole_day: bool = False,
 ) -> State:
     """Return the state in the array types that the kernels take. A `history` covers all the day's events.
 
-    Trains may be in `any_order` if that is given, or if the state tells of a disruption or has been `repaired`.
+    Trains may be in `any_order` if that is given, or if the state tells of a disruption or has been `repaired`. With
+    `whole_day` it may also reach to the end of the day, as those of a dataset can.
     """
     network = case.network
     state = state if history else typed_state(case, state)
@@ -66,6 +73,8 @@ def check_state(
         state = typed_state(case, state)
     first_pending = state.first + int(np.append(np.isnan(state.departure_s), True).argmax())
     needed = state_events(network, case.control, state.now_s, first_pending)
+    if whole_day and state.events.stop == len(network.events):
+        needed = slice(needed.start, state.events.stop)
     if state.events != needed and not (any_order and state.first < needed.start and state.events.stop == needed.stop):
         raise InputError("the state covers other events than this case needs at its clock. Was it made for another?")
     if not history:

@@ -60,18 +60,33 @@ def decode(
     The legs that start before event `keep_until` take their lengths, and all calls their holds, from `kept`. Repairs
     count on the units that come back within the share `patience` of a window, for the legs that may wait.
     """
-    horizon = problem.horizon
-    schedule = problem.schedule
+    scores, couplings, wished, verdict, in_range = _load_wish(problem, proposal, kept or problem.floor, keep_until)
+    repairs = 0 if verdict == VALID else _fit(problem, scores, couplings, wished, verdict, patience)
+    problem.schedule.stock["patient"] = 1
+    return repairs if repairs == FAILED else repairs + (not in_range)
+
+
+def likeliest(problem: Problem, proposal: Proposal) -> tuple[NDArray[np.int32], str | None]:
+    """Return a proposal's best-scored lengths, and the first rule that they break if they cannot run as they stand."""
+    *_, wished, verdict, in_range = _load_wish(problem, proposal, problem.floor, 0)
+    problem.schedule.stock["patient"] = 1
+    if verdict == VALID:
+        return wished, None if in_range else "train length"
+    if verdict <= TOO_LATE:
+        return wished, "departure window"
+    return wished, "reserve" if verdict >= 0 and problem.horizon.moves[verdict]["call"] == NONE else "depot stock"
+
+
+def _load_wish(
+    problem: Problem, proposal: Proposal, kept: Choice, keep_until: int
+) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.int32], int, bool]:
+    """Load the best-scored lengths. Return the scores, the couplings, the lengths, their verdict and `_wish`'s."""
     scores = proposal.lengths.copy()
-    kept = kept or problem.floor
     wished = kept.units.copy()
     couplings = np.zeros(len(scores), np.float32) if proposal.couplings is None else proposal.couplings.copy()
     orders = np.ones(len(scores), np.float32) if proposal.orders is None else proposal.orders
-    in_range = _wish(horizon, schedule, scores, couplings, orders, keep_until, wished)
-    verdict = load(horizon, schedule, wished, kept.hold_s, False)
-    repairs = 0 if verdict == VALID else _fit(problem, scores, couplings, wished, verdict, patience)
-    schedule.stock["patient"] = 1
-    return repairs if repairs == FAILED else repairs + (not in_range)
+    in_range = _wish(problem.horizon, problem.schedule, scores, couplings, orders, keep_until, wished)
+    return scores, couplings, wished, load(problem.horizon, problem.schedule, wished, kept.hold_s, False), in_range
 
 
 def _fit(

@@ -49,7 +49,8 @@ def glance(search: Search, lengths_until_s: float, holds_until_s: float) -> floa
     tally = schedule.tally[0]
     tally["work"] = tally["gained"] = 0
     if not search.spent():
-        improve_lengths(horizon, schedule, search.trial, -inf, lengths_until_s, NEAR, search.limit // 2)
+        if not search.times_only:
+            improve_lengths(horizon, schedule, search.trial, -inf, lengths_until_s, NEAR, search.limit // 2)
         search.period_s = -inf, holds_until_s
         hold(search)
     return share_gained(search.cost, search.cost - tally["gained"])
@@ -138,9 +139,11 @@ def shake(search: Search) -> None:
             return
 
 
-def improve(problem: Problem, effort: float, deadline: float = inf, *, shaken: bool = False) -> bool:
+def improve(
+    problem: Problem, effort: float, deadline: float = inf, *, shaken: bool = False, times_only: bool = False
+) -> bool:
     """Improve the loaded choice with `effort` work for each call, and return whether it has become cheaper."""
-    search = Search(problem, effort * problem.pending, deadline)
+    search = Search(problem, effort * problem.pending, deadline, times_only=times_only)
     search.take_up()
     before = search.cost
     descend(search)

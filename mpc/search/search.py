@@ -22,13 +22,15 @@ class Search(Driver):
 
     Attributes:
         period_s: The period in which the calls are planned that a stage may change.
+        times_only: Whether it keeps the lengths, and so passes over the stages that change any.
     """
 
-    def __init__(self, problem: Problem, work: float, deadline: float = inf) -> None:
+    def __init__(self, problem: Problem, work: float, deadline: float = inf, *, times_only: bool = False) -> None:
         """The clock is read between stages, against `deadline`."""
         super().__init__(work, deadline)
         self.problem = problem
         self.period_s = ALL_DAY
+        self.times_only = times_only
 
     @cached_property
     def trial(self) -> Trial:
@@ -49,7 +51,7 @@ class Search(Driver):
     def run(self, stages: Iterable[Stage], period_s: tuple[float, float] = ALL_DAY) -> float:
         """Run some stages over the calls planned in a period, and return the share of the cost that they gained."""
         self.period_s = period_s
-        return super().run(stages)
+        return super().run(stage for stage in stages if stage.times_only or not self.times_only)
 
     def apply(self, stage: Stage) -> None:
         """Make one pass from fresh marginal costs, and undo it if the cost has risen."""

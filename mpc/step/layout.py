@@ -1,5 +1,6 @@
 """A case's day, laid out when it is first needed."""
 
+from collections import deque
 from threading import RLock
 from typing import Any
 
@@ -26,13 +27,13 @@ class LazyLayout:
         self.factors: NDArray[np.float64] | None = None
         self.surge: NDArray[np.float64] | None = None
         self._told: list[NDArray[np.float64] | None] = [None, None]
-        self._case = case
+        self.case = case
         self._layout: DayLayout | None = None
 
     def __call__(self) -> DayLayout:
         if self._layout is None:
-            kind = RiderLayout if self._case.journeys else DayLayout
-            self._layout = kind(self._case, expected_day(self._case).forecast)
+            kind = RiderLayout if self.case.journeys else DayLayout
+            self._layout = kind(self.case, expected_day(self.case).forecast)
         if self.factors is not self._told[0]:
             self._layout.expect(self.factors)
         if self.surge is not self._told[1]:
@@ -41,4 +42,14 @@ class LazyLayout:
         return self._layout
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return LazyLayout, (self._case,)
+        return LazyLayout, (self.case,)
+
+
+_spare: deque[LazyLayout] = deque(maxlen=1)
+
+
+def spare_layout(case: Case) -> LazyLayout:
+    """Return a layout that is no controller's. The last one is kept, since successive steps ask for the same."""
+    layout = next((kept for kept in list(_spare) if kept.case is case), None) or LazyLayout(case)
+    _spare.append(layout)
+    return layout

@@ -20,7 +20,7 @@ from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
 from mpc.recovery.cost import CONNECTION, extra_cost
 from mpc.recovery.search import WAITING, Recovery, budget, take_back
-from mpc.recovery.stages import STAGES
+from mpc.recovery.stages import PLAIN, STAGES
 from mpc.step.layout import LazyLayout
 from mpc.verification.checker import Fault
 from mpc.verification.disruption import check_disrupted
@@ -53,12 +53,19 @@ class StepProblem:
     own_terms: int = 0
 
     def recover(
-        self, groups: Sequence[int], delayed: Sequence[int], adviser: Adviser | None, effort: float, deadline: float
+        self,
+        groups: Sequence[int],
+        delayed: Sequence[int],
+        adviser: Adviser | None,
+        effort: float,
+        deadline: float,
+        *,
+        times_only: bool = False,
     ) -> Self:
         """Search for the best recovery of the disrupted `groups`, and of those that are only `delayed`.
 
-        The second kind stay in order unless they gain by a cancellation. With an `adviser` and an effort of 0, the best
-        of its advice is taken.
+        The second kind stay in order unless they gain by a cancellation. With an effort of 0, or if `times_only`, the
+        best of an `adviser`'s advice is taken as it is. Without one, `times_only` takes the best of the plain answers.
         """
         for group in sorted([*groups, *delayed]):
             dispatcher = take_up(self.case, self.state, group, uncontrolled=False)
@@ -66,8 +73,8 @@ class StepProblem:
             recovery = Recovery(dispatcher, work, deadline, self.own_terms)
             for name, scores in adviser(recovery) if adviser and len(recovery.stretches) else ():
                 recovery.propose(scores, name)
-            if effort or not adviser:
-                recovery.run(STAGES)
+            if not adviser or (effort and not times_only):
+                recovery.run([PLAIN] if times_only else STAGES)
             best = recovery.finish()
             if group in groups or best.cancelled.any():
                 self.dispatchers.append(dispatcher)

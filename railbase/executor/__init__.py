@@ -6,9 +6,9 @@ from contextlib import closing, contextmanager
 
 from railbase.errors import InputError
 from railbase.executor.local import InProcess, LocalPool
-from railbase.executor.seam import Executor, Outcome, SharedFile
+from railbase.executor.seam import Executor, Outcome, SharedFile, tell
 
-__all__ = ["HANG_S", "Executor", "Outcome", "SharedFile", "available_cores", "open_executor"]
+__all__ = ["HANG_S", "Executor", "Outcome", "SharedFile", "available_cores", "open_executor", "tell"]
 
 MAX_WORKERS = 1024
 HANG_S = 600.0  # beyond what its work may take, before a task counts as hung. The first may have to compile.

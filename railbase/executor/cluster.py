@@ -21,7 +21,7 @@ from uuid import uuid4
 import cloudpickle
 
 from railbase.errors import InputError
-from railbase.executor.seam import SHARED_FOLDER, Outcome, Reply, SharedFile, check_timeout, pack
+from railbase.executor.seam import SHARED_FOLDER, OnNews, Outcome, Reply, SharedFile, check_timeout, pack
 from railbase.executor.worker import Worker
 
 CHUNK_BYTES = 16 << 20
@@ -54,10 +54,14 @@ class Cluster:
         self._counted = -POLL_S
 
     def run(
-        self, function: Callable[[Any], Any], tasks: Iterable[Any], timeout_s: float | None = None
+        self,
+        function: Callable[[Any], Any],
+        tasks: Iterable[Any],
+        timeout_s: float | None = None,
+        on_news: OnNews | None = None,
     ) -> Iterator[Outcome]:
         """See `Executor`. While the cluster has no workers, this waits for some."""
-        from distributed import as_completed
+        from distributed import Queue, as_completed
 
         check_timeout(timeout_s)
         self._forget_deleted_files()
@@ -68,6 +72,7 @@ class Cluster:
         packed = client.submit(bytes, pack(function), key=f"railmpc-function-{key}")
         running: dict[Any, tuple[Any, int]] = {}
         finished = as_completed(loop=client.loop)
+        news = Queue(key, client) if on_news else None  # of a future's key, and what its task has told
 
         def submit(task: Any, attempts: int, worker: str | None = None) -> None:
             arguments = self._session, tuple(self._files), key, packed, cloudpickle.dumps(task), timeout_s
@@ -85,7 +90,12 @@ class Cluster:
             while running:
                 with finished.thread_condition:
                     finished.thread_condition.wait_for(finished.has_ready, POLL_S)
-                if not finished.has_ready():
+                ready = finished.has_ready()  # and then all that it told is in the queue
+                for sender, told in news.get(batch=True) if news else ():
+                    for task in (task for future, (task, _) in running.items() if future.key == sender):
+                        assert on_news
+                        on_news(task, pickle.loads(told))
+                if not ready:
                     fill()
                     continue
                 future = next(finished)
@@ -99,6 +109,9 @@ class Cluster:
                 else:
                     submit(task, attempts + 1)
         finally:
+            with suppress(Exception):
+                if news:
+                    news.close()
             if running:
                 with suppress(Exception):
                     client.cancel(list(running))
@@ -200,7 +213,7 @@ def _store(session: str, name: str, offset: int, chunk: bytes, dask_worker: Any 
 def _call(
     session: str, files: tuple[str, ...], key: str, function: bytes, task: bytes, timeout_s: float | None
 ) -> bytes | str:
-    from distributed import get_worker
+    from distributed import Queue, get_client, get_worker
 
     host = get_worker()
     if _missing(session, files, host):
@@ -210,7 +223,8 @@ def _call(
     worker = sessions[session] = known or Worker({SHARED_FOLDER: str(_folder(session, host))})
     for stale in list(sessions)[:-SESSIONS_A_THREAD]:
         _stop(sessions, stale)
-    return worker.call(key, function, task, timeout_s)
+    sender = host.get_current_task()
+    return worker.call(key, function, task, timeout_s, lambda news: Queue(key, get_client()).put((sender, news)))
 
 
 def _stop(sessions: dict[str, Worker], session: str) -> None:

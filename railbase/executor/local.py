@@ -2,16 +2,18 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from itertools import count, islice
 from pathlib import Path
+from queue import SimpleQueue
 from threading import local
 from typing import Any
 from uuid import uuid4
 
 import cloudpickle
 
-from railbase.executor.seam import Outcome, SharedFile, attempt, check_timeout, pack
+from railbase.executor.seam import OnNews, Outcome, SharedFile, attempt, check_timeout, listening, pack
 from railbase.executor.worker import Worker
 
 
@@ -19,11 +21,20 @@ class InProcess:
     """Tasks run one by one in the caller's process, where nothing can stop one that hangs."""
 
     def run(
-        self, function: Callable[[Any], Any], tasks: Iterable[Any], timeout_s: float | None = None
+        self,
+        function: Callable[[Any], Any],
+        tasks: Iterable[Any],
+        timeout_s: float | None = None,
+        on_news: OnNews | None = None,
     ) -> Iterator[Outcome]:
         """See `Executor`."""
         check_timeout(timeout_s)
         for task in tasks:
+            if on_news:
+                with listening(partial(on_news, task)):
+                    result = function(task)
+                yield Outcome(task, result)
+                continue
             yield next(filter(None, (attempt(function, task).outcome(task, attempts) for attempts in count(1))))
 
     def share_file(self, path: str | Path) -> SharedFile:
@@ -42,7 +53,11 @@ class LocalPool(InProcess):
         self._open()
 
     def run(
-        self, function: Callable[[Any], Any], tasks: Iterable[Any], timeout_s: float | None = None
+        self,
+        function: Callable[[Any], Any],
+        tasks: Iterable[Any],
+        timeout_s: float | None = None,
+        on_news: OnNews | None = None,
     ) -> Iterator[Outcome]:
         """See `Executor`."""
         check_timeout(timeout_s)
@@ -50,9 +65,13 @@ class LocalPool(InProcess):
         packed = pack(function)
         waiting = iter(tasks)
         running: dict[Future[bytes], tuple[Any, int]] = {}
+        inbox: SimpleQueue[Future[bytes] | tuple[Any, bytes]] = SimpleQueue()  # finished tasks, and news
 
         def submit(task: Any, attempts: int) -> None:
-            running[self._threads.submit(self._call, key, packed, cloudpickle.dumps(task), timeout_s)] = task, attempts
+            job = key, packed, cloudpickle.dumps(task), timeout_s
+            future = self._threads.submit(self._call, *job, lambda news: inbox.put((task, news)))
+            running[future] = task, attempts
+            future.add_done_callback(inbox.put)
 
         def fill() -> None:
             for task in islice(waiting, self._size - len(running)):
@@ -61,7 +80,10 @@ class LocalPool(InProcess):
         try:
             fill()
             while running:
-                future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+                if not isinstance(future := inbox.get(), Future):
+                    if on_news:
+                        on_news(future[0], pickle.loads(future[1]))
+                    continue
                 task, attempts = running.pop(future)
                 if outcome := pickle.loads(future.result()).outcome(task, attempts):
                     fill()  # first, so that no worker waits while the caller saves a result
@@ -86,8 +108,10 @@ class LocalPool(InProcess):
         self._mine = local()
         self._threads = ThreadPoolExecutor(self._size)
 
-    def _call(self, key: str, function: bytes, task: bytes, timeout_s: float | None) -> bytes:
+    def _call(
+        self, key: str, function: bytes, task: bytes, timeout_s: float | None, on_news: Callable[[bytes], None]
+    ) -> bytes:
         if not hasattr(self._mine, "worker"):
             self._mine.worker = self._unclaimed.pop()
         worker: Worker = self._mine.worker
-        return worker.call(key, function, task, timeout_s)
+        return worker.call(key, function, task, timeout_s, on_news)

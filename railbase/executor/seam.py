@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -13,6 +15,24 @@ from railbase.stopping import heeding_stops
 
 ATTEMPTS = 2
 SHARED_FOLDER = "RAILMPC_SHARED_FOLDER"  # the variable that tells a cluster's worker where its copies are
+
+OnNews = Callable[[Any, Any], None]  # is given a task, and what that has told
+_listener: ContextVar[Callable[[Any], None]] = ContextVar("listener")
+
+
+def tell(news: Any) -> None:
+    """From within a task, hand something to the `on_news` of its run, without waiting for the task to end."""
+    _listener.get()(news)
+
+
+@contextmanager
+def listening(listener: Callable[[Any], None]) -> Iterator[None]:
+    """Send what the block tells to a function."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 @dataclass(frozen=True)
@@ -46,12 +66,19 @@ class Executor(Protocol):
     """It serves one `run` after another with the same workers."""
 
     def run(
-        self, function: Callable[[Any], Any], tasks: Iterable[Any], timeout_s: float | None = None
+        self,
+        function: Callable[[Any], Any],
+        tasks: Iterable[Any],
+        timeout_s: float | None = None,
+        on_news: OnNews | None = None,
     ) -> Iterator[Outcome]:
         """Call `function(task)` for each task, drawn lazily, and yield the outcomes as they finish.
 
         The function goes to each worker once and stays there, so bind large arguments to it with `functools.partial`.
         A task that raises, kills its worker or outlasts `timeout_s` is tried once more. `InputError` is raised here.
+
+        What a task tells goes to `on_news` in the caller's thread, before its outcome, and starts its timeout anew.
+        In the caller's own process such a task is tried once, and whatever it raises is raised as it is.
         """
 
     def share_file(self, path: str | Path) -> SharedFile:

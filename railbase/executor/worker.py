@@ -9,6 +9,7 @@ import pickle
 import signal
 import subprocess
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from queue import SimpleQueue
@@ -17,7 +18,7 @@ from typing import IO, Any
 
 import cloudpickle
 
-from railbase.executor.seam import Reply, attempt
+from railbase.executor.seam import Reply, attempt, listening
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")
 _PR_SET_PDEATHSIG = 1
@@ -36,17 +37,23 @@ class Worker:
         self._function_key: str | None = None
         self._closed = False
 
-    def call(self, function_key: str, function: bytes, task: bytes, timeout_s: float | None) -> bytes:
-        """Return the pickled `Reply` to a pickled task. The function is sent only if its key is new."""
+    def call(
+        self, function_key: str, function: bytes, task: bytes, timeout_s: float | None, on_news: Callable[[bytes], None]
+    ) -> bytes:
+        """Return the pickled `Reply` to a pickled task, and pass on its news. A function is sent once for its key."""
         if self._process is None or self._process.poll() is not None:
             self._start()
         try:
             if function_key != self._function_key:
-                reply = self._ask(("function", function), START_UP_S)
+                _, reply = self._ask(("function", function), START_UP_S)
                 if pickle.loads(reply).failure is not None:
                     return reply
                 self._function_key = function_key
-            return self._ask(("task", task), timeout_s)
+            kind, reply = self._ask(("task", task), timeout_s)
+            while kind == "news":
+                on_news(reply)
+                kind, reply = self._ask(None, timeout_s)
+            return reply
         except ChildProcessError as error:
             return pickle.dumps(Reply(failure=str(error)))
 
@@ -71,7 +78,8 @@ class Worker:
         if self._closed:
             self._process.kill()
 
-    def _ask(self, message: tuple[str, bytes], timeout_s: float | None) -> bytes:
+    def _ask(self, message: tuple[str, bytes] | None, timeout_s: float | None) -> tuple[str, bytes]:
+        """Send a message if there is one, and return the next from the worker."""
         process = self._process
         expired = Event()
         assert process and process.stdin and process.stdout
@@ -85,8 +93,9 @@ class Worker:
         if timeout_s is not None:
             timer.start()
         try:
-            _send(process.stdin, message)
-            reply: bytes = pickle.load(process.stdout)
+            if message:
+                _send(process.stdin, message)
+            reply: tuple[str, bytes] = pickle.load(process.stdout)
             return reply
         except (OSError, EOFError, pickle.UnpicklingError):
             with suppress(subprocess.TimeoutExpired):
@@ -134,9 +143,10 @@ def serve() -> None:
                 function = reply.result
                 reply = Reply()
         else:
-            reply = attempt(partial(_apply, function), payload)
+            with listening(lambda news: _send(replies, ("news", cloudpickle.dumps(news)))):
+                reply = attempt(partial(_apply, function), payload)
         packed = attempt(cloudpickle.dumps, reply)
-        _send(replies, packed.result or pickle.dumps(packed))
+        _send(replies, ("reply", packed.result or pickle.dumps(packed)))
 
 
 def _apply(function: Any, task: bytes) -> Any:

@@ -63,6 +63,7 @@ class Output(Generic[Stored]):
     ) -> None:
         """`read` returns a record's settings and content, and raises `InputError` if it is damaged or newer."""
         self.path = path
+        self.noun = layout.noun
         self.record = path / layout.record if layout.record else path
         self.settings: dict[str, Any] = json.loads(json.dumps(settings))
         self.stored: Stored | None = None  # the record's content, if it was made with these settings

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -105,7 +104,7 @@ def compare(
         folder = None
         results: dict[Task, EpisodeResult] = {}
         if out is not None:
-            folder = stack.enter_context(open_comparison(Path(out), record, overwrite=overwrite))
+            folder = stack.enter_context(open_comparison(Path(out), record, chosen, overwrite=overwrite))
             record = folder.settings
             results = folder.results()
         outdated = _outdated(case, results, recipes)
@@ -146,10 +145,10 @@ def _outdated(case: Case, results: dict[Task, EpisodeResult], recipes: dict[str,
 def _record(case: Case, design: Design, settings: ControlSettings, recipes: dict[str, Recipe]) -> dict[str, Any]:
     """All that the results depend on."""
     record: dict[str, Any] = {"format": FORMAT, "case": PackedCases.of([case]).digests()}
-    record |= design.record() | asdict(settings) | {"model": None, "cost_terms": None, "policies": {}}
+    record |= design.record() | settings.record() | {"model": None, "cost_terms": None, "policies": {}}
     for name, recipe in recipes.items():
         identities = recipe.identities()
-        record |= {key: identities[key] for key in ("model", "cost_terms", "nowcast") if identities[key]}
+        record |= {key: identities[key] for key in ("model", "cost_terms", "nowcast", "recovery") if identities[key]}
         if identities["policy"]:
             record["policies"][name] = identities["policy"]
     return record

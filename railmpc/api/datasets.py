@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from itertools import product
 from pathlib import Path
 from typing import Unpack
 
@@ -15,12 +16,12 @@ from datagen.generate import Progress
 from datagen.merge import merge_datasets
 from datagen.settings import GenerateOptions, GenerateSettings
 from datagen.summary import Summary, summarise_dataset
-from mpc.railway.case import Case
+from mpc.simulation.actual import check_actual
 from railbase.command import command
 from railbase.executor import open_executor
 from railbase.inputs.arguments import Place, public
 from railbase.output.ownership import note_input
-from railmpc.api.inputs import AnyCase, AnyModel, as_case, as_recipe
+from railmpc.api.inputs import AnyCase, AnyModel, as_cases, as_recipe
 
 AnyDatasets = Dataset | Place | Iterable[Dataset | Place]
 
@@ -32,6 +33,7 @@ def generate(
     out: Place,
     instances: int,
     *,
+    actual: AnyCase | Iterable[AnyCase] = (),
     approach: str | Policy | None = None,
     model: AnyModel | None = None,
     workers: int | None = None,
@@ -48,6 +50,8 @@ def generate(
         cases: A case, the path of one or an example's name; or a list of these, which take turns.
         out: The HDF5 file. One that is there already, with the same settings, is resumed or extended.
         instances: How many states the dataset is to have.
+        actual: Cases of the same network with past days' demand. These days then take turns to come, against the
+            case's demand as the forecast, and `train` also learns from them how to correct that forecast.
         approach: What controls the rollouts that lead to the states: an approach's name, or your own `Policy`. It
             runs with the default control settings. By default it is a short search, or `learned` if a model is given.
         model: What that approach asks, as for `Controller`.
@@ -60,9 +64,9 @@ def generate(
         **settings: The generation settings.
     """
     chosen = GenerateSettings.of(settings)
-    loaded = [
-        as_case(case).without_journeys() for case in ([cases] if isinstance(cases, Case | str | os.PathLike) else cases)
-    ]
+    loaded, days = as_cases(cases), as_cases(actual)
+    for case, (number, day) in product(loaded, enumerate(days, 1)):
+        check_actual(case, day, f"actual day {number}")
     rollout = None
     if approach is not None or model is not None:
         recipe = as_recipe(APPROACH if approach is None else approach, model, (), ControlSettings())
@@ -78,6 +82,7 @@ def generate(
             executor,
             rollout,
             on_progress,
+            actual=days,
             overwrite=overwrite,
             retry_failed=retry_failed,
             timeout_s=timeout_s,

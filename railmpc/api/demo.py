@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+from mpc.railway.blockages import Blockage
 from mpc.simulation.decisions import holds_s
+from mpc.simulation.disturbances import Disturbances
 from mpc.simulation.run import Run
 from railbase.output.ownership import spare_stranger
 from railmpc.api.datasets import generate
@@ -20,18 +23,20 @@ CASE = "harbour"
 START = "06:30"
 STEPS = 42
 APPROACHES = ("regular", "milp", "learned-lp", "learned")
-# Over the whole day: the approach, and its effort. Without the search, the model's lengths stand against an estimate's.
+BLOCKAGE = {"start_s": "07:30", "end_s": "08:10"}  # of the middle section of the first line
+# Over the whole day: the approach, and what it may improve. With times alone, the start's lengths are kept.
 WHOLE_DAY = {
-    "no control": ("regular", 1),
-    "an estimate alone": ("search", 0),
-    "the model alone": ("learned", 0),
-    "model and search": ("learned", 1),
+    "no control": ("regular", "all"),
+    "an estimate": ("search", "times"),
+    "the model": ("learned", "times"),
+    "model and search": ("learned", "all"),
 }
-INSTANCES = 150
-DAYS = 100  # states whose whole day is labelled
+DAYS = 80  # states whose whole day is labelled for the riders
+BLOCKAGE_SHARE = 0.3
+HORIZONS = 100  # states that are labelled by section, for the paper's approach
+LABELS: dict[str, Any] = {"labels": "search", "effort": 600, "rollout_steps": 10, "workers": 0}
 MEMBERS = 2
-EPOCHS = 15
-GAP = 0.05  # of the labels; proving the default would take most of the demo's time
+EPOCHS = 12
 TIME_LIMIT_S = 1.0  # of a step's solve; with the default 10, milp alone could take five minutes
 PICTURE_FILE = "time-distance.png"
 
@@ -44,6 +49,8 @@ class Demo:
     days: dict[str, Run]  # each of WHOLE_DAY
     picture: Path
     report: Path
+    blockage: Blockage
+    blocked_days: dict[str, Run]  # the same with that blockage
 
 
 def demo(
@@ -64,25 +71,15 @@ def demo(
         return lambda done, _: tell(stage, done, total)
 
     # In this process, as each worker would compile the kernels and import torch again, which is most of the work.
-    labelled = begin(f"Solving {INSTANCES} states for labels", INSTANCES)
-    data = folder / "data.h5"
-    generate(
-        case, data, INSTANCES, gap=GAP, workers=0, overwrite=overwrite, on_progress=lambda now: labelled(now.done, now)
-    )
-    searched = begin(f"Searching {DAYS} whole days for labels", DAYS)
-    generate(
-        case,
-        folder / "days.h5",
-        DAYS,
-        labels="search",
-        whole_day=True,
-        workers=0,
-        overwrite=overwrite,
-        on_progress=lambda now: searched(now.done, now),
-    )
-    trained = begin(f"Training {MEMBERS} LSTMs", MEMBERS * EPOCHS)
+    days_file, horizons_file = folder / "riders.h5", folder / "horizons.h5"
+    searched = begin(f"Labelling {DAYS} days of riders, some with a blockage", DAYS)
+    options = LABELS | {"overwrite": overwrite, "on_progress": lambda now: searched(now.done, now)}
+    generate(case, days_file, DAYS, blockage_share=BLOCKAGE_SHARE, **options)
+    searched = begin(f"Labelling {HORIZONS} states by section, as the paper counts", HORIZONS)
+    generate(case.without_journeys(), horizons_file, HORIZONS, **options)
+    trained = begin("Training the LSTMs for lengths and for cancellations", MEMBERS * EPOCHS)
     model = train(
-        [data, folder / "days.h5"],
+        [days_file, horizons_file],
         folder / "model",
         members=MEMBERS,
         epochs=EPOCHS,
@@ -105,10 +102,16 @@ def demo(
         for approach in APPROACHES
     }
     begin("Controlling whole days", 1)
-    days = {
-        name: simulate(case, approach=approach, model=model, effort=effort, whole_day=True)
-        for name, (approach, effort) in WHOLE_DAY.items()
-    }
+    line = case.lines[0]
+    ends = dict(zip(("from_station", "to_station"), line.stations[len(line.stations) // 2 - 1 :], strict=False))
+    blockage = Blockage.model_validate({"line": line.name, **ends, **BLOCKAGE})
+    days, blocked_days = (
+        {
+            name: simulate(case, approach=approach, model=model, improve=improve, whole_day=True, disturbances=trouble)
+            for name, (approach, improve) in WHOLE_DAY.items()
+        }
+        for trouble in (None, Disturbances(blockages=[blockage]))
+    )
     begin("Drawing", 1)
     page = write_report(*reversed(runs.values()), out=folder / REPORT_FILE, overwrite=overwrite)
     diagrams = [
@@ -116,4 +119,4 @@ def demo(
         for approach, how in (("regular", "regular timetable"), ("learned", "with railmpc"))
     ]
     save_picture(diagrams, folder / PICTURE_FILE)
-    return Demo(runs, days, folder / PICTURE_FILE, page)
+    return Demo(runs, days, folder / PICTURE_FILE, page, blockage, blocked_days)

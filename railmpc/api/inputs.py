@@ -10,8 +10,11 @@ from controller.registry import APPROACHES
 from controller.seams.members import Model, WholeModel
 from controller.seams.protocols import Policy, Proposer
 from controller.settings import ControlSettings
+from learn.folder import load_folder
 from learn.model.ensemble import Ensemble
-from learn.model.store import load_ensemble, shipped_ensemble
+from learn.model.files import SHIPPED
+from learn.model.own import Network
+from learn.model.store import shipped_ensemble
 from mpc.cost.own import CostTerm
 from mpc.measurement.checks import Impossible, check_state, typed_state
 from mpc.railway.case import Case
@@ -28,21 +31,27 @@ AnyModel = Ensemble | Proposer | Iterable[Proposer] | Place
 
 
 @public
-def load_model(path: Place | None = None) -> Ensemble:
+def load_model(path: Place | None = None, network: Network | None = None) -> Ensemble:
     """Read a trained model.
 
     Args:
         path: A folder that `train` wrote. None, or the word `shipped`, means the model that comes with the package.
+        network: The class that `train` was given, if the members are your own. A model's files hold no code.
     """
     if path is None or (os.fspath(path) == "shipped" and not Path(path).exists()):
-        return shipped_ensemble()
-    return load_ensemble(Path(path))
+        return load_folder(SHIPPED, network) if network else shipped_ensemble()
+    return load_folder(Path(path), network)
 
 
 def as_case(case: AnyCase) -> Case:
     """A case, loaded if it is a path or an example's name."""
     require("A case", case, AnyCase)
     return case if isinstance(case, Case) else load_case(case)
+
+
+def as_cases(cases: AnyCase | Iterable[AnyCase]) -> list[Case]:
+    """Return one case or several as a list, each loaded if it is a path or an example's name."""
+    return [as_case(case) for case in ([cases] if isinstance(cases, Case | str | os.PathLike) else cases)]
 
 
 def as_state(case: Case, state: AnyState, *, strict: bool = False) -> State:
@@ -112,8 +121,6 @@ def _as_model(model: AnyModel | WholeModel) -> Model:
     for member in members:
         _refuse_class(member)
         require("A member of the model", member, Proposer)
-        if isinstance(member, Ensemble):
-            raise InputError("A member of the model is itself an Ensemble. Give an Ensemble alone, and not in a list.")
     return tuple(members)
 
 

@@ -6,18 +6,19 @@ from pathlib import Path
 from typing import Unpack
 
 from datagen.forecasts import CountedDay
+from datagen.states import day_counts
 from learn.nowcast.model import LearnedNowcast
 from learn.nowcast.settings import MAX_DAYS, NowcastOptions, NowcastSettings
 from learn.nowcast.store import load_nowcast, shipped_nowcast
 from learn.training.checkpoint import Epoch
-from learn.training.nowcast.fit import TrainedNowcast, train
+from learn.training.members import Workshop
+from learn.training.nowcast.fit import TrainedNowcast, judged, train_correction
 from mpc.railway.case import Case
 from mpc.simulation.actual import check_actual
-from mpc.simulation.counts import count
-from mpc.simulation.day import draw_day
 from mpc.simulation.expected import expected_counts
 from railbase.command import command
 from railbase.errors import InputError
+from railbase.executor import open_executor
 from railbase.inputs.arguments import Place, public
 from railmpc.api.inputs import AnyCase, as_case
 
@@ -56,7 +57,11 @@ def train_nowcast(
         )
     start = None if base is None and case is None else _base(base)
     history = [] if case is None else _history(as_case(case), listed)
-    return train(history, Path(out), chosen, base=start, overwrite=overwrite, on_epoch=on_epoch)
+    tell = on_epoch or (lambda *_: None)
+    with open_executor(0) as here:
+        workshop = Workshop(here, overwrite, lambda _, epoch, last: tell(epoch, last))
+        nowcast = train_correction(history, Path(out), chosen, workshop, start)
+    return judged(nowcast, Path(out), history, chosen, start)
 
 
 def _base(path: Place | None) -> LearnedNowcast:
@@ -74,6 +79,6 @@ def _history(case: Case, days: list[AnyCase]) -> list[CountedDay]:
     for number, given in enumerate(days, 1):
         actual = as_case(given)
         check_actual(case, actual, f"day {number}" if isinstance(given, Case) else os.fspath(given))
-        true = count(case, actual.journeys, draw_day(case, actual=actual).arrivals)
+        true = day_counts(case, actual)["true"].copy()
         history.append(CountedDay(forecast, true, true))
     return history

@@ -1,4 +1,4 @@
-"""Write a report on runs, comparisons and sweeps."""
+"""Write a report on runs, comparisons, sweeps and models."""
 
 import logging
 from collections.abc import Iterator
@@ -22,10 +22,12 @@ from railbase.inputs.arguments import Place, public
 from railbase.output import atomic
 from railbase.output.ownership import spare_stranger
 from railmpc.files.comparison.results import is_comparison, load_comparison
-from railmpc.files.run.results import by_first_rules, load_run
+from railmpc.files.model import Training, is_model, load_training
+from railmpc.files.run.results import SUMMARY_FILE, by_first_rules, load_run
 from railmpc.files.sweep.results import is_sweep, load_sweep
 from railmpc.report.changes import changes_section
 from railmpc.report.comparison import comparison_section
+from railmpc.report.model import model_sections
 from railmpc.report.page import PAGE_MARK, page
 from railmpc.report.runs import run_sections
 from railmpc.report.sweep import sweep_section
@@ -47,13 +49,13 @@ def write_report(*subjects: Subject, out: Place | None = None, overwrite: bool =
     Each run is set against `regular` on the same day, which is simulated if it is not among the subjects.
 
     Args:
-        *subjects: Runs, comparisons and sweeps, as objects or as their folders.
+        *subjects: Runs, comparisons and sweeps, as objects or as their folders, and the folders of models.
         out: The file. By default it is report.html in the first folder.
         overwrite: Makes no difference: an earlier report is always replaced, and any other file never is.
     """
     if not subjects:
-        raise InputError("There is nothing to report on. Name a run, a comparison or a sweep.")
-    named: dict[str, Result] = {}
+        raise InputError("There is nothing to report on. Name a run, a comparison, a sweep or a model.")
+    named: dict[str, Result | Training] = {}
     for subject in subjects:
         name, loaded = _load(subject)
         named[f"{name} ({len(named) + 1})" if name in named else name] = loaded
@@ -65,8 +67,11 @@ def write_report(*subjects: Subject, out: Place | None = None, overwrite: bool =
     parts = list(_changes(runs))
     parts += [comparison_section(name, item) for name, item in named.items() if isinstance(item, Comparison)]
     parts += [sweep_section(name, item, sweep_png(item)) for name, item in named.items() if isinstance(item, Sweep)]
+    parts += [model_sections(name, item) for name, item in named.items() if isinstance(item, Training)]
     parts += run_sections(runs)
-    cases = {item.case.name if isinstance(item, Run) else item.case for item in named.values()}
+    cases = {
+        item.case.name if isinstance(item, Run) else item.case for item in named.values() if isinstance(item, Result)
+    }
     title = cases.pop() if len(cases) == 1 else ""
     atomic.write_text(path, page(title or "railmpc report", *parts))
     return path
@@ -112,7 +117,7 @@ def _regular(run: Run) -> Run:
     return regular
 
 
-def _load(subject: Subject) -> tuple[str, Result]:
+def _load(subject: Subject) -> tuple[str, Result | Training]:
     if isinstance(subject, Result):
         return subject.approach if isinstance(subject, Run) else type(subject).__name__, subject
     folder = _folder(subject)
@@ -122,6 +127,8 @@ def _load(subject: Subject) -> tuple[str, Result]:
         return name, load_comparison(folder)
     if is_sweep(folder):
         return name, load_sweep(folder)
+    if is_model(folder) and not (folder / SUMMARY_FILE).exists():
+        return name, load_training(folder)
     run = load_run(folder)
     return name if name == run.approach else f"{name}: {run.approach}", run
 

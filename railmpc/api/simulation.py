@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
 from typing import Unpack
 
@@ -83,7 +82,7 @@ def simulate(
         else:
             given = {"approach": recipe.name, "start_s": start_s, "seed": seed, "disturbances": trouble}
             given["actual"] = true and demand_digest(true)
-            chosen = RunSettings.model_validate(given | asdict(recipe.settings) | identities)
+            chosen = RunSettings.model_validate(given | recipe.settings.record() | identities)
             folder = stack.enter_context(open_run(Path(out), Setup(case, chosen, day), overwrite=overwrite))
             plant, done = folder.resume(steps)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import asdict
 from math import inf
 from pathlib import Path
 from typing import Any, Unpack
@@ -98,7 +97,7 @@ def sweep(
         folder = None
         if out is not None:
             drawn = {PICTURE_FILE: PICTURE_MARK, REPORT_FILE: PAGE_MARK}
-            folder = stack.enter_context(SweepFolder(Path(out), record, drawn, overwrite=overwrite))
+            folder = stack.enter_context(SweepFolder(Path(out), record, recipe.settings, drawn, overwrite=overwrite))
         done = {task_of(point.approach, point.values): point for point in (folder.points() if folder else [])}
         # A day with journeys and no total cost was scored by version 1 of the riders' rules, so it is run again.
         outdated = [task for task, day in done.items() if day.riders and day.total_cost is None]
@@ -132,7 +131,7 @@ def _record(days: Days) -> dict[str, Any]:
     case, *actual = days.cases.digests()
     record = {"format": FORMAT, "case": case, "actual": actual[0] if actual else None, "approach": days.recipe.name}
     record["seed"] = None if days.seed is None else int(days.seed)
-    return record | days.recipe.identities() | asdict(days.recipe.settings) | days.disturbances.model_dump(mode="json")
+    return record | days.recipe.settings.record() | days.recipe.identities() | days.disturbances.model_dump(mode="json")
 
 
 def _gathered(case: Case, record: dict[str, Any], done: dict[Task, SweepPoint], asked: list[str]) -> Sweep:

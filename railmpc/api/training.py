@@ -1,16 +1,21 @@
-"""Training, from paths."""
+"""Train a model and evaluate it, from paths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from math import inf
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 from controller.relabel import train_in_rounds
 from datagen.generate import MAX_INSTANCES
+from learn.evaluation import Evaluation, score_cancellations, score_members
 from learn.model.ensemble import Ensemble
+from learn.model.own import Network
+from learn.recovery.store import shipped_recovery
 from learn.settings import TrainOptions, TrainSettings
 from learn.training.checkpoint import Epoch
-from learn.training.fit import complete
+from learn.training.fit import Brief
+from learn.training.members import Workshop
 from railbase.command import command
 from railbase.errors import InputError
 from railbase.executor import available_cores, open_executor
@@ -20,6 +25,7 @@ from railmpc.api.datasets import AnyDatasets, as_datasets
 from railmpc.api.inputs import load_model
 
 MAX_ROUNDS = 100
+FEW_INSTANCES = 200  # which take less time than starting workers
 
 
 @public
@@ -29,6 +35,8 @@ def train(
     out: Place,
     *,
     base: Ensemble | Place | None = None,
+    network: Network | None = None,
+    trainer: Mapping[str, Any] | None = None,
     rounds: int = 0,
     round_instances: int | None = None,
     workers: int | None = None,
@@ -37,22 +45,31 @@ def train(
     on_epoch: Callable[[int, Epoch, bool], None] | None = None,
     **settings: Unpack[TrainOptions],
 ) -> Ensemble:
-    """Train an ensemble of LSTMs, and return it.
+    """Train a model on whatever the datasets hold, and return it.
+
+    Calm states teach train lengths, blockages teach cancellations, and past days teach the forecast's correction.
 
     Args:
         datasets: A dataset or its file, or a list of these.
         out: The model's folder. Training that was begun there, with the same settings, is resumed or extended.
         base: A model to fine-tune, its folder, or the word `shipped`. The new model keeps its architecture, its
             features, and its members with their sizes.
+        network: The class of your own torch module, to propose the lengths in place of our LSTM. It is called with the
+            numbers of inputs and of outputs, and with each member's `hidden` and `dropout` if it takes those.
+        trainer: Arguments for Lightning's `Trainer`, such as `logger`, `callbacks`, `precision` and `accelerator`.
         rounds: How many times to label states that the ensemble itself reaches, and to fine-tune on them too.
         round_instances: How many states each round labels. By default, half as many as the first dataset has.
-        workers: How many processes to use. By default one for each core; with 0, the work stays in this process.
+        workers: How many processes to use. With 0, the work stays in this process. By default there is one for
+            each core, or 0 with `trainer`, so that your logger and your callbacks are not copies.
         scheduler: The address of a Dask scheduler, in place of local workers.
         overwrite: Whether to replace a model that was made with other settings or data.
-        on_epoch: Is given a member's number, its `Epoch`, and whether that was its last.
-        **settings: The training settings.
+        on_epoch: For the lengths, it is given a member's place in the order of seeds, its `Epoch`, and whether that was
+            its last.
+        **settings: The training settings. `loss` may also be a function of a tensor of logits, with a row for each leg,
+            and a tensor of the labels' columns, as `torch.nn.functional.cross_entropy` is.
     """
-    chosen = TrainSettings.of(settings)
+    loss = given if callable(given := settings.get("loss")) else None
+    chosen = TrainSettings.of(dict(settings, loss=None) if loss else settings)
     Range(0, MAX_ROUNDS).check("number of rounds", rounds)
     if round_instances is not None:
         Range(1, MAX_INSTANCES if rounds else inf).check("number of instances in a round", round_instances)
@@ -60,12 +77,38 @@ def train(
     if not opened:
         raise InputError("There is no dataset to train on. Give at least one.")
     if base is not None and not isinstance(base, Ensemble):
-        base = load_model(base)
-    chosen = complete(chosen, base)
-    if workers is None and scheduler is None and not rounds:
-        workers = min(available_cores(), chosen.members or 1)
+        base = load_model(base, network=network)
+    brief = Brief(chosen, base, network, loss)
+    members = brief.completed().settings.members or 1
+    if trainer:
+        from learn.training.member import new_trainer
+
+        new_trainer(trainer, 1)  # so that a wrong argument is found before any work is done
+    if workers is None and scheduler is None:
+        workers = 0 if trainer else None if rounds else min(available_cores(), members)
     instances = round_instances or max(len(opened[0]) // 2, 1)
     with open_executor(workers, scheduler) as executor:
-        return train_in_rounds(
-            opened, Path(out), chosen, executor, rounds, instances, base=base, overwrite=overwrite, on_epoch=on_epoch
-        )
+        workshop = Workshop(executor, overwrite, on_epoch, trainer or {})
+        return train_in_rounds(opened, Path(out), brief, workshop, rounds, instances)
+
+
+@public
+def evaluate(
+    model: Ensemble | Place, datasets: AnyDatasets, *, workers: int | None = None, scheduler: str | None = None
+) -> Evaluation:
+    """Return the accuracy, the feasibility and the cost of each member's proposals, and of the ensemble's.
+
+    Args:
+        model: A model, its folder, or the word `shipped`.
+        datasets: A dataset or its file, or a list of these.
+        workers: How many processes to use. By default one for each core, or 0 for few instances, which stays here.
+        scheduler: The address of a Dask scheduler, in place of local workers.
+    """
+    loaded = model if isinstance(model, Ensemble) else load_model(model)
+    opened = as_datasets(datasets)
+    if not (count := sum(map(len, opened))):
+        raise InputError("There is no instance to evaluate on. Give a dataset that has some.")
+    here = workers is None and scheduler is None and count <= FEW_INSTANCES
+    with open_executor(0 if here else workers, scheduler) as executor:
+        recovery = loaded.parts.get("recovery") or shipped_recovery()
+        return replace(score_members(loaded, opened, executor), **score_cancellations(recovery, opened, executor))

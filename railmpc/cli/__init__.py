@@ -11,6 +11,7 @@ COMMAND_MODULES = (
     "demo",
     "generate",
     "train",
+    "evaluate",
     "train_nowcast",
     "train_recovery",
     "simulate",

@@ -1,9 +1,30 @@
 """The Typer application, and the consoles that every command prints to."""
 
+from typing import Any
+
 import typer
 from rich.console import Console
+from typer.core import TyperGroup
+
+from railbase.messages import MISSPELT, did_you_mean
+
+
+class _Commands(TyperGroup):
+    """For an unknown option it offers only one that is spelt nearly the same, as another may do harm."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            found = vars(error)  # Typer has its own copy of Click's errors in some releases, and not in others
+            if "option_name" in found and found.get("possibilities"):
+                near = (name for name in found["possibilities"] if did_you_mean(found["option_name"], [name], MISSPELT))
+                found["possibilities"] = list(near)
+            raise
+
 
 app = typer.Typer(
+    cls=_Commands,
     help="Reschedule a metro network in real time: train lengths, depot units and departure times.",
     no_args_is_help=True,
     add_completion=False,

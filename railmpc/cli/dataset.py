@@ -47,7 +47,11 @@ def _lines(found: "Summary") -> Iterator[tuple[str, str]]:
     for origin in found.origins:
         yield "Made with", "labels {}, seed {}, rollouts by {}".format(*map(origin.get, ("labels", "seed", "policy")))
     yield "States", f"{found.regular / instances:.0%} uncontrolled, {found.disturbed / instances:.0%} on disturbed days"
+    by_section = found.instances - found.with_journeys
+    kinds = {"with journeys": found.with_journeys, "counted by section": by_section, "in a blockage": found.blocked}
     if found.instances:
+        yield "Labels", ", ".join(f"{count:,} {kind}" for kind, count in kinds.items() if count)
+        yield "Releases", ", ".join(found.releases) or "not recorded"
         yield "Statuses", ", ".join(f"{count:,} {status}" for status, count in found.statuses.items())
         yield "Time a label", f"{found.label_mean_s:.3g} s"
     gaps = f"mean {found.gap_mean:.2%}, worst {found.gap_worst:.2%}, of {found.bounded:,}" if found.bounded else "none"

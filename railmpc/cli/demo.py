@@ -41,8 +41,9 @@ def demo(
         "milp and learned-lp are the paper's: they count by section, know no standards and do not plan the day."
     )
     console.print(f"To keep the demo short, the solver had at most {pipeline.TIME_LIMIT_S:g} s a step.")
-    learning = "What learning adds, over the whole day. The estimate is the search's start when it has no model:"
+    learning = "What learning adds, over the whole day. The estimate's and the model's lengths get only holds on top:"
     _print_table(learning, "lengths from", made.days)
+    _print_table(f"The same day with a blockage. {made.blockage}:", "choices from", made.blocked_days)
     console.print(f"Picture, with train length as line width: {made.picture}")
     console.print(f"Report, to open in a browser: {made.report}")
     console.print(f"To weigh running against waiting, try: railmpc sweep {pipeline.CASE} --out sweep")

@@ -21,6 +21,10 @@ def generate(
     out: Annotated[Path, Option(metavar="DATA.h5", help="The dataset. One that is there is resumed or extended.")],
     instances: Annotated[int, Option(metavar="N", help="How many states to label, over all the cases.")],
     settings: GenerateSettings,
+    actual: Annotated[
+        list[Path] | None,
+        Option(metavar="OTHER_CASE", help="A past day's demand, which comes against the case's. Give it for each day."),
+    ] = None,
     approach: Annotated[
         str | None,
         Option(metavar="NAME", help="Controls the rollouts. Default: a short search, or learned with --model."),
@@ -43,10 +47,12 @@ def generate(
 
         with ColumnMap.of(column) as mapped:
             loaded = [load_case(case, column=mapped) for case in cases]
+            days = [load_case(day, column=mapped) for day in actual or []]
         dataset = run(
             loaded,
             out,
             instances,
+            actual=days,
             workers=workers,
             scheduler=scheduler,
             overwrite=overwrite,

@@ -139,10 +139,10 @@ def _check_choices(
 
 def _stated(settings: ControlSettings) -> tuple[object, ...]:
     """The settings as a plan's digest covers them. A later one counts only if it is given, so old plans stay ours."""
-    solver, time_limit_s, gap, effort, *later = asdict(settings).values()
+    solver, time_limit_s, gap, effort, *later, improve = asdict(settings).values()
     benchmark_s, nowcast, recovery = later
     given = [benchmark_s, nowcast] if any(later) else []
-    return solver, time_limit_s, gap, effort, *given, *([recovery] if recovery else [])
+    return solver, time_limit_s, gap, effort, *given, *([recovery] if recovery else []), *[improve] * (improve != "all")
 
 
 def _check_output(out: Path, inputs: str, overwrite: bool) -> None:

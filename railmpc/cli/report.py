@@ -10,11 +10,11 @@ from railmpc.cli.app import app, console
 
 @app.command()
 def report(
-    runs: Annotated[list[Path], Argument(metavar="RUN...", help="Folders of runs, comparisons or sweeps.")],
+    runs: Annotated[list[Path], Argument(metavar="RUN...", help="Folders of runs, comparisons, sweeps or models.")],
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: report.html in the first folder.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Not needed: only a report is ever replaced.")] = False,
 ) -> None:
-    """Write one HTML file, which works offline, on runs, comparisons and sweeps."""
+    """Write one HTML file, which works offline, on runs, comparisons, sweeps and models."""
     from railmpc.api import reporting
 
     console.print(f"Wrote {reporting.write_report(*runs, out=out, overwrite=overwrite)}")

@@ -30,10 +30,12 @@ def train(
     scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler to run on.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a model made with other settings.")] = False,
 ) -> None:
-    """Train an LSTM ensemble on datasets. The same command resumes."""
+    """Train a model on whatever some datasets hold. The same command resumes."""
     from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
     from railmpc.api import training
+    from railmpc.files.model import load_training
+    from railmpc.report.model import member_lines
 
     columns = TextColumn("{task.description}"), BarColumn(), TextColumn("{task.fields[news]}"), TimeElapsedColumn()
     bars: dict[int, TaskID] = {}
@@ -43,10 +45,10 @@ def train(
             news = f"epoch {epoch.epoch}, validation loss {epoch.validation_loss:.3f}"
             news += f", {epoch.validation_accuracy:.1%} of lengths right"
             if member not in bars:
-                bars[member] = progress.add_task(f"Member {member}", total=settings.epochs, news=news)
+                bars[member] = progress.add_task(f"Network {member + 1}", total=settings.epochs, news=news)
             progress.update(bars[member], completed=settings.epochs if last else epoch.epoch, news=news)
-            if last and progress.disable:
-                errors.print(f"Member {member} stopped at {news}.")
+            if progress.disable:
+                errors.print(f"Network {member + 1}, {news}.")
 
         ensemble = training.train(
             datasets,
@@ -60,4 +62,7 @@ def train(
             on_epoch=show,
             **asdict(settings),
         )
+    for task, members in load_training(out).tasks.items():
+        if lines := member_lines(members):
+            console.print("\n  ".join([f"{task}:", *lines]))
     console.print(f"Wrote {len(ensemble)} members to {out}. Use them with --model {out}.")

@@ -68,8 +68,8 @@ def test_the_reader_imports_no_solver():
 def test_a_newer_or_foreign_file_is_named_as_such(tmp_path):
     path = shutil.copy(FORMAT_1, tmp_path / "data.h5")
     with h5py.File(path, "r+") as file:
-        file.attrs["format"] = 2
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+        file.attrs["format"] = 3
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
         Dataset(path)
     h5py.File(tmp_path / "other.h5", "w").close()
     with pytest.raises(InputError, match="not a dataset"):

@@ -36,7 +36,7 @@ def test_a_model_keeps_its_features_when_newer_ones_come(tiny, data, tmp_path, m
     assert [railmpc.load_model(tmp_path / name).architecture.features for name in ("new", "tuned")] == [newer, 1]
 
 
-def test_version_2_still_gives_the_values_that_the_shipped_model_was_trained_on():
+def test_version_2_still_gives_the_values_that_its_release_gave():
     """Never make features-2.npy again: a change to the draft or to its min-cost flow needs a new version."""
     instances = railmpc.Dataset(HERE.parent / "datagen" / "format-1.h5")
     found = [LegsArchitecture(2).encode(Problem(instance.case, instance.state)).inputs for instance in instances]
@@ -53,7 +53,7 @@ def test_a_day_is_described_the_same_in_a_dataset_and_in_control(tiny):
 def test_a_units_worth_is_the_delay_that_it_saves(tiny):
     problem = Problem(changed(tiny, transfer_rate=0), railmpc.Plant(tiny, "07:40").state(), uncontrolled=True)
     units, legs = problem.fallback.units, problem.horizon.legs
-    worth = measure_worth(problem, units, 4)
+    worth = measure_worth(problem, problem.fallback, 4)
 
     def delay(leg, length):
         problem.schedule.units[:] = np.where(np.arange(len(units)) == leg, length, units)

@@ -16,7 +16,7 @@ from learn.nowcast import features
 from learn.nowcast.error import share_of_error
 from learn.nowcast.ratio import ratio_rule
 from learn.nowcast.store import load_nowcast, save_nowcast, shipped_nowcast
-from learn.training.nowcast.learner import Network
+from learn.training.nowcast.network import Network
 from railmpc import InputError
 from railmpc.cli import main
 from tests.networks import scaled

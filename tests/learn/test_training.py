@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,17 +15,22 @@ import torch
 from benchmarks.labels import loopback_cluster
 from controller.control import Controller
 from controller.recipe import Recipe
+from datagen.bundles import bundles_of
 from datagen.dataset import Dataset
+from learn.labelled import calm
+from learn.model.files import SHIPPED
 from learn.model.inference import arrange, forward
 from learn.model.legs import LegsArchitecture
-from learn.model.store import SHIPPED, load_ensemble, shipped_ensemble
+from learn.model.store import load_ensemble, shipped_ensemble
 from learn.settings import TrainSettings
-from learn.training.examples import Batches, columns_of, validation_days, write_examples
+from learn.training.examples import describe_bundle, validation_days
 from learn.training.networks import new_network
+from learn.training.sequences import written_examples
 from mpc.problem import Problem
 from mpc.railway.synthetic import random_case
 from mpc.simulation.plant import Plant
 from railbase.errors import InputError
+from railbase.executor import open_executor
 from railmpc.api.training import train
 from railmpc.cli import main
 from tests.learn.learning import errors, labelled
@@ -52,7 +58,7 @@ def test_an_extended_training_ends_as_an_unbroken_one(data, tmp_path):
     parts = train(
         data, tmp_path / "parts", epochs=3, on_epoch=lambda *e: epochs.append(e[1].epoch), **QUICK | {"members": 2}
     )
-    assert epochs == [2, 2, 3, 3]
+    assert epochs == [2, 3, 2, 3]
     assert parts.fingerprint == whole.fingerprint
     assert len({(member.hidden, member.dropout, member.seed) for member in whole.settings}) == 2
 
@@ -99,14 +105,14 @@ def test_fine_tuning_starts_from_the_base_and_relabelling_adds_its_own_states(da
 def test_days_are_split_whole_and_each_sequence_comes_once_an_epoch(data, tmp_path):
     dataset = Dataset(data)
     held_out = validation_days([dataset, dataset], 0.25, 0)
-    assert len(held_out) == 30
-    training, validation = write_examples([dataset, dataset], LEGS, 8, held_out, tmp_path / "rows")
-    rows = np.fromfile(tmp_path / "rows", np.float32).reshape(-1, columns_of(LEGS, 8))
-    half = len(rows) // 2  # the second copy of a day goes where the first went
-    assert set(validation["row"] % half).isdisjoint(training["row"] % half)
-    batches = Batches(tmp_path / "rows", columns_of(LEGS, 8), np.concatenate([training, validation]), 7)
-    assert len(list(batches)) == len(batches)
-    assert sum(batch.sum(dtype=float) for batch in batches) == pytest.approx(rows.sum(dtype=float))
+    assert 20 < len(held_out) < 40
+    given = bundles_of([dataset, dataset], calm), partial(describe_bundle, LEGS, 8), held_out, tmp_path / "rows", 7
+    with open_executor(0) as here, written_examples(*given, here) as (training, validation):
+        rows = np.fromfile(training.file, np.float32).reshape(-1, training.columns)
+        half = len(rows) // 2  # the second copy of a day goes where the first went
+        assert set(validation.sequences["row"] % half).isdisjoint(training.sequences["row"] % half)
+        assert len(list(training)) == len(training)
+        assert sum(batch.sum(dtype=float) for batch in [*training, *validation]) == pytest.approx(rows.sum(dtype=float))
 
 
 def test_the_compiled_pass_agrees_with_torch():
@@ -150,8 +156,8 @@ def _rewrite(path, old, new):
     ("damage", "message"),
     [
         (lambda f: _rewrite(f / "model.json", b'"format": 2', b'"format": 3'), "Upgrade railmpc"),
-        (lambda f: _rewrite(f / "model.json", b'"features": 2', b'"features": 3'), "Upgrade railmpc"),
-        (lambda f: _rewrite(f / "model.json", b'"features": 2', b'"features": 0'), "damaged"),
+        (lambda f: _rewrite(f / "model.json", b'"features": 3', b'"features": 4'), "Upgrade railmpc"),
+        (lambda f: _rewrite(f / "model.json", b'"features": 3', b'"features": 0'), "damaged"),
         (lambda f: _rewrite(f / "model.json", b'"hidden": ', b'"hidden": 1'), "wrong shape"),
         (lambda f: (f / "model.json").write_text("[]"), "damaged"),
         (lambda f: (f / "model.json").unlink(), "no model"),

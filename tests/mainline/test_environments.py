@@ -90,10 +90,20 @@ def test_an_action_that_would_deadlock_is_masked_and_counted():
     env = GraphEnv(Railway(load_corridor("roermond-eindhoven")))
     rng, (_, info) = np.random.default_rng(0), env.reset(options={"scenario": env.railway.unseen(0, 1)})
     for _ in range(200):
-        if len(masked := np.flatnonzero(env.offered & ~info["action_mask"])):
+        if len(masked := np.flatnonzero(env.offered & (info["action_mask"] == 0))):
             break
         info = env.step(rng.choice(np.flatnonzero(info["action_mask"])))[4]
     before, taken = env.timing, env.taken ^ (np.arange(len(env.taken)) == masked[0])
     assert dispatch(env.graph, env.scenario.release, *env.plan(taken)).cost == np.inf
     assert env.step(masked[0])[1] == 0
     assert env.timing is before and env.fallbacks == 1
+
+
+@pytest.mark.parametrize("kind", [OrderEnv, GraphEnv])
+def test_an_allowed_action_can_be_drawn_in_gymnasiums_own_way(kind):
+    env = kind(Railway(load_corridor("utrecht-den-bosch")))
+    _, info = env.reset(seed=0)
+    for _ in range(2):
+        action = env.action_space.sample(info["action_mask"])
+        assert info["action_mask"][action] == 1
+        info = env.step(action)[4]

@@ -12,7 +12,7 @@ import pytest
 
 from benchmarks.labels import loopback_cluster
 from railbase.errors import InputError
-from railbase.executor import available_cores, cluster, open_executor
+from railbase.executor import available_cores, cluster, open_executor, tell
 from tests.datagen.helpers import alive, make, wait_until
 from tests.railbase.tasks import Counting, misbehave, read
 
@@ -54,6 +54,22 @@ def test_a_fault_costs_one_retry_and_a_second_is_reported(executor, tmp_path):
     }
     hung = (tmp_path / "hang-5").read_text().split()
     assert len(hung) == 2 and not any(alive(int(pid)) for pid in hung)
+
+
+def test_news_comes_before_the_outcome_and_a_second_attempt_has_the_task_as_it_then_is(executor):
+    def count_on(task):
+        for number in range(task["done"] + 1, 4):
+            tell(number)
+            if number == task["dies_at"]:
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    def note(task, number):
+        task["done"] = number
+        task["told"] += (number,)
+
+    tasks = [{"done": 0, "dies_at": dies_at, "told": ()} for dies_at in (None, 2)]
+    found = {(o.task["told"], o.attempts, o.failure) for o in executor.run(count_on, tasks, on_news=note)}
+    assert found == {((1, 2, 3), 1, None), ((1, 2, 3), 2, None)}
 
 
 def test_bad_input_reaches_the_caller_and_the_executor_goes_on(executor, tmp_path):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+import railmpc
 from docs import reference
 
 ROOT = Path(__file__).parents[2]
@@ -23,7 +24,9 @@ def run(tmp_path, monkeypatch):
 
     def run(script):
         assert len(script.splitlines()) < 40
-        assert not re.search(r"^(from|import) (railbase|mpc|datagen|learn|controller|railmpc\.)", script, re.MULTILINE)
+        assert not re.search(
+            r"^(from|import) (railbase|mpc|datagen|learn|controller|railmpc\.(?!envs))", script, re.MULTILINE
+        )
         Path("script.py").write_text(script, encoding="utf-8")
         return runpy.run_path("script.py", run_name="__main__")
 
@@ -55,6 +58,20 @@ def test_the_cost_term_example_lengthens_trains(run):
     names = run(example("extending.md", "A cost term"))
     plain, roomy = (names[name].outcomes["units"][names[name].controlled].mean() for name in ("plain", "roomy"))
     assert roomy > plain + 0.1
+
+
+def test_the_own_module_example_trains_logs_and_controls(run):
+    names = run(example("learning.md", "Your own network, loss and Trainer"))
+    assert names["run"].cost < 0.9 * railmpc.simulate("tiny", approach="regular").cost
+    assert (
+        names["run"].steps[0].source == "the ensemble"
+        and "validation_loss" in next(Path("logs").rglob("*.csv")).read_text()
+    )
+
+
+def test_the_environment_example_finds_an_agent_that_beats_the_regular_timetable(run):
+    comparison = run(example("environment.md", "The Gymnasium environment"))["comparison"]
+    assert comparison["agent"].cost < comparison["regular"].cost and comparison["agent"].fallback == 0
 
 
 def test_the_documented_loop_runs_as_simulate_does(run):

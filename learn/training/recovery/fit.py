@@ -1,39 +1,40 @@
-"""Cases in, a recovery model's folder out. Running it again resumes the labelling and the training."""
+"""Train the ensemble that proposes cancellations, on the instances that have a blockage."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from datagen.cases import PackedCases
-from datagen.recoveries import Labelled, Labeller
+from datagen.bundles import Bundle, bundles_of
+from datagen.dataset import Dataset
+from learn.labelled import blocked, labelled_recovery
 from learn.model.architecture import Floats
 from learn.recovery.model import RecoveryEnsemble
-from learn.recovery.settings import RecoverySettings
-from learn.recovery.store import FORMAT, METADATA, WEIGHTS, save_recovery
-from learn.settings import MemberSettings
-from learn.training.checkpoint import Checkpoint
-from learn.training.fit import read_record, refuse_fewer_epochs
-from mpc.recovery.features import NAMES, VERSION
-from railbase.executor import Executor
+from learn.recovery.store import FILES, save_recovery
+from learn.settings import MemberSettings, TrainSettings
+from learn.training.course import Marks
+from learn.training.members import Member, Workshop, fit_members, read_record, resume, training_record
+from learn.training.sequences import SEQUENCE, Sequences, written_examples
+from learn.training.split import split_days
+from mpc.recovery.features import describe
 from railbase.output import Layout, Output
 from railbase.output.ownership import json_mark
+
+if TYPE_CHECKING:
+    from torch import Tensor, nn
 
 LAYOUT = Layout(
     "recovery model",
     json_mark("features", "members"),
-    record=METADATA,
-    files={WEIGHTS: r'.{8}\{"0\.embed\.'},
+    record=FILES.metadata,
+    files={FILES.weights: r'.{8}\{"0\.embed\.'},
     parts="recovery-checkpoints",
     pieces=r"(member-)?\d+",
 )
-HELD_OUT = 5  # one blockage in so many
-BATCH = 64  # services
 
 
 @dataclass(frozen=True)
@@ -58,81 +59,64 @@ class TrainedRecovery:
         return str(self.folder)
 
 
-def train(
-    cases: PackedCases,
-    out: Path,
-    settings: RecoverySettings,
-    executor: Executor,
-    *,
-    overwrite: bool,
-    report: Callable[[str, int, int], None],
-) -> TrainedRecovery:
-    """`report` is told what is being done, how much of it is done, and how much there is."""
-    origin = {"cases": cases.digests(), "features": VERSION} | {
-        k: v for k, v in asdict(settings).items() if k != "epochs"
-    }
-    with Output(LAYOUT, out, origin, partial(read_record, known=FORMAT), overwrite=overwrite) as output:
-        labels = _label(output, Labeller(cases, settings.seed, settings.effort), settings.instances, executor, report)
-        held_out = labels[::HELD_OUT]
-        training = [labelled for number, labelled in enumerate(labels) if number % HELD_OUT]
-        members = []
-        for number in range(settings.members):
-            members.append(_fit(output, number, training, held_out, settings))
-            report("Training", number + 1, settings.members)
-        model = RecoveryEnsemble([member.best_weights for member in members])
-        epochs = max(settings.epochs, *(len(member.history) for member in members))
-        best = [asdict(member.best) for member in members]
-        save_recovery(model, out, {"settings": origin, "epochs": epochs, "best": best})
-    proposed, wanted = np.hstack([_answers(model, labelled) for labelled in held_out])
-    both = int((proposed & wanted).sum())
-    return TrainedRecovery(out, model.fingerprint, *(both / max(int(some.sum()), 1) for some in (wanted, proposed)))
+@dataclass(frozen=True, eq=False)
+class _Course:
+    """See `Course`. A sequence is a service, and its answers are its stretches."""
+
+    examples: Sequences
+    validation: Sequences
+    settings: TrainSettings
+
+    def training(self, seed: tuple[int, int]) -> Sequences:
+        return replace(self.examples, seed=seed)
+
+    def network(self, member: MemberSettings) -> "nn.Module":
+        from learn.training.recovery.network import new_network
+
+        return new_network()
+
+    def mark(self, network: "nn.Module", batch: "Tensor", member: MemberSettings) -> Marks:
+        from learn.training.recovery.network import mark
+
+        return mark(network, batch)
 
 
-def _label(
-    output: Output[Any], labeller: Labeller, count: int, executor: Executor, report: Callable[[str, int, int], None]
-) -> list[Labelled]:
-    done = {number: Labelled.from_bytes(data) for number in range(count) if (data := output.piece(str(number)))}
-    report("Labelling", len(done), count)
-    for outcome in executor.run(labeller, [number for number in range(count) if number not in done]):
-        if outcome.failure:
-            raise RuntimeError(f"Blockage {outcome.task} could not be labelled: {outcome.failure}")
-        done[outcome.task] = outcome.result
-        output.save(str(outcome.task), outcome.result.to_bytes())
-        report("Labelling", len(done), count)
-    return [done[number] for number in range(count)]
+def open_recovery(out: Path, origin: Mapping[str, Any], *, overwrite: bool) -> Output[int]:
+    """Return the context in which a recovery model is trained. `origin` is all that decides its weights."""
+    return Output(LAYOUT, out, origin, partial(read_record, FILES.format), overwrite=overwrite)
 
 
-def _fit(
-    output: Output[Any], number: int, training: list[Labelled], held_out: list[Labelled], settings: RecoverySettings
-) -> Checkpoint:
-    member = MemberSettings(seed=(settings.seed + number) % 2**32)
-    data = output.piece(f"member-{number}")
-    checkpoint = Checkpoint.from_bytes(data) if data else Checkpoint({})
-    while not checkpoint.finished(settings.schedule()):
-        from learn.training.epoch import fit_epoch  # only training needs torch
-        from learn.training.recovery.learner import RecoveryLearner
-
-        refuse_fewer_epochs(output, settings.epochs, LAYOUT.noun)
-        random = np.random.default_rng([member.seed, len(checkpoint.history)])
-        batches = _batches(training, random), _batches(held_out, np.random.default_rng(0))
-        checkpoint = fit_epoch(RecoveryLearner, *batches, settings.schedule(), member, checkpoint)
-        output.save(f"member-{number}", checkpoint.to_bytes())
-    return checkpoint
-
-
-def _batches(labels: Sequence[Labelled], random: np.random.Generator) -> list[Floats]:
-    """Of services with equally many stretches. A row has the features, and then the label."""
-    by_length = defaultdict(list)
-    for labelled in labels:
-        rows = np.column_stack([labelled.features, labelled.cancelled]).astype(np.float32)
-        for first, stop in pairwise(labelled.services_from.tolist()):
-            by_length[stop - first].append(rows[first:stop])
-    batches = []
-    for services in by_length.values():
-        batches += np.array_split(np.array(services)[random.permutation(len(services))], -(-len(services) // BATCH))
-    return [batches[k] for k in random.permutation(len(batches))]
+def train_cancellations(
+    datasets: Sequence[Dataset],
+    output: Output[int],
+    settings: TrainSettings,
+    workshop: Workshop,
+    base: RecoveryEnsemble | None = None,
+) -> RecoveryEnsemble:
+    """Train a recovery model, or fine-tune `base`, whose members it then keeps, and write it."""
+    out = output.path
+    split = split_days(datasets, blocked, settings.validation, settings.seed, base.training if base else None)
+    seeds = [(settings.seed + k) % 2**32 for k in range(len(base.weights) if base else settings.members or 1)]
+    members = [
+        Member(k, MemberSettings(seed=seed), f"member-{k}", out / "logs" / f"recovery-{k}.csv")
+        for k, seed in enumerate(seeds)
+    ]
+    if resume(output, members, settings, base.weights if base else []):
+        given = bundles_of(datasets, blocked), _describe, split.held_out, out / "recovery-examples"
+        with written_examples(*given, settings.batch, workshop.executor) as batches:
+            fit_members(_Course(*batches, settings), members, output, workshop)
+    best = [asdict(member.checkpoint.best) for member in members]
+    record = training_record(output.settings, settings, members) | {"best": best} | split.record()
+    model = RecoveryEnsemble([member.checkpoint.best_weights for member in members], record)
+    save_recovery(model, out, record)
+    return model
 
 
-def _answers(model: RecoveryEnsemble, labelled: Labelled) -> Any:
-    _, odds = next(model.propose(labelled.features, labelled.services_from))
-    return np.stack([odds > 0, labelled.cancelled])[:, labelled.features[:, NAMES.index("open")] > 0]
+def _describe(bundle: Bundle) -> list[tuple[Floats, NDArray[np.void]]]:
+    described = []
+    for recovery, cancelled in map(labelled_recovery, bundle):
+        features, services_from = describe(recovery)
+        services = np.empty(len(services_from[1:]), SEQUENCE)
+        services["row"], services["rows"] = services_from[:-1], np.diff(services_from)
+        described.append((np.column_stack([features, cancelled]).astype(np.float32), services))
+    return described

@@ -117,7 +117,7 @@ class OrderEnv(CorridorEnv):
                 break
             self._settle(group[0])
         self._group = group
-        return observation, {"action_mask": self._mask.copy()}
+        return observation, {"action_mask": self._mask.astype(np.int8)}
 
     def _context(self, event: int) -> list[float]:
         """The place, the direction, and the delay that trains cause each other in the next hour, each way."""

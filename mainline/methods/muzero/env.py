@@ -119,5 +119,5 @@ class GraphEnv(CorridorEnv):
         x[:count, -3] = np.arcsinh((times - self._start.times)[2 * self._visits] / 120)
         x[:, -2] = np.arcsinh(REWARD_SCALE * (self.timing.cost - self._start.cost) / 60)
         x[EDGES, -1] = 1
-        self._seen = x.copy(), {"action_mask": mask.copy()}
-        return x, {"action_mask": mask}
+        self._seen = x.copy(), {"action_mask": mask.astype(np.int8)}
+        return x, {"action_mask": mask.astype(np.int8)}

@@ -52,7 +52,7 @@ def solve(scenario: Scenario, weights: Weights) -> tuple[Timing, int]:
         # changed no delay; the best graph is kept anyway.
         untried = np.ones(ACTIONS, bool)
         for _ in range(TURNS):
-            mask = info["action_mask"] & untried
+            mask = (info["action_mask"] == 1) & untried
             shares, _ = Forest(model, observation[None], mask[None], env.offered[None]).search()
             if not shares[0, :KEEP].any():
                 return

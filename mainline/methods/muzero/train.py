@@ -49,7 +49,7 @@ def self_play(envs: list[GraphEnv], model: Model, rng: np.random.Generator) -> l
     turns = []
     for _ in range(TURNS):
         observation = np.stack([s[0] for s in steps])
-        mask = np.stack([s[4]["action_mask"] for s in steps])
+        mask = np.stack([s[4]["action_mask"] for s in steps]) == 1
         shares, value = Forest(model, observation, mask, offered).search(rng)
         action = (shares.cumsum(1) > rng.random((len(envs), 1))).argmax(1)
         steps = [env.step(choice) for env, choice in zip(envs, action, strict=True)]

@@ -3,8 +3,9 @@
 from mpc.driver import Stage
 from mpc.recovery.stages import hedge, lengths, moves, plain
 
+PLAIN = Stage(plain.try_the_plain, share=0.75)
 STAGES = (
-    Stage(plain.try_the_plain, share=0.75),
+    PLAIN,
     Stage(lengths.lengthen),
     Stage(moves.improve, share=0.7),
     Stage(hedge.hedge),

@@ -10,7 +10,7 @@ from mpc.search.stages.holds import hold
 from mpc.search.stages.lengths import FAR, NEAR, resize
 from mpc.search.stages.reroute import reroute
 
-HOLDS = Stage(hold)
+HOLDS = Stage(hold, times_only=True)
 LENGTHS = Stage(partial(resize, patience=1.0, reach=NEAR))
 ROUND = (
     Stage(partial(reroute, patience=1.0, exactness=1.0), repeats=True),

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,8 @@ from typing import Any
 from controller.comparison.design import Task
 from controller.comparison.results import Comparison, EpisodeResult
 from controller.registry import APPROACHES
-from learn.model.store import with_shipped_model
+from controller.settings import ControlSettings
+from controller.upgrade import upgraded
 from railbase.output import Layout, Output
 from railbase.output.ownership import json_mark, table_mark
 from railmpc.files.comparison.results import (
@@ -29,7 +32,6 @@ LAYOUT = Layout(
     {APPROACHES_FILE: table_mark("approach", "episodes", "failed"), EPISODES_FILE: table_mark("episode", "approach")},
     pieces=r"\d+-.+",
     growing=("model", "policies"),
-    upgrade=with_shipped_model,
 )
 
 
@@ -57,9 +59,12 @@ class ComparisonFolder:
 
 
 @contextmanager
-def open_comparison(folder: Path, settings: dict[str, Any], *, overwrite: bool) -> Iterator[ComparisonFolder]:
+def open_comparison(
+    folder: Path, settings: dict[str, Any], chosen: ControlSettings, *, overwrite: bool
+) -> Iterator[ComparisonFolder]:
     """Own a folder while a comparison is made in it."""
-    with Output(LAYOUT, folder, settings, _read, overwrite=overwrite) as output:
+    layout = replace(LAYOUT, upgrade=partial(upgraded, chosen, settings))
+    with Output(layout, folder, settings, _read, overwrite=overwrite) as output:
         if (folder / SUMMARY_FILE).exists() and not output.record.exists():
             output.refuse(f"{folder}: it has a file {SUMMARY_FILE}, as a run has, and is not a comparison.")
         yield ComparisonFolder(output)

@@ -2,11 +2,14 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from controller.settings import ControlSettings
 from controller.sweep.results import SweepPoint
+from controller.upgrade import upgraded
 from railbase.output import Layout, Output
 from railbase.output.ownership import json_mark, table_mark
 from railmpc.files.sweep.results import POINTS_FILE, SWEEP_FILE, load_sweep
@@ -15,11 +18,20 @@ from railmpc.files.sweep.results import POINTS_FILE, SWEEP_FILE, load_sweep
 class SweepFolder(Output[list[SweepPoint]]):
     """The values are no part of its settings, so that it can gain points."""
 
-    def __init__(self, folder: Path, settings: dict[str, Any], others: Mapping[str, str], *, overwrite: bool) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        settings: dict[str, Any],
+        chosen: ControlSettings,
+        others: Mapping[str, str],
+        *,
+        overwrite: bool,
+    ) -> None:
         """`others` are the further files that will be written there, each with its mark."""
         files = {POINTS_FILE: table_mark("approach"), **others}
         mark = json_mark("kind") + r'\s*"railmpc sweep"'
-        layout = Layout("sweep", mark, SWEEP_FILE, files, parts="sweep.parts", pieces="[0-9a-f]{32}")
+        upgrade = partial(upgraded, chosen, settings)
+        layout = Layout("sweep", mark, SWEEP_FILE, files, parts="sweep.parts", pieces="[0-9a-f]{32}", upgrade=upgrade)
         super().__init__(layout, folder, settings, _read, overwrite=overwrite)
 
     def points(self) -> list[SweepPoint]:

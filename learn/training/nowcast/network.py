@@ -1,11 +1,11 @@
-"""The nowcast as a torch module, with its loss and its optimiser."""
+"""The nowcast as a torch module, and its loss."""
 
 import torch
 from torch import Tensor, nn
 
 from learn.nowcast.features import FEW, RATIOS, SPREAD
 from learn.nowcast.model import CELLS, LAYERS, MOST_CHANGE, STEP, USUAL_ERROR
-from learn.training.learner import Trained
+from learn.training.course import Marks
 
 # An error counts by its square while it is within chance or this share of the forecast, and by its size beyond that.
 SMALL_ERROR = 0.015
@@ -34,23 +34,17 @@ class Network(nn.Module):
         return changes.clamp(-MOST_CHANGE, MOST_CHANGE).exp(), USUAL_ERROR * outputs[:, 0, ..., -1].clamp(-5, 5).exp()
 
 
-class NowcastLearner(Trained):
-    """A target is right if the corrected forecast is at least as near to it as the forecast was."""
-
-    def __init__(self, learning_rate: float) -> None:
-        super().__init__(Network(), learning_rate)
-
-    def step(self, batch: list[Tensor], stage: str) -> Tensor:
-        steps, coming, forecast, true, weight = batch
-        factors, expected_error = self.member(steps, coming)
-        corrected = factors * forecast
-        small = ((SMALL_ERROR * forecast) ** 2 + forecast + 1).sqrt()
-        losses = weight * (torch.hypot(corrected - true, small) - small)
-        loss = NETWORK_SHARE * losses[:, 0].mean() + (1 - NETWORK_SHARE) * losses[:, 1:].mean()
-        # It learns the median size of its error, so that a rare surge does not make it wary on every calm day.
-        error = ((corrected - true).abs() / (corrected + FEW))[:, 0].detach().clamp(LEAST_ERROR, 1)
-        surprise = (weight * forecast)[:, 0] * (error / expected_error).log().abs()
-        counts = weight * forecast
-        right = (counts * ((corrected - true).abs() <= (forecast - true).abs())).sum() / (counts.sum() + 1e-9)
-        self.totals[stage] += len(steps) * torch.tensor([loss.item(), right.item(), 1])
-        return loss + ERROR_WEIGHT * surprise.mean()
+def mark(network: nn.Module, batch: list[Tensor]) -> Marks:
+    """Judge a batch. A target is right if the corrected forecast is at least as near to it as the forecast was."""
+    steps, coming, forecast, true, weight = batch
+    factors, expected_error = network(steps, coming)
+    corrected = factors * forecast
+    small = ((SMALL_ERROR * forecast) ** 2 + forecast + 1).sqrt()
+    losses = weight * (torch.hypot(corrected - true, small) - small)
+    loss = NETWORK_SHARE * losses[:, 0].mean() + (1 - NETWORK_SHARE) * losses[:, 1:].mean()
+    # It learns the median size of its error, so that a rare surge does not make it wary on every calm day.
+    error = ((corrected - true).abs() / (corrected + FEW))[:, 0].detach().clamp(LEAST_ERROR, 1)
+    surprise = (weight * forecast)[:, 0] * (error / expected_error).log().abs()
+    counts = weight * forecast
+    right = (counts * ((corrected - true).abs() <= (forecast - true).abs())).sum() / (counts.sum() + 1e-9)
+    return Marks(loss + ERROR_WEIGHT * surprise.mean(), len(steps) * loss, len(steps) * right, len(steps))

@@ -1,0 +1,81 @@
+"""Sequences of rows in a scratch file, read a batch at a time, so that a dataset may be larger than memory."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from datagen.bundles import Bundle, work_through
+from learn.model.architecture import Floats
+from railbase.errors import InputError
+from railbase.executor import Executor
+from railbase.output.atomic import remove_partials, scratch
+
+SEQUENCE = np.dtype([("row", "i8"), ("rows", "i4")])
+VALIDATION_BATCH = 256
+
+# For each instance of a bundle: its rows, and its sequences as rows of SEQUENCE among those.
+Describe = Callable[[Bundle], list[tuple[Floats, NDArray[np.void]]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Sequences:
+    """Batches from the scratch file. A batch holds only sequences of one length, so nothing is padded."""
+
+    file: os.PathLike[str]
+    columns: int
+    sequences: NDArray[np.void]  # of SEQUENCE
+    size: int
+    seed: tuple[int, ...] = (0,)
+
+    def __len__(self) -> int:
+        return int(np.ceil(np.bincount(self.sequences["rows"]) / self.size).sum())
+
+    def __iter__(self) -> Iterator[Floats]:
+        random = np.random.default_rng(self.seed)
+        shuffled = random.permutation(self.sequences)
+        shuffled = shuffled[np.argsort(shuffled["rows"], kind="stable")]
+        alike = np.split(shuffled, np.flatnonzero(np.diff(shuffled["rows"])) + 1)
+        batches = [part for group in alike for part in np.array_split(group, -(-len(group) // self.size))]
+        with Path(self.file).open("rb", buffering=0) as file:
+            for index in random.permutation(len(batches)):
+                batch = np.empty((len(batches[index]), batches[index]["rows"][0], self.columns), np.float32)
+                for rows, first in zip(batch, batches[index]["row"], strict=True):
+                    file.seek(first * self.columns * batch.itemsize)
+                    if file.readinto(rows.data.cast("B")) != rows.nbytes:
+                        raise OSError(f"{self.file} is shorter than it was written")
+                yield batch
+
+
+@contextmanager
+def written_examples(
+    bundles: Iterable[Bundle], describe: Describe, held_out: Iterable[int], path: Path, batch: int, executor: Executor
+) -> Iterator[tuple[Sequences, Sequences]]:
+    """Let the workers describe some instances into a scratch file, and yield its training and validation batches."""
+    days = set(held_out)
+    found: dict[tuple[bool, int, int], NDArray[np.void]] = {}
+    row = columns = 0
+    source = path
+    remove_partials(path)
+    with scratch(path) as examples:
+        with examples.open("wb") as file:
+            for number, bundle, described in work_through(bundles, describe, executor):
+                source = bundle.path
+                for k, (rows, sequences) in enumerate(described):
+                    file.write(rows.tobytes())
+                    sequences["row"] += row
+                    found[int(bundle.rows["day"][k]) in days, number, k] = sequences
+                    row, columns = row + len(rows), rows.shape[1]
+        # Workers finish in any order, and the batches must not depend on that.
+        training, validation = (
+            np.concatenate([np.zeros(0, SEQUENCE), *(found[key] for key in sorted(found) if key[0] == held)])
+            for held in (False, True)
+        )
+        if not len(training) or not len(validation):
+            raise InputError(f"{source}: too few instances have a service to decide. Generate more instances.")
+        shared = executor.share_file(examples)
+        yield Sequences(shared, columns, training, batch), Sequences(shared, columns, validation, VALIDATION_BATCH)
