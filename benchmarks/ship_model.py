@@ -51,7 +51,7 @@ def main(
         datasets = make_datasets(work, executor)
     model = work / "model"
     railmpc.train(
-        datasets, model, members=3, sizes=[32], epochs=14, batch=24, decay=0.8, validation=0.08, workers=workers
+        datasets, model, members=3, sizes=[32], epochs=12, batch=24, decay=0.75, validation=0.08, workers=workers
     )
     railmpc.train_nowcast(out=model)
     for path in *model.glob("*.json"), *model.glob("*.safetensors"):

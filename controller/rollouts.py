@@ -7,6 +7,7 @@ from controller.control import Controller
 from controller.recipe import Recipe
 from datagen.days import started_day
 from learn.model.ensemble import Ensemble
+from learn.model.store import FORMERLY_SHIPPED, shipped_ensemble
 from mpc.problem import Problem
 from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
@@ -25,6 +26,11 @@ class ControlledRollout:
     def __post_init__(self) -> None:
         identities = (f"{kind} {found}" for kind, found in self.recipe.identities().items() if found)
         self.name = ", ".join([f"approach {self.recipe.name}", *identities])
+
+    @property
+    def former_names(self) -> list[str]:
+        """The names that it had with the models that earlier releases shipped."""
+        return [self.name.replace(shipped_ensemble().fingerprint, former) for former in FORMERLY_SHIPPED]
 
     def __call__(self, case: Case) -> Callable[[State], Plan]:
         if self._last is None or self._last.case is not case:

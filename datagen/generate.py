@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -81,11 +81,13 @@ def generate(
     _check(cases, instances, settings)
     rollout = rollout or SearchRollout()
     report = on_progress or (lambda _: None)
-    begun = FORMAT if overwrite else _format_begun(real_file(out))
+    before = {} if overwrite else _begun_with(real_file(out))
+    begun = 1 if before.get("format") == 1 else FORMAT
+    policy = before["policy"] if before.get("policy") in getattr(rollout, "former_names", ()) else rollout.name
     if begun < FORMAT or settings.labels != "search":
         cases = _by_section(cases, f"{out} was begun" if begun < FORMAT else f"the labels {settings.labels} are")
     packed, days = PackedCases.of(cases), PackedCases.of(actual)
-    origin = {"format": begun, "cases": packed.digests(), **asdict(settings), "policy": rollout.name}
+    origin = {"format": begun, "cases": packed.digests(), **asdict(settings), "policy": policy}
     origin["actual"] = [demand_digest(day) for day in actual]
     if timeout_s is None:
         timeout_s = HANG_S + SOLVES_A_LABEL * (settings.solve_s if settings.solve_s < inf else NODE_LIMITED_S)
@@ -137,12 +139,12 @@ def require_solvers(settings: GenerateSettings) -> None:
         require(solver)
 
 
-def _format_begun(path: Path) -> int:
-    """Return the format in which a dataset was begun, or the newest if there is none that can be read."""
+def _begun_with(path: Path) -> Mapping[str, Any]:
+    """Return the settings with which a dataset was begun, or none if there is none that can be read."""
     origin = LAYOUT.begun_with(path)
     with tracking_inputs(), suppress(InputError), Dataset(path) as old:
         origin = old.origins[0]
-    return 1 if origin.get("format") == 1 else FORMAT
+    return origin
 
 
 def _by_section(cases: Sequence[Case], subject: str) -> list[Case]:

@@ -34,7 +34,7 @@ class Rollout(Protocol):
 
     @property
     def name(self) -> str:
-        """Stored in the dataset, which only a rollout of the same name can extend."""
+        """Stored in the dataset, which only a rollout of this name, or with it among `former_names`, can extend."""
 
     def __call__(self, case: Case) -> Callable[[State], Plan]:
         """A controller for the case. This is called for every rollout."""

@@ -37,7 +37,10 @@ SECTIONS = {
     ),
     "GTFS-Realtime": "read_trip_updates Snapshot Matching write_trip_updates follow",
     "Your own code": "Policy Proposer Proposal CostTerm Departure Situation Calls Legs Stretches",
-    "Datasets and models": "generate Progress merge summarise Summary Dataset Instance train Epoch load_model evaluate Evaluation Score Ensemble",
+    "Datasets and models": (
+        "generate Progress merge summarise Summary Dataset Instance train Epoch load_model Ensemble "
+        "evaluate Evaluation Score"
+    ),
     "Correcting the forecast": "train_nowcast TrainedNowcast",
     "Recovering from blockages": "train_recovery TrainedRecovery",
     "Errors": "InputError",

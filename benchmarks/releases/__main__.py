@@ -19,7 +19,7 @@ from railmpc.files.case.reading import load_case
 HERE = Path(__file__).parent
 WITHIN = 0.003  # of the cost of the earlier release's default
 EFFORTS = (0.015, 0.03, 0.06, 0.125, 0.25, 0.5)  # of the earlier release
-ROUNDS = 3  # in which the releases take turns
+ROUNDS = 2  # in which the releases take turns
 LARGE_ROUNDS = 1
 BLOCKAGES = range(20)
 CITY_LINES = 30
@@ -45,7 +45,7 @@ def main(
         jobs = {"now": (None, 1), "earlier": (earlier, 1), "lowest": (earlier, effort)}
         rounds = LARGE_ROUNDS if path == large else ROUNDS
         found[path] = cached(work / f"{path.name}.json", partial(_in_turn, path, jobs, rounds))
-    both = {"now": (None, 1), "earlier": (earlier, 1)}
+    both: dict[str, tuple[Path | None, float]] = {"now": (None, 1), "earlier": (earlier, 1)}
     counted = load_case(sections)
     networks = {sections.name: counted, "the generated city": generated_city(CITY_LINES, counted.control.horizon)}
     by_section = {

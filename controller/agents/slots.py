@@ -73,7 +73,8 @@ class Slots:
         slots, chosen = self._fill(situation)
         legs = situation.legs
         units = np.where(self._due(situation), legs.regular_units, legs.min_units)
-        units[chosen] = legs.min_units[chosen] + self.checked(action)[slots]
+        wished = legs.min_units[chosen] + self.checked(action)[slots]
+        units[chosen] = np.minimum(wished, [_longest(situation, leg) for leg in chosen])
         return situation.plan(units)
 
     def checked(self, action: Any) -> NDArray[np.int64]:

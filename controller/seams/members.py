@@ -48,7 +48,7 @@ class Members:
     def together(self, problem: Problem) -> Proposal:
         """Return the proposal of all members at once, which only those that `see_the_day` can give."""
         assert isinstance(self._model, Ensemble)
-        return self._model.together(problem)
+        return self._model.propose(problem)
 
     def propose(self, problem: Problem, members: Iterable[int]) -> Iterator[Proposal]:
         """Yield those members' proposals, each worked out only when it is asked for."""

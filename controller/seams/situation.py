@@ -162,7 +162,7 @@ class Situation:
             day = DayProblem(layout(), self._state)
             day.resume()
             legs = day.legs_of(self._problem.horizon.legs["event"])
-            return Proposal(*(None if scores is None else scores[legs] for scores in vars(propose(day)).values()))
+            return Proposal(**{name: scores[legs] for name, scores in vars(propose(day)).items() if scores is not None})
 
     def _load(self, plan: Plan) -> tuple[Problem, list[Fault]]:
         return load_plan(self._problem, typed_plan(plan), self._layout)

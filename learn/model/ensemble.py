@@ -117,7 +117,7 @@ class Ensemble:
                 )
 
     @overload
-    def propose(self, problem: _Situation) -> Proposal: ...
+    def propose(self, problem: _Situation | Problem) -> Proposal: ...
 
     @overload
     def propose(self, problem: Problem, members: Iterable[int]) -> Iterator[Proposal]: ...
@@ -130,16 +130,16 @@ class Ensemble:
             members: If given, each of these members' own proposals is yielded instead, worked out when it is asked for.
         """
         if isinstance(problem, Problem):
-            return self.together(problem) if members is None else self._each(problem, members)
+            return self._together(problem) if members is None else self._each(problem, members)
         if not hasattr(problem, "_ask"):
             raise InputError(f"A model proposes for a Situation, and was given a {type(problem).__name__}.")
         if members is not None:
             return (self[member].propose(problem) for member in members)
         self.check_fits(problem.case)
-        proposal: Proposal = problem._ask(self.together, for_riders=self.architecture.sees_the_day)
+        proposal: Proposal = problem._ask(self._together, for_riders=self.architecture.sees_the_day)
         return proposal
 
-    def together(self, problem: Problem) -> Proposal:
+    def _together(self, problem: Problem) -> Proposal:
         """Return the proposal that the mean of all members' outputs makes for one of the planner's problems."""
         encoded = self.architecture.encode(problem)
         return self._proposal(problem, np.mean([self._logits(problem, encoded, k) for k in range(len(self))], axis=0))

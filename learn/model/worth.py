@@ -69,7 +69,9 @@ def by_worth(horizon: Horizon, likely: Proposal, worths: NDArray[np.float32], *,
     np.cumsum((saved - horizon.cost_weight * legs["energy"] - LEAST_COST) * possible[1:], axis=0, out=scores[1:])
     couples = np.zeros(len(legs), np.bool_)
     if by_service:
-        penalties = horizon.cost_weight * legs["coupling_cost"] - DOUBT_SHARE * costs * np.minimum(likely.couplings, 0)
+        penalties = horizon.cost_weight * legs["coupling_cost"] - DOUBT_SHARE * costs * np.asarray(
+            likely.couplings
+        ).clip(max=0)
         _choose_couplings(horizon, scores, penalties, np.empty_like(scores), couples)
     scores -= np.where(possible, scores, -np.inf).max(axis=0)
     scale = SURE / max(-scores.min(initial=0), LEAST_COST)

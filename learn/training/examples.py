@@ -1,9 +1,9 @@
 """The course of train lengths: each instance as rows of features and labels."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,21 +17,15 @@ from learn.settings import MemberSettings, TrainSettings
 from learn.training.course import Marks
 from learn.training.sequences import SEQUENCE, Sequences
 from learn.training.split import split_days
+from learn.training.targets import TARGETS, Loss, Target
 from learn.training.worth import measure_worth
 from mpc.railway.network import NONE
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
 
-# A row holds a network's inputs, and then these for each output: the label, what presolve allows, the weight of a
-# mistake, and `Encoded.draft`. EXTRA_UNITS is the length above `min_units`, or NONE for an output that decides no leg.
-# Each unit's worth follows, if the architecture predicts it.
-TARGETS = 8
-EXTRA_UNITS, COUPLES, WAITS, MOST_EXTRA_UNITS, CONTINUES, MAY_WAIT, WEIGHT, DRAFT = range(TARGETS)
 LONGEST_PIECE = 64  # rows
 SHORT = 8
-
-Loss = Callable[[Any, Any], Any]  # from the logits of each leg's lengths, and the label's columns, to a tensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,17 +86,17 @@ def _rows(labelled: Labelled, architecture: Architecture, classes: int) -> tuple
         columns = architecture.inputs + architecture.outputs * (TARGETS + architecture.values_units * (classes - 1))
         return np.zeros((0, columns), np.float32), np.zeros(1, np.intp)
     targets = np.zeros((len(legs), TARGETS))
-    targets[:, EXTRA_UNITS] = labelled.choice.units - legs["min_units"]
-    targets[:, COUPLES] = labelled.couplings
-    targets[:, WAITS] = labelled.orders
-    targets[:, MOST_EXTRA_UNITS] = legs["max_units"] - legs["min_units"]
-    targets[:, CONTINUES] = legs["before"] != NONE
-    targets[:, MAY_WAIT] = encoded.may_wait
-    targets[:, WEIGHT] = 1
-    targets[:, DRAFT] = 0 if encoded.draft is None else encoded.draft
+    targets[:, Target.EXTRA_UNITS] = labelled.choice.units - legs["min_units"]
+    targets[:, Target.COUPLES] = labelled.couplings
+    targets[:, Target.WAITS] = labelled.orders
+    targets[:, Target.MOST_EXTRA_UNITS] = legs["max_units"] - legs["min_units"]
+    targets[:, Target.CONTINUES] = legs["before"] != NONE
+    targets[:, Target.MAY_WAIT] = encoded.may_wait
+    targets[:, Target.WEIGHT] = 1
+    targets[:, Target.DRAFT] = 0 if encoded.draft is None else encoded.draft
     if architecture.values_units:
         costs = unit_costs(problem.horizon)
-        targets[:, WEIGHT] = costs / costs[encoded.legs].mean()
+        targets[:, Target.WEIGHT] = costs / costs[encoded.legs].mean()
         targets = np.hstack([targets, np.log1p(measure_worth(problem, labelled.choice, classes) / costs[:, None])])
     by_output = np.where(encoded.legs[:, None] == NONE, NONE, targets[encoded.legs])
     rows = np.hstack([encoded.inputs, by_output.reshape(len(encoded.inputs), -1)], dtype=np.float32)

@@ -1,6 +1,7 @@
 """Train the ensemble that proposes train lengths. Running it again resumes, or extends it by more epochs."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from math import inf
@@ -85,7 +86,7 @@ def train_lengths(
     Data with no calm instance teaches no lengths, and the base model's are then written as they are.
     """
     settings, base = brief.settings, brief.base
-    begun = {} if workshop.overwrite else LAYOUT.begun_with(out)
+    begun = {} if workshop.overwrite else _begun_with(out)
     shuffled = bool(begun) and begun.get("split", "shuffled") == "shuffled"
     learns = base is None or any(calm(dataset.rows).any() for dataset in datasets)
     given = settings.validation, settings.seed, base.training if base else None
@@ -102,6 +103,7 @@ def train_lengths(
     members = [Member(k, one, str(k), out / "logs" / f"seed-{one.seed}.csv") for k, one in enumerate(_members(brief))]
     executor = workshop.executor
     with Output(LAYOUT, out, origin, partial(read_record, FILES.format), overwrite=workshop.overwrite) as output:
+        record: dict[str, Any]
         if split is None:
             assert base
             ensemble = base.subset(range(len(base)))
@@ -115,7 +117,9 @@ def train_lengths(
             # The checkpoints stay, so that more epochs can be asked for.
             weights = [member.checkpoint.best_weights for member in members]
             ensemble = Ensemble(architecture, classes, [member.settings for member in members], weights)
-            ensemble, record = _ranked(ensemble, members, datasets, split.held_out[:RANKING_DAYS], executor)
+            # A training with shuffled days keeps its order by loss too, as its rounds know it by its fingerprint.
+            days = split.held_out[: 0 if shuffled else RANKING_DAYS]
+            ensemble, record = _ranked(ensemble, members, datasets, days, executor)
             record |= split.record()
         ensemble.parts = parts()
         ensemble.training = training_record(origin, settings, members) | {
@@ -125,6 +129,13 @@ def train_lengths(
         }
         save_ensemble(ensemble, out, ensemble.training)
     return ensemble
+
+
+def _begun_with(out: Path) -> Mapping[str, Any]:
+    """Return the settings of the training that is in a folder, or none if there is none that can be read."""
+    with suppress(InputError, OSError):
+        return LAYOUT.begun_with(out) or read_record(FILES.format, out / FILES.metadata)[0]
+    return {}
 
 
 def _ranked(

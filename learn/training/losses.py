@@ -6,18 +6,7 @@ from torch.nn import functional
 
 from learn.model.architecture import BINARIES
 from learn.training.course import Marks
-from learn.training.examples import (
-    CONTINUES,
-    COUPLES,
-    DRAFT,
-    EXTRA_UNITS,
-    MAY_WAIT,
-    MOST_EXTRA_UNITS,
-    TARGETS,
-    WAITS,
-    WEIGHT,
-    Loss,
-)
+from learn.training.targets import TARGETS, Loss, Target
 from mpc.railway.network import NONE
 from mpc.search.decode import SURE
 from railbase.errors import InputError
@@ -27,17 +16,17 @@ WORTH_WEIGHT = 4  # against the lengths
 
 def mark_lengths(logits: Tensor, targets: Tensor, classes: int, loss: str | Loss, *, mask: bool) -> Marks:
     """Judge a row of logits for each row of targets. `loss` judges the lengths, and by its name the flags too."""
-    used = targets[:, EXTRA_UNITS] != NONE
+    used = targets[:, Target.EXTRA_UNITS] != NONE
     targets = targets[used]
     logits = logits.reshape(len(used), -1)[used].to(targets.dtype)
     lengths, worths = (
-        _from_the_least(part, targets[:, DRAFT]) for part in (logits[:, :classes], logits[:, classes:-BINARIES])
+        _from_the_least(part, targets[:, Target.DRAFT]) for part in (logits[:, :classes], logits[:, classes:-BINARIES])
     )
     extra = torch.arange(classes, device=logits.device)
-    wanted = targets[:, EXTRA_UNITS].long()
-    binaries, flags = logits[:, -BINARIES:], targets[:, [COUPLES, WAITS]]
+    wanted = targets[:, Target.EXTRA_UNITS].long()
+    binaries, flags = logits[:, -BINARIES:], targets[:, [Target.COUPLES, Target.WAITS]]
     if mask:
-        lengths = lengths.masked_fill(extra > targets[:, MOST_EXTRA_UNITS, None], -SURE)
+        lengths = lengths.masked_fill(extra > targets[:, Target.MOST_EXTRA_UNITS, None], -SURE)
     if loss == "mse":
         losses = (lengths.softmax(dim=1) - functional.one_hot(wanted, classes)).square().sum(dim=1)
         binary_losses = (binaries.sigmoid() - flags).square()
@@ -49,10 +38,12 @@ def mark_lengths(logits: Tensor, targets: Tensor, classes: int, loss: str | Loss
         )
         binary_losses = functional.binary_cross_entropy_with_logits(binaries, flags, reduction="none")
     if mask:
-        binary_losses = binary_losses * (targets[:, [CONTINUES, MAY_WAIT]] > 0)
-    possible = extra[: worths.shape[1]] < targets[:, MOST_EXTRA_UNITS, None]
+        binary_losses = binary_losses * (targets[:, [Target.CONTINUES, Target.MAY_WAIT]] > 0)
+    possible = extra[: worths.shape[1]] < targets[:, Target.MOST_EXTRA_UNITS, None]
     worth_losses = functional.smooth_l1_loss(worths, targets[:, TARGETS:], reduction="none") * possible
-    total = ((losses + binary_losses.sum(dim=1) + WORTH_WEIGHT * worth_losses.sum(dim=1)) * targets[:, WEIGHT]).sum()
+    total = (
+        (losses + binary_losses.sum(dim=1) + WORTH_WEIGHT * worth_losses.sum(dim=1)) * targets[:, Target.WEIGHT]
+    ).sum()
     return Marks(total / len(targets), total, (lengths.argmax(dim=1) == wanted).sum(), len(targets))
 
 

@@ -78,7 +78,7 @@ def new_trainer(options: Mapping[str, Any], epochs: int, *ours: Callback) -> Tra
         "num_sanity_val_steps": 0,
         "log_every_n_steps": 1,  # nothing is logged but at the end of an epoch
     }
-    fixed = {
+    fixed: dict[str, Any] = {
         "max_epochs": epochs,
         "reload_dataloaders_every_n_epochs": 1,
         "callbacks": [_UsualSigterm(), *ours, *callbacks],

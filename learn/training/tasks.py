@@ -40,7 +40,7 @@ def _train_parts(datasets: Sequence[Dataset], out: Path, brief: Brief, workshop:
     inherited = base.parts if base else {}
     parts: dict[str, Any] = {}
     if _enough(_blocked_days(datasets), "with a blockage", "cancellations"):
-        start = inherited.get("recovery") or (base and PARTS["recovery"].shipped())
+        start = inherited.get("recovery") or PARTS["recovery"].shipped() if base else None
         schedule = RecoverySettings(members=min(settings.members or 1, 3), epochs=settings.epochs, seed=settings.seed)
         origin = {
             "datasets": [dataset.fingerprint for dataset in datasets],

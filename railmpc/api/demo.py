@@ -73,7 +73,7 @@ def demo(
     # In this process, as each worker would compile the kernels and import torch again, which is most of the work.
     days_file, horizons_file = folder / "riders.h5", folder / "horizons.h5"
     searched = begin(f"Labelling {DAYS} days of riders, some with a blockage", DAYS)
-    options = LABELS | {"overwrite": overwrite, "on_progress": lambda now: searched(now.done, now)}
+    options: dict[str, Any] = LABELS | {"overwrite": overwrite, "on_progress": lambda now: searched(now.done, now)}
     generate(case, days_file, DAYS, blockage_share=BLOCKAGE_SHARE, **options)
     searched = begin(f"Labelling {HORIZONS} states by section, as the paper counts", HORIZONS)
     generate(case.without_journeys(), horizons_file, HORIZONS, **options)

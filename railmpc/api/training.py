@@ -48,6 +48,8 @@ def train(
     """Train a model on whatever the datasets hold, and return it.
 
     Calm states teach train lengths, blockages teach cancellations, and past days teach the forecast's correction.
+    The setting `loss` may also be a function of a tensor of logits, with a row for each leg, and a tensor of the
+    labels' columns, as `torch.nn.functional.cross_entropy` is.
 
     Args:
         datasets: A dataset or its file, or a list of these.
@@ -65,8 +67,7 @@ def train(
         overwrite: Whether to replace a model that was made with other settings or data.
         on_epoch: For the lengths, it is given a member's place in the order of seeds, its `Epoch`, and whether that was
             its last.
-        **settings: The training settings. `loss` may also be a function of a tensor of logits, with a row for each leg,
-            and a tensor of the labels' columns, as `torch.nn.functional.cross_entropy` is.
+        **settings: The training settings.
     """
     loss = given if callable(given := settings.get("loss")) else None
     chosen = TrainSettings.of(dict(settings, loss=None) if loss else settings)

@@ -68,7 +68,9 @@ def evaluation_lines(found: Evaluation) -> list[str]:
 def _kept_cells(member: TrainedMember) -> list[str]:
     kept = member.kept
     cells = [str(kept.epoch), f"{kept.validation_loss:.4g}"] if kept else [UNKNOWN] * 2
-    return cells + (_score_cells(member.score) if member.score else [_share(kept and kept.validation_accuracy)])
+    return cells + (
+        _score_cells(member.score) if member.score else [_share(kept.validation_accuracy if kept else None)]
+    )
 
 
 def _score_cells(score: Score) -> list[str]:

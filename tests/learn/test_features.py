@@ -4,13 +4,18 @@ import numpy as np
 import pytest
 
 import railmpc
+from datagen.days import started_day
 from learn.model import features
 from learn.model.legs import LegsArchitecture
+from learn.model.worth import by_worth
 from learn.training.worth import measure_worth
 from mpc.day_problem import DayProblem
+from mpc.evaluator.flows import carry
 from mpc.horizon.day import DayLayout, to_end_of_day
 from mpc.problem import Problem
+from mpc.search.decode import likeliest
 from mpc.simulation.expected import expected_day
+from mpc.step.layout import LazyLayout
 from tests.networks import changed
 
 HERE = Path(__file__).parent
@@ -41,6 +46,55 @@ def test_version_2_still_gives_the_values_that_its_release_gave():
     instances = railmpc.Dataset(HERE.parent / "datagen" / "format-1.h5")
     found = [LegsArchitecture(2).encode(Problem(instance.case, instance.state)).inputs for instance in instances]
     assert np.concatenate(found) == pytest.approx(np.load(HERE / "features-2.npy"), abs=1e-6)
+
+
+def test_version_3_still_gives_the_values_that_the_shipped_model_was_trained_on():
+    """Never make features-3.npy again: a change to the draft or to the cost of these cases needs a new version."""
+    assert described_by_version_3() == pytest.approx(np.load(HERE / "features-3.npy"), abs=2e-3)
+
+
+def described_by_version_3():
+    """Return every seventh row of a day by section, and of one with journeys."""
+    cases = map(railmpc.load_case, ("tiny", "harbour"))
+    days = (DayProblem(LazyLayout(case)(), railmpc.Plant(case, "07:00").state()) for case in cases)
+    return np.concatenate([LegsArchitecture(3).encode(day).inputs[::7] for day in days])
+
+
+def test_with_journeys_a_units_worth_is_what_the_whole_day_then_costs_less():
+    case = railmpc.load_case("harbour")
+    problem, _ = started_day(LazyLayout(case)(), railmpc.Plant(case, "07:00").state())
+    label, legs = problem.decided(), problem.horizon.legs
+    worth = measure_worth(problem, label, 3)
+    saved = np.zeros_like(worth)
+    free = np.flatnonzero(legs["start_move"] >= 0)[::5]
+    for leg in free:
+        costs = []
+        for length in 1, 2, 3:
+            problem.schedule.units[:] = np.where(np.arange(len(legs)) == leg, length, label.units)
+            carry(problem.horizon, problem.schedule)
+            costs.append(problem.schedule.flows["cost"][problem.is_pending()].sum())
+        saved[leg] = np.maximum(-np.diff(costs), 0)
+    assert np.count_nonzero(saved > 10) > 10
+    assert np.abs(np.log1p(worth[free]) - np.log1p(saved[free])).mean() < 0.05
+
+
+def test_a_service_couples_only_where_that_saves_more_than_it_costs():
+    case = railmpc.load_case("harbour")
+    problem = Problem(case, railmpc.Plant(case, "12:00").state())
+    legs = problem.horizon.legs
+    first = next(
+        k for k in range(len(legs)) if legs["start_move"][k] >= 0 and legs["before"][k] < 0 <= legs["before"][k + 1]
+    )
+
+    def lengths(worth, odds):
+        worths = np.zeros((len(legs), 7), np.float32)
+        worths[first + 1, 0] = np.log1p(worth)
+        likely = railmpc.Proposal(np.zeros((len(legs), 8)), np.full(len(legs), odds), np.zeros(len(legs)))
+        return likeliest(problem, by_worth(problem.horizon, likely, worths, by_service=True))[0][
+            first : first + 3
+        ].tolist()
+
+    assert [lengths(0.1, 0), lengths(100, 0), lengths(100, -30)] == [[1, 1, 1], [1, 2, 1], [2, 2, 2]]
 
 
 def test_a_day_is_described_the_same_in_a_dataset_and_in_control(tiny):

@@ -54,7 +54,7 @@ def test_the_return_is_minus_the_cost_of_the_same_agent_in_simulate(case, troubl
     assert "fallback" not in {step.source for step in run.steps}
 
 
-def test_an_action_is_the_length_that_leaves_and_a_mask_rules_out_only_what_cannot_be_had():
+def test_an_action_is_the_length_that_leaves_as_far_as_its_mask_allows():
     masked = 0
     for wish in range(4):
         env = make(steps=25)
