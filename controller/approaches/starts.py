@@ -104,15 +104,19 @@ class Starts:
             ranking.offer(PREVIOUS)
         held = problem.fallback if self.resumed else None
         asks = len(attempt.members) > 0
-        proposal = attempt.members.together(problem) if asks else estimate(problem.horizon)
-        repairs = decode(problem, proposal, held, patience=PATIENCES[0])
-        if asks:
-            attempt.raw_feasible, attempt.decoded_feasible = repairs == 0, repairs != FAILED
-        if repairs != FAILED and not self.resumed:
-            return ENSEMBLE if asks else ESTIMATE
-        if repairs != FAILED:
-            ranking.offer(ENSEMBLE if asks else ESTIMATE)
-        return ranking.load_best() if self.resumed else next(self._without_members(), None)
+        for proposal in attempt.members.together(problem) if asks else [estimate(problem.horizon)]:
+            repairs = decode(problem, proposal, held, patience=PATIENCES[0])
+            if asks:
+                self._note(repairs)
+            if repairs != FAILED:
+                ranking.offer(ENSEMBLE if asks else ESTIMATE)
+        return ranking.load_best() if ranking.source else next(self._without_members(), None)
+
+    def _note(self, repairs: int) -> None:
+        """Note whether a model's proposal was feasible, as it stood and once it was repaired."""
+        attempt = self._attempt
+        attempt.raw_feasible = attempt.raw_feasible or repairs == 0
+        attempt.decoded_feasible = attempt.decoded_feasible or repairs != FAILED
 
     def _without_members(self) -> Iterator[str]:
         problem = self._attempt.problem
@@ -139,8 +143,7 @@ class Starts:
             rounds = seen.turn // len(members) if self.resumed else 0
             patience = PATIENCES[(member + rounds) % len(PATIENCES)] if members.see_the_day else 1
             repairs = decode(seen, proposal, patience=patience)
-            attempt.raw_feasible = attempt.raw_feasible or repairs == 0
-            attempt.decoded_feasible = attempt.decoded_feasible or repairs != FAILED
+            self._note(repairs)
             if repairs != FAILED and self._carry_over(seen):
                 yield f"member {member}"
             if plan and decode(seen, proposal, seen.read(plan), plan.events.stop) != FAILED and self._carry_over(seen):

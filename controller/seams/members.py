@@ -9,7 +9,7 @@ import numpy as np
 from controller.seams.checks import typed_proposal
 from controller.seams.protocols import Proposer, sees_disruptions
 from controller.seams.situation import situation_of
-from learn.model.ensemble import Ensemble
+from learn.model.ensemble import Ensemble, bold_and_cautious
 from mpc.problem import Problem
 from mpc.railway.case import Case
 from mpc.search.decode import Proposal
@@ -45,10 +45,10 @@ class Members:
     def __len__(self) -> int:
         return len(self._model)
 
-    def together(self, problem: Problem) -> Proposal:
-        """Return the proposal of all members at once, which only those that `see_the_day` can give."""
+    def together(self, problem: Problem) -> list[Proposal]:
+        """Return the proposals of all members at once, which only those that `see_the_day` can give."""
         assert isinstance(self._model, Ensemble)
-        return self._model.propose(problem)
+        return bold_and_cautious(self._model, problem)
 
     def propose(self, problem: Problem, members: Iterable[int]) -> Iterator[Proposal]:
         """Yield those members' proposals, each worked out only when it is asked for."""

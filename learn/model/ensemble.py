@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from learn.model.architecture import BINARIES, COUPLING, ORDER, Architecture, Encoded, Floats, Weights, width
-from learn.model.worth import by_worth
+from learn.model.worth import CAUTION, CAUTIONS, by_worth
 from learn.settings import MemberSettings
 from mpc.problem import Problem
 from mpc.railway.case import Case
@@ -141,8 +141,11 @@ class Ensemble:
 
     def _together(self, problem: Problem) -> Proposal:
         """Return the proposal that the mean of all members' outputs makes for one of the planner's problems."""
+        return self._proposal(problem, self._mean_logits(problem))
+
+    def _mean_logits(self, problem: Problem) -> Floats:
         encoded = self.architecture.encode(problem)
-        return self._proposal(problem, np.mean([self._logits(problem, encoded, k) for k in range(len(self))], axis=0))
+        return np.mean([self._logits(problem, encoded, member) for member in range(len(self))], axis=0)
 
     def _each(self, problem: Problem, members: Iterable[int]) -> Iterator[Proposal]:
         encoded = self.architecture.encode(problem)
@@ -165,12 +168,18 @@ class Ensemble:
             logits[~encoded.may_wait, ORDER] = -SURE
         return logits
 
-    def _proposal(self, problem: Problem, logits: Floats) -> Proposal:
+    def _proposal(self, problem: Problem, logits: Floats, caution: float = CAUTION) -> Proposal:
         proposal = Proposal(logits[:, : self.classes].copy(), logits[:, COUPLING].copy(), logits[:, ORDER].copy())
         if self.architecture.values_units:
             worths = logits[:, self.classes : -BINARIES]
-            return by_worth(problem.horizon, proposal, worths, by_service=self.architecture.features > 2)
+            return by_worth(problem.horizon, proposal, worths, caution, by_service=self.architecture.features > 2)
         return proposal
+
+
+def bold_and_cautious(model: Ensemble, problem: Problem) -> list[Proposal]:
+    """Return two readings of the mean of a model's outputs: one that leans to short trains, and one to long ones."""
+    logits = model._mean_logits(problem)
+    return [model._proposal(problem, logits, caution) for caution in CAUTIONS]
 
 
 def _rolled(columns: Floats, shifts: NDArray[np.int32]) -> Floats:

@@ -20,6 +20,7 @@ MOST_WORTH = 20.0  # as a network gives it, which is log(1 + worth / the unit's 
 SAY_OF_LENGTHS = 0.3  # the power of the odds that a label has a unit, by which its worth is multiplied
 SURE_ODDS = 1e3
 CAUTION = 1.2  # multiplies every worth, as a train that is too short costs more than one that is too long
+CAUTIONS = (0.9, 2.6)  # in its place, where the plans are costed and no search will mend their lengths
 COUPLING_SHARE = 0.1  # of a unit's cost, for each step of the log-odds of a coupling
 DOUBT_SHARE = 1.0  # the same, where the couplings are chosen for a whole service
 # Added to the log-odds, as a coupling or a wait is only allowed here, and is made where the depots need it.
@@ -49,7 +50,9 @@ def _fill_costs(horizon: Horizon, costs: NDArray[np.float64]) -> None:
             costs[k] = unit_cost(horizon, horizon.legs[k])
 
 
-def by_worth(horizon: Horizon, likely: Proposal, worths: NDArray[np.float32], *, by_service: bool) -> Proposal:
+def by_worth(
+    horizon: Horizon, likely: Proposal, worths: NDArray[np.float32], caution: float = CAUTION, *, by_service: bool
+) -> Proposal:
     """Return a proposal whose scores are savings, scaled to fit. `worths` has a column for each unit above the least.
 
     If `by_service`, the places at which a service couples are chosen for all its legs at once, and stay as chosen.
@@ -64,7 +67,7 @@ def by_worth(horizon: Horizon, likely: Proposal, worths: NDArray[np.float32], *,
     chances = np.exp(logits - logits.max(axis=0))
     shorter = np.cumsum(chances, axis=0)
     odds = np.clip((shorter[-1] - shorter[:-1]) / (shorter[:-1] + 1e-30), 1 / SURE_ODDS, SURE_ODDS)
-    saved = CAUTION * costs * np.expm1(np.clip(worths.T[:count], 0, MOST_WORTH)) * odds**SAY_OF_LENGTHS
+    saved = caution * costs * np.expm1(np.clip(worths.T[:count], 0, MOST_WORTH)) * odds**SAY_OF_LENGTHS
     scores = np.zeros(possible.shape)
     np.cumsum((saved - horizon.cost_weight * legs["energy"] - LEAST_COST) * possible[1:], axis=0, out=scores[1:])
     couples = np.zeros(len(legs), np.bool_)

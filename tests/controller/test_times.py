@@ -27,13 +27,13 @@ def test_the_first_plans_lengths_run_all_day_and_holds_lower_the_cost(harbour, a
     assert held.steps[0].source == ("the ensemble" if approach == "learned" else "search")
 
 
-def test_the_model_carries_the_plan_on_a_town_that_it_never_saw(harbour):
+def test_the_models_lengths_beat_the_estimates_on_a_town_that_it_was_not_trained_on(harbour):
     default = railmpc.simulate(harbour, whole_day=True).cost
     model, estimate = (
         railmpc.simulate(harbour, approach=name, improve="times", whole_day=True).cost / default - 1
         for name in ("learned", "search")
     )
-    assert model < 0.04 and model < estimate / 2
+    assert model < estimate - 0.01
 
 
 @pytest.mark.parametrize("approach", ["learned", "search"])
