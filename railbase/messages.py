@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 MAX_DIGITS = 4300  # of a whole number: Python reads and writes no longer one
-MISSPELT = 0.8  # the least likeness at which an unknown option is taken for a misspelling, and not for another thing
+NEARLY = 0.8  # the least likeness of two spellings of one option
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -40,3 +40,18 @@ def did_you_mean(typed: str, known: Iterable[str], cutoff: float = 0.7) -> str:
     by_key = {squeeze(name): name for name in known}
     nearest = difflib.get_close_matches(squeeze(typed[:200]), by_key, n=1, cutoff=cutoff)
     return f" Did you mean {quote(by_key[nearest[0]])}?" if nearest else ""
+
+
+def misspelt(typed: str, option: str) -> bool:
+    """Say whether an unknown option is a slip for a known one, and not another thing that it would do harm to offer.
+
+    It is if it begins the option, has the same letters, or differs in few of them.
+    """
+    ours, theirs = squeeze(typed[:200]), squeeze(option)
+    begins = len(ours) > 2 and theirs.startswith(ours)
+    return begins or sorted(ours) == sorted(theirs) or difflib.SequenceMatcher(None, ours, theirs).ratio() >= NEARLY
+
+
+def did_you_misspell(typed: str, options: Iterable[str]) -> str:
+    """Return a sentence that offers the option of which another name is a slip, with a space before it, or nothing."""
+    return did_you_mean(typed, (option for option in options if misspelt(typed, option)), cutoff=0)

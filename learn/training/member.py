@@ -20,7 +20,7 @@ from learn.training.course import Course
 from learn.training.learner import Examples, Learner
 from railbase.errors import InputError
 from railbase.executor import tell
-from railbase.messages import MISSPELT, did_you_mean, printable, quote
+from railbase.messages import did_you_misspell, printable, quote
 from railbase.stopping import heeding_stops
 
 # Each epoch is validated once and then saved, so these arguments of a Trainer are not the user's to give.
@@ -61,7 +61,7 @@ def new_trainer(options: Mapping[str, Any], epochs: int, *ours: Callback) -> Tra
         remedy = (
             " Give `epochs` to `train`, and each is validated."
             if name in RESERVED
-            else did_you_mean(name, known, MISSPELT)
+            else did_you_misspell(str(name), known)
         )
         raise InputError(f"`trainer` cannot have the argument {quote(name)}.{remedy}")
     callbacks, plugins = (

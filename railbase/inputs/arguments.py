@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from railbase.errors import InputError
-from railbase.messages import MAX_DIGITS, MISSPELT, brief, did_you_mean, printable
+from railbase.messages import MAX_DIGITS, brief, did_you_misspell, printable
 
 Place = str | PathLike[str]  # a file or a folder
 
@@ -39,7 +39,7 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
     @wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
         for name in kwargs.keys() - known:
-            near = did_you_mean(name, known, MISSPELT).replace('"', "`") or f" Use one of: {', '.join(known)}."
+            near = did_you_misspell(name, known).replace('"', "`") or f" Use one of: {', '.join(known)}."
             raise InputError(f"{title} has no option `{printable(name)}`.{near}")
         try:
             given = signature.bind(*args, **kwargs).arguments

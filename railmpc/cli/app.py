@@ -6,7 +6,7 @@ import typer
 from rich.console import Console
 from typer.core import TyperGroup
 
-from railbase.messages import MISSPELT, did_you_mean
+from railbase.messages import misspelt
 
 
 class _Commands(TyperGroup):
@@ -18,7 +18,7 @@ class _Commands(TyperGroup):
         except Exception as error:
             found = vars(error)  # Typer has its own copy of Click's errors in some releases, and not in others
             if "option_name" in found and found.get("possibilities"):
-                near = (name for name in found["possibilities"] if did_you_mean(found["option_name"], [name], MISSPELT))
+                near = (name for name in found["possibilities"] if misspelt(found["option_name"], name))
                 found["possibilities"] = list(near)
             raise
 

@@ -67,6 +67,7 @@ class Knowledge:
         trains = outlook_of(self.case.network).events["train"]
         services = {trains[calls[0]]: calls for calls in group_by(trains)}
         told = [(part, self._times(part, now_s)) for trip in news for part in trip.split(cut[trip.calls])]
+        foreseen_s = self._foreseen_s()
         for part, times_s in told:
             service = services[trains[part.calls[0]]]
             cuts_before = cut[service].cumsum() - cut[service]
@@ -75,7 +76,8 @@ class Knowledge:
         for part, times_s in told:
             known = self.calls[part.calls]
             known["times_s"] = np.where(np.isnan(times_s), known["times_s"], times_s)
-            known["bounds_s"] = self._bounds(part, times_s, now_s)
+            foreseen = times_s <= foreseen_s[part.calls] + ROUNDING_S
+            known["bounds_s"] = np.where(foreseen, np.nan, self._bounds(part, times_s, now_s))
             known["seen"] = np.where(np.isnan(times_s[:, DEPARTURE]), known["seen"], times_s[:, DEPARTURE] < now_s)
             self.calls[part.calls] = known
         for trip in news:
@@ -113,6 +115,13 @@ class Knowledge:
         known["times_s"] = np.column_stack([plan.arrival_s, plan.departure_s])
         known["units"] = np.where(known["dropped"], NONE, plan.units)
         known["bounds_s"][~np.isnan(np.column_stack([state.arrival_s, state.departure_s]))] = np.nan
+
+    def _foreseen_s(self) -> NDArray[np.float64]:
+        """Return the last plan's times where no delay is known. A train that keeps to its hold is not delayed."""
+        times_s = np.full(self.calls["times_s"].shape, np.nan)
+        if plan := self.plan:
+            times_s[plan.events] = np.column_stack([plan.arrival_s, plan.departure_s])
+        return np.where(np.isnan(self.calls["bounds_s"]), times_s, np.nan)
 
     def _note_skips(self, trip: TripNews) -> None:
         """A train cannot be cancelled where it has been, or before the stop that it is on its way to."""

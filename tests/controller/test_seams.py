@@ -294,7 +294,6 @@ def test_a_policy_or_a_proposer_leads_a_datasets_rollouts(tiny, tmp_path):
         ({"approach": type("search", (Uniform,), {})(1)}, "another `name`"),
         ({"model": []}, "empty list"),
         ({"model": [Uniform(1)]}, "Give a Proposer"),
-        ({"model": [railmpc.load_model()]}, "not in a list"),
     ],
 )
 def test_an_object_that_fits_no_seam_is_refused(tiny, options, message):

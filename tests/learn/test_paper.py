@@ -80,7 +80,7 @@ def test_the_pass_without_torch_agrees_with_torch_and_its_hidden_state_passes_on
     torch.manual_seed(0)
     network = PaperNetwork(architecture, MemberSettings(hidden=12), 4).eval()
     weights = {name: tensor.numpy() for name, tensor in network.state_dict().items()}
-    logits = architecture.forward_pass(weights)(encoded)
+    logits = architecture.forward_pass(weights, MemberSettings(hidden=12), 4)(encoded)
     assert logits == pytest.approx(network(torch.from_numpy(encoded.inputs[None])).detach().numpy(), abs=1e-5)
     by_step = logits.reshape(architecture.steps, -1)
     assert np.abs(by_step[1] - by_step[0]).max() > 0.01  # the input is the same at each step

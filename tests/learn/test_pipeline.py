@@ -163,8 +163,8 @@ def test_a_loaded_model_and_each_member_is_a_proposer(tiny, ridden):
         assert all(isinstance(one, railmpc.Proposal) and len(one.lengths) == len(situation.legs) for one in proposals)
         assert len({one.lengths.tobytes() for one in proposals}) == 1 + len(model)
         assert (next(model.propose(situation, [1])).lengths == proposals[2].lengths).all()
-        run = railmpc.simulate(case, model=[model[1], model], effort=0, start="07:00", steps=8)
-        assert run.cost < railmpc.simulate(case, approach="regular", start="07:00", steps=8).cost
+        run = railmpc.simulate(case, model=[model[1], model], effort=0, start="07:00", steps=30)
+        assert run.cost < railmpc.simulate(case, approach="regular", start="07:00", steps=30).cost
         assert "fallback" not in {step.source for step in run.steps}
 
 

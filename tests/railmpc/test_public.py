@@ -90,6 +90,8 @@ def test_the_keyword_arguments_are_the_declared_settings(options, settings):
         (lambda: railmpc.Plant("tiny").advance(None), "Give a Plan"),
         (lambda: railmpc.Situation((plant := railmpc.Plant("tiny")).case, plant.state()).plan(1, hold=3), "`hold_s`"),
         (lambda: railmpc.generate("tiny", "d.h5", 1, lables="search"), "Did you mean `labels`"),
+        (lambda: railmpc.generate("tiny", "d.h5", 1, disturbances=None), "Use one of"),
+        (lambda: railmpc.simulate("tiny", warm_start="learned"), "Use one of"),
         (lambda: railmpc.generate([3], "d.h5", 1), "A case is 3"),
         (lambda: railmpc.generate("tiny", "d.h5", 1, rollout_steps=1.5), "Give a whole number from 1"),
         (lambda: railmpc.train("d.h5", "m", epoch=1), "Did you mean `epochs`"),

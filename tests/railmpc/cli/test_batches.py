@@ -16,6 +16,7 @@ from controller.comparison.design import _Scorer
 from controller.control import Controller
 from controller.loop import closed_loop
 from controller.recipe import Recipe
+from controller.settings import ControlSettings
 from datagen.dataset import LAYOUT, Dataset
 from railbase.errors import InputError
 from railmpc.api.comparing import compare
@@ -128,12 +129,12 @@ def test_a_comparison_grows_by_episodes_and_approaches_and_loses_none(tmp_path):
 def test_a_comparison_gains_a_model_and_then_keeps_it(tmp_path):
     results = load_comparison(FORMAT_1).episodes
     for model, result in zip((None, "a"), results, strict=False):
-        with open_comparison(tmp_path, {"model": model}, overwrite=False) as folder:
+        with open_comparison(tmp_path, {"model": model}, ControlSettings(), overwrite=False) as folder:
             folder.add(result)
-    with open_comparison(tmp_path, {"model": None}, overwrite=False) as folder:
+    with open_comparison(tmp_path, {"model": None}, ControlSettings(), overwrite=False) as folder:
         assert len(folder.results()) == 2
     with pytest.raises(InputError, match='"a" there and "b" here'):
-        open_comparison(tmp_path, {"model": "b"}, overwrite=False).__enter__()
+        open_comparison(tmp_path, {"model": "b"}, ControlSettings(), overwrite=False).__enter__()
 
 
 def test_a_killed_comparison_resumes_with_what_it_had(tmp_path):
