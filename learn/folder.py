@@ -30,9 +30,10 @@ def load_folder(path: Path, network: Network | None = None) -> Ensemble:
     """Read a model with the parts that it lists. `network` is the class of a user's own members."""
     model = load_ensemble(path, network)
     folder = FILES.folder_of(path)
-    listed = model.training.get("parts", {})
+    listed = model.training["parts"]
     for name in PARTS.keys() & listed:
-        model.parts[name] = PARTS[name].load(folder)
+        shipped = PARTS[name].shipped()
+        model.parts[name] = shipped if listed[name] == shipped.fingerprint else PARTS[name].load(folder)
         if model.parts[name].fingerprint != listed[name]:
             raise InputError(
                 f"{folder}: its {name} files are not those that were trained with the model. Run `train` again."

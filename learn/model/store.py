@@ -52,6 +52,7 @@ def load_ensemble(path: Path | str, network: Network | None = None) -> Ensemble:
         weights = [shaped(tensors, member, f"{k}.") for k, member in enumerate(shapes)]
         ensemble = Ensemble(architecture, classes, settings, weights, f"the model {folder}")
         ensemble.training = dict(metadata.get("training", {}))
+        ensemble.training["parts"] = dict(ensemble.training.get("parts", {}))
         FILES.check(ensemble.fingerprint, metadata)
     return ensemble
 
