@@ -38,7 +38,7 @@ def main(
     with open_executor(None) as executor:
         rows = iter(days.whole_days(every, work, executor))
         found: dict[str, Any] = {name: [next(rows) for _ in group] for name, group in groups.items()}
-        found["seeded"] = days.seeded_days(6 if short else 300, work, executor)
+        found["seeded"] = days.seeded_days(6 if short else 500, work, executor)
 
     timed = groups["tuned"][0]
     name = f"steps-{PackedCases.of([timed]).digests()[0]}.json"
