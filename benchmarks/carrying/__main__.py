@@ -33,8 +33,8 @@ Costs = dict[str, float]
 
 
 def main(
-    tuned: Annotated[list[Path], typer.Option(help="A day that was in view. The first also has the blockages.")],
-    unseen: Annotated[list[Path], typer.Option(help="Another day of the first one's network, which was not.")],
+    tuned: Annotated[list[Path], typer.Option(help="A day to fine-tune on. The first was in view, and has the blockages.")],
+    unseen: Annotated[list[Path], typer.Option(help="Another day of the first one's network, to judge that on.")],
     second: Annotated[Path, typer.Option(help="A day in another city.")],
     fixed: Annotated[Path, typer.Option(help="The first day with trains of one length.")],
     work: Annotated[Path, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = Path("out/carrying"),
@@ -60,7 +60,8 @@ def main(
         for name, one in first.items()
     ]
     fields = {
-        "in_view": ", ".join(path.name for path in tuned),
+        "in_view": tuned[0].name,
+        "tuned": len(tuned),
         "days": table(["day", "`learned`", "`search`"], rows),
         "first": table(["case", "the default", "`learned`, times as fast", "`search`"], speeds),
         "rounds": ROUNDS,
@@ -68,7 +69,7 @@ def main(
         "savings": table(["trains", "the default", "`learned`", "`search`"], savings),
         "tuning_labels": TUNING_LABELS,
         "tuning_epochs": TUNING_EPOCHS,
-        "tuning_min": f"{tuning['wall_s'] / 60:.0f}",
+        "tuning_s": f"{tuning['wall_s']:.0f}",
         "before": percent(fmean(excess[path.name]["learned"] for path in unseen)),
         "after": percent(fmean(tuning[path.name] / days[path.name]["default"] - 1 for path in unseen)),
         "labels": f"{round(cached(work / 'labels.json', _labels_an_hour), -2):,.0f}",
