@@ -33,7 +33,9 @@ Costs = dict[str, float]
 
 
 def main(
-    tuned: Annotated[list[Path], typer.Option(help="A day to fine-tune on. The first was in view, and has the blockages.")],
+    tuned: Annotated[
+        list[Path], typer.Option(help="A day to fine-tune on. The first was in view, and has the blockages.")
+    ],
     unseen: Annotated[list[Path], typer.Option(help="Another day of the first one's network, to judge that on.")],
     second: Annotated[Path, typer.Option(help="A day in another city.")],
     fixed: Annotated[Path, typer.Option(help="The first day with trains of one length.")],
