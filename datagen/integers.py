@@ -1,5 +1,7 @@
 """The integers that a plan implies, per leg: lengths, couplings and orders."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +11,7 @@ from mpc.railway.depots import TOLERANCE_S
 from mpc.railway.network import NONE
 
 
-def integer_labels(problem: Problem, choice: Choice) -> dict[str, NDArray[np.int32]]:
+def integer_labels(problem: Problem, choice: Choice) -> dict[str, Any]:
     """Read them from a valid choice, and leave it loaded."""
     legs = problem.horizon.legs
     lengths = choice.units.copy()

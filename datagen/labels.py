@@ -98,7 +98,7 @@ def _loaded_label(problem: Problem, choice: Choice) -> Label:
     plan = replace(problem.plan(), later=None)
     cost = problem.cost()
     _refuse(faults_of(problem, plan))
-    return Label(plan=plan, **_searched(cost) | integer_labels(problem, choice))
+    return Label(plan=plan, **integer_labels(problem, choice), **_searched(cost))
 
 
 def _searched(cost: float) -> dict[str, Any]:
