@@ -15,6 +15,7 @@ from mpc.railway.interlined import interlined_case
 from mpc.railway.journeys import ROW, Journeys
 from mpc.railway.lifelike import lifelike_case
 from mpc.railway.synthetic import Shape, random_case
+from mpc.riders.prices import HOUR_S
 from railbase.executor import Executor
 
 METRO = Shape(lines=(1, 1), stations=(10, 32), horizon=(20, 45), headways_s=(240, 240, 300, 360, 480, 600))
@@ -23,7 +24,6 @@ TIGHT = replace(TOWN, lines=(1, 2), spare_fleet=(1.0, 1.3), coupling=0.7)
 PEAK_LOADS = ((0.5, 1.45), (0.95, 1.6))  # of the fullest regular train, on any network and on a tight one
 MOST_LENGTHS = 8
 PLACE_KM_PRICE = 0.005  # as an import has it, beside 10 for a rider's hour
-HOUR_S = 3600
 
 
 def invented_metro(seed: int, *, tight: bool = False) -> Case:

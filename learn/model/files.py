@@ -84,10 +84,13 @@ def numbered(members: list[Weights]) -> Weights:
     return {f"{k}.{name}": tensor for k, member in enumerate(members) for name, tensor in member.items()}
 
 
-def shaped(tensors: Weights, shapes: Shapes, prefix: str = "") -> Weights:
-    """Return the tensors whose names have a prefix. Their shapes are checked, as the compiled pass checks no bounds."""
+def shaped(tensors: Weights, shapes: Shapes, prefix: str = "", *, own: bool = False) -> Weights:
+    """Return the tensors whose names have a prefix. Their shapes are checked, as the compiled pass checks no bounds.
+
+    All must be of float32, except that a user's `own` network may also keep counters and flags.
+    """
     chosen = {name: tensors[prefix + name] for name in shapes}
     for name, tensor in chosen.items():
-        if tensor.shape != shapes[name] or (tensor.dtype.kind == "f" and tensor.dtype != np.float32):
+        if tensor.shape != shapes[name] or (tensor.dtype != np.float32 and (tensor.dtype.kind == "f" or not own)):
             raise ValueError(f"{prefix}{name} has the wrong shape or type")
     return chosen

@@ -49,7 +49,7 @@ def load_ensemble(path: Path | str, network: Network | None = None) -> Ensemble:
         wanted = {f"{k}.{name}": shape for k, member in enumerate(shapes) for name, shape in member.items()}
         if network and wanted != {name: tensor.shape for name, tensor in tensors.items()}:
             raise InputError(f"{folder}: its tensors do not fit `network`. Give the class that it was trained with.")
-        weights = [shaped(tensors, member, f"{k}.") for k, member in enumerate(shapes)]
+        weights = [shaped(tensors, member, f"{k}.", own=bool(network)) for k, member in enumerate(shapes)]
         ensemble = Ensemble(architecture, classes, settings, weights, f"the model {folder}")
         ensemble.training = dict(metadata.get("training", {}))
         ensemble.training["parts"] = dict(ensemble.training.get("parts", {}))
