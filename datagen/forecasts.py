@@ -18,7 +18,11 @@ HEIGHTS = np.array([0.06, 1.0, 0.36, 0.85, 0.16])
 COMMUTING = np.array([0.3, 1.0, 0.0, 0.8, 0.0])  # how far a wave follows the number of people who go to work
 FICKLE = np.array([0.35, 0.04, 0.04, 0.05, 0.2])  # the spread of a wave's size from day to day
 INBOUND = np.array([0.5, 1.0, 0.0, -1.0, -0.5])  # a wave is stronger where people live, or where they work
+LEISURE = np.array([0.0, 0.1, 0.7, 1.0, 1.0])  # how far a wave on a day off follows what a place offers then
 
+DAY_OFF_SHARE = 0.25  # of the days that differ from their forecast place by place
+BUSY_DAWN_SHARE = 0.15  # of those days too, as when people come back from a weekend away
+LATE_OPENING_SHARE = 0.25  # of the days off
 RIGHT_SHARE = 0.2  # of the days, on which only chance parts the counts from the forecast
 PLAIN_SHARE = 0.12  # on which all places depart from it alike
 
@@ -38,6 +42,7 @@ class _Waves(NamedTuple):
     centres_h: NDArray[np.float64]
     widths_h: NDArray[np.float64]
     heights: NDArray[np.float64]
+    homes: NDArray[np.float64]  # by place: above 0 where people live, and below where they work
 
     def riders(self) -> Table:
         return (self.heights * np.exp(-0.5 * ((self.hours - self.centres_h) / self.widths_h) ** 2)).sum(axis=0)
@@ -54,9 +59,12 @@ def generated_day(random: Generator) -> CountedDay:
     if kind > RIGHT_SHARE + PLAIN_SHARE:
         copied = random.random() < 0.55
         spread = random.lognormal(-0.25 * copied, 0.45)
-        true = _one_day(random, usual, spread, holiday=random.random() < 0.14)
+        off = random.random() < DAY_OFF_SHARE
+        true = _one_day(random, _day_off(random, usual) if off else usual, spread)
+        if off and random.random() < LATE_OPENING_SHARE:
+            true = true * (usual.hours > opens_h + random.uniform(0.5, 2.5))
         if copied:
-            forecast = _one_day(random, usual, spread, holiday=random.random() < 0.05)
+            forecast = _one_day(random, _day_off(random, usual) if random.random() < 0.05 else usual, spread)
     elif kind > RIGHT_SHARE:
         sizes = random.normal(0, 0.22) + random.normal(0, 0.2, (5, 1, 1)) * (random.random() < 0.4)
         shift_h = random.normal(0, 0.5) * (random.random() < 0.25)
@@ -88,22 +96,34 @@ def _usual(random: Generator, hours: NDArray[np.float64]) -> _Waves:
     by_place = sizes * np.exp(INBOUND[:, None] * homes + random.normal(0, 0.25, (5, places)))
     centres_h = (CENTRES_H + random.normal(0, 0.7, 5))[:, None] + random.normal(0, 0.25, (5, places))
     widths_h = WIDTHS_H * random.lognormal(0, 0.2, 5)
-    return _Waves(hours, centres_h[..., None], widths_h[:, None, None], (heights[:, None] * by_place)[..., None])
+    return _Waves(hours, centres_h[..., None], widths_h[:, None, None], (heights[:, None] * by_place)[..., None], homes)
 
 
-def _one_day(random: Generator, usual: _Waves, spread: float, *, holiday: bool) -> Table:
+def _day_off(random: Generator, usual: _Waves) -> _Waves:
+    """Return the waves of a holiday or a weekend: fewer go to work, and more go out, from home and to a few places."""
+    places = len(usual.homes)
+    off = random.uniform(0.15, 1)  # the share of those who work that have the day off
+    outings = off * random.normal(0.25, 0.3)
+    waves = np.log1p(-0.92 * off * COMMUTING) + outings * (COMMUTING == 0) + random.normal(0, 0.1, 5)
+    waves[0] *= random.uniform(0, 2)  # early shifts may go on as on any day
+    appeal = random.normal(0, 0.55, places) + random.uniform(0, 0.9) * usual.homes
+    flatter = -random.uniform(0, 0.7) * INBOUND[:, None] * usual.homes
+    own = off * (LEISURE[:, None] * appeal + flatter + random.normal(0, 0.22, (5, places)))
+    later_h = off * random.uniform(0, 0.8) * (COMMUTING == 1)
+    heights = usual.heights * np.exp(waves[:, None] + own)[..., None]
+    return usual._replace(heights=heights, centres_h=usual.centres_h + later_h[:, None, None])
+
+
+def _one_day(random: Generator, usual: _Waves, spread: float) -> Table:
     """The whole day, each wave and each place has a size of its own, and all of them drift."""
     places = usual.heights.shape[1]
     slots = len(usual.hours)
     waves = spread * (random.normal(0, 0.035) + random.normal(0, 0.05) * COMMUTING + random.normal(0, FICKLE))
     shifts_h = spread * (random.normal(0, 0.05) + random.normal(0, 0.07, 5)) * (4 if random.random() < 0.1 else 1)
     local = spread * random.lognormal(0, 0.3)
-    if holiday:
-        off = random.uniform(0.15, 1) ** 2
-        waves += np.log1p(-0.85 * off * COMMUTING) + random.normal(0, 0.05 + 0.15 * off)
-        shifts_h[1] += off * random.uniform(0, 0.8)
-        local += 2 * off
     own = local * (0.045 * np.clip(random.standard_t(4, places), -8, 8) + random.normal(0, 0.06, (5, places)))
+    if random.random() < BUSY_DAWN_SHARE:
+        own[0] += random.uniform(0.1, 1) * random.normal(0.8, 0.8, places)
     heights = usual.heights * np.exp(waves[:, None] + own)[..., None]
     riders = usual._replace(heights=heights, centres_h=usual.centres_h + shifts_h[:, None, None]).riders()
     riders *= np.exp(0.02 * spread * _drift(random, (1, slots)) + 0.05 * local * _drift(random, (places, slots)))

@@ -11,6 +11,7 @@ from learn.model.architecture import Floats, Shapes, Weights
 from learn.nowcast import features
 from learn.nowcast.chance import within_chance
 from learn.nowcast.features import EVIDENCE, FEW, LEADS, RATIOS, SHAPE, SPREAD, WINDOW
+from learn.nowcast.ratio import ratio_rule
 
 CELLS = 16
 MIXED = 32
@@ -30,6 +31,9 @@ SHAPES: Shapes = {
 }
 MOST_CHANGE = 3.0  # of the logarithm of a factor
 MOST_ERROR = 0.25  # that is hedged against
+# The ratio rule's weight in a hedged factor. The two err at different times of day, and the plans that follow their
+# mean cost less than those that follow either.
+RATIO_WEIGHT = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,8 @@ class LearnedNowcast:
     """A `controller.forecast.Nowcast`.
 
     Attributes:
-        hedge: The forecast is raised by this many times the error that is expected of the network's total.
+        hedge: The forecast is raised by this many times the error that is expected of the network's total. Unless it
+            is 0, the factors are also drawn towards the ratio rule's.
         anticipates: Whether it knows a user's days, and so may correct a forecast that has been right so far.
         training: The record of how it was made.
     """
@@ -59,13 +64,18 @@ class LearnedNowcast:
         first = features.first_slot(forecast)
         ended = counted.shape[1]
         # Even a slight correction has the search rework a plan that was sound.
-        if not first < ended < forecast.shape[1] or (not self.anticipates and within_chance(counted, forecast)):
+        if not first < ended < forecast.shape[1]:
+            return factors
+        as_expected = within_chance(counted, forecast)
+        if as_expected and not self.anticipates:
             return factors
         factors[:, ended:] = self._coming(counted[:, first:], forecast[:, first:], first)
         # Those who came in the last slots may still be waiting, or be about to change trains.
         now = factors[:, ended, None]
         factors[:, :ended] = np.where(np.isnan(counted), now, (counted + FEW * now) / (forecast[:, :ended] + FEW))
-        return factors
+        if as_expected or not self.hedge:
+            return factors
+        return factors ** (1 - RATIO_WEIGHT) * ratio_rule(counted, forecast) ** RATIO_WEIGHT
 
     def _coming(self, counted: NDArray[np.float64], forecast: NDArray[np.float64], first: int) -> Floats:
         """The pass of `learn.training.nowcast.network.Network`, from the last slot that has ended."""

@@ -103,7 +103,7 @@ def test_the_features_still_have_the_values_that_the_shipped_nowcast_was_trained
 
 
 def test_training_from_nothing_learns(tmp_path, unseen):
-    trained = railmpc.train_nowcast(out=tmp_path, epochs=1, samples=240, learning_rate=0.02)
+    trained = railmpc.train_nowcast(out=tmp_path, epochs=1, samples=720, learning_rate=0.02)
     assert trained.base_error is None and share_of_error(load_nowcast(trained), unseen[:8]) < 0.85
 
 
