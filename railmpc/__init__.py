@@ -65,6 +65,8 @@ __all__ = sorted(_HOME_OF)
 
 
 def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return import_module("railbase.release").release_of("railmpc")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'railmpc' has no attribute '{name}'")
     return getattr(import_module(_HOME_OF[name]), name)

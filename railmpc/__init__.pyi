@@ -70,3 +70,5 @@ from railmpc.files.state.measured import state_to_json as state_to_json
 from railmpc.gtfs.importer import Imported as Imported
 from railmpc.gtfs.importer import import_gtfs as import_gtfs
 from railmpc.realtime.updates import Matching as Matching
+
+__version__: str

@@ -1,19 +1,7 @@
-"""The releases that an output records, and the one way in which a file of a later release is refused."""
-
-from functools import cache
-from importlib.metadata import PackageNotFoundError, version
+"""The one way in which a file of a later release is refused."""
 
 from railbase.errors import InputError
 from railbase.messages import brief
-
-
-@cache
-def release_of(package: str) -> str:
-    """Return the version of an installed package, or `unknown` if it runs from files that were never installed."""
-    try:
-        return version(package)
-    except PackageNotFoundError:
-        return "unknown"
 
 
 def refuse_newer(source: object, found: object, known: int, what: str = "format") -> None:

@@ -24,7 +24,8 @@ EXPORTS = [getattr(module, name) for module in (railmpc, mainline) for name in m
 
 def test_editors_see_the_names_that_run_and_the_reference_has_them_all():
     stub = ast.parse((ROOT / "railmpc" / "__init__.pyi").read_text())
-    homes = {name.asname: statement.module for statement in stub.body for name in statement.names}
+    imports = [statement for statement in stub.body if isinstance(statement, ast.ImportFrom)]
+    homes = {name.asname: statement.module for statement in imports for name in statement.names}
     assert homes == {name: getattr(railmpc, name).__module__ for name in railmpc.__all__}
     assert sorted(" ".join(reference.SECTIONS.values()).split()) == railmpc.__all__
     assert all((ROOT / module.split(".")[0] / "py.typed").exists() for module in homes.values())
