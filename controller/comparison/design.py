@@ -101,7 +101,7 @@ def run_episodes(
     for outcome in executor.run(_Scorer(PackedCases.of([case]), design, recipes), list(tasks), timeout_s):
         index, name = outcome.task
         episode = asdict(design.episode(case, index))
-        yield EpisodeResult(episode=index, approach=name, **episode, **outcome.result or {}, failure=outcome.failure)
+        yield EpisodeResult(episode=index, approach=name, **episode, **outcome.result or {}, failure=outcome.cause)
 
 
 def longest_step_s(recipe: Recipe) -> float:

@@ -63,4 +63,4 @@ class Days:
         for outcome in executor.run(self, list(tasks), timeout_s):
             approach, values = outcome.task
             figures = outcome.result or {}
-            yield SweepPoint(approach=approach, values=dict(sorted(values)), **figures, failure=outcome.failure)
+            yield SweepPoint(approach=approach, values=dict(sorted(values)), **figures, failure=outcome.cause)

@@ -13,7 +13,7 @@ from uuid import uuid4
 
 import cloudpickle
 
-from railbase.executor.seam import OnNews, Outcome, SharedFile, attempt, check_timeout, listening, pack
+from railbase.executor.seam import OnNews, Outcome, SharedFile, attempt, check_timeout, listening, pack, tally
 from railbase.executor.worker import Worker
 
 
@@ -29,6 +29,7 @@ class InProcess:
     ) -> Iterator[Outcome]:
         """See `Executor`."""
         check_timeout(timeout_s)
+        tally().workers = 1
         for task in tasks:
             if on_news:
                 with listening(partial(on_news, task)):
@@ -61,6 +62,7 @@ class LocalPool(InProcess):
     ) -> Iterator[Outcome]:
         """See `Executor`."""
         check_timeout(timeout_s)
+        tally().workers = self._size
         key = uuid4().hex
         packed = pack(function)
         waiting = iter(tasks)

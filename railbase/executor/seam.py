@@ -37,12 +37,44 @@ def listening(listener: Callable[[Any], None]) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A task with its result, or with the reason why its last attempt failed."""
+    """A task with its result, or with the reason why its last attempt failed, and on a cluster the `worker` of that."""
 
     task: Any
     result: Any = None
     failure: str | None = None
     attempts: int = 1
+    worker: str | None = None
+
+    @property
+    def cause(self) -> str | None:
+        """The failure as a message gives it, with the worker if that is known."""
+        return f"{self.failure}, on {self.worker}" if self.failure and self.worker else self.failure
+
+
+@dataclass
+class Tally:
+    """What the executors have to say of a batch as it runs: the workers in use, and the tasks that failed for good."""
+
+    workers: int = 0
+    failed: int = 0
+
+
+_tally: ContextVar[Tally] = ContextVar("tally")
+
+
+def tally() -> Tally:
+    """Return the tally that the caller keeps, or one that nobody reads."""
+    return _tally.get(Tally())
+
+
+@contextmanager
+def tallying() -> Iterator[Tally]:
+    """Yield the tally of the batches that run within the block."""
+    token = _tally.set(Tally())
+    try:
+        yield tally()
+    finally:
+        _tally.reset(token)
 
 
 @dataclass(frozen=True)
@@ -75,7 +107,8 @@ class Executor(Protocol):
         """Call `function(task)` for each task, drawn lazily, and yield the outcomes as they finish.
 
         The function goes to each worker once and stays there, so bind large arguments to it with `functools.partial`.
-        A task that raises, kills its worker or outlasts `timeout_s` is tried once more. `InputError` is raised here.
+        A task that raises, kills its worker or outlasts `timeout_s` is tried again, on a cluster by another worker.
+        `InputError` is raised here.
 
         What a task tells goes to `on_news` in the caller's thread, before its outcome, and starts its timeout anew.
         In the caller's own process such a task is tried once, and whatever it raises is raised as it is.
@@ -96,13 +129,14 @@ class Reply:
     failure: str | None = None
     refused: bool = False
 
-    def outcome(self, task: Any, attempts: int) -> Outcome | None:
-        """None if the task deserves another attempt."""
+    def outcome(self, task: Any, attempts: int, worker: str | None = None, *, again: bool = False) -> Outcome | None:
+        """Return None if the task deserves another attempt, as it does after its first or if `again` says so."""
         if self.refused:
             raise InputError(self.failure)
-        if self.failure is not None and attempts < ATTEMPTS:
+        if self.failure is not None and (attempts < ATTEMPTS or again):
             return None
-        return Outcome(task, self.result, self.failure, attempts)
+        tally().failed += self.failure is not None
+        return Outcome(task, self.result, self.failure, attempts, worker)
 
 
 def pack(function: Callable[[Any], Any]) -> bytes:

@@ -141,8 +141,8 @@ def test_a_scheduler_that_goes_ends_the_batch_and_fails_no_task():
     with loopback_cluster(0) as empty, open_executor(scheduler=empty.scheduler_address) as executor:
 
         def tasks():
-            yield 1
             empty.close()
+            yield 1
 
         with pytest.raises(ConnectionError, match="has gone"):
             next(executor.run(abs, tasks()))
