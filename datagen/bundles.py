@@ -45,17 +45,28 @@ def _built(packed: bytes) -> Case:
     return PackedCases([packed]).build(0)
 
 
+def portions(dataset: Dataset, choose: Choose) -> Iterator[tuple[int, NDArray[np.intp]]]:
+    """Yield the case and the places of each bundle of chosen instances. A full one stays so as the dataset grows."""
+    chosen = np.flatnonzero(choose(dataset.rows))
+    cases = dataset.rows["case"][chosen]
+    for case in np.unique(cases).tolist():
+        own = chosen[cases == case]
+        yield from ((case, own[first : first + MOST_INSTANCES]) for first in range(0, len(own), MOST_INSTANCES))
+
+
+def bundle_of(dataset: Dataset, places: NDArray[np.intp]) -> Bundle:
+    """Read some instances of one case."""
+    with dataset.reading():
+        arrays = [
+            {name: group[name][()] for name in group if name != LEG_NAMES} for group in map(dataset.group, places)
+        ]
+    rows = dataset.rows[places]
+    return Bundle(dataset.path, dataset.cases.packed[rows["case"][0]], rows, arrays)
+
+
 def bundles_of(datasets: Sequence[Dataset], choose: Choose) -> Iterator[Bundle]:
     """Read the chosen instances, case by case."""
-    for dataset in datasets:
-        chosen = np.flatnonzero(choose(dataset.rows))
-        for case in np.unique(dataset.rows["case"][chosen]).tolist():
-            own = chosen[dataset.rows["case"][chosen] == case]
-            for part in np.array_split(own, -(-len(own) // MOST_INSTANCES)):
-                with dataset.reading():
-                    groups = map(dataset.group, part)
-                    arrays = [{name: group[name][()] for name in group if name != LEG_NAMES} for group in groups]
-                yield Bundle(dataset.path, dataset.cases.packed[case], dataset.rows[part], arrays)
+    return (bundle_of(dataset, places) for dataset in datasets for _, places in portions(dataset, choose))
 
 
 def work_through(
@@ -65,5 +76,5 @@ def work_through(
     for outcome in executor.run(lambda task: work(task[1]), enumerate(bundles)):
         number, bundle = outcome.task
         if outcome.failure is not None:
-            raise InputError(f"{bundle.path}: the work on some of its instances failed twice ({outcome.failure}).")
+            raise InputError(f"{bundle.path}: the work on some of its instances failed twice ({outcome.cause}).")
         yield number, bundle, outcome.result

@@ -5,20 +5,22 @@ import json
 import os
 import weakref
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from hashlib import sha256
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import Any, Self, SupportsIndex, overload
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from datagen.cases import PackedCases
+from datagen.hdf5 import Elsewhere, open_hdf5, own_part
 from datagen.instance import FORMAT, KIND, ROW, Instance, read_instance
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
+from railbase.messages import brief, printable
 from railbase.output import Layout
 from railbase.output.ownership import note_input
 from railbase.output.versions import refuse_newer
@@ -27,23 +29,9 @@ LAYOUT = Layout(
     "dataset",
     rf"\x89HDF.{{,4096}}{KIND}",
     pieces=r"(failed-)?\d+",
-    implied={"whole_day": False, "blockage_share": 0.0, "actual": []},
+    implied={"whole_day": False, "blockage_share": 0.0, "actual": [], "hours": []},
 )
-CACHE_BYTES = 1 << 17  # of HDF5's metadata as stored. In memory it takes thirty times that.
 _OF_DAMAGE = (None, errno.EINVAL, errno.EOVERFLOW)  # HDF5's own errors, and a seek to an address that cannot be
-
-
-def open_hdf5(source: IO[bytes], mode: str, **options: Any) -> h5py.File:
-    """Without locks, which fail on network storage. No file is changed once it has its name, so none is needed.
-
-    HDF5 is never told the name, as it would then refuse to let the same process open the file with locks.
-    """
-    file = h5py.File(source, mode, locking=False, **options)
-    cache = file.id.get_mdc_config()
-    cache.set_initial_size = True
-    cache.initial_size = cache.min_size = cache.max_size = CACHE_BYTES
-    file.id.set_mdc_config(cache)
-    return file
 
 
 def as_rows(stored: NDArray[Any]) -> NDArray[Any]:
@@ -60,8 +48,16 @@ def fingerprint_of(cases: PackedCases, rows: NDArray[Any]) -> str:
     return sha256(content).hexdigest()[:16]
 
 
+def makers(rows: Iterable[Any]) -> list[str]:
+    """Name each release of railmpc that made some instances, with the releases of its solvers."""
+    pairs = dict.fromkeys((row["railmpc_version"].decode(), row["solver_version"].decode()) for row in rows)
+    return [printable(f"railmpc {ours or '0.1.0'}" + f" with {solvers}" * bool(solvers)) for ours, solvers in pairs]
+
+
 class Dataset:
     """A dataset's file as a sequence of `Instance`, read one at a time. Each process opens the file for itself.
+
+    A slice, a list of indices or a mask gives a `Dataset` of those instances, to train on, evaluate on or merge.
 
     Attributes:
         rows: The table of instances, with `day`, `case`, `cost` and so on: enough to split or select unread.
@@ -69,6 +65,8 @@ class Dataset:
         origins: The settings of each `generate` that contributed.
         failures: The instances that could not be labelled, each with its reason.
         fingerprint: A short hash of the cases, the states and the labels.
+        whole: Whether it has all the instances of its file, and is not a selection.
+        experiment: The record of the command that made the file, as TOML. It is empty if the file has none.
     """
 
     @public
@@ -90,20 +88,40 @@ class Dataset:
         with self.reading():
             self._open()
             self.format = self._check_format()
-            self.rows: NDArray[Any] = as_rows(self._file["rows"][()])
-            self.origins: list[dict[str, Any]] = json.loads(self._file["origins"][()].tobytes())
-            self.failures: list[dict[str, Any]] = json.loads(self._file["failures"][()].tobytes())
-            texts = (self._file[f"cases/{k}"][()].tobytes() for k in range(len(self._file["cases"])))
+            self.rows: NDArray[Any] = as_rows(own_part(self._file, "rows")[()])
+            self.origins: list[dict[str, Any]] = json.loads(self._text("origins"))
+            self.failures: list[dict[str, Any]] = json.loads(self._text("failures"))
+            self.experiment = self._text("experiment").decode() if "experiment" in self._file else ""
+            texts = (self._text(f"cases/{k}") for k in range(len(own_part(self._file, "cases"))))
             self.cases = PackedCases([zlib.compress(text, 1) for text in texts])
-        self.fingerprint = fingerprint_of(self.cases, self.rows)
+        self.fingerprint = self._file_fingerprint = fingerprint_of(self.cases, self.rows)
+        self.whole = True
+        self._positions = np.arange(len(self.rows))  # of its instances in the file
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, index: int) -> Instance:
-        row = self.rows[index]
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | NDArray[Any]) -> "Dataset": ...  # type: ignore[overload-overlap]
+
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Instance: ...
+
+    def __getitem__(self, index: Any) -> "Instance | Dataset":
+        if isinstance(index, list | range) and not len(index):
+            index = slice(0)
+        if not isinstance(index, slice):
+            given, index = index, np.asarray(index)
+            if isinstance(given, tuple) or index.dtype.kind not in {0: "iu", 1: "iub"}.get(index.ndim, ""):
+                raise TypeError(
+                    f"A dataset's index is {brief(repr(given))}. Give a whole number, a slice, a list of whole numbers "
+                    "or a mask. Its columns are in `rows`."
+                )
+        rows = self.rows[index]
+        if rows.ndim:
+            return _selection(self.path, self._file_fingerprint, self._positions[index])
         with self.reading():
-            return read_instance(self.group(index), row, self.cases[int(row["case"])])
+            return read_instance(self.group(int(index)), rows, self.cases[int(rows["case"])])
 
     def __iter__(self) -> Iterator[Instance]:
         return (self[index] for index in range(len(self)))
@@ -111,11 +129,12 @@ class Dataset:
     def group(self, index: int) -> h5py.Group:
         """An instance's arrays, as stored."""
         if self._process != os.getpid() or not self._file:  # a handle that came through a fork reads wrongly
-            with Dataset(self.path) as again:
-                if again.fingerprint != self.fingerprint:
-                    raise InputError(f"{self.path}: the dataset changed while it was in use. Run the command again.")
-                self._open()
-        return self._file[f"instances/{range(len(self))[index]}"]
+            _unchanged(self.path, self._file_fingerprint).close()
+            self._open()
+        group = own_part(self._file, f"instances/{self._positions[index]}")
+        for name in group:
+            own_part(group, name)
+        return group
 
     def stored(self, indices: Iterable[int]) -> Iterator[tuple[Any, h5py.Group]]:
         """Rows and groups to copy, each read through first so that damage is not passed on."""
@@ -133,6 +152,11 @@ class Dataset:
             yield
         except InputError:
             raise
+        except Elsewhere as error:
+            raise InputError(
+                f"{self.path}: its {printable(str(error))} stands in another file, and railmpc follows no such link. "
+                "Join datasets with `railmpc dataset merge`."
+            ) from None
         except (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, OverflowError) as error:
             if isinstance(error, OSError) and error.errno not in _OF_DAMAGE:  # the machine is at fault, not the file
                 raise OSError(error.errno, error.strerror, str(self.path)) from error
@@ -151,7 +175,14 @@ class Dataset:
         self.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Dataset, (self.path,)
+        return (
+            (Dataset, (self.path,))
+            if self.whole
+            else (_selection, (self.path, self._file_fingerprint, self._positions))
+        )
+
+    def _text(self, path: str) -> bytes:
+        return bytes(own_part(self._file, path)[()].tobytes())
 
     def _open(self) -> None:
         with ExitStack() as stack:
@@ -167,3 +198,18 @@ class Dataset:
         found = int(self._file.attrs["format"])
         refuse_newer(self.path, found, FORMAT)
         return found
+
+
+def _unchanged(path: Path, fingerprint: str) -> Dataset:
+    dataset = Dataset(path)
+    if dataset.fingerprint != fingerprint:
+        raise InputError(f"{path}: the dataset changed while it was in use. Run the command again.")
+    return dataset
+
+
+def _selection(path: Path, fingerprint: str, positions: NDArray[np.intp]) -> Dataset:
+    """Open a file again, so that closing the selection leaves the whole dataset open."""
+    chosen = _unchanged(path, fingerprint)
+    chosen.rows, chosen.failures, chosen.whole, chosen._positions = chosen.rows[positions], [], False, positions
+    chosen.fingerprint = fingerprint_of(chosen.cases, chosen.rows)
+    return chosen

@@ -17,7 +17,8 @@ UNITS = {
 OF_THE_FILE = {
     "rows": "A row for each instance, whose arrays are in /instances/ROW. Split training from validation by `day`.",
     "origins": "The settings of each `generate` that contributed, as JSON.",
-    "failures": "The origin, the index and the reason of each instance that could not be labelled, as JSON.",
+    "failures": "The origin, the index, the reason and any Dask worker of each instance that failed, as JSON.",
+    "experiment": "The arguments of the command that made the file, and the releases that ran it, as TOML.",
     "case": "A case with its demand, as JSON. The column `case` of /rows gives its number.",
 }
 OF_A_CASE = {

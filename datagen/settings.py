@@ -1,9 +1,11 @@
 """How instances are drawn and labelled. Importing this is cheap."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import Literal, TypedDict
 
+from datagen.hours import read_periods, write_periods
 from railbase.errors import InputError
 from railbase.settings import SHARE, TIME_LIMIT_S, Range, Settings, Solver, setting
 
@@ -55,9 +57,13 @@ class GenerateSettings(Settings):
     blockage_share: float = setting(
         0.0, "blockage share", "The share of states in which a blockage has just begun.", SHARE, metavar="SHARE"
     )
+    hours: tuple[str, ...] = setting(
+        (), "period of hours", "Draw states only in these hours, as 07:00-10:00. Default: all day.", metavar="FROM-TO"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "hours", write_periods(read_periods(self.hours)))
         if self.labels == "minlp-warm" and self.solver == "highs":
             raise InputError("HiGHS cannot solve the nonlinear program of minlp-warm. Choose scip or gurobi.")
         if self.blockage_share and self.labels != "search":
@@ -96,3 +102,4 @@ class GenerateOptions(TypedDict, total=False):
     rollout_steps: int
     whole_day: bool
     blockage_share: float
+    hours: str | Sequence[str]

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import inf
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from datagen.days import started_day
+from datagen.hours import Period, moment_in, periods_within
 from datagen.instance import DAY_COUNT
 from datagen.settings import GenerateSettings
 from mpc.horizon.day import to_end_of_day
 from mpc.problem import Problem
+from mpc.railway.blockages import Blockage
 from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
 from mpc.search.rounds import improve
@@ -22,11 +25,15 @@ from mpc.simulation.disturbances import Disturbances, Surge, draw_blockage
 from mpc.simulation.expected import expected_counts, expected_day
 from mpc.simulation.plant import Plant
 from mpc.step.layout import LazyLayout
+from railbase.clock import format_clock
+from railbase.errors import InputError
+from railbase.messages import quote
 
 _STREAM = 0xDA7A  # keeps these days apart from those that a comparison draws from the same seed
 EARLIER = 3
 BLOCKED_MINUTES = (10, 100)
 ONE_WAY_SHARE = 0.15  # of the blockages
+MOST_DRAWS = 20_000  # of a blockage, until one begins in the hours that were asked for
 
 
 class Rollout(Protocol):
@@ -89,15 +96,15 @@ def draw_state(
         day = int(demand_digest(actual), 16) % 2**62
     moment, regular, length, trouble = random.random(4)
     whole_day = settings.whole_day or bool(case.journeys)
-    if whole_day:  # an early state holds the most, and the whole day is first planned from one
+    if whole_day and not settings.hours:  # an early state holds the most, and the whole day is first planned from one
         moment = moment**EARLIER
-    events = case.network.events
     step_s = case.control.step_s
-    first_s, last_s = events["planned_s"][events["stop"] == 0][[0, -1]]
-    now_s = first_s + np.floor(moment * (last_s - first_s))
+    first_s = _service(case)[0]
+    periods = periods_of(case, settings)
+    now_s = moment_in(periods, moment)
     blockages = []
     if (apart := np.random.default_rng([_STREAM, index, settings.seed, 1])).random() < settings.blockage_share:
-        blockage = draw_blockage(case.network, apart, BLOCKED_MINUTES)
+        blockage = _blockage_in(case, periods if settings.hours else [(0, inf)], apart)
         blockages = [blockage.model_copy(update={"one_way": bool(apart.random() < ONE_WAY_SHARE)})]
         now_s = max(blockage.start_s, first_s)
     # Even on a log scale: the first steps under control differ most from each other, and cost least.
@@ -117,6 +124,36 @@ def draw_state(
     if whole_day and not blockages:
         state = to_end_of_day(state, expected_day(case).forecast)
     return Drawn(state, day, steps, disturbed, day_counts(case, actual) if actual else None)
+
+
+def periods_of(case: Case, settings: GenerateSettings) -> list[Period]:
+    """Return the parts of a case's day in which its states are drawn."""
+    first_s, last_s = _service(case)
+    periods = periods_within(settings.hours, first_s, last_s) if settings.hours else [(first_s, last_s)]
+    if not periods:
+        raise InputError(
+            f"No train of the case {quote(case.name)} sets out in the hours {', '.join(settings.hours)}. "
+            f"Choose hours from {format_clock(first_s)} to {format_clock(last_s)}."
+        )
+    return periods
+
+
+def _service(case: Case) -> Period:
+    """Return when the day's first train sets out, and when its last one does."""
+    events = case.network.events
+    first_s, last_s = events["planned_s"][events["stop"] == 0][[0, -1]]
+    return first_s, last_s
+
+
+def _blockage_in(case: Case, periods: list[Period], random: np.random.Generator) -> Blockage:
+    for _ in range(MOST_DRAWS):
+        blockage = draw_blockage(case.network, random, BLOCKED_MINUTES)
+        if any(start_s <= blockage.start_s < end_s for start_s, end_s in periods):
+            return blockage
+    raise InputError(
+        f"No blockage of the case {quote(case.name)} begins in those hours, as each must end well before the last "
+        "train. Choose earlier or longer hours, or no blockages."
+    )
 
 
 def day_counts(case: Case, actual: Case) -> NDArray[Any]:

@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from datagen.cases import PackedCases
-from datagen.dataset import as_rows, open_hdf5
+from datagen.dataset import as_rows
+from datagen.hdf5 import open_hdf5
 from datagen.instance import FORMAT, HDF5_VERSION, KIND, ROW, Instance, arrays_of, read_instance
 from datagen.meanings import OF_A_CASE, OF_AN_INSTANCE, OF_THE_FILE, explain
 from datagen.names import LEG_NAMES, leg_names, network_names
 from railbase.output.atomic import replacing
-from railbase.output.versions import release_of
+from railbase.output.experiment import Experiment
+from railbase.release import release_of
 from railbase.stopping import heeding_stops
 
 
@@ -101,6 +103,7 @@ def write_dataset(
     origins: list[dict[str, Any]],
     instances: Iterable[tuple[Any, h5py.Group]],
     failures: list[dict[str, Any]],
+    experiment: Experiment | None,
 ) -> None:
     """Copy each instance's group as it is, without compressing it again. Only the rows are held in memory."""
     # Raised inside HDF5's calls, Ctrl-C would be lost or do harm.
@@ -123,6 +126,9 @@ def write_dataset(
                 explain(write_array(file, "rows", np.frombuffer(rows, ROW)), "rows", OF_THE_FILE)
                 for name, value in ("origins", origins), ("failures", failures):
                     explain(write_array(file, name, _as_text(json.dumps(value).encode())), name, OF_THE_FILE)
+                if experiment:
+                    record = write_array(file, "experiment", _as_text(experiment.text().encode()))
+                    explain(record, "experiment", OF_THE_FILE)
                 for index in range(len(cases)):
                     explain(write_array(shelf, str(index), _as_text(cases.text(index))), "case", OF_THE_FILE)
                 names = file.create_group("names")

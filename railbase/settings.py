@@ -75,7 +75,7 @@ class Settings:
         for declared, about in self.declared():
             value = getattr(self, declared.name)
             if value is not declared.default:
-                object.__setattr__(self, declared.name, _checked(value, declared.type, about))
+                object.__setattr__(self, declared.name, checked(value, declared.type, about))
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
@@ -95,7 +95,8 @@ def choices(kind: Any) -> list[str]:
     return [word for part in get_args(kind) for word in choices(part)]
 
 
-def _checked(value: Any, kind: Any, about: About) -> Any:
+def checked(value: Any, kind: Any, about: About) -> Any:
+    """Return a setting's value in its declared type, or raise `InputError` if it cannot have that value."""
     from pydantic import TypeAdapter, ValidationError
 
     many = get_origin(kind) is tuple

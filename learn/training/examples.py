@@ -1,7 +1,9 @@
 """The course of train lengths: each instance as rows of features and labels."""
 
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -9,14 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from datagen.bundles import Bundle
-from datagen.dataset import Dataset
 from learn.labelled import Labelled, calm, labelled_problems
 from learn.model.architecture import Architecture, Floats
+from learn.model.legs import LegsArchitecture
 from learn.model.worth import unit_costs
 from learn.settings import MemberSettings, TrainSettings
 from learn.training.course import Marks
+from learn.training.kept import Described, Features
 from learn.training.sequences import SEQUENCE, Sequences
-from learn.training.split import split_days
 from learn.training.targets import TARGETS, Loss, Target
 from learn.training.worth import measure_worth
 from mpc.railway.network import NONE
@@ -56,12 +58,15 @@ class LengthsCourse:
         return mark_lengths(network(batch[..., :inputs]), targets, self.classes, loss, mask=member.mask)
 
 
-def validation_days(datasets: Sequence[Dataset], share: float, seed: int) -> NDArray[np.int64]:
-    """Return the days on which a new model's lengths are validated."""
-    return split_days(datasets, calm, share, seed).held_out
+def length_features(architecture: Architecture, classes: int) -> Features:
+    """Return the features from which an architecture learns lengths. A user's network reads those of `legs`."""
+    if isinstance(architecture, LegsArchitecture):
+        architecture = LegsArchitecture(architecture.features)
+    design = json.dumps([architecture.name, architecture.features, architecture.record(), classes])
+    return Features(design, calm, partial(describe_bundle, architecture, classes))
 
 
-def describe_bundle(architecture: Architecture, classes: int, bundle: Bundle) -> list[tuple[Floats, NDArray[np.void]]]:
+def describe_bundle(architecture: Architecture, classes: int, bundle: Bundle) -> Described:
     """Return the rows and the sequences of each instance."""
     described = []
     for labelled in labelled_problems(bundle, for_riders=architecture.sees_the_day):

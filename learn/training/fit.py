@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from datagen.bundles import bundles_of
 from datagen.dataset import Dataset
 from learn.evaluation import score_members
 from learn.labelled import calm
@@ -22,7 +21,7 @@ from learn.model.own import Network, OwnArchitecture, own_architecture
 from learn.model.paper import PaperArchitecture
 from learn.model.store import FILES, save_ensemble
 from learn.settings import MemberSettings, TrainSettings
-from learn.training.examples import LengthsCourse, Loss, describe_bundle
+from learn.training.examples import LengthsCourse, Loss, length_features
 from learn.training.members import Member, Workshop, fit_members, read_record, resume, training_record
 from learn.training.sequences import written_examples
 from learn.training.split import split_days
@@ -47,12 +46,25 @@ RANKING_DAYS = 200  # of those that are held out, on which the members' plans ar
 
 @dataclass(frozen=True)
 class Brief:
-    """All that decides a model beside its data: the settings, the model to fine-tune, and a user's network and loss."""
+    """All that decides a model beside the data that it is trained on.
+
+    Attributes:
+        settings: The training settings.
+        base: The model to fine-tune.
+        network: A user's own network.
+        loss: A user's own loss.
+        validate_on: Datasets to validate on, in place of some days that are held out.
+    """
 
     settings: TrainSettings
     base: Ensemble | None = None
     network: Network | None = None
     loss: Loss | None = None
+    validate_on: Sequence[Dataset] = ()
+
+    def validation_record(self) -> dict[str, Any]:
+        """Return what a training's settings say of a fixed validation set, which is nothing if there is none."""
+        return {"validate_on": [dataset.fingerprint for dataset in self.validate_on]} if self.validate_on else {}
 
     def completed(self) -> "Brief":
         """Return it with what is left open filled in, from the base model first."""
@@ -79,7 +91,7 @@ class Brief:
 
 
 def train_lengths(
-    datasets: Sequence[Dataset], out: Path, brief: Brief, workshop: Workshop, parts: Callable[[], dict[str, Any]] = dict
+    datasets: Sequence[Dataset], out: Path, brief: Brief, workshop: Workshop, parts: Callable[[], dict[str, Any]]
 ) -> Ensemble:
     """Train an ensemble for a completed brief, and write it. `parts` trains the model's other parts, and returns them.
 
@@ -90,8 +102,8 @@ def train_lengths(
     shuffled = bool(begun) and begun.get("split", "shuffled") == "shuffled"
     learns = base is None or any(calm(dataset.rows).any() for dataset in datasets)
     given = settings.validation, settings.seed, base.training if base else None
-    split = split_days(datasets, calm, *given, shuffled=shuffled) if learns else None
-    architecture, classes = _design(datasets if learns else [], brief, begun)
+    split = split_days(datasets, calm, *given, shuffled=shuffled, fixed=brief.validate_on) if learns else None
+    architecture, classes = _design([*datasets, *brief.validate_on] if learns else [], brief, begun)
     origin = {
         "datasets": [dataset.fingerprint for dataset in datasets],
         "base_model": base.fingerprint if base else None,
@@ -99,6 +111,7 @@ def train_lengths(
         **{name: value for name, value in asdict(settings).items() if name != "epochs"},
         "split": "shuffled" if shuffled else "hashed",
         "network": identity(architecture.network) if isinstance(architecture, OwnArchitecture) else None,
+        **brief.validation_record(),
     } | ({"loss": f"own {identity(brief.loss)}"} if brief.loss else {})
     members = [Member(k, one, str(k), out / "logs" / f"seed-{one.seed}.csv") for k, one in enumerate(_members(brief))]
     executor = workshop.executor
@@ -110,8 +123,8 @@ def train_lengths(
             record = {key: base.training[key] for key in ("validation_days", "trained_on") if key in base.training}
         else:
             if resume(output, members, settings, base.weights if base else []):
-                given_data = bundles_of(datasets, calm), partial(describe_bundle, architecture, classes), split.held_out
-                with written_examples(*given_data, out / SCRATCH, settings.batch, executor) as batches:
+                features = length_features(architecture, classes)
+                with written_examples(datasets, features, split, out / SCRATCH, settings.batch, executor) as batches:
                     course = LengthsCourse(*batches, architecture, classes, settings, brief.loss)
                     fit_members(course, members, output, workshop)
             # The checkpoints stay, so that more epochs can be asked for.
@@ -119,7 +132,7 @@ def train_lengths(
             ensemble = Ensemble(architecture, classes, [member.settings for member in members], weights)
             # A training with shuffled days keeps its order by loss too, as its rounds know it by its fingerprint.
             days = split.held_out[: 0 if shuffled else RANKING_DAYS]
-            ensemble, record = _ranked(ensemble, members, datasets, days, executor)
+            ensemble, record = _ranked(ensemble, members, split.fixed or datasets, days, executor)
             record |= split.record()
         ensemble.parts = parts()
         ensemble.training = training_record(origin, settings, members) | {

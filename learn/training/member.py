@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import os
 import signal
 import warnings
 from collections.abc import Iterator, Mapping
@@ -25,6 +26,7 @@ from railbase.stopping import heeding_stops
 
 # Each epoch is validated once and then saved, so these arguments of a Trainer are not the user's to give.
 RESERVED = ("max_epochs", "check_val_every_n_epoch", "val_check_interval", "reload_dataloaders_every_n_epochs")
+SLURM_MARK = "SLURM_NTASKS"  # the variable by which Lightning knows a Slurm job
 
 
 class _UsualSigterm(Callback):
@@ -49,7 +51,7 @@ def fit_member(course: Course, member: MemberSettings, before: Checkpoint, optio
     stopping = _Patience("validation_loss", patience=course.settings.patience, check_on_train_epoch_end=False)
     if before.history:
         stopping.best_score, stopping.wait_count = torch.tensor(before.best.validation_loss), before.stalled
-    with heeding_stops(), nullcontext() if options else _quiet(), torch.random.fork_rng(devices=[]):
+    with heeding_stops(), _outside_slurm(), nullcontext() if options else _quiet(), torch.random.fork_rng(devices=[]):
         trainer = new_trainer(options, course.settings.epochs - len(before.history), stopping)
         trainer.fit(Learner(course, member, before, tell), datamodule=Examples(course, member, len(before.history)))
 
@@ -91,6 +93,17 @@ def new_trainer(options: Mapping[str, Any], epochs: int, *ours: Callback) -> Tra
     if trainer.world_size > 1:
         raise InputError("`trainer` asks for several devices, and a member trains on one. Give `workers` instead.")
     return trainer
+
+
+@contextmanager
+def _outside_slurm() -> Iterator[None]:
+    """Hide a Slurm job from Lightning, which would unpickle any `hpc_ckpt_N.ckpt` in its folder and resume from it."""
+    tasks = os.environ.pop(SLURM_MARK, None)
+    try:
+        yield
+    finally:
+        if tasks is not None:
+            os.environ[SLURM_MARK] = tasks
 
 
 @contextmanager

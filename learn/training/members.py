@@ -13,10 +13,12 @@ from learn.training.checkpoint import Checkpoint, Epoch
 from learn.training.course import Course
 from railbase.errors import InputError
 from railbase.executor import HANG_S, Executor
+from railbase.executor.seam import tallying
 from railbase.output import Output
 from railbase.output.atomic import write_text
 from railbase.output.ownership import spare_stranger, table_mark
 from railbase.output.versions import refuse_newer
+from railbase.progress import Pace, counted, log, stamped
 
 LOG_MARK = table_mark("epoch", "learning_rate", "train_loss")
 BATCH_S = 0.6  # allowed for each batch of an epoch at USUAL_SIZE: some hundred times what it takes
@@ -76,6 +78,11 @@ def fit_members(course: Course, members: Sequence[Member], output: Output[int], 
         rows = [[column.name for column in fields(Epoch)], *map(astuple, checkpoint.history)]
         output.save(member.piece, checkpoint.to_bytes())
         write_text(member.log, "".join(",".join(map(str, row)) + "\n" for row in rows))
+        done, wanted = _epochs(members, course.settings)
+        epoch = checkpoint.history[-1]
+        news = f"Network {member.number + 1}, epoch {epoch.epoch}", f"validation loss {epoch.validation_loss:.4f}"
+        shown = f"{epoch.validation_accuracy:.1%} right ({output.noun} {output.path})", f"epochs at {pace.rate(done)}"
+        log.info(stamped(*news, *shown, counted(tally.workers, "worker"), pace.left(done, wanted, "at most")))
         if workshop.on_epoch:
             workshop.on_epoch(member.number, checkpoint.history[-1], checkpoint.finished(course.settings))
 
@@ -83,14 +90,27 @@ def fit_members(course: Course, members: Sequence[Member], output: Output[int], 
     timeout_s = HANG_S + BATCH_S * len(course.training((0, 0))) * max(course.settings.batch / USUAL_SIZE, 1) * growth
     waiting = [member for member in members if not member.checkpoint.finished(course.settings)]
     work = partial(_fit, course, dict(workshop.trainer))
-    for outcome in workshop.executor.run(work, waiting, timeout_s, on_news=keep):
-        if outcome.failure is not None:
-            raise InputError(
-                f"The training of member {outcome.task.number} failed twice ({outcome.failure}). Finished epochs are "
-                "kept: run the same command again, perhaps with fewer workers."
-            )
-        if not outcome.task.checkpoint.history:
-            raise InputError("The arguments in `trainer` stopped a member before its first validation. Ease them.")
+    pace = Pace(_epochs(members, course.settings)[0])
+    with tallying() as tally:
+        for outcome in workshop.executor.run(work, waiting, timeout_s, on_news=keep):
+            if outcome.failure is not None:
+                raise InputError(
+                    f"The training of member {outcome.task.number} failed twice ({outcome.cause}). Finished epochs "
+                    "are kept: run the same command again, perhaps with fewer workers."
+                )
+            if not outcome.task.checkpoint.history:
+                raise InputError("The arguments in `trainer` stopped a member before its first validation. Ease them.")
+
+
+def _epochs(members: Sequence[Member], settings: TrainSettings) -> tuple[int, int]:
+    """Return the epochs that all members have done, and the most that they may come to."""
+    done = [len(member.checkpoint.history) for member in members]
+    left = (
+        settings.epochs - own
+        for member, own in zip(members, done, strict=True)
+        if not member.checkpoint.finished(settings)
+    )
+    return sum(done), sum(done) + sum(left)
 
 
 def _fit(course: Course, options: Mapping[str, Any], member: Member) -> None:

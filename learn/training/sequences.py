@@ -1,7 +1,7 @@
 """Sequences of rows in a scratch file, read a batch at a time, so that a dataset may be larger than memory."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,17 +9,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from datagen.bundles import Bundle, work_through
+from datagen.dataset import Dataset
 from learn.model.architecture import Floats
+from learn.training.kept import Features, described
+from learn.training.split import Split
 from railbase.errors import InputError
 from railbase.executor import Executor
 from railbase.output.atomic import remove_partials, scratch
 
 SEQUENCE = np.dtype([("row", "i8"), ("rows", "i4")])
 VALIDATION_BATCH = 256
-
-# For each instance of a bundle: its rows, and its sequences as rows of SEQUENCE among those.
-Describe = Callable[[Bundle], list[tuple[Floats, NDArray[np.void]]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,22 +52,21 @@ class Sequences:
 
 @contextmanager
 def written_examples(
-    bundles: Iterable[Bundle], describe: Describe, held_out: Iterable[int], path: Path, batch: int, executor: Executor
+    datasets: Sequence[Dataset], features: Features, split: Split, path: Path, batch: int, executor: Executor
 ) -> Iterator[tuple[Sequences, Sequences]]:
-    """Let the workers describe some instances into a scratch file, and yield its training and validation batches."""
-    days = set(held_out)
-    found: dict[tuple[bool, int, int], NDArray[np.void]] = {}
+    """Gather some features into a scratch file, and yield its training and validation batches."""
+    days = set(split.held_out.tolist())
+    every = [*datasets, *split.fixed]
+    found: dict[tuple[bool, int, int, int], NDArray[np.void]] = {}
     row = columns = 0
-    source = path
     remove_partials(path)
     with scratch(path) as examples:
         with examples.open("wb") as file:
-            for number, bundle, described in work_through(bundles, describe, executor):
-                source = bundle.path
-                for k, (rows, sequences) in enumerate(described):
+            for (number, case, places, _), built in described(every, features, executor):
+                for place, day, (rows, sequences) in zip(places, every[number].rows["day"][places], built, strict=True):
                     file.write(rows.tobytes())
                     sequences["row"] += row
-                    found[int(bundle.rows["day"][k]) in days, number, k] = sequences
+                    found[number >= len(datasets) if split.fixed else day in days, number, case, place] = sequences
                     row, columns = row + len(rows), rows.shape[1]
         # Workers finish in any order, and the batches must not depend on that.
         training, validation = (
@@ -76,6 +74,7 @@ def written_examples(
             for held in (False, True)
         )
         if not len(training) or not len(validation):
+            source = every[-1 if len(training) else 0].path
             raise InputError(f"{source}: too few instances have a service to decide. Generate more instances.")
         shared = executor.share_file(examples)
         yield Sequences(shared, columns, training, batch), Sequences(shared, columns, validation, VALIDATION_BATCH)

@@ -1,5 +1,6 @@
 """Which days are held out to validate on. Steps of one day resemble each other, so a day is never split."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
@@ -14,13 +15,22 @@ from railbase.errors import InputError
 
 KEY_DIGITS = 12
 
+log = logging.getLogger("railmpc")
+
 
 @dataclass(frozen=True)
 class Split:
-    """The days that are held out, and a key for each day of a case that the model or its bases were trained on."""
+    """What a model is validated on.
+
+    Attributes:
+        held_out: The days of the instances that are validated on.
+        trained_on: A key for each day of a case that the model or its bases were trained on.
+        fixed: The datasets that have those instances, if they are not those that are trained on.
+    """
 
     held_out: NDArray[np.int64]
     trained_on: frozenset[str]
+    fixed: Sequence[Dataset] = ()
 
     def record(self) -> dict[str, Any]:
         """Return it as a model records it."""
@@ -35,20 +45,33 @@ def split_days(
     base: Mapping[str, Any] | None = None,
     *,
     shuffled: bool = False,
+    fixed: Sequence[Dataset] = (),
 ) -> Split:
     """Split the days of the chosen instances by a hash of each, so that a day stays on its side as data is added.
 
     `base` is the training record of a model that is fine-tuned, whose days keep their sides whatever the seed is.
-    A training that was begun with `shuffled` days keeps that split.
+    A training that was begun with `shuffled` days keeps that split. With `fixed` datasets that have chosen instances,
+    those are validated on, and no day is held out.
     """
     keys = _keys(datasets, choose)
+    before = _split_of(base or {}, datasets)
+    if keys and (apart := _keys(fixed, choose)):
+        trained_on = before.trained_on | keys.keys()
+        if shared := len(trained_on & apart.keys()):
+            raise InputError(
+                f"{fixed[0].path}: {shared:,} of the {len(apart):,} days to validate on are also trained on, now or by "
+                "the base model. Generate the validation set with another --seed, or with other --actual days."
+            )
+        return Split(np.unique(list(apart.values())), trained_on, fixed)
+    if fixed:
+        kind = choose.__name__
+        log.warning(f"{fixed[0].path} has no {kind} instance to validate on, so some {kind} days are held out.")
     days = np.unique(np.fromiter(keys.values(), np.int64))
     if len(days) < 2:
         raise InputError(
             f"{datasets[0].path}: training needs instances from at least 2 days, and the data has {len(days)}. "
             "Generate more instances."
         )
-    before = _split_of(base or {}, datasets)
     if shuffled:
         held_out = _shuffled(days, share, seed)
     else:

@@ -31,7 +31,7 @@ def train_model(datasets: Sequence[Dataset], out: Path, brief: Brief, workshop: 
     others = partial(_train_parts, datasets, out, brief.completed(), replace(workshop, on_epoch=None))
     if not any(calm(dataset.rows).any() for dataset in datasets) and _blocked_days(datasets) >= LEAST_DAYS:
         kept = replace(brief.settings, architecture=None, members=None, sizes=(), dropouts=())
-        brief = Brief(kept, brief.base or shipped_ensemble())
+        brief = Brief(kept, brief.base or shipped_ensemble(), validate_on=brief.validate_on)
     return train_lengths(datasets, out, brief.completed(), workshop, others)
 
 
@@ -48,10 +48,11 @@ def _train_parts(datasets: Sequence[Dataset], out: Path, brief: Brief, workshop:
             "features": features.VERSION,
             "members": schedule.members,
             "seed": schedule.seed,
+            **brief.validation_record(),
         }
         with open_recovery(out, origin, overwrite=workshop.overwrite) as output:
             parts["recovery"] = train_cancellations(
-                datasets, output, schedule.schedule(tuning=bool(start)), workshop, start
+                datasets, output, schedule.schedule(tuning=bool(start)), workshop, start, brief.validate_on
             )
     if _enough(len(days := _counted_days(datasets)), "with another day's demand", "the forecast's correction"):
         chosen = NowcastSettings(epochs=settings.epochs, seed=settings.seed, patience=settings.patience)

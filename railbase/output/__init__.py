@@ -2,24 +2,31 @@
 
 An output has a *record*: the file that says with what settings it was made. While it is being made, each finished
 piece of work goes into a journal. So the same command can always go on where it stopped, and no other can.
+A folder also gets the command's `Experiment` as a file. The writer of a single file puts that inside it.
 """
 
 import json
+import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Generic, Self, TypeVar
 
 from railbase.errors import InputError
+from railbase.output import experiment
+from railbase.output.atomic import write_text
 from railbase.output.differences import difference, grown
+from railbase.output.experiment import Experiment, record_file
 from railbase.output.journal import Journal
 from railbase.output.lock import sole_writer
 from railbase.output.ownership import has_mark, spare_input, spare_stranger, stranger
 
 Stored = TypeVar("Stored")
 REMEDY = "Choose another output, or replace it with --overwrite."
+
+log = logging.getLogger("railmpc")
 
 
 @dataclass(frozen=True)
@@ -67,12 +74,15 @@ class Output(Generic[Stored]):
         self.record = path / layout.record if layout.record else path
         self.settings: dict[str, Any] = json.loads(json.dumps(settings))
         self.stored: Stored | None = None  # the record's content, if it was made with these settings
+        self.experiment: Experiment | None = None  # that of the command, if this is the output that it names
         self._layout = layout
         self._read = read
         self._overwrite = overwrite
         self._journal = Journal(layout.parts_folder(path))
         self._resumed = False  # whether the journal's pieces were made with these settings
         self._begun = False  # whether this command has saved a piece
+        self._goes_on = False  # whether it had work in it that this command keeps
+        self._unnoted: Path | None = None  # the file of the experiment, until that is written
         self._held = ExitStack()
 
     def __enter__(self) -> Self:
@@ -86,11 +96,14 @@ class Output(Generic[Stored]):
             if self.record.exists():
                 self._open_record()
             self._resumed = begun is not None and self._agrees(begun)
+            self._take_experiment()
             self._held = stack.pop_all()
         return self
 
-    def __exit__(self, *error: object) -> None:
-        self._held.close()
+    def __exit__(self, kind: object, *error: object) -> None:
+        with self._held:
+            if kind is None:
+                self._note_experiment(working=False)
 
     def piece(self, name: str) -> bytes | None:
         """A saved piece, or None if it is absent or damaged and has to be made again."""
@@ -106,6 +119,7 @@ class Output(Generic[Stored]):
             if not self._resumed:
                 self._journal.clear()
             self._journal.note_settings(self.settings)
+            self._note_experiment(working=True)
             self._begun = self._resumed = True
         self._journal.write(name, data)
 
@@ -122,6 +136,38 @@ class Output(Generic[Stored]):
         """Raise `InputError` for something that cannot be gone on with, unless it may be overwritten."""
         if not self._overwrite:
             raise InputError(f"{reason} {REMEDY}")
+
+    def _take_experiment(self) -> None:
+        """Take the experiment that names this output, and say how it differs from one that it repeats."""
+        self._goes_on = self._resumed or self.stored is not None
+        if not (underway := experiment.claim(self.path)):
+            return
+        self.experiment = ours = underway.experiment.with_settings(self.settings)
+        if self._layout.record:
+            self._unnoted = record_file(self.path, ours.command)
+            if os.path.lexists(self._unnoted) and not has_mark(self._unnoted, experiment.MARK):
+                raise stranger(self._unnoted, "record of an experiment")
+        if earlier := underway.repeats:
+            theirs = earlier.fingerprints
+            changed = [f"`{name}`" for name, found in ours.fingerprints.items() if theirs.get(name, found) != found]
+            if differences := list(filter(None, [*changed, ours.other_releases(earlier)])):
+                log.warning(f"This differs from the experiment that it repeats in: {', '.join(differences)}.")
+
+    def _note_experiment(self, *, working: bool) -> None:
+        """Write a folder's experiment, once. A command that added no work leaves the releases of those that did."""
+        path, self._unnoted = self._unnoted, None
+        if not (path and self.experiment):
+            return
+        before = Experiment.read(path.read_bytes()) if self._goes_on and path.exists() else None
+        ours = self.experiment
+        if self._goes_on and not working:
+            if not before:
+                return
+            ours = replace(before, arguments=ours.arguments, objects=ours.objects)
+        elif self._goes_on and (changed := ours.other_releases(before) if before else "it records none"):
+            log.warning(f"{self.path} was begun with other releases ({changed}). Its parts may then not be alike.")
+        if (record := ours.after(before)) != before:
+            write_text(path, record.text())
 
     def _check_kind(self) -> None:
         noun = self._layout.noun

@@ -19,19 +19,19 @@ from mpc.simulation.day import draw_day
 from mpc.simulation.disturbances import Disturbances, warn_of_misses
 from mpc.simulation.plant import check_start
 from mpc.simulation.standards import warn_of_standards
-from railbase.command import command
 from railbase.executor import open_executor
 from railbase.executor.seam import check_timeout
 from railbase.inputs.arguments import Place, public
 from railbase.settings import Range
 from railmpc.api.inputs import AnyCase, AnyModel, as_case, as_recipes
 from railmpc.files.comparison.folder import open_comparison
+from railmpc.files.experiment.recording import recorded
 
 MAX_EPISODES = 100_000
 
 
 @public
-@command()
+@recorded("compare", ControlSettings)
 def compare(
     case: AnyCase,
     out: Place | None = None,

@@ -17,17 +17,17 @@ from datagen.merge import merge_datasets
 from datagen.settings import GenerateOptions, GenerateSettings
 from datagen.summary import Summary, summarise_dataset
 from mpc.simulation.actual import check_actual
-from railbase.command import command
 from railbase.executor import open_executor
 from railbase.inputs.arguments import Place, public
 from railbase.output.ownership import note_input
 from railmpc.api.inputs import AnyCase, AnyModel, as_cases, as_recipe
+from railmpc.files.experiment.recording import recorded
 
 AnyDatasets = Dataset | Place | Iterable[Dataset | Place]
 
 
 @public
-@command()
+@recorded("generate", GenerateSettings)
 def generate(
     cases: AnyCase | Iterable[AnyCase],
     out: Place,
@@ -36,6 +36,7 @@ def generate(
     actual: AnyCase | Iterable[AnyCase] = (),
     approach: str | Policy | None = None,
     model: AnyModel | None = None,
+    shard: str | tuple[int, int] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -46,6 +47,8 @@ def generate(
 ) -> Dataset:
     """Draw states, label each with a solved plan, and return the dataset.
 
+    Instances that cannot be labelled are left out with a warning, and are listed in the dataset's `failures`.
+
     Args:
         cases: A case, the path of one or an example's name; or a list of these, which take turns.
         out: The HDF5 file. One that is there already, with the same settings, is resumed or extended.
@@ -55,6 +58,8 @@ def generate(
         approach: What controls the rollouts that lead to the states: an approach's name, or your own `Policy`. It
             runs with the default control settings. By default it is a short search, or `learned` if a model is given.
         model: What that approach asks, as for `Controller`.
+        shard: Part K of N, as `"K/N"` or `(K, N)`, where K counts from 1. Only that part of the `instances` is made,
+            and `merge` joins the parts into the dataset that one batch would have made.
         workers: How many processes to use. By default one for each core; with 0, the work stays in this process.
         scheduler: The address of a Dask scheduler, in place of local workers.
         overwrite: Whether to replace a dataset that was made with other settings.
@@ -64,6 +69,7 @@ def generate(
         **settings: The generation settings.
     """
     chosen = GenerateSettings.of(settings)
+    part = generation.read_shard(shard)
     loaded, days = as_cases(cases), as_cases(actual)
     for case, (number, day) in product(loaded, enumerate(days, 1)):
         check_actual(case, day, f"actual day {number}")
@@ -86,6 +92,7 @@ def generate(
             overwrite=overwrite,
             retry_failed=retry_failed,
             timeout_s=timeout_s,
+            shard=part,
         )
     return Dataset(out)
 
@@ -101,7 +108,7 @@ def summarise(dataset: Dataset | Place) -> Summary:
 
 
 @public
-@command()
+@recorded("merge")
 def merge(datasets: AnyDatasets, out: Place, *, overwrite: bool = False) -> Dataset:
     """Join datasets into a new one, and return it. An instance that several have is kept once.
 

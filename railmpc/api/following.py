@@ -9,12 +9,11 @@ from typing import Any, Unpack
 
 from controller.control import check_deadline
 from controller.seams.protocols import Policy
-from controller.settings import APPROACH, ControlOptions
+from controller.settings import APPROACH, ControlOptions, ControlSettings
 from datagen.cases import PackedCases
 from mpc.cost.own import CostTerm
 from mpc.measurement.checks import OutsideTheDay
 from mpc.railway.blockages import Blockage
-from railbase.command import command
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.settings import POSITIVE, Range
@@ -22,6 +21,7 @@ from railbase.stopwatch import now, sleep
 from railmpc.api.inputs import AnyCase, AnyModel, as_case
 from railmpc.api.planning import Controller
 from railmpc.files.disturbances import read_blockages
+from railmpc.files.experiment.recording import recorded
 from railmpc.files.following import FollowFolder, open_following
 from railmpc.files.state.plan import with_notes
 from railmpc.realtime.following import Tracker
@@ -36,7 +36,7 @@ _log = logging.getLogger("railmpc")
 
 
 @public
-@command()
+@recorded("follow", ControlSettings)
 def follow(
     case: AnyCase,
     feed: Place,

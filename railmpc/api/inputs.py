@@ -21,6 +21,7 @@ from mpc.railway.case import Case
 from mpc.railway.state import State
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public, require
+from railbase.sources import loaded_from
 from railmpc.files.case.reading import load_case
 from railmpc.files.state.measured import state_from_json, state_to_json
 from railmpc.files.text.json_text import read_json
@@ -39,8 +40,9 @@ def load_model(path: Place | None = None, network: Network | None = None) -> Ens
         network: The class that `train` was given, if the members are your own. A model's files hold no code.
     """
     if path is None or (os.fspath(path) == "shipped" and not Path(path).exists()):
-        return load_folder(SHIPPED, network) if network else shipped_ensemble()
-    return load_folder(Path(path), network)
+        return load_folder(SHIPPED, network) if network else loaded_from("shipped", shipped_ensemble())
+    model = load_folder(Path(path), network)
+    return model if network else loaded_from(str(Path(path).absolute()), model)
 
 
 def as_case(case: AnyCase) -> Case:

@@ -16,15 +16,15 @@ from learn.training.nowcast.fit import TrainedNowcast, judged, train_correction
 from mpc.railway.case import Case
 from mpc.simulation.actual import check_actual
 from mpc.simulation.expected import expected_counts
-from railbase.command import command
 from railbase.errors import InputError
 from railbase.executor import open_executor
 from railbase.inputs.arguments import Place, public
 from railmpc.api.inputs import AnyCase, as_case
+from railmpc.files.experiment.recording import recorded
 
 
 @public
-@command()
+@recorded("train-nowcast", NowcastSettings)
 def train_nowcast(
     case: AnyCase | None = None,
     days: AnyCase | Iterable[AnyCase] = (),

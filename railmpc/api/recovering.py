@@ -18,17 +18,17 @@ from learn.recovery.settings import RecoveryOptions, RecoverySettings
 from learn.training.members import Workshop
 from learn.training.recovery.fit import TrainedRecovery, open_recovery, train_cancellations
 from mpc.recovery.features import VERSION
-from railbase.command import command
 from railbase.executor import open_executor
 from railbase.inputs.arguments import Place, public
 from railmpc.api.inputs import AnyCase, as_cases
+from railmpc.files.experiment.recording import recorded
 
 DATA_FILE = "blockages.h5"
 MOST_INVENTED = 2000  # networks, which then take turns
 
 
 @public
-@command()
+@recorded("train-recovery", RecoverySettings)
 def train_recovery(
     cases: AnyCase | Iterable[AnyCase] = (),
     *,

@@ -16,16 +16,16 @@ from mpc.simulation.disturbances import Disturbances, warn_of_early_end, warn_of
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Run, Step
 from mpc.simulation.standards import warn_of_standards
-from railbase.command import command
 from railbase.inputs.arguments import Place, public
 from railmpc.api.inputs import AnyCase, AnyModel, as_case, as_recipe
 from railmpc.api.plant import check_seed, choose_period
+from railmpc.files.experiment.recording import recorded
 from railmpc.files.run.folder import open_run
 from railmpc.files.run.setup import RunSettings, Setup
 
 
 @public
-@command()
+@recorded("simulate", ControlSettings)
 def simulate(
     case: AnyCase,
     out: Place | None = None,

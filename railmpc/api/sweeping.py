@@ -17,7 +17,6 @@ from mpc.cost.own import CostTerm
 from mpc.railway.case import Case
 from mpc.simulation.day import draw_day
 from mpc.simulation.disturbances import Disturbances, warn_of_misses
-from railbase.command import command
 from railbase.errors import InputError
 from railbase.executor import open_executor
 from railbase.executor.seam import check_timeout
@@ -26,6 +25,7 @@ from railbase.output import atomic
 from railmpc.api.inputs import AnyCase, AnyModel, as_case, as_recipe
 from railmpc.api.plant import check_seed, choose_period
 from railmpc.api.reporting import REPORT_FILE
+from railmpc.files.experiment.recording import recorded
 from railmpc.files.sweep.folder import SweepFolder
 from railmpc.files.sweep.results import save_sweep
 from railmpc.report.page import PAGE_MARK, page
@@ -37,7 +37,7 @@ PICTURE_FILE = "sweep.png"
 
 
 @public
-@command()
+@recorded("sweep", ControlSettings)
 def sweep(
     case: AnyCase,
     out: Place | None = None,

@@ -16,25 +16,27 @@ from learn.settings import TrainOptions, TrainSettings
 from learn.training.checkpoint import Epoch
 from learn.training.fit import Brief
 from learn.training.members import Workshop
-from railbase.command import command
 from railbase.errors import InputError
 from railbase.executor import available_cores, open_executor
 from railbase.inputs.arguments import Place, public
 from railbase.settings import Range
+from railbase.sources import loaded_from
 from railmpc.api.datasets import AnyDatasets, as_datasets
 from railmpc.api.inputs import load_model
+from railmpc.files.experiment.recording import recorded
 
 MAX_ROUNDS = 100
 FEW_INSTANCES = 200  # which take less time than starting workers
 
 
 @public
-@command()
+@recorded("train", TrainSettings)
 def train(
     datasets: AnyDatasets,
     out: Place,
     *,
     base: Ensemble | Place | None = None,
+    validate_on: AnyDatasets = (),
     network: Network | None = None,
     trainer: Mapping[str, Any] | None = None,
     rounds: int = 0,
@@ -56,6 +58,7 @@ def train(
         out: The model's folder. Training that was begun there, with the same settings, is resumed or extended.
         base: A model to fine-tune, its folder, or the word `shipped`. The new model keeps its architecture, its
             features, and its members with their sizes.
+        validate_on: Datasets of other days to validate on. Without any, the share `validation` of the days is held out.
         network: The class of your own torch module, to propose the lengths in place of our LSTM. It is called with the
             numbers of inputs and of outputs, and with each member's `hidden` and `dropout` if it takes those.
         trainer: Arguments for Lightning's `Trainer`, such as `logger`, `callbacks`, `precision` and `accelerator`.
@@ -79,7 +82,7 @@ def train(
         raise InputError("There is no dataset to train on. Give at least one.")
     if base is not None and not isinstance(base, Ensemble):
         base = load_model(base, network=network)
-    brief = Brief(chosen, base, network, loss)
+    brief = Brief(chosen, base, network, loss, as_datasets(validate_on))
     members = brief.completed().settings.members or 1
     if trainer:
         from learn.training.member import new_trainer
@@ -90,7 +93,8 @@ def train(
     instances = round_instances or max(len(opened[0]) // 2, 1)
     with open_executor(workers, scheduler) as executor:
         workshop = Workshop(executor, overwrite, on_epoch, trainer or {})
-        return train_in_rounds(opened, Path(out), brief, workshop, rounds, instances)
+        model = train_in_rounds(opened, Path(out), brief, workshop, rounds, instances)
+    return model if network else loaded_from(str(Path(out).absolute()), model)
 
 
 @public

@@ -2,9 +2,13 @@
 
 import logging
 from importlib import import_module
+from typing import Annotated
 
+from typer import Exit, Option
+
+from railbase import progress
 from railbase.errors import InputError
-from railmpc.cli.app import app, errors
+from railmpc.cli.app import app, console, errors
 from railmpc.cli.stopping import stoppable
 
 COMMAND_MODULES = (
@@ -29,10 +33,11 @@ COMMAND_MODULES = (
 
 
 class _Notes(logging.Handler):
-    """Prints what the library has to say while it works."""
+    """Prints what the library has to say while it works. In a terminal, bars stand in for its lines of progress."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        errors.print(record.getMessage())
+        if not (record.name == progress.log.name and errors.is_terminal):
+            errors.print(record.getMessage())
 
 
 def main(args: list[str] | None = None) -> None:
@@ -64,6 +69,18 @@ def _run(args: list[str] | None) -> None:
         raise SystemExit(2) from None
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from railbase.release import release_of
+
+        console.print(f"railmpc {release_of('railmpc')}")
+        raise Exit
+
+
 @app.callback()
-def _commands() -> None:
+def _commands(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the release, and exit.")
+    ] = False,
+) -> None:
     pass

@@ -6,13 +6,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from controller.registry import APPROACHES
 from controller.settings import COMPARED, EPISODES, STEPS, ControlSettings
 from railmpc.cli import batches, options
 from railmpc.cli.app import app, console, errors
-from railmpc.cli.options import with_settings
+from railmpc.cli.experiments import Result, experiment
 from railmpc.cli.trouble import TroubleOptions
 
 if TYPE_CHECKING:
@@ -20,14 +20,15 @@ if TYPE_CHECKING:
 
 
 @app.command()
-@with_settings
+@experiment
 def compare(
     *,
     case: options.CaseArgument,
     out: Annotated[Path, Option(metavar="DIR", help="The folder. A comparison there is resumed or extended.")],
-    approach: Annotated[
+    approaches: Annotated[
         list[str] | None,
         Option(
+            "--approach",
             metavar="NAME",
             help=f"Once for each of {', '.join(APPROACHES)} that you want. "
             f"Default: {', '.join(COMPARED)}. regular always runs.",
@@ -46,9 +47,9 @@ def compare(
     settings: ControlSettings,
     workers: Annotated[int | None, Option(metavar="W", help="Default: 1, as more disturb the step times.")] = None,
     scheduler: batches.Scheduler = None,
-    timeout: batches.Timeout = None,
+    timeout_s: batches.Timeout = None,
     overwrite: options.Overwrite = False,
-) -> None:
+) -> Result:
     """Run approaches on the same seeded days, and tabulate their cost, lateness and speed."""
     with batches.watching("episodes", out, scheduler) as advance:
         from mpc.simulation.plant import check_start
@@ -58,11 +59,11 @@ def compare(
 
         with trouble.mapped as mapped:
             loaded = load_case(case, column=mapped)
-            disturbances = trouble.disturbances(loaded, 0 if start is None else check_start(loaded, start))
+            disturbances = trouble.read(loaded, 0 if start is None else check_start(loaded, start))
         comparison = run(
             loaded,
             out,
-            approaches=approach or COMPARED,
+            approaches=approaches or COMPARED,
             reference=reference,
             model=model,
             episodes=episodes,
@@ -74,7 +75,7 @@ def compare(
             workers=workers,
             scheduler=scheduler,
             overwrite=overwrite,
-            timeout_s=timeout,
+            timeout_s=timeout_s,
             on_progress=advance,
             **asdict(settings),
         )
@@ -88,7 +89,7 @@ def compare(
             f"{len(failed):,} failed twice, the first with: {printable(failed[0].failure or '')} "
             f"({failed[0].approach}, episode {failed[0].episode}). The same command tries them again."
         )
-        raise Exit(1)
+    return Result(comparison.model_dump, bool(failed))
 
 
 def _time(time_s: float) -> str:

@@ -5,16 +5,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from datagen.settings import GenerateSettings
 from railmpc.cli import batches, options
 from railmpc.cli.app import app, console, errors
-from railmpc.cli.options import with_settings
+from railmpc.cli.experiments import Result, experiment
 
 
 @app.command()
-@with_settings
+@experiment
 def generate(
     *,
     cases: Annotated[list[Path], Argument(metavar="CASE...", help="A case.toml, its folder, or an example's name.")],
@@ -30,17 +30,20 @@ def generate(
         Option(metavar="NAME", help="Controls the rollouts. Default: a short search, or learned with --model."),
     ] = None,
     model: options.Model = None,
+    shard: Annotated[
+        str | None, Option(metavar="K/N", help="Make only part K of N, to join later with `railmpc dataset merge`.")
+    ] = None,
     workers: Annotated[int | None, Option(metavar="W", help="Processes. Default: one for each core.")] = None,
     scheduler: batches.Scheduler = None,
-    timeout: batches.Timeout = None,
+    timeout_s: batches.Timeout = None,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Try the instances that failed again.")] = False,
     column: options.Column = None,
     overwrite: options.Overwrite = False,
-) -> None:
+) -> Result:
     """Draw states of the cases and solve them, into a dataset for training."""
     with batches.watching("instances", out, scheduler) as advance:
-        from datagen.summary import certified_gaps
-        from railbase.messages import printable
+        from datagen.generate import is_spoilt
+        from datagen.summary import certified_gaps, summarise_dataset
         from railmpc.api.datasets import generate as run
         from railmpc.files.case.reading import load_case
         from railmpc.files.tables import ColumnMap
@@ -53,11 +56,12 @@ def generate(
             out,
             instances,
             actual=days,
+            shard=shard,
             workers=workers,
             scheduler=scheduler,
             overwrite=overwrite,
             retry_failed=retry_failed,
-            timeout_s=timeout,
+            timeout_s=timeout_s,
             on_progress=lambda progress: advance(progress.done, progress.total),
             approach=approach,
             model=model,
@@ -66,11 +70,12 @@ def generate(
     gaps = certified_gaps(dataset.rows)
     quality = f", at a mean certified gap of {gaps.mean():.2%}" if len(gaps) else ""
     console.print(f"{out} holds {len(dataset):,} instances{quality}.")
-    if failures := dataset.failures:
-        errors.print(
-            f"{len(failures):,} failed twice, the first with: {printable(failures[0]['reason'])}. "
-            "To try them again, add --retry-failed."
-        )
-    if not len(dataset):
-        raise Exit(1)
-    console.print(f"To train on it: railmpc train {shlex.quote(str(out))} --out model")
+    if spoilt := is_spoilt(dataset):
+        errors.print("So many failures leave a skewed sample. Remove their cause, and add --retry-failed.")
+    elif dataset.failures:
+        errors.print("To try them again, add --retry-failed.")
+    if shard and not spoilt:
+        console.print("To join the parts when all are made: railmpc dataset merge PART.h5... --out DATA.h5")
+    elif not spoilt:
+        console.print(f"To train on it: railmpc train {shlex.quote(str(out))} --out model")
+    return Result(lambda: asdict(summarise_dataset(dataset)), spoilt)

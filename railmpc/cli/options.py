@@ -5,13 +5,15 @@ from collections.abc import Callable
 from dataclasses import Field
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, get_args, get_origin
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 from typer import Argument, Option
 
 from controller.registry import APPROACHES
 from railbase.messages import quote
 from railbase.settings import COLUMN_FORM, COLUMN_HELP, About, Settings, choices
+
+T = TypeVar("T")
 
 CaseArgument = Annotated[
     Path, Argument(metavar="CASE", help="A case.toml, its folder, or tiny, harbour or three-lines.")
@@ -24,24 +26,28 @@ Column = Annotated[list[str] | None, Option(metavar=COLUMN_FORM, help=f"{COLUMN_
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an output that has other settings.")]
 
 
-def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+def settings_groups(command: Callable[..., Any]) -> dict[str, type[Settings]]:
+    """Return the parameters of a command whose type is some `Settings`, each with that type."""
+    kinds = {name: parameter.annotation for name, parameter in inspect.signature(command).parameters.items()}
+    return {name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, Settings)}
+
+
+def with_settings(command: Callable[..., T]) -> Callable[..., T]:
     """Give a command an option for each setting of each parameter whose type is some `Settings`."""
     parameters: list[inspect.Parameter] = []
-    groups: dict[str, type[Settings]] = {}
+    groups = settings_groups(command)
     for name, parameter in inspect.signature(command).parameters.items():
-        kind = parameter.annotation
-        if isinstance(kind, type) and issubclass(kind, Settings):
-            groups[name] = kind
-            parameters += [_option(declared, about) for declared, about in kind.declared()]
+        if name in groups:
+            parameters += [_option(declared, about) for declared, about in groups[name].declared()]
         else:
             parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
 
     @wraps(command)
-    def expanded(**given: Any) -> None:
+    def expanded(**given: Any) -> T:
         for name, kind in groups.items():
             values = {declared.name: given.pop(declared.name) for declared, _ in kind.declared()}
             given[name] = kind(**{key: value for key, value in values.items() if value is not None})
-        command(**given)
+        return command(**given)
 
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -11,12 +11,12 @@ from controller.settings import APPROACH, STEPS, ControlSettings
 from railbase.errors import InputError
 from railmpc.cli import options
 from railmpc.cli.app import app, console, errors
-from railmpc.cli.options import with_settings
+from railmpc.cli.experiments import Result, experiment
 from railmpc.cli.trouble import TroubleOptions
 
 
 @app.command()
-@with_settings
+@experiment
 def simulate(
     *,
     case: options.CaseArgument,
@@ -35,7 +35,7 @@ def simulate(
     trouble: TroubleOptions,
     settings: ControlSettings,
     overwrite: options.Overwrite = False,
-) -> None:
+) -> Result:
     """Run an approach in closed loop, and write its timetable and summary."""
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -43,6 +43,8 @@ def simulate(
     from railmpc.api import simulation
     from railmpc.api.plant import choose_period
     from railmpc.files.case.reading import load_case
+    from railmpc.files.run.results import SUMMARY_FILE
+    from railmpc.files.text.json_text import read_json
     from railmpc.report.figures import NO_JOURNEYS, headline, period, sources
 
     if seed is not None and expected_demand:
@@ -51,7 +53,7 @@ def simulate(
         loaded = load_case(case, column=mapped)
         true = None if actual is None else load_case(actual, column=mapped)
         start_s, steps = choose_period(loaded, start, steps, whole_day)
-        disturbances = trouble.disturbances(loaded, start_s)
+        disturbances = trouble.read(loaded, start_s)
     bar = Progress(
         *Progress.get_default_columns(),
         MofNCompleteColumn(),
@@ -99,3 +101,4 @@ def simulate(
     if run.riders is None:
         console.print(NO_JOURNEYS)
     console.print(f"Wrote {out}. To see it: railmpc report {shlex.quote(str(out))}")
+    return Result(lambda: read_json(out / SUMMARY_FILE))

@@ -4,14 +4,14 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
 from controller.settings import APPROACH, ControlSettings
 from railbase.errors import InputError
 from railbase.messages import printable, quote
 from railmpc.cli import batches, options
 from railmpc.cli.app import app, console, errors
-from railmpc.cli.options import with_settings
+from railmpc.cli.experiments import Result, experiment
 from railmpc.cli.trouble import TroubleOptions
 
 VARY_HELP = (
@@ -21,7 +21,7 @@ VARY_HELP = (
 
 
 @app.command()
-@with_settings
+@experiment
 def sweep(
     *,
     case: options.CaseArgument,
@@ -35,9 +35,9 @@ def sweep(
     settings: ControlSettings,
     workers: Annotated[int | None, Option(metavar="W", help="Default: one for each core.")] = None,
     scheduler: batches.Scheduler = None,
-    timeout: batches.Timeout = None,
+    timeout_s: batches.Timeout = None,
     overwrite: options.Overwrite = False,
-) -> None:
+) -> Result:
     """Run a whole day over a range of standards or prices, and draw running against waiting."""
     ranges = _ranges(vary or [])
     with batches.watching("days", out, scheduler) as advance:
@@ -48,7 +48,7 @@ def sweep(
         with trouble.mapped as mapped:
             loaded = load_case(case, column=mapped)
             true = None if actual is None else load_case(actual, column=mapped)
-            disturbances = trouble.disturbances(loaded, 0)
+            disturbances = trouble.read(loaded, 0)
         result = sweeping.sweep(
             loaded,
             out,
@@ -61,7 +61,7 @@ def sweep(
             on_progress=advance,
             workers=workers,
             scheduler=scheduler,
-            timeout_s=timeout,
+            timeout_s=timeout_s,
             overwrite=overwrite,
             **asdict(settings),
         )
@@ -69,8 +69,11 @@ def sweep(
         console.print(printable(line))
     console.print(f"\nWrote {out}. Open {out / sweeping.REPORT_FILE} in a browser to see the picture.")
     if failures := [point.failure for point in (result.regular, *result.points) if point.failure]:
-        errors.print(f"{len(failures):,} of the days failed twice. The same command tries them again.")
-        raise Exit(1)
+        errors.print(
+            f"{len(failures):,} of the days failed twice, the first with: {printable(failures[0])}. "
+            "The same command tries them again."
+        )
+    return Result(result.model_dump, bool(failures))
 
 
 def _ranges(options: list[str]) -> dict[str, list[float | None]]:

@@ -8,20 +8,24 @@ import typer
 
 from learn.settings import TrainSettings
 from railmpc.cli.app import app, console, errors
-from railmpc.cli.options import with_settings
+from railmpc.cli.experiments import Result, experiment
 
 if TYPE_CHECKING:
     from learn.training.checkpoint import Epoch
 
 
 @app.command()
-@with_settings
+@experiment
 def train(
     *,
     datasets: Annotated[list[Path], typer.Argument(metavar="DATA.h5...", help="Datasets from `generate`.")],
     out: Annotated[Path, typer.Option(help="The model's folder.")],
     settings: TrainSettings,
     base: Annotated[str | None, typer.Option("--from", help="Fine-tune this model, or `shipped`.")] = None,
+    validate_on: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="DATA.h5", help="Validate on this dataset, and hold out no days. Give it again for more."),
+    ] = None,
     rounds: Annotated[int, typer.Option(help="Of relabelling the states that the ensemble reaches.")] = 0,
     round_instances: Annotated[
         int | None, typer.Option(help="In each round.  [default: half the first dataset]")
@@ -29,7 +33,7 @@ def train(
     workers: Annotated[int | None, typer.Option(help="Processes.  [default: one for each core]")] = None,
     scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler to run on.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a model made with other settings.")] = False,
-) -> None:
+) -> Result:
     """Train a model on whatever some datasets hold. The same command resumes."""
     from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
@@ -47,13 +51,12 @@ def train(
             if member not in bars:
                 bars[member] = progress.add_task(f"Network {member + 1}", total=settings.epochs, news=news)
             progress.update(bars[member], completed=settings.epochs if last else epoch.epoch, news=news)
-            if progress.disable:
-                errors.print(f"Network {member + 1}, {news}.")
 
         ensemble = training.train(
             datasets,
             out,
             base=base,
+            validate_on=validate_on or (),
             rounds=rounds,
             round_instances=round_instances,
             workers=workers,
@@ -66,3 +69,5 @@ def train(
         if lines := member_lines(members):
             console.print("\n  ".join([f"{task}:", *lines]))
     console.print(f"Wrote {len(ensemble)} members to {out}. Use them with --model {out}.")
+    record = {key: value for key, value in ensemble.training.items() if key not in ("trained_on", "validation_days")}
+    return Result(lambda: {"fingerprint": ensemble.fingerprint, "members": len(ensemble), **record})

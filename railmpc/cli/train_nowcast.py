@@ -37,9 +37,10 @@ def train_nowcast(
     from railmpc.api import nowcasting
 
     def show(epoch: "Epoch", last: bool) -> None:
-        errors.print(
-            f"{'Stopped at epoch' if last else 'Epoch'} {epoch.epoch}: validation loss {epoch.validation_loss:.4f}."
-        )
+        if errors.is_terminal:  # a log has each epoch already
+            errors.print(
+                f"{'Stopped at epoch' if last else 'Epoch'} {epoch.epoch}: validation loss {epoch.validation_loss:.4f}."
+            )
 
     trained = nowcasting.train_nowcast(
         case, days or (), out=out, base=base, overwrite=overwrite, on_epoch=show, **asdict(settings)

@@ -1,5 +1,6 @@
 """The options for tables that are ambiguous, and for what goes wrong in a day."""
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -63,21 +64,30 @@ class TroubleOptions(TableOptions):
     forecast_error: str = setting(
         "0", "forecast error", "The forecast's relative error, as 0.2 or 20%.", metavar="SHARE"
     )
+    disturbances: str | None = setting(
+        None, "disturbances", "Python's Disturbances as JSON. The options above replace its parts.", metavar="JSON"
+    )
 
-    def disturbances(self, case: "Case", start_s: float) -> "Disturbances":
-        """Read the tables."""
+    def read(self, case: "Case", start_s: float) -> "Disturbances":
+        """Return all that goes wrong, with the tables read."""
         from mpc.simulation.disturbances import Disturbances
+        from railbase.inputs.validation import validate
         from railmpc.files.disturbances import read_blockages, read_delays, read_surges
 
         dialect = self.dialect()
-        return Disturbances(
-            delays=read_delays(self.delays, case, dialect, start_s) if self.delays else [],
-            blockages=read_blockages(self.blockages, case, dialect) if self.blockages else [],
-            surges=read_surges(self.surges, case, dialect) if self.surges else [],
-            delays_per_hour=self.random_delays,
-            mean_delay_s=self.mean_delay,
-            forecast_error=self._error_share(),
-        )
+        parts = {
+            "delays": self.delays and read_delays(self.delays, case, dialect, start_s),
+            "blockages": self.blockages and read_blockages(self.blockages, case, dialect),
+            "surges": self.surges and read_surges(self.surges, case, dialect),
+            "delays_per_hour": self.random_delays,
+            "mean_delay_s": self.mean_delay != MEAN_DELAY_S and self.mean_delay,
+            "forecast_error": self._error_share(),
+        }
+        try:
+            whole = {**json.loads(self.disturbances or "{}")}
+        except (ValueError, TypeError, RecursionError):
+            raise InputError(f"--disturbances is {quote(self.disturbances)}. Give a JSON object.") from None
+        return validate(Disturbances, whole | {name: part for name, part in parts.items() if part}, "--disturbances")
 
     def _error_share(self) -> float:
         text = self.forecast_error

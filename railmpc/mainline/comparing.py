@@ -17,13 +17,13 @@ from mainline.methods.training import PAPERS, TRAINED, require_double_track, req
 from mainline.model.corridor import Corridor
 from mainline.model.scenario import Railway, railway_of
 from mainline.settings import MAX_SCENARIOS, METHOD, SCENARIOS, Options
-from railbase.command import command
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public, require
 from railbase.output import Layout, Output
 from railbase.output.ownership import table_mark
 from railbase.settings import Range
 from railmpc.files.corridor.agent import digest, load_agent
+from railmpc.files.experiment.recording import recorded
 from railmpc.files.tables import write_table
 from railmpc.mainline.outputs import MARK, fingerprint, read_record, with_shipped_agent, write_record
 
@@ -44,7 +44,7 @@ Scores = dict[str, list[Score]]  # by method, in order of scenario
 
 
 @public
-@command()
+@recorded("mainline compare")
 def compare(
     corridor: Corridor,
     methods: Iterable[str] = (),

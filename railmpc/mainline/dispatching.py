@@ -13,7 +13,6 @@ from mainline.dispatcher.solving import Budget, Solution
 from mainline.methods.agent import Agent
 from mainline.methods.guide import policy as guide
 from mainline.settings import METHOD, Options
-from railbase.command import command
 from railbase.errors import InputError
 from railbase.executor import MAX_WORKERS
 from railbase.inputs.arguments import Place, public
@@ -23,6 +22,7 @@ from railbase.output.ownership import json_mark
 from railbase.settings import Range
 from railmpc.files.corridor.agent import SHIPPED_GUIDE, load_agent
 from railmpc.files.displib import SOLUTION_MARK, load_problem, read_events, solution_text
+from railmpc.files.experiment.recording import recorded
 from railmpc.mainline.outputs import problem_fingerprint, read_record, write_record
 from railmpc.mainline.problem_report import report_html
 from railmpc.report.page import PAGE_MARK
@@ -37,7 +37,7 @@ LAYOUT = Layout(
 
 
 @public
-@command()
+@recorded("mainline solve")
 def solve_problem(
     problem: Problem | Place,
     method: str | None = None,

@@ -10,11 +10,11 @@ from mainline.model.corridor import Corridor
 from mainline.model.scenario import Delay, railway_of
 from mainline.settings import METHOD, Options
 from railbase.clock import format_clock
-from railbase.command import command
 from railbase.inputs.arguments import Place, public, require
 from railbase.output import Layout, Output, atomic
 from railbase.output.ownership import table_mark
 from railmpc.files.corridor.agent import digest, load_agent
+from railmpc.files.experiment.recording import recorded
 from railmpc.files.tables import write_table
 from railmpc.mainline.outputs import MARK, fingerprint, read_record, with_shipped_agent, write_record
 from railmpc.mainline.report import report_html
@@ -38,7 +38,7 @@ LAYOUT = Layout(
 
 
 @public
-@command()
+@recorded("mainline solve")
 def solve(
     corridor: Corridor,
     delays: Iterable[Delay] = (),

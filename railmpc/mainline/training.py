@@ -12,16 +12,16 @@ from mainline.methods.agent import Agent, Progress, silent
 from mainline.model.corridor import Corridor
 from mainline.model.scenario import Railway
 from mainline.settings import METHOD
-from railbase.command import command
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public, require
 from railbase.output import Layout, Output
 from railmpc.files.corridor.agent import MARK, load_agent, save_agent
+from railmpc.files.experiment.recording import recorded
 from railmpc.mainline.outputs import fingerprint, problem_fingerprint
 
 
 @public
-@command()
+@recorded("mainline train")
 def train(
     corridors: Corridor | Sequence[Corridor],
     method: str = METHOD,
@@ -57,7 +57,7 @@ def train(
 
 
 @public
-@command()
+@recorded("mainline train")
 def train_guide(
     problems: Sequence[Problem],
     *,
@@ -97,7 +97,8 @@ def _into(out: Place, settings: dict[str, Any], overwrite: bool, work: Callable[
         if output.stored and not overwrite:
             return output.stored
         agent = work(output)
-        agent = replace(agent, facts=agent.facts | {"settings": output.settings})
+        record = {"experiment": output.experiment.text()} if output.experiment else {}
+        agent = replace(agent, facts=agent.facts | {"settings": output.settings} | record)
         save_agent(agent, output.path)
         output.finish()
     return agent

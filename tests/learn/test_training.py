@@ -5,7 +5,6 @@ import shutil
 import signal
 import subprocess
 import sys
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,6 @@ import torch
 from benchmarks.labels import loopback_cluster
 from controller.control import Controller
 from controller.recipe import Recipe
-from datagen.bundles import bundles_of
 from datagen.dataset import Dataset
 from learn.labelled import calm
 from learn.model.files import SHIPPED
@@ -23,9 +21,10 @@ from learn.model.inference import arrange, forward
 from learn.model.legs import LegsArchitecture
 from learn.model.store import load_ensemble, shipped_ensemble
 from learn.settings import TrainSettings
-from learn.training.examples import describe_bundle, validation_days
+from learn.training.examples import length_features
 from learn.training.networks import new_network
 from learn.training.sequences import written_examples
+from learn.training.split import split_days
 from mpc.problem import Problem
 from mpc.railway.synthetic import random_case
 from mpc.simulation.plant import Plant
@@ -104,9 +103,9 @@ def test_fine_tuning_starts_from_the_base_and_relabelling_adds_its_own_states(da
 
 def test_days_are_split_whole_and_each_sequence_comes_once_an_epoch(data, tmp_path):
     dataset = Dataset(data)
-    held_out = validation_days([dataset, dataset], 0.25, 0)
-    assert 20 < len(held_out) < 40
-    given = bundles_of([dataset, dataset], calm), partial(describe_bundle, LEGS, 8), held_out, tmp_path / "rows", 7
+    split = split_days([dataset, dataset], calm, 0.25, 0)
+    assert 20 < len(split.held_out) < 40
+    given = [dataset, dataset], length_features(LEGS, 8), split, tmp_path / "rows", 7
     with open_executor(0) as here, written_examples(*given, here) as (training, validation):
         rows = np.fromfile(training.file, np.float32).reshape(-1, training.columns)
         half = len(rows) // 2  # the second copy of a day goes where the first went

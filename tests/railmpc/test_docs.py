@@ -1,3 +1,4 @@
+import os
 import re
 import runpy
 import subprocess
@@ -13,9 +14,14 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").glob("*.md")]
 
 
-def example(page, heading):
+def example(page, heading, language="python", number=1):
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
-    return text.split(f"# {heading}\n")[1].split("```python\n")[1].split("```")[0]
+    return text.split(f"# {heading}\n")[1].split(f"```{language}\n")[number].split("```")[0]
+
+
+def shell(script, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run(["bash", "-ec", script], cwd=folder, env=os.environ | {"PATH": path}, check=True)
 
 
 @pytest.fixture
@@ -87,6 +93,31 @@ def test_the_h5py_example_needs_no_railmpc(tmp_path):
     script = example("datasets.md", "Reading it with plain h5py")
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert "railmpc" not in script and re.search(r"Red \d+ Aster [1-4] \d+", printed)
+
+
+def test_the_slurm_array_makes_the_dataset_of_one_batch(tmp_path):
+    part, join = (example("batches.md", "A job array", "sh", number) for number in (1, 2))
+    (tmp_path / "part.sh").write_text(part)
+    first, last = re.search(r"--array=(\d+)-(\d+)", part).groups()
+    shell(f"for k in $(seq {first} {last}); do SLURM_ARRAY_TASK_ID=$k bash part.sh; done\n{join}", tmp_path)
+    once = railmpc.generate("tiny", tmp_path / "once.h5", 30, labels="search", workers=0)
+    assert railmpc.Dataset(tmp_path / "data.h5").fingerprint == once.fingerprint
+
+
+def test_the_config_example_generates_and_trains(tmp_path):
+    (tmp_path / "study.toml").write_text(example("experiments.md", "Arguments in a file", "toml"))
+    shell("railmpc generate --config study.toml --instances 6 --effort 10 --workers 0", tmp_path)
+    shell("railmpc train --config study.toml --workers 0", tmp_path)
+    model = railmpc.load_model(tmp_path / "model")
+    assert len(model) == 2 and model.training["settings"]["seed"] == 7
+
+
+def test_the_optuna_example_prunes_trials_and_finds_a_better_one(run):
+    pytest.importorskip("optuna")
+    study = run(example("experiments.md", "Searching over training settings"))["study"]
+    assert {trial.state.name for trial in study.trials} == {"COMPLETE", "PRUNED"}
+    assert study.best_value < max(trial.value for trial in study.trials if trial.state.name == "COMPLETE")
+    assert len(railmpc.load_model(f"trials/{study.best_trial.number}")) == 1
 
 
 def test_the_reference_is_up_to_date():

@@ -7,20 +7,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from datagen.bundles import Bundle, bundles_of
+from datagen.bundles import Bundle
 from datagen.dataset import Dataset
 from learn.labelled import blocked, labelled_recovery
-from learn.model.architecture import Floats
 from learn.recovery.model import RecoveryEnsemble
 from learn.recovery.store import FILES, save_recovery
 from learn.settings import MemberSettings, TrainSettings
 from learn.training.course import Marks
+from learn.training.kept import Described, Features
 from learn.training.members import Member, Workshop, fit_members, read_record, resume, training_record
 from learn.training.sequences import SEQUENCE, Sequences, written_examples
 from learn.training.split import split_days
-from mpc.recovery.features import describe
+from mpc.recovery.features import VERSION, describe
 from railbase.output import Layout, Output
 from railbase.output.ownership import json_mark
 
@@ -92,17 +91,19 @@ def train_cancellations(
     settings: TrainSettings,
     workshop: Workshop,
     base: RecoveryEnsemble | None = None,
+    validate_on: Sequence[Dataset] = (),
 ) -> RecoveryEnsemble:
     """Train a recovery model, or fine-tune `base`, whose members it then keeps, and write it."""
     out = output.path
-    split = split_days(datasets, blocked, settings.validation, settings.seed, base.training if base else None)
+    before = base.training if base else None
+    split = split_days(datasets, blocked, settings.validation, settings.seed, before, fixed=validate_on)
     seeds = [(settings.seed + k) % 2**32 for k in range(len(base.weights) if base else settings.members or 1)]
     members = [
         Member(k, MemberSettings(seed=seed), f"member-{k}", out / "logs" / f"recovery-{k}.csv")
         for k, seed in enumerate(seeds)
     ]
     if resume(output, members, settings, base.weights if base else []):
-        given = bundles_of(datasets, blocked), _describe, split.held_out, out / "recovery-examples"
+        given = datasets, Features(f"cancellations {VERSION}", blocked, _describe), split, out / "recovery-examples"
         with written_examples(*given, settings.batch, workshop.executor) as batches:
             fit_members(_Course(*batches, settings), members, output, workshop)
     best = [asdict(member.checkpoint.best) for member in members]
@@ -112,7 +113,7 @@ def train_cancellations(
     return model
 
 
-def _describe(bundle: Bundle) -> list[tuple[Floats, NDArray[np.void]]]:
+def _describe(bundle: Bundle) -> Described:
     described = []
     for recovery, cancelled in map(labelled_recovery, bundle):
         features, services_from = describe(recovery)

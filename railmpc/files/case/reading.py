@@ -16,11 +16,13 @@ from railbase.inputs.fields import Part
 from railbase.inputs.validation import Location, place, unknown_key, validate
 from railbase.messages import did_you_mean, quote
 from railbase.output.versions import refuse_newer
+from railbase.sources import loaded_from
 from railmpc.files.case.demand import read_demand
 from railmpc.files.case.hours import past_midnight, service_hours, warn_of_idle_demand
 from railmpc.files.case.journeys import read_journeys
 from railmpc.files.case.timetable import read_timetable
 from railmpc.files.case.writing import CASE_FILE
+from railmpc.files.experiment.places import placed
 from railmpc.files.tables import ColumnMap, Dialect
 from railmpc.files.text import check_encoding
 from railmpc.files.text.toml import locate, read_toml
@@ -89,7 +91,8 @@ def load_case(path: Place, *, column: Iterable[str] | None = None) -> Case:
         column: What headings in its tables mean, each as `"HEADING=NAME"` or `"HEADING=ignore"`.
     """
     with ColumnMap.of(column) as mapped:
-        return _read_case(case_path(Path(path)), mapped)
+        case = _read_case(case_path(Path(path)), mapped)
+    return case if mapped.headings() else loaded_from(placed("case", path), case)
 
 
 def _read_case(path: Path, mapped: ColumnMap) -> Case:

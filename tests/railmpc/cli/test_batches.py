@@ -93,7 +93,8 @@ def test_a_comparison_agrees_with_the_closed_loop_in_every_output(run, tmp_path)
         rows = csv.DictReader((tmp_path / f"{name}.csv").read_text().splitlines())
         assert [(row["approach"], float(row["cost"])) for row in rows] == [(r.approach, r.cost) for r in results]
     assert f"{comparison['regular'].gap_mean:+.2%}" in printed
-    assert max(len(line) for line in printed.splitlines() if str(tmp_path) not in line) <= 80
+    tables = [line for line in printed.splitlines() if str(tmp_path) not in line and not line.endswith(" left")]
+    assert max(map(len, tables)) <= 80
 
 
 def test_open_loop_scores_one_plan_against_a_named_reference():
@@ -153,7 +154,8 @@ def test_a_killed_comparison_resumes_with_what_it_had(tmp_path):
     assert [result.cost for result in resumed.episodes] == [result.cost for result in whole.episodes]
     times_s = {f"{result.episode}-{result.approach}": result.step_wall_s for result in resumed.episodes}
     assert all(times_s[name] == part["step_wall_s"] for name, part in saved.items())
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["approaches.csv", "comparison.json", "episodes.csv"]
+    left = {"approaches.csv", "comparison.json", "episodes.csv", "railmpc-compare.toml"}
+    assert {path.name for path in tmp_path.iterdir()} == left
 
 
 def test_a_failed_episode_is_reported_and_tried_again(run, tmp_path, monkeypatch):

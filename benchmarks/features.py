@@ -1,0 +1,49 @@
+"""How much sooner a second training on the same data reaches its first epoch: `python -m benchmarks.features CASE`."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+from typing import Annotated
+
+import typer
+
+import railmpc
+from learn.training.kept import SUFFIX
+
+
+def to_first_epoch(data: Path) -> tuple[float, float]:
+    """Return the seconds from the start of `railmpc train` until its first epoch begins, and until that ends.
+
+    The log tells only when an epoch ends, so the first is taken to last as long as the second.
+    """
+    with TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "railmpc", "train", str(data), "--out", out, "--members", "2", "--epochs", "2"]
+        began = perf_counter()
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as training:
+            first, second = (perf_counter() - began for line in training.stderr or () if "Network 1, epoch" in line)
+    return first - (second - first), first
+
+
+def main(
+    case: Annotated[Path, typer.Argument(help="The case to label.")],
+    instances: Annotated[int, typer.Option(help="The size of the dataset.")] = 10_000,
+    work: Annotated[Path, typer.Option(help="The dataset is kept here.")] = Path("out/benchmarks"),
+) -> None:
+    """Train twice, each time in a new process. It needs two quiet cores."""
+    data = work / f"{case.name}-{instances}.h5"
+    # Features take as long for a quick label as for a thorough one.
+    railmpc.generate(case, data, instances, labels="search", effort=0, regular_share=1)
+    kept = data.with_name(data.name + SUFFIX)
+    shutil.rmtree(kept, ignore_errors=True)
+    first, second = to_first_epoch(data), to_first_epoch(data)
+    for moment, before_s, after_s in zip(("begins", "ends"), first, second, strict=True):
+        print(f"The first epoch {moment} after {before_s:.1f} s, then {after_s:.1f} s: {before_s / after_s:.1f} times.")
+    size = sum(file.stat().st_size for file in kept.iterdir())
+    print(f"The features take {size / 1e6:,.0f} MB, and the dataset {data.stat().st_size / 1e6:,.0f} MB.")
+
+
+if __name__ == "__main__":
+    typer.run(main)
