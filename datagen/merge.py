@@ -62,7 +62,7 @@ def _renumbered(datasets: Sequence[Dataset]) -> tuple[PackedCases, list[dict[str
     alike = all(own == digests[0] for own in digests)  # then a case that takes two turns keeps both
     cases: dict[object, bytes] = {}
     origins: list[dict[str, Any]] = []
-    meanings: list[dict[str, Any]] = []  # the origins with what their releases left unsaid
+    meanings: list[dict[str, Any]] = []  # the origins as any release would have them
     tables, failures = [], []
     for dataset, own in zip(datasets, digests, strict=True):
         keys = range(len(own)) if alike else own
@@ -70,7 +70,7 @@ def _renumbered(datasets: Sequence[Dataset]) -> tuple[PackedCases, list[dict[str
         places = {key: k for k, key in enumerate(cases)}
         origin_of = []
         for origin in dataset.origins:
-            if (meaning := {**LAYOUT.implied, **origin}) not in meanings:
+            if (meaning := {**LAYOUT.implied, **origin, "format": None}) not in meanings:
                 meanings.append(meaning)
                 origins.append(origin)
             origin_of.append(meanings.index(meaning))

@@ -24,7 +24,6 @@ def main(
     case: Annotated[Path, typer.Argument(help="One day's true journeys. It is the other days' forecast.")],
     tuned: Annotated[list[Path], typer.Option(help="Another day, which was in view when settings were chosen.")],
     unseen: Annotated[list[Path], typer.Option(help="Another day, which was not.")],
-    weekend: Annotated[list[Path], typer.Option(help="A day of another kind than the forecast's.")],
     estimated: Annotated[list[Path], typer.Option(help="The first day, imported from station counts.")],
     second: Annotated[Path, typer.Option(help="One day's true journeys in another city.")],
     large: Annotated[Path, typer.Option(help="A large case with journeys, for its memory.")],
@@ -38,7 +37,7 @@ def main(
 
     first = load_case(case)
     found: dict[str, Any] = {"first": kept("riders", first, days.riders_days), "days": {}, "losses": {}}
-    for kind, paths in {"tuned": tuned, "unseen": unseen, "weekend": weekend}.items():
+    for kind, paths in {"tuned": tuned, "unseen": unseen}.items():
         others = {path.name: load_case(path) for path in paths}
         found["days"] |= {name: kept("riders", day, days.riders_days) for name, day in others.items()}
         found["losses"][kind] = dict(zip(others, forecast_losses(first, list(others.values()), work), strict=True))

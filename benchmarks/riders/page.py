@@ -30,7 +30,7 @@ BESIDE = {
     "total_cost": ("total cost", ",.0f"),
 }
 OF_PATHS = ("wait_min", "journey_min", "refused", "stranded")
-KINDS = {"tuned": "in view", "unseen": "unseen", "weekend": "weekend"}
+KINDS = {"tuned": "in view", "unseen": "unseen"}
 
 
 def fields(found: dict[str, Any], name: str) -> dict[str, Any]:
@@ -92,10 +92,18 @@ def _losses(kinds: dict[str, dict[str, dict[str, Any]]], right: list[dict[str, A
     def listed(name: str, kind: str, rows: list[dict[str, Any]]) -> list[str]:
         return [name, kind, *map(percent, mean_losses(rows).values())]
 
-    weekdays = [*kinds["tuned"].values(), *kinds["unseen"].values()]
-    rows = {kind: [listed(name, KINDS[kind], [row]) for name, row in days.items()] for kind, days in kinds.items()}
-    mean = [f"**{text}**" if text else "" for text in listed("mean of the weekdays", "", weekdays)]
-    body = [*rows["tuned"], *rows["unseen"], mean, *rows["weekend"], listed("a right forecast", "drawn", right)]
+    body = []
+    for kind, days in kinds.items():
+        means = mean_losses(list(days.values()))
+        body += [listed(name, KINDS[kind], [row]) for name, row in days.items()]
+        body.append(
+            [
+                "**share of the loss that is left**",
+                KINDS[kind],
+                *(f"**{loss / means['none']:.0%}**" for loss in means.values()),
+            ]
+        )
+    body.append(listed("a right forecast", "drawn", right))
     return table(["day", "kind", *(f"`{name}`" for name in NOWCASTS)], body)
 
 

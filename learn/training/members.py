@@ -81,7 +81,7 @@ def fit_members(course: Course, members: Sequence[Member], output: Output[int], 
         done, wanted = _epochs(members, course.settings)
         epoch = checkpoint.history[-1]
         news = f"Network {member.number + 1}, epoch {epoch.epoch}", f"validation loss {epoch.validation_loss:.4f}"
-        shown = f"{epoch.validation_accuracy:.1%} right ({output.noun} {output.path})", f"epochs at {pace.rate(done)}"
+        shown = f"{epoch.validation_accuracy:.1%} right", f"for {output.record}", f"epochs at {pace.rate(done)}"
         log.info(stamped(*news, *shown, counted(tally.workers, "worker"), pace.left(done, wanted, "at most")))
         if workshop.on_epoch:
             workshop.on_epoch(member.number, checkpoint.history[-1], checkpoint.finished(course.settings))

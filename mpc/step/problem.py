@@ -20,7 +20,7 @@ from mpc.railway.case import Case
 from mpc.railway.state import Plan, State
 from mpc.recovery.cost import CONNECTION, extra_cost
 from mpc.recovery.search import WAITING, Recovery, budget, take_back
-from mpc.recovery.stages import PLAIN, STAGES
+from mpc.recovery.stages import LENGTHEN, PLAIN, STAGES
 from mpc.step.layout import LazyLayout
 from mpc.verification.checker import Fault
 from mpc.verification.disruption import check_disrupted
@@ -65,7 +65,8 @@ class StepProblem:
         """Search for the best recovery of the disrupted `groups`, and of those that are only `delayed`.
 
         The second kind stay in order unless they gain by a cancellation. With an effort of 0, or if `times_only`, the
-        best of an `adviser`'s advice is taken as it is. Without one, `times_only` takes the best of the plain answers.
+        best of an `adviser`'s advice is taken. Without one, `times_only` takes the best of the plain answers. It then
+        tries once to give each train room for its riders, since no advice has lengths.
         """
         for group in sorted([*groups, *delayed]):
             dispatcher = take_up(self.case, self.state, group, uncontrolled=False)
@@ -73,8 +74,10 @@ class StepProblem:
             recovery = Recovery(dispatcher, work, deadline, self.own_terms)
             for name, scores in adviser(recovery) if adviser and len(recovery.stretches) else ():
                 recovery.propose(scores, name)
-            if not adviser or (effort and not times_only):
-                recovery.run([PLAIN] if times_only else STAGES)
+            if times_only:
+                recovery.run([LENGTHEN] if adviser else [PLAIN, LENGTHEN])
+            elif effort or not adviser:
+                recovery.run(STAGES)
             best = recovery.finish()
             if group in groups or best.cancelled.any():
                 self.dispatchers.append(dispatcher)

@@ -53,7 +53,9 @@ def _shared(
         bool,
         Option("--print-config", help="Print the arguments as TOML, and run nothing.", callback=_excuse, is_eager=True),
     ] = False,
-    as_json: Annotated[bool, Option("--json", help="Print the result as JSON, and all else as errors are.")] = False,
+    as_json: Annotated[
+        bool, Option("--json", help="Print the result as JSON, and send all other text to stderr.")
+    ] = False,
 ) -> None:
     """Declare the options that every experiment gains."""
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from learn.settings import TrainSettings
+from railbase.progress import counted
 from railmpc.cli.app import app, console, errors
 from railmpc.cli.experiments import Result, experiment
 
@@ -68,6 +69,6 @@ def train(
     for task, members in load_training(out).tasks.items():
         if lines := member_lines(members):
             console.print("\n  ".join([f"{task}:", *lines]))
-    console.print(f"Wrote {len(ensemble)} members to {out}. Use them with --model {out}.")
+    console.print(f"Wrote {counted(len(ensemble), 'member')} to {out}. Use the model with --model {out}.")
     record = {key: value for key, value in ensemble.training.items() if key not in ("trained_on", "validation_days")}
     return Result(lambda: {"fingerprint": ensemble.fingerprint, "members": len(ensemble), **record})

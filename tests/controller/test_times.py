@@ -37,7 +37,7 @@ def test_the_models_lengths_beat_the_estimates_on_a_town_that_it_was_not_trained
 
 
 @pytest.mark.parametrize("approach", ["learned", "search"])
-def test_no_stage_changes_an_integer_through_delays_and_a_blockage(tiny, tmp_path, monkeypatch, approach):
+def test_no_integer_is_searched_for_through_delays_and_a_blockage(tiny, tmp_path, monkeypatch, approach):
     trouble = railmpc.Disturbances(blockages=[CLOSED], delays_per_hour=2)
     controller = railmpc.Controller(tiny, approach, improve="times")
     controller.prepare_for_blockages()
@@ -90,3 +90,19 @@ def test_results_of_a_replaced_recovery_model_are_not_reused(tiny, tmp_path, kin
     run(0)
     with pytest.raises(InputError, match="`recovery` is"):
         run(1)
+
+
+def test_trains_are_made_long_enough_for_the_crowds_of_a_blockage(monkeypatch):
+    def refused():
+        trouble = railmpc.Disturbances(
+            blockages=[
+                railmpc.Blockage(line="Red", from_station="Park", to_station="Market", start_s="09:30", end_s="10:10")
+            ]
+        )
+        return railmpc.simulate(
+            "harbour", improve="times", start="09:00", steps=30, disturbances=trouble
+        ).riders.refused
+
+    with_room = refused()
+    monkeypatch.setattr("mpc.recovery.stages.lengths._try", lambda *_: False)
+    assert with_room < 0.9 * refused()

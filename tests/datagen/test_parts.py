@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -75,6 +76,15 @@ def test_another_release_says_so_when_it_extends_or_merges(tmp_path, monkeypatch
     caplog.clear()
     assert len(railmpc.merge([tmp_path / "a.h5", tmp_path / "b.h5"], tmp_path / "both.h5")) == 3
     assert "1 of the repeats differ" in caplog.text and "made by railmpc 0.2.1+gabc and by" in caplog.text
+
+
+def test_an_origin_of_format_1_is_the_same_as_in_a_later_format(tmp_path, caplog):
+    old = Dataset(Path(__file__).with_name("format-1.h5"))
+    settings = {name: value for name, value in old.origins[0].items() if name in GenerateSettings.__dataclass_fields__}
+    merged = railmpc.merge(
+        [old, make(tmp_path / "new.h5", len(old) + 1, cases=old.cases, **settings)], tmp_path / "all.h5"
+    )
+    assert (len(merged), len(merged.origins)) == (len(old) + 1, 1) and "made by railmpc 0.1.0" in caplog.text
 
 
 def test_a_selection_is_a_dataset_of_the_chosen_instances(whole, tmp_path):

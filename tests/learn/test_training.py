@@ -158,6 +158,7 @@ def _rewrite(path, old, new):
         (lambda f: _rewrite(f / "model.json", b'"features": 3', b'"features": 4'), "Upgrade railmpc"),
         (lambda f: _rewrite(f / "model.json", b'"features": 3', b'"features": 0'), "damaged"),
         (lambda f: _rewrite(f / "model.json", b'"hidden": ', b'"hidden": 1'), "wrong shape"),
+        (lambda f: _rewrite(f / "weights.safetensors", b'"F32"', b'"I32"'), "wrong shape or type"),
         (lambda f: (f / "model.json").write_text("[]"), "damaged"),
         (lambda f: (f / "model.json").unlink(), "no model"),
         (lambda f: (f / "weights.safetensors").unlink(), "damaged"),

@@ -4,9 +4,10 @@ from mpc.driver import Stage
 from mpc.recovery.stages import hedge, lengths, moves, plain
 
 PLAIN = Stage(plain.try_the_plain, share=0.75)
+LENGTHEN = Stage(lengths.lengthen)
 STAGES = (
     PLAIN,
-    Stage(lengths.lengthen),
+    LENGTHEN,
     Stage(moves.improve, share=0.7),
     Stage(hedge.hedge),
     Stage(lengths.fit),
