@@ -1,4 +1,4 @@
-"""How much sooner a second training on the same data reaches its first epoch: `python -m benchmarks.features CASE`."""
+"""How much sooner a second training reaches its first epoch: `python -m benchmarks.features DATA.h5`."""
 
 import shutil
 import subprocess
@@ -10,7 +10,6 @@ from typing import Annotated
 
 import typer
 
-import railmpc
 from learn.training.kept import SUFFIX
 
 
@@ -27,15 +26,8 @@ def to_first_epoch(data: Path) -> tuple[float, float]:
     return first - (second - first), first
 
 
-def main(
-    case: Annotated[Path, typer.Argument(help="The case to label.")],
-    instances: Annotated[int, typer.Option(help="The size of the dataset.")] = 10_000,
-    work: Annotated[Path, typer.Option(help="The dataset is kept here.")] = Path("out/benchmarks"),
-) -> None:
+def main(data: Annotated[Path, typer.Argument(help="A dataset. Its kept features are deleted first.")]) -> None:
     """Train twice, each time in a new process. It needs two quiet cores."""
-    data = work / f"{case.name}-{instances}.h5"
-    # Features take as long for a quick label as for a thorough one.
-    railmpc.generate(case, data, instances, labels="search", effort=0, regular_share=1)
     kept = data.with_name(data.name + SUFFIX)
     shutil.rmtree(kept, ignore_errors=True)
     first, second = to_first_epoch(data), to_first_epoch(data)
