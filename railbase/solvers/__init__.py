@@ -1,7 +1,10 @@
 """The solver seam: one `Program` in, one `Result` out. A back end is imported only when it is chosen."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from importlib import import_module
 from math import isclose
+from time import process_time
 from types import ModuleType
 
 import numpy as np
@@ -9,7 +12,7 @@ from numpy.typing import NDArray
 
 from railbase.errors import InputError
 from railbase.messages import printable
-from railbase.solvers.program import Program
+from railbase.solvers.program import Matrices, Program
 from railbase.solvers.result import Limits, Result
 from railbase.stopping import heeding_stops
 
@@ -20,8 +23,8 @@ TRIAL_S = 60.0  # it takes milliseconds, unless the machine is overloaded
 SHOWN = 300  # characters of a solver's complaint
 
 
-def require(solver: str) -> None:
-    """Raise `InputError` unless the solver is known, is installed, and solves a small program.
+def require(solver: str, options: Mapping[str, str] | None = None) -> None:
+    """Raise `InputError` unless the solver is known, is installed, solves a small program, and takes some options.
 
     Whether its licence covers a larger one shows only in that solve.
     """
@@ -33,6 +36,8 @@ def require(solver: str) -> None:
     try:
         with heeding_stops():
             result = backend.solve(program.assemble(), Limits(TRIAL_S), None)
+            if options:
+                backend.solve(program.assemble(), Limits(TRIAL_S, options=options), None)
     except InputError:
         raise
     except Exception as error:
@@ -42,19 +47,30 @@ def require(solver: str) -> None:
 
 
 def solve(
-    program: Program, solver: str = "highs", limits: Limits | None = None, start: NDArray[np.float64] | None = None
+    program: Program | Matrices,
+    solver: str = "highs",
+    limits: Limits | None = None,
+    start: NDArray[np.float64] | Result | None = None,
 ) -> Result:
-    """Minimise a program. `start` should be complete and feasible: a partial one makes HiGHS solve a sub-problem."""
+    """Minimise a program.
+
+    A `start` should be complete and feasible, as a partial one makes HiGHS solve a sub-problem. It may also be the same
+    solver's result for the same linear program under another objective.
+    """
     backend = _backend(solver)
+    model = program.assemble() if isinstance(program, Program) else program
+    if isinstance(start, Result) and start.basis is None:
+        start = start.values
+    began = process_time()
     try:
         with heeding_stops():  # CasADi takes the exception for a failure of the solve
-            result: Result = backend.solve(program.assemble(), limits or Limits(), start)
+            result: Result = backend.solve(model, limits or Limits(), start)
     except InputError:
         raise
     except Exception:
         require(solver)  # a fallback is for a program that fails, and not for a solver that always does
         raise
-    return result
+    return replace(result, cpu_s=process_time() - began)
 
 
 def _backend(solver: str) -> ModuleType:

@@ -1,5 +1,6 @@
 """HiGHS, for the LP and the MILP."""
 
+from dataclasses import replace
 from time import perf_counter
 
 import highspy
@@ -8,11 +9,19 @@ from numpy.typing import NDArray
 
 from railbase.errors import InputError
 from railbase.solvers.program import Matrices
-from railbase.solvers.result import Limits, Result, Status
+from railbase.solvers.result import Limit, Limits, Result, Status, refused_option
 from railbase.solvers.thread import interruptibly
 
+_LIMITS = {
+    highspy.HighsModelStatus.kTimeLimit: Limit.TIME,
+    highspy.HighsModelStatus.kSolutionLimit: Limit.NODES,
+    highspy.HighsModelStatus.kIterationLimit: Limit.OTHER,
+    highspy.HighsModelStatus.kObjectiveTarget: Limit.OTHER,
+}
+PRIMAL_SIMPLEX = 4
 
-def solve(model: Matrices, limits: Limits, start: NDArray[np.float64] | None) -> Result:
+
+def solve(model: Matrices, limits: Limits, start: NDArray[np.float64] | Result | None) -> Result:
     """Solve with a new HiGHS object, whose time limit would otherwise count its earlier runs too."""
     if model.quadratic.nnz:
         raise InputError("HiGHS cannot solve the nonlinear objective. Choose the solver scip or gurobi.")
@@ -27,10 +36,15 @@ def solve(model: Matrices, limits: Limits, start: NDArray[np.float64] | None) ->
     highs.setOptionValue("mip_find_analytic_centre", False)
     highs.setOptionValue("mip_heuristic_run_feasibility_jump", start is None)
     statuses.append(highs.passModel(to_highs(model)))
-    if start is not None and model.integer.any():
+    if isinstance(start, Result):  # whose point is still feasible, as only the objective has changed
+        statuses += highs.setBasis(start.basis), highs.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)
+    elif start is not None and model.integer.any():
         solution = highspy.HighsSolution()
         solution.col_value = start.tolist()
         statuses.append(highs.setSolution(solution))
+    for name, value in limits.options.items():
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise refused_option("highs", name, value)
     if highspy.HighsStatus.kError in statuses:
         return Result(Status.FAILED, "HiGHS refused the model or an option", 0.0)
 
@@ -76,10 +90,20 @@ def _result(highs: highspy.Highs, model: Matrices, time_s: float) -> Result:
         return Result(Status.OPTIMAL, reason, time_s, np.zeros(0), model.offset, model.offset)
     if status == highspy.HighsModelStatus.kInfeasible:
         return Result(Status.INFEASIBLE, reason, time_s)
-    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-        return Result(Status.FAILED, reason, time_s)
     optimal = status == highspy.HighsModelStatus.kOptimal
+    linear = not model.integer.any()
+    solution = highs.getSolution()
+    found = Result(Status.FAILED, reason, time_s, limit=_LIMITS.get(status, Limit.NONE))
+    if linear and solution.dual_valid:
+        found = replace(found, duals=np.array(solution.row_dual))
+    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        return found if linear or not found.limit else replace(found, bound=info.mip_dual_bound)
     objective = info.objective_function_value
-    bound = info.mip_dual_bound if model.integer.any() else objective if optimal else -np.inf
-    values = np.array(highs.getSolution().col_value)
-    return Result(Status.OPTIMAL if optimal else Status.FEASIBLE, reason, time_s, values, objective, bound)
+    return replace(
+        found,
+        status=Status.OPTIMAL if optimal else Status.FEASIBLE,
+        values=np.array(solution.col_value),
+        objective=objective,
+        bound=(objective if optimal else -np.inf) if linear else info.mip_dual_bound,
+        basis=basis if linear and (basis := highs.getBasis()).valid else None,
+    )

@@ -1,6 +1,6 @@
 """A sparse mixed-integer program, written with arrays of linear expressions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,9 +90,32 @@ class Matrices:
     offset: float
     quadratic: sparse.csr_array
 
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self.cost)
+
     def objective(self, values: NDArray[np.float64]) -> float:
         """The objective at a point."""
         return float(self.offset + self.cost @ values + values @ (self.quadratic @ values))
+
+    def tangent(self, values: NDArray[np.float64]) -> "Matrices":
+        """Return the linear program whose objective touches this one's at a point."""
+        slope = self.quadratic @ values + self.quadratic.T @ values
+        offset = self.offset - float(slope @ values) / 2
+        return replace(self, cost=self.cost + slope, offset=offset, quadratic=sparse.csr_array(self.quadratic.shape))
+
+    def proved_bound(self, duals: NDArray[np.float64] | None) -> float:
+        """Return a lower bound on a linear objective that holds for any prices of the rows, optimal or not.
+
+        So it owes nothing to a solver's tolerances. It is finite if the variables' bounds are.
+        """
+        prices = np.zeros(len(self.row_lower)) if duals is None else np.nan_to_num(duals, posinf=0, neginf=0)
+        limits = np.where(prices > 0, self.row_lower, self.row_upper)
+        prices, limits = np.where(np.isfinite(limits), (prices, limits), 0)
+        reduced = self.cost - self.rows.T @ prices
+        corner = np.where(reduced > 0, self.lower, np.where(reduced < 0, self.upper, 0))
+        return float(self.offset + prices @ limits + reduced @ corner)
 
     def violation(self, values: NDArray[np.float64]) -> float:
         """By how much a point breaks its worst bound or row."""
@@ -147,6 +170,12 @@ class Program:
     def fix(self, variables: Expression, values: ArrayLike) -> None:
         """Turn variables into constants. With every integer fixed, the program is an LP or an NLP."""
         self._lower[variables.columns] = self._upper[variables.columns] = _filled(values, len(variables))
+
+    def narrow(self, variables: Expression, lower: ArrayLike, upper: ArrayLike) -> None:
+        """Hold variables to further bounds, beside those that they have."""
+        columns = variables.columns
+        self._lower[columns] = np.maximum(self._lower[columns], lower)
+        self._upper[columns] = np.minimum(self._upper[columns], upper)
 
     def relaxed(self) -> "Program":
         """A copy in which no variable has to be an integer."""

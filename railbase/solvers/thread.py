@@ -5,12 +5,12 @@ Solvers look for a request to stop only now and then, and for seconds not at all
 
 import atexit
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from queue import SimpleQueue
-from threading import Thread, current_thread, main_thread
+from threading import Lock, Thread, current_thread, main_thread
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -19,14 +19,43 @@ Jobs = SimpleQueue[tuple[Callable[[], Any], Future[Any]]]
 POLL_S = 0.1  # a signal that another thread receives does not wake this one
 WIND_DOWN_S = 0.5
 
+_starting = Lock()  # so that two callers cannot each start a thread
 
-def interruptibly(solve: Callable[[], T], interrupt: Callable[[], object]) -> T:
-    """Call `solve`, which must let go of the interpreter's lock. On Ctrl-C, call `interrupt` until it has ended."""
-    if current_thread() is not main_thread():
+
+class Stopper:
+    """Asks a solver to stop, but only while its model exists. It is the `interrupt` of a job that frees its model."""
+
+    def __init__(self) -> None:
+        self._lock = Lock()
+        self._stop: Callable[[], object] | None = None
+
+    def __call__(self) -> None:
+        with self._lock:
+            if self._stop:
+                self._stop()
+
+    @contextmanager
+    def by(self, stop: Callable[[], object]) -> Iterator[None]:
+        """Within the block, pass each request on to a solver's own function."""
+        self._stop = stop
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._stop = None
+
+
+def interruptibly(solve: Callable[[], T], interrupt: Callable[[], object], *, one_thread: bool = False) -> T:
+    """Call `solve`, which must let go of the interpreter's lock. On Ctrl-C, call `interrupt` until it has ended.
+
+    A caller that is not the main thread solves by itself, unless the solver must only ever meet `one_thread`.
+    """
+    if current_thread() is not main_thread() and not one_thread:
         return solve()
     future: Future[T] = Future()
     try:
-        _jobs(os.getpid()).put((solve, future))
+        with _starting:
+            _jobs(os.getpid()).put((solve, future))
         while not wait([future], POLL_S).done:
             pass
     except BaseException:
