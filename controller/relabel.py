@@ -43,6 +43,8 @@ def train_in_rounds(
         settings = brief.completed().settings
         if number == 1:
             epochs, rate = -(-settings.epochs // FEWER_EPOCHS), (settings.learning_rate or 0) / SLOWER
-            settings = replace(settings, epochs=epochs, learning_rate=rate, sizes=(), dropouts=(), members=None)
+            settings = replace(
+                settings, epochs=epochs, learning_rate=rate, sizes=(), dropouts=(), members=None, head=None
+            )
         brief = replace(brief, settings=settings, base=model)
     return train_model(datasets, out, brief, workshop)

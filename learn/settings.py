@@ -8,6 +8,8 @@ from railbase.errors import InputError
 from railbase.settings import Range, Settings, setting
 
 MEMBERS = 4
+Head = Literal["trains", "joint"]
+HEAD = "trains"
 MAX_HIDDEN = 4096
 
 
@@ -114,6 +116,12 @@ class TrainSettings(Settings):
     validation: float = setting(
         0.15, "validation share", "The share of the days held out.", Range(0, 1, above=True, below=True)
     )
+    head: Head | None = setting(
+        None,
+        "head",
+        f"Whether paper chooses all the lengths of a step as one joint action, or each train's alone. Default: {HEAD}.",
+        metavar="NAME",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -172,3 +180,4 @@ class TrainOptions(TypedDict, total=False):
     patience: int
     batch: int
     validation: float
+    head: str | None

@@ -88,10 +88,10 @@ def _architecture(folder: Path, metadata: dict[str, Any], network: Network | Non
         raise InputError(f"{folder}: its members are railmpc's own networks. Leave out `network`.")
     if name == "legs" and version in VERSIONS:
         return LegsArchitecture(version)
-    if name == "paper":
+    if name == "paper" and version > 0:
         refuse_newer(folder, version, PaperArchitecture.features, "features of version")
         try:
-            return PaperArchitecture.from_record(metadata["layout"])
+            return PaperArchitecture.from_record(metadata["layout"], version)
         except InputError:
             raise ValueError("its `layout` is not valid") from None
     raise ValueError(f"there is no architecture {name!r} with features of version {version}")

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 
 from datagen.bundles import Bundle
 from learn.labelled import Labelled, calm, labelled_problems
-from learn.model.architecture import Architecture, Floats
+from learn.model.architecture import Architecture, Floats, Weights
+from learn.model.joint import fitted_tables
 from learn.model.legs import LegsArchitecture
+from learn.model.paper import PaperArchitecture
 from learn.model.worth import unit_costs
 from learn.settings import MemberSettings, TrainSettings
 from learn.training.course import Marks
 from learn.training.kept import Described, Features
-from learn.training.sequences import SEQUENCE, Sequences
+from learn.training.sequences import SEQUENCE, VALIDATION_BATCH, Sequences
 from learn.training.targets import TARGETS, Loss, Target
 from learn.training.worth import measure_worth
 from mpc.railway.network import NONE
@@ -32,7 +34,10 @@ SHORT = 8
 
 @dataclass(frozen=True, eq=False)
 class LengthsCourse:
-    """See `Course`. Its answers are the legs' lengths, and `loss` is a user's own if there is one."""
+    """See `Course`. Its answers are the legs' lengths.
+
+    `loss` is a user's own if there is one, and `tables` are the tensors that a new network has and does not train.
+    """
 
     examples: Sequences
     validation: Sequences
@@ -40,28 +45,59 @@ class LengthsCourse:
     classes: int
     settings: TrainSettings
     loss: Loss | None = None
+    tables: Weights = field(default_factory=dict)
 
     def training(self, seed: tuple[int, int]) -> Sequences:
         return replace(self.examples, seed=seed)
 
     def network(self, member: MemberSettings) -> "nn.Module":
+        import torch
+
         from learn.training.networks import new_network
 
-        return new_network(self.architecture, member, self.classes)
+        network = new_network(self.architecture, member, self.classes)
+        if self.tables:
+            network.load_state_dict({name: torch.tensor(table) for name, table in self.tables.items()}, strict=False)
+        return network
 
     def mark(self, network: "nn.Module", batch: "Tensor", member: MemberSettings) -> Marks:
-        from learn.training.losses import mark_lengths
+        from learn.training.losses import mark_joint, mark_lengths
 
         inputs = self.architecture.inputs
         targets = batch[..., inputs:].reshape(-1, (batch.shape[-1] - inputs) // self.architecture.outputs)
         loss = self.loss or str(self.settings.loss)
-        return mark_lengths(network(batch[..., :inputs]), targets, self.classes, loss, mask=member.mask)
+        logits = network(batch[..., :inputs])
+        if isinstance(self.architecture, PaperArchitecture) and self.architecture.actions:
+            tables = network.get_buffer("actions"), network.get_buffer("allowed")
+            return mark_joint(logits, targets, *tables, loss, mask=member.mask)
+        return mark_lengths(logits, targets, self.classes, loss, mask=member.mask)
+
+
+def tables_of(architecture: Architecture, examples: Sequences, *, joint: bool) -> Weights:
+    """Return the tensors that a new network of an architecture takes from its training examples."""
+    if not (isinstance(architecture, PaperArchitecture) and architecture.scaled):
+        return {}
+    inputs = architecture.inputs
+    rows = (batch[:, 0] for batch in replace(examples, size=VALIDATION_BATCH))
+    batches = (
+        (one[:, :inputs], one[:, inputs + Target.EXTRA_UNITS :: TARGETS].reshape(len(one), architecture.steps, -1))
+        for one in rows
+    )
+    return fitted_tables(batches, architecture.groups, joint=joint)
+
+
+def sized(architecture: Architecture, weights: Weights) -> Architecture:
+    """Return an architecture with as many joint actions as a member's tensors have."""
+    if isinstance(architecture, PaperArchitecture):
+        return replace(architecture, actions=len(weights.get("actions", ())))
+    return architecture
 
 
 def length_features(architecture: Architecture, classes: int) -> Features:
     """Return the features from which an architecture learns lengths. A user's network reads those of `legs`."""
     if isinstance(architecture, LegsArchitecture):
         architecture = LegsArchitecture(architecture.features)
+    architecture = sized(architecture, {})
     design = json.dumps([architecture.name, architecture.features, architecture.record(), classes])
     return Features(design, calm, partial(describe_bundle, architecture, classes))
 

@@ -20,8 +20,8 @@ from learn.model.legs import LegsArchitecture
 from learn.model.own import Network, OwnArchitecture, own_architecture
 from learn.model.paper import PaperArchitecture
 from learn.model.store import FILES, save_ensemble
-from learn.settings import MemberSettings, TrainSettings
-from learn.training.examples import LengthsCourse, Loss, length_features
+from learn.settings import HEAD, MemberSettings, TrainSettings
+from learn.training.examples import LengthsCourse, Loss, length_features, sized, tables_of
 from learn.training.members import Member, Workshop, fit_members, read_record, resume, training_record
 from learn.training.sequences import written_examples
 from learn.training.split import split_days
@@ -73,6 +73,8 @@ class Brief:
             raise InputError(
                 "Your own network reads the features of the architecture legs. Leave out the architecture."
             )
+        if settings.head and (base or settings.architecture != "paper"):
+            raise InputError("Only a new model of the architecture paper has a choice of heads. Leave out the head.")
         if base is None:
             return replace(self, settings=settings.completed())
         own = isinstance(base.architecture, OwnArchitecture)
@@ -125,11 +127,17 @@ def train_lengths(
             if resume(output, members, settings, base.weights if base else []):
                 features = length_features(architecture, classes)
                 with written_examples(datasets, features, split, out / SCRATCH, settings.batch, executor) as batches:
-                    course = LengthsCourse(*batches, architecture, classes, settings, brief.loss)
+                    tables = (
+                        {} if base else tables_of(architecture, batches[0], joint=(settings.head or HEAD) == "joint")
+                    )
+                    architecture = architecture if base else sized(architecture, tables)
+                    course = LengthsCourse(*batches, architecture, classes, settings, brief.loss, tables)
                     fit_members(course, members, output, workshop)
             # The checkpoints stay, so that more epochs can be asked for.
             weights = [member.checkpoint.best_weights for member in members]
-            ensemble = Ensemble(architecture, classes, [member.settings for member in members], weights)
+            ensemble = Ensemble(
+                sized(architecture, weights[0]), classes, [member.settings for member in members], weights
+            )
             # A training with shuffled days keeps its order by loss too, as its rounds know it by its fingerprint.
             days = split.held_out[: 0 if shuffled else RANKING_DAYS]
             ensemble, record = _ranked(ensemble, members, split.fixed or datasets, days, executor)
@@ -176,7 +184,10 @@ def _design(datasets: Sequence[Dataset], brief: Brief, begun: Mapping[str, Any])
         return brief.base.architecture, brief.base.classes
     lengths = max(dataset.cases.most_lengths() for dataset in datasets)
     if brief.settings.architecture == "paper":
-        return PaperArchitecture.for_cases([case for dataset in datasets for case in dataset.cases]), lengths
+        version = (
+            1 if begun.get("architecture") == "paper" and begun.get("features") == 1 else PaperArchitecture.features
+        )
+        return PaperArchitecture.for_cases([case for dataset in datasets for case in dataset.cases], version), lengths
     version = next((known for known in VERSIONS if known == begun.get("features")), max(VERSIONS))
     classes = max(lengths, MIN_CLASSES)
     if not brief.network:

@@ -5,6 +5,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from learn.model.architecture import BINARIES
+from learn.model.paper import MASKED
 from learn.training.course import Marks
 from learn.training.targets import TARGETS, Loss, Target
 from mpc.railway.network import NONE
@@ -24,27 +25,56 @@ def mark_lengths(logits: Tensor, targets: Tensor, classes: int, loss: str | Loss
     )
     extra = torch.arange(classes, device=logits.device)
     wanted = targets[:, Target.EXTRA_UNITS].long()
-    binaries, flags = logits[:, -BINARIES:], targets[:, [Target.COUPLES, Target.WAITS]]
     if mask:
         lengths = lengths.masked_fill(extra > targets[:, Target.MOST_EXTRA_UNITS, None], -SURE)
-    if loss == "mse":
-        losses = (lengths.softmax(dim=1) - functional.one_hot(wanted, classes)).square().sum(dim=1)
-        binary_losses = (binaries.sigmoid() - flags).square()
-    else:
-        losses = (
-            _own(loss, lengths, wanted)
-            if callable(loss)
-            else functional.cross_entropy(lengths, wanted, reduction="none")
-        )
-        binary_losses = functional.binary_cross_entropy_with_logits(binaries, flags, reduction="none")
-    if mask:
-        binary_losses = binary_losses * (targets[:, [Target.CONTINUES, Target.MAY_WAIT]] > 0)
+    losses = _of_choices(loss, lengths, wanted)
+    binary_losses = _of_flags(loss, logits[:, -BINARIES:], targets, mask=mask)
     possible = extra[: worths.shape[1]] < targets[:, Target.MOST_EXTRA_UNITS, None]
     worth_losses = functional.smooth_l1_loss(worths, targets[:, TARGETS:], reduction="none") * possible
-    total = (
-        (losses + binary_losses.sum(dim=1) + WORTH_WEIGHT * worth_losses.sum(dim=1)) * targets[:, Target.WEIGHT]
-    ).sum()
+    total = ((losses + binary_losses + WORTH_WEIGHT * worth_losses.sum(dim=1)) * targets[:, Target.WEIGHT]).sum()
     return Marks(total / len(targets), total, (lengths.argmax(dim=1) == wanted).sum(), len(targets))
+
+
+def mark_joint(
+    logits: Tensor, targets: Tensor, actions: Tensor, allowed: Tensor, loss: str | Loss, *, mask: bool
+) -> Marks:
+    """Judge a row of logits for each step, over joint `actions`. A step whose label is none of them is passed over.
+
+    The accuracy is that of single lengths, as for the other head.
+    """
+    lengths = targets[:, Target.EXTRA_UNITS].reshape(len(logits), -1)
+    joint, flags = logits.to(targets.dtype).tensor_split([len(actions)], dim=1)
+    allowed = allowed.repeat(len(logits) // len(allowed), 1)
+    fits = torch.cdist(lengths, actions.to(lengths.dtype), p=1) == 0
+    if mask:
+        joint = joint - MASKED * (1 - allowed)
+        fits &= allowed > 0
+    used = lengths != NONE
+    known = fits.any(dim=1) & used.any(dim=1)
+    total = _of_flags(loss, flags.reshape(-1, BINARIES), targets, mask=mask)[used.ravel()].sum()
+    if known.any():
+        total = total + _of_choices(loss, joint[known], fits[known].int().argmax(dim=1)).expand(int(known.sum())).sum()
+    right = ((actions[joint.argmax(dim=1)] == lengths) & used).sum()
+    return Marks(total / used.sum(), total, right, used.sum())
+
+
+def _of_choices(loss: str | Loss, logits: Tensor, wanted: Tensor) -> Tensor:
+    """Return the loss of each row of logits, or from a user's function perhaps their mean."""
+    if callable(loss):
+        return _own(loss, logits, wanted)
+    if loss == "mse":
+        return (logits.softmax(dim=1) - functional.one_hot(wanted, logits.shape[1])).square().sum(dim=1)
+    return functional.cross_entropy(logits, wanted, reduction="none")
+
+
+def _of_flags(loss: str | Loss, logits: Tensor, targets: Tensor, *, mask: bool) -> Tensor:
+    """Return each leg's loss for whether it couples and whether it waits."""
+    flags = targets[:, [Target.COUPLES, Target.WAITS]]
+    if loss == "mse":
+        losses = (logits.sigmoid() - flags).square()
+    else:
+        losses = functional.binary_cross_entropy_with_logits(logits, flags, reduction="none")
+    return (losses * (targets[:, [Target.CONTINUES, Target.MAY_WAIT]] > 0) if mask else losses).sum(dim=1)
 
 
 def _from_the_least(columns: Tensor, draft: Tensor) -> Tensor:

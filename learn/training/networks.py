@@ -29,19 +29,33 @@ class LegsNetwork(nn.Module):
 
 
 class PaperNetwork(nn.Module):
-    """The paper's Figure 5. FC1 has no activation, and FC2's softmax is taken in the loss."""
+    """The paper's Figure 5. FC1 has no activation, and FC2's softmax is taken in the loss.
+
+    With joint actions it gives a row for each step, and otherwise one for each step and platform.
+    """
+
+    centre: Tensor
+    scale: Tensor
+    actions: Tensor
+    allowed: Tensor
 
     def __init__(self, architecture: PaperArchitecture, settings: MemberSettings, classes: int) -> None:
         super().__init__()
         size = settings.hidden
         self.steps = architecture.steps
-        self.logits = classes + BINARIES
+        self.scaled = architecture.scaled
+        self.logits = architecture.step_outputs(classes) if architecture.actions else classes + BINARIES
         self.fc1 = nn.Linear(architecture.inputs, size)
         self.lstm = nn.LSTM(size, size, batch_first=True)
         self.dropout = nn.Dropout(settings.dropout)
-        self.fc2 = nn.Linear(size, architecture.outputs // self.steps * self.logits)
+        self.fc2 = nn.Linear(size, architecture.step_outputs(classes))
+        for name, shape in architecture.shapes(settings, classes).items():
+            if "." not in name:  # one of the tables that are not trained
+                self.register_buffer(name, torch.ones(shape))
 
     def forward(self, states: Tensor) -> Tensor:
+        if self.scaled:
+            states = (states - self.centre) * self.scale
         at_each_step = self.dropout(self.fc1(states)).expand(-1, self.steps, -1)
         logits: Tensor = self.fc2(self.dropout(self.lstm(at_each_step)[0]))
         return logits.reshape(-1, self.logits)

@@ -30,7 +30,7 @@ def train_model(datasets: Sequence[Dataset], out: Path, brief: Brief, workshop: 
     """Train each task for which there is data. The others stay those of the base model, or the shipped ones."""
     others = partial(_train_parts, datasets, out, brief.completed(), replace(workshop, on_epoch=None))
     if not any(calm(dataset.rows).any() for dataset in datasets) and _blocked_days(datasets) >= LEAST_DAYS:
-        kept = replace(brief.settings, architecture=None, members=None, sizes=(), dropouts=())
+        kept = replace(brief.settings, architecture=None, members=None, head=None, sizes=(), dropouts=())
         brief = Brief(kept, brief.base or shipped_ensemble(), validate_on=brief.validate_on)
     return train_lengths(datasets, out, brief.completed(), workshop, others)
 

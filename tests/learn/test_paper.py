@@ -6,6 +6,7 @@ import pytest
 import torch
 
 import railmpc
+from learn.model import joint
 from learn.model.paper import PaperArchitecture
 from learn.settings import MemberSettings, TrainSettings
 from learn.training.networks import PaperNetwork
@@ -31,8 +32,7 @@ def test_it_learns_and_controls_its_network(tiny, folder, unseen):
     assert ours < 0.75 * constant
     day = {"start": "07:00", "steps": 30}
     run = railmpc.simulate(tiny, approach="learned-lp", model=folder, **day)
-    # On so few instances it is as often worse than the regular timetable as better, but far from the shortest trains.
-    assert run.cost < 0.3 * railmpc.simulate(changed(tiny, regular_units=1), approach="regular", **day).cost
+    assert run.cost < 0.95 * railmpc.simulate(tiny, approach="regular", **day).cost
     assert 0 < run.feasibility_rate <= 1
     assert json.loads((folder / "model.json").read_text())["training"]["settings"]["loss"] == "mse"
 
@@ -51,8 +51,9 @@ def test_members_go_through_the_papers_sixteen_combinations():
     assert [TrainSettings(vary=["mask"]).member(k).mask for k in range(2)] == [True, False]
 
 
-def test_the_input_is_the_queues_the_demand_and_the_stock_and_nothing_else(tiny):
-    architecture, state = PaperArchitecture.for_cases([tiny]), Plant(tiny, "07:40").state()
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_input_is_the_queues_the_demand_the_stock_and_from_version_2_the_trains_under_way(tiny, version):
+    architecture, state = PaperArchitecture.for_cases([tiny], version), Plant(tiny, "07:40").state()
 
     def moved(**changes):
         inputs = [architecture.encode(Problem(tiny, s)).inputs[0] for s in (state, replace(state, **changes))]
@@ -60,7 +61,11 @@ def test_the_input_is_the_queues_the_demand_and_the_stock_and_nothing_else(tiny)
 
     queues = 8  # two lines of two sections, both ways
     assert moved(queues=state.queues + 50) == list(range(queues))
-    assert moved(depot_stock=state.depot_stock + 1) == list(range(architecture.inputs - 3, architecture.inputs))
+    assert moved(depot_stock=state.depot_stock + 1) == list(
+        range(sum(architecture.groups[:2]), sum(architecture.groups[:3]))
+    )
+    longer = moved(units=np.where(np.isnan(state.departure_s), state.units, state.units + 1))
+    assert bool(longer) == (version == 2) and all(place >= sum(architecture.groups[:3]) for place in longer)
     demand = moved(forecast=2 * state.forecast)
     assert (min(demand), len(demand)) == (queues, queues * tiny.control.horizon)
     assert moved(plan=Problem(tiny, state, uncontrolled=True).plan()) == []
@@ -101,3 +106,54 @@ def test_fine_tuning_keeps_the_architecture(data, folder, tmp_path):
     assert tuned.architecture == railmpc.load_model(folder).architecture
     with pytest.raises(railmpc.InputError, match="keeps the architecture"):
         railmpc.train(data, tmp_path / "other", base=folder, architecture="legs")
+
+
+def test_each_input_is_scaled_by_its_own_range_and_rare_joint_actions_are_dropped(monkeypatch):
+    monkeypatch.setattr(joint, "RARE", 0.25)
+    inputs = np.array([[0, 100, 7], [1, 300, 7], [2, 500, 7], [1, 300, 7]], np.float32)
+    lengths = np.array([[[0, 1], [2, 2]], [[0, 1], [2, 2]], [[0, 1], [0, 1]], [[3, 3], [2, 2]]], np.float32)
+    tables = joint.fitted_tables([(inputs[:3], lengths[:3]), (inputs[3:], lengths[3:])], [1, 1, 1], joint=True)
+    scaled = (inputs - tables["centre"]) * tables["scale"] / joint.GROUP_SIZE
+    assert scaled == pytest.approx(np.array([[-0.5, -0.5, 0], [0, 0, 0], [0.5, 0.5, 0], [0, 0, 0]]))
+    assert tables["actions"].tolist() == [[0, 1], [2, 2]] and tables["allowed"].tolist() == [[1, 0], [1, 1]]
+
+
+def test_the_best_lengths_of_a_step_are_its_likeliest_joint_action():
+    actions = np.array([[0, 1], [1, 0], [1, 1], [2, -1]], np.float32)
+    scores = joint.scores_of_lengths(np.log([[0.4, 0.3, 0.29, 0.01], [0.1, 0.2, 0.1, 0.6]]), actions, 3)
+    assert scores.argmax(axis=2).tolist() == [[0, 1], [2, 0]]  # although in the first step most weight has 1 first
+
+
+@pytest.mark.parametrize("loss", ["mse", torch.nn.functional.cross_entropy])
+def test_the_joint_head_learns_resumes_and_proposes_only_actions_that_its_step_has_shown(data, unseen, tmp_path, loss):
+    options = QUICK | {"head": "joint", "members": 1, "workers": 0, "loss": loss}
+    railmpc.train(data, tmp_path, epochs=6, **options)
+    trained = railmpc.train(data, tmp_path, epochs=14, **options)
+    model = railmpc.load_model(tmp_path)
+    assert model.fingerprint == trained.fingerprint == railmpc.train(data, tmp_path, epochs=14, **options).fingerprint
+    ours, constant = errors(model, unseen)
+    assert ours < 0.75 * constant
+
+    architecture, weights = model.architecture, model.weights[0]
+    network = PaperNetwork(architecture, model.settings[0], model.classes).eval()
+    network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+    for instance in unseen[:10]:
+        encoded = architecture.encode(Problem(instance.case, instance.state))
+        logits = network(torch.from_numpy(encoded.inputs[None])).detach().numpy()[:, : architecture.actions]
+        wanted = weights["actions"][np.where(weights["allowed"] > 0, logits, -np.inf).argmax(axis=1)].ravel()
+        found = architecture.forward_pass(weights, model.settings[0], model.classes)(encoded)[:, : model.classes]
+        assert np.array_equal(found.argmax(axis=1)[wanted >= 0], wanted[wanted >= 0])
+    tuned = railmpc.train(unseen, tmp_path / "tuned", base=model, epochs=1, workers=0)
+    assert tuned.architecture == architecture and np.array_equal(tuned.weights[0]["scale"], weights["scale"])
+
+
+def test_a_training_that_was_begun_with_version_1_goes_on_with_it(data, tmp_path, monkeypatch):
+    options = QUICK | {"members": 1, "workers": 0}
+    with monkeypatch.context() as earlier:
+        earlier.setattr(PaperArchitecture, "features", 1)
+        railmpc.train(data, tmp_path, epochs=1, **options)
+    railmpc.train(data, tmp_path, epochs=2, **options)
+    model = railmpc.load_model(tmp_path)
+    assert model.architecture.features == 1 and "scale" not in model.weights[0]
+    with pytest.raises(railmpc.InputError, match="choice of heads"):
+        railmpc.train(data, tmp_path / "legs", head="joint")
