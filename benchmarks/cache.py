@@ -2,13 +2,9 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from controller.comparison.episodes import Episode, Score, score_closed_loop
-from controller.control import Controller
-from mpc.simulation.run import Step
 from railbase.output.atomic import write_text
 
 
@@ -19,15 +15,3 @@ def cached(path: Path, measure: Callable[[], Any], *, quiet: bool = False) -> An
             print(f"measuring {path.with_suffix('')}", flush=True)
         write_text(path, json.dumps(measure()))
     return json.loads(path.read_text())
-
-
-def cached_score(
-    folder: Path,
-    controller: Controller,
-    episode: Episode,
-    score: Callable[[Controller, Episode], Score] = score_closed_loop,
-) -> Score:
-    """An approach's score on an episode."""
-    name = f"{episode.start_s:.0f}-{episode.seed}-{episode.steps}.json"
-    stored = cached(folder / name, lambda: asdict(score(controller, episode)))
-    return Score(**stored | {"steps": [Step(**step) for step in stored["steps"]]})

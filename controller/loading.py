@@ -41,7 +41,8 @@ def load_approach(
     if entry.solvers:
         from railbase.solvers import require
 
-        require(recipe.solver)
+        for solver in recipe.used_solvers:
+            require(solver, recipe.options_of(solver))
     state = _punctual_state(case, case.network.events["planned_s"][len(case.network.events) // 2])
     forecaster.factors(Counts(expected_counts(case)[:, : int(state.now_s // COUNT_S)]))
     long_delays(case, state)

@@ -1,11 +1,13 @@
 """The closed loop."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
 from controller.control import Controller, Decision
+from controller.recipe import Recipe
+from mpc.railway.case import Case
 from mpc.simulation.disturbances import Disturbances
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Run, Step
@@ -13,6 +15,7 @@ from railbase.errors import InputError
 from railbase.stopping import heeding_stops
 
 MAX_STEPS = 100_000
+TRIAL_S = 0.001
 
 
 def closed_loop(
@@ -27,6 +30,13 @@ def closed_loop(
     plant = Plant(controller.case, start, seed, disturbances)
     record = drive(controller, plant, check_steps(steps), on_step)
     return run_so_far(plant, controller.recipe.name, seed, disturbances or Disturbances(), record)
+
+
+def try_licence(case: Case, recipe: Recipe, start_s: float) -> None:
+    """Raise `InputError` if Gurobi's licence does not cover an approach's step, before other work is saved."""
+    if "gurobi" in recipe.used_solvers:
+        brief = replace(recipe.settings, time_limit_s=TRIAL_S, benchmark_time_limit_s=TRIAL_S)
+        Controller(case, replace(recipe, settings=brief)).step(Plant(case, start_s).state())
 
 
 def drive(

@@ -24,7 +24,8 @@ from railbase.messages import did_you_mean, printable, quote
 from railbase.output.identity import identity
 
 FALLBACK = "fallback"
-FROM_THE_MILP = ("minlp_warm", "benchmark")
+START = "its start"  # the source of a plan that a solver was given, and could not improve within its limits
+FROM_A_LINEAR_PROGRAM = ("minlp_warm", "benchmark", "learned_nlp")
 MAX_NAME = 80  # characters
 NOWCASTS: dict[str, Callable[[], Nowcast | None]] = {
     "learned": shipped_nowcast,
@@ -71,12 +72,27 @@ class Recipe:
         return self.settings.solver if self.settings.solver and self.settings.solver in solvers else solvers[0]
 
     @property
+    def linear_solver(self) -> str:
+        """The solver of the approach's linear programs."""
+        return self.settings.solver or LINEAR[0]
+
+    @property
     def used_solvers(self) -> tuple[str, ...]:
-        """Every solver that the approach calls. A warm MINLP has the MILP's too."""
+        """Every solver that the approach calls, its own first."""
         if not self.entry.solvers:
             return ()
-        first = self.settings.solver or LINEAR[0] if self.entry.function in FROM_THE_MILP else self.solver
-        return tuple(dict.fromkeys([self.solver, first]))
+        return tuple(
+            dict.fromkeys([self.solver, *[self.linear_solver] * (self.entry.function in FROM_A_LINEAR_PROGRAM)])
+        )
+
+    def options_of(self, solver: str) -> dict[str, str]:
+        """Return a solver's options. Those that name no solver are for the approach's own."""
+        return {name: value for named, name, value in self.settings.options() if (named or self.solver) == solver}
+
+    @property
+    def decode(self) -> str:
+        """How the members' proposals become integers, where no search follows."""
+        return self.settings.decode or self.entry.decode
 
     @property
     def used_model(self) -> Model:
@@ -135,9 +151,13 @@ def _own_nowcast(name: str | None) -> LearnedNowcast | None:
 def _name_of(approach: str | Policy) -> str:
     if isinstance(approach, str):
         return approach
-    name = getattr(approach, "name", type(approach).__name__)
+    return checked_name(getattr(approach, "name", type(approach).__name__), "policy")
+
+
+def checked_name(name: object, kind: str) -> str:
+    """Return the name that a user has given a policy or a row, if it can stand in results."""
     if not isinstance(name, str) or not 0 < len(name) <= MAX_NAME or not name.isprintable():
-        raise InputError(f"A policy's name is {printable(repr(name))}. Give it 1 to {MAX_NAME} printable characters.")
+        raise InputError(f"A {kind}'s name is {printable(repr(name))}. Give it 1 to {MAX_NAME} printable characters.")
     if name in (*APPROACHES, FALLBACK):
-        raise InputError(f"A policy is called {quote(name)}, as something of railmpc's is. Give it another `name`.")
+        raise InputError(f"A {kind} is called {quote(name)}, as something of railmpc's is. Give it another `name`.")
     return name

@@ -23,16 +23,19 @@ class Approach:
     searches: bool = False  # whether it searches the rest of the day, and minimises a user's own cost terms
     uncontrolled: bool = False  # whether it starts from the regular timetable and not from the previous plan
     slow: bool = False  # whether it has the benchmark's time limit
+    decode: str = "first-feasible"  # unless the settings choose
 
 
 APPROACHES = {
     "regular": Approach("regular", "regular", uncontrolled=True),
     "milp": Approach("exact", "milp", LINEAR),
     "milp-tangent": Approach("exact", "milp_tangent", LINEAR),
+    "milp-learned": Approach("exact", "milp_learned", LINEAR, model=True, decode="cheapest"),
     "minlp": Approach("exact", "minlp", NONLINEAR),
     "minlp-warm": Approach("exact", "minlp_warm", NONLINEAR),
     "benchmark": Approach("exact", "benchmark", NONLINEAR, slow=True),
     "learned-lp": Approach("paper", "learned_lp", LINEAR, model=True),
+    "learned-slp": Approach("paper", "learned_slp", LINEAR, model=True, decode="cheapest"),
     "learned-nlp": Approach("paper", "learned_nlp", ("ipopt",), model=True),
     "learned": Approach("guided", "guided", model=True, searches=True),
     "search": Approach("guided", "guided", searches=True),

@@ -1,9 +1,13 @@
 """The settings that the approaches share, and the defaults of runs and comparisons. Importing this is cheap."""
 
 import os
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, TypedDict
 
+from railbase.errors import InputError
+from railbase.messages import quote
 from railbase.settings import GAP, POSITIVE, TIME_LIMIT_S, Range, Settings, Solver, setting
 
 APPROACH = "learned"
@@ -11,6 +15,8 @@ COMPARED = ("learned-lp", "learned", "search")
 STEPS = 30  # of a run, and of an episode
 EPISODES = 10
 BENCHMARK_TIME_LIMIT_S = 600.0
+LATER = ("improve", "decode", "within", "nodes", "no_presolve", "solver_options")  # than the first released outputs
+OPTION = re.compile(r"(?:(highs|scip|gurobi|ipopt)\.)?([\w/.-]+)\s*=\s*(.+)")
 
 
 @dataclass(frozen=True)
@@ -62,16 +68,56 @@ class ControlSettings(Settings):
         "What learned and search may change. With times, they keep their start's lengths and cancellations.",
         metavar="WHAT",
     )
+    decode: Literal["first-feasible", "cheapest", "masked"] | None = setting(
+        None,
+        "way of decoding",
+        "How the members' proposals become integers for a solver. "
+        "Default: first-feasible for learned-lp and learned-nlp, and otherwise cheapest.",
+        metavar="HOW",
+    )
+    within: int | None = setting(
+        None,
+        "distance from the model's lengths",
+        "milp-learned keeps each length within so many units of the model's. Default: no limit.",
+        Range(0, 1000),
+        metavar="N",
+    )
+    nodes: int | None = setting(
+        None, "node limit", "A mixed-integer solve also stops after so many nodes.", Range(1, 2**31 - 1), metavar="N"
+    )
+    no_presolve: tuple[Literal["windows", "chains", "depots", "departed"], ...] = setting(
+        (), "presolve to switch off", "Switch off one of the paper's four presolves.", metavar="NAME"
+    )
+    solver_options: tuple[str, ...] = setting(
+        (),
+        "solver's option",
+        "One of the solver's own options, as presolve=off, or of one solver alone, as highs.presolve=off.",
+        metavar="NAME=VALUE",
+        flag="--solver-option",
+    )
 
     def __post_init__(self) -> None:
         for name in "nowcast", "recovery":
             if isinstance(folder := getattr(self, name), os.PathLike):
                 object.__setattr__(self, name, os.fspath(folder))
+        if isinstance(given := self.solver_options, Mapping):
+            object.__setattr__(self, "solver_options", [f"{name}={value}" for name, value in given.items()])
         super().__post_init__()
+        self.options()
+
+    def options(self) -> list[tuple[str | None, str, str]]:
+        """Return each solver's option as the solver that it names, if any, its name, and its value."""
+        found = []
+        for text in self.solver_options:
+            if not (match := OPTION.fullmatch(text.strip())):
+                raise InputError(f"The solver's option is {quote(text)}. Give NAME=VALUE, or SOLVER.NAME=VALUE.")
+            found.append((match[1], match[2], match[3]))
+        return found
 
     def record(self) -> dict[str, Any]:
-        """Return the settings as an output records them. `improve` is left out where it is what it always was."""
-        return {name: value for name, value in asdict(self).items() if (name, value) != ("improve", "all")}
+        """Return the settings as an output records them. The later ones are left out at their defaults."""
+        defaults = {declared.name: declared.default for declared, _ in self.declared() if declared.name in LATER}
+        return {name: value for name, value in asdict(self).items() if name not in defaults or value != defaults[name]}
 
     @property
     def solve_s(self) -> float:
@@ -95,3 +141,8 @@ class ControlOptions(TypedDict, total=False):
     nowcast: str | os.PathLike[str] | None
     recovery: str | os.PathLike[str] | None
     improve: str
+    decode: str | None
+    within: int | None
+    nodes: int | None
+    no_presolve: str | Sequence[str]
+    solver_options: Mapping[str, Any] | Sequence[str]

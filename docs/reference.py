@@ -28,8 +28,8 @@ docstrings by `make docs`, and your editor shows the same text with the types.""
 SECTIONS = {
     "Cases": "load_case save_case Case Journeys Standards Transfer Turnback import_gtfs Imported",
     "Running and comparing": (
-        "simulate load_run Run Step Riders Verdict verify Audit Fault compare Comparison "
-        "sweep Sweep SweepPoint write_report"
+        "simulate load_run Run Step Solve Riders Verdict verify Audit Fault compare Row Comparison "
+        "sweep Sweep SweepPoint bound Bound write_report"
     ),
     "What goes wrong in a day": "Disturbances Delay Blockage Surge",
     "Planning step by step": (

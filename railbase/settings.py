@@ -14,6 +14,7 @@ from railbase.messages import brief, quote
 
 Solver = Literal["highs", "scip", "gurobi"]  # those that choose integers
 TIME_LIMIT_S = 10.0  # of one solve
+BOUND_S = 90.0  # for the proof of a whole day's lower bound
 GAP = 1e-3
 STALL_S = 10.0  # the paper's early stop: the gap has not fallen by STALL_GAP in this long
 STALL_GAP = 5e-3

@@ -9,6 +9,7 @@ claim_names()
 # __init__.pyi lists the same names for editors. Each is imported when first used, so that the command starts at once.
 _HOMES = {
     "controller.comparison.results": ("Comparison",),
+    "controller.comparison.rows": ("Row",),
     "controller.seams.protocols": ("Policy", "Proposer"),
     "controller.seams.situation": ("Situation",),
     "controller.sweep.results": ("Sweep", "SweepPoint"),
@@ -34,10 +35,11 @@ _HOMES = {
     "mpc.riders.figures": ("Riders", "Verdict"),
     "mpc.search.decode": ("Proposal",),
     "mpc.simulation.disturbances": ("Delay", "Disturbances", "Surge"),
-    "mpc.simulation.run": ("Run", "Step"),
+    "mpc.simulation.run": ("Run", "Solve", "Step"),
     "mpc.verification.audit": ("Audit",),
     "mpc.verification.checker": ("Fault",),
     "railbase.errors": ("InputError",),
+    "railmpc.api.bounding": ("Bound", "bound"),
     "railmpc.api.comparing": ("compare",),
     "railmpc.api.datasets": ("generate", "merge", "summarise"),
     "railmpc.api.following": ("follow",),

@@ -1,4 +1,5 @@
 from controller.comparison.results import Comparison as Comparison
+from controller.comparison.rows import Row as Row
 from controller.seams.protocols import Policy as Policy
 from controller.seams.protocols import Proposer as Proposer
 from controller.seams.situation import Situation as Situation
@@ -36,10 +37,13 @@ from mpc.simulation.disturbances import Delay as Delay
 from mpc.simulation.disturbances import Disturbances as Disturbances
 from mpc.simulation.disturbances import Surge as Surge
 from mpc.simulation.run import Run as Run
+from mpc.simulation.run import Solve as Solve
 from mpc.simulation.run import Step as Step
 from mpc.verification.audit import Audit as Audit
 from mpc.verification.checker import Fault as Fault
 from railbase.errors import InputError as InputError
+from railmpc.api.bounding import Bound as Bound
+from railmpc.api.bounding import bound as bound
 from railmpc.api.comparing import compare as compare
 from railmpc.api.datasets import generate as generate
 from railmpc.api.datasets import merge as merge

@@ -1,124 +1,106 @@
-"""What the sections of the benchmark share: their sizes, the case, and the scores measured so far."""
+"""The measurements of the page: labels, the paper's ensemble, and the comparisons of Tables 6 and 7. All resume."""
 
-import json
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-import numpy as np
+import railmpc
+from learn.settings import Head
+from railmpc import Case, Comparison, Dataset, Ensemble, Row
 
-from benchmarks.cache import cached_score
-from controller.comparison.episodes import Episode, Score, score_closed_loop, spread_episodes
-from controller.control import Controller
-from controller.recipe import Recipe
-from controller.settings import STEPS, ControlSettings
-from learn.model.ensemble import Ensemble
-from learn.model.store import FILES
-from mpc.railway.case import Case
-from railmpc.api.datasets import generate
-from railmpc.api.training import train
-
-ARCHITECTURES = ("legs", "paper")
-COLD_MINLP_S = 60.0  # in 10 s SCIP finds no plan at all
+LABELS: dict[str, Any] = {"nodes": 0, "rollout_steps": 12}
+TRAINING: dict[str, Any] = {"architecture": "paper", "epochs": 14, "decay": 0.85, "validation": 0.04}
+CELLS = (48, 96)
+DROPOUTS = (0.0, 0.1)
+CURVE = (1 / 16, 1 / 4, 1)  # the shares of the labels that single members learn from
+REFERENCE = "milp"
+COLD_TIMES = 3  # as long as other solves have for `minlp`, in which SCIP needs some 30 seconds for its first plan
+SEED = 7  # of the days, none of which was looked at while the methods were made
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """How much of everything to run."""
+    """How much of everything to run. The `slow` counts are for the approaches that need SCIP."""
 
+    labels: int = 20_000
+    members: int = 15
+    states: int = 300
     episodes: int = 20
-    steps: int = STEPS
-    time_limit_s: float | None = None  # each solver's default
-    open_states: int = 4
-    slow_steps: int = 4  # of the closed loop with the nonlinear approaches
-    networks: int = 2
-    instances: int = 2000  # to train a model on the case
-    label_instances: int = 40
+    slow_states: int = 20
+    slow_episodes: int = 3
+    steps: int = 30
+    time_limit_s: float = 20.0
+    timed_labels: int = 40
 
 
-SHORT = Sizes(
-    episodes=2,
-    steps=6,
-    time_limit_s=2.0,
-    open_states=1,
-    slow_steps=1,
-    networks=1,
-    instances=40,
-    label_instances=10,
-)
+SHORT = Sizes(800, 4, 12, 2, 1, 1, 6, 5.0, 10)
 
 
 @dataclass(frozen=True)
 class Bench:
-    """Measurements are kept under `work`. Delete a folder there to measure it again."""
+    """Everything is kept under `work`, where larger counts of states and episodes extend it."""
 
     case: Case
     work: Path
     sizes: Sizes
+    workers: int | None = None
 
     @cached_property
-    def episodes(self) -> list[Episode]:
-        """Seeded days, with starts spread across the day."""
-        return spread_episodes(self.case, self.sizes.episodes, self.sizes.steps, 0)
+    def labels(self) -> Dataset:
+        """The instances that the networks learn from."""
+        made = railmpc.generate(self.case, self.work / "labels.h5", self.sizes.labels, workers=self.workers, **LABELS)
+        return made[: self.sizes.labels]
 
     @cached_property
-    def models(self) -> dict[str, Ensemble]:
-        """An ensemble of each architecture, trained on the same instances of the case with the commands' defaults."""
-        data = generate([self.case], self.work / "own" / "data.h5", self.sizes.instances)
-        return {name: train(data, self.work / "own" / name, architecture=name) for name in ARCHITECTURES}
+    def ensemble(self) -> Ensemble:
+        """The paper's network, with members that differ as the paper's do."""
+        return self._trained("ensemble", self.labels, members=self.sizes.members, sizes=CELLS, dropouts=DROPOUTS)
 
-    def training(self) -> dict[str, dict[str, float]]:
-        """The size of each of those, and the range of its members' accuracy on the days that were held out."""
-        found = {}
-        for name, model in self.models.items():
-            best = json.loads((self.work / "own" / name / FILES.metadata).read_bytes())["training"]["best"]
-            accuracy = [epoch["validation_accuracy"] for epoch in best]
-            weights = sum(tensor.size for member in model.weights for tensor in member.values())
-            found[name] = {"members": len(model), "weights": weights, "least": min(accuracy), "most": max(accuracy)}
-        return found
+    def solver_rows(self, *, open_loop: bool) -> list[Row]:
+        """Return the rows that need no training."""
+        slow = self.sizes.slow_states if open_loop else self.sizes.slow_episodes
+        cold = Row("minlp", name="minlp, cold", episodes=slow, time_limit_s=COLD_TIMES * self.sizes.time_limit_s)
+        rows = [Row(REFERENCE), *[cold] * open_loop, Row("minlp-warm", episodes=slow)]
+        return [*rows, Row("learned-slp", name="learned-slp, shipped"), Row("learned")]
 
-    def controller(self, name: str) -> Controller:
-        """An approach. A name such as `learned+paper` has the model of that architecture, not the shipped one."""
-        approach, _, architecture = name.partition("+")
-        settings = ControlSettings(time_limit_s=self.sizes.time_limit_s or (COLD_MINLP_S if name == "minlp" else None))
-        return Controller(self.case, Recipe(approach, self.models[architecture] if architecture else None, settings))
+    def learned_rows(self, *, open_loop: bool) -> list[Row]:
+        """Return the rows of the paper's ensemble."""
+        ways = [
+            ("learned-lp", "first-feasible"),
+            ("learned-lp", "masked"),
+            ("learned-slp", "masked"),
+            ("learned-nlp", "masked"),
+        ]
+        rows = [Row(name, name=f"{name}, {decode}", model=self.ensemble, decode=decode) for name, decode in ways]
+        return rows + [Row("milp-learned", name="milp-learned, within 1", model=self.ensemble, within=1)] * open_loop
 
-    def scores(
-        self,
-        section: str,
-        name: str,
-        episodes: list[Episode],
-        score: Callable[[Controller, Episode], Score] = score_closed_loop,
-    ) -> list[Score]:
-        """An approach's score on each episode."""
-        controller = self.controller(name)
-        return [cached_score(self.work / section / name, controller, episode, score) for episode in episodes]
+    def curve_rows(self) -> dict[tuple[int, str], tuple[Row, Row]]:
+        """Return, by the number of labels and the head, one member's rows as it stands and masked."""
+        rows = {}
+        for count in (round(share * self.sizes.labels) for share in CURVE):
+            for head in get_args(Head):
+                name = f"{head}-{count}"
+                member = self._trained(name, self.labels[:count], members=1, hidden=CELLS[-1], head=head)
+                plain = Row("learned-lp", name=name, model=member)
+                rows[count, head] = plain, Row("learned-lp", name=f"{name}, masked", model=member, decode="masked")
+        return rows
 
+    def table(self, rows: list[Row], *, open_loop: bool) -> Comparison:
+        """Add some rows to Table 6, or in closed loop to Table 7, and return all that it then has."""
+        sizes = self.sizes
+        return railmpc.compare(
+            self.case,
+            self.work / ("table-6" if open_loop else "table-7"),
+            approaches=rows,
+            reference=REFERENCE,
+            episodes=sizes.states if open_loop else sizes.episodes,
+            steps=None if open_loop else sizes.steps,
+            open_loop=open_loop,
+            seed=SEED,
+            time_limit_s=sizes.time_limit_s,
+            workers=self.workers,
+        )
 
-def summarise(scores: list[Score], reference: list[Score], regular: list[Score] | None = None) -> dict[str, Any]:
-    """One row of a table. The reference may cover more episodes than the scores."""
-    cost = np.array([score.cost for score in scores])
-    best = np.array([score.cost for score in reference[: len(scores)]])
-    steps = [step for score in scores for step in score.steps]
-    wall_s = [step.wall_s for step in steps]
-    gap = cost / best - 1
-    row = {
-        "episodes": len(scores),
-        "cost": cost.sum(),
-        "gap_total": cost.sum() / best.sum() - 1,
-        "gap_mean": gap.mean(),
-        "gap_worst": gap.max(),
-        "gap_best": gap.min(),
-        "lateness_s": max(score.mean_lateness_s for score in scores),
-        "mean_s": np.mean(wall_s),
-        "fallback": np.mean([step.source == "fallback" for step in steps]),
-    }
-    for name in "raw_feasible", "decoded_feasible":
-        known = [getattr(step, name) for step in steps if getattr(step, name) is not None]
-        row[name] = np.mean(known) if known else None
-    if regular:
-        uncontrolled = sum(score.cost for score in regular[: len(scores)])
-        row["saving"] = (uncontrolled - cost.sum()) / (uncontrolled - best.sum())
-    return row
+    def _trained(self, name: str, data: Dataset, **settings: Any) -> Ensemble:
+        return railmpc.train(data, self.work / name, workers=self.workers, **TRAINING | settings)

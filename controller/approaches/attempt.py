@@ -1,7 +1,7 @@
 """What an approach is given, and what it reports."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from controller.seams.members import Members
 from mpc.horizon.day import DayLayout
 from mpc.problem import Problem
 from mpc.railway.state import Plan
+from mpc.simulation.run import Solve
 from railbase.stopwatch import now
 
 
@@ -29,7 +30,7 @@ class Attempt:
 
     source: str = FALLBACK
     wanted_arrival_s: NDArray[np.float64] | None = None  # by default, the planned arrivals
-    solver_s: float = 0.0
+    solves: list[Solve] = field(default_factory=list)
     raw_feasible: bool | None = None
     decoded_feasible: bool | None = None
     note: str = ""

@@ -83,6 +83,8 @@ class _Scorer:
             "sources": [step.source for step in score.steps],
             "raw_feasible": [step.raw_feasible for step in score.steps],
             "decoded_feasible": [step.decoded_feasible for step in score.steps],
+            "solves": [list(step.solves) for step in score.steps],
+            "repair_expected": any(step.repair_expected for step in score.steps),
             "fallback_note": next((step.note for step in score.steps if step.source == "fallback"), None),
         }
 

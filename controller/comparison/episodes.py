@@ -51,17 +51,6 @@ def _starts(case: Case, steps: int) -> tuple[float, float]:
     return first_s, max(last_s - steps * case.control.step_s - first_s, 0)
 
 
-def spread_episodes(case: Case, count: int, steps: int, seed: int) -> list[Episode]:
-    """One episode in each of `count` equal parts of the day, so that each ends while services still start."""
-    first_s, period_s = _starts(case, steps)
-    episodes = []
-    for index in range(count):
-        random = np.random.default_rng([seed, index])
-        start_s = first_s + (index + random.random()) / count * period_s // 60 * 60
-        episodes.append(Episode(float(start_s), int(random.integers(2**31)), steps))
-    return episodes
-
-
 def score_closed_loop(controller: Controller, episode: Episode, disturbances: Disturbances | None = None) -> Score:
     """Run an episode."""
     run = closed_loop(controller, episode.start_s, episode.steps, episode.seed, disturbances)

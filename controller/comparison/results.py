@@ -2,14 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from statistics import fmean
+from math import sqrt
+from statistics import fmean, mode, stdev
 from typing import Any, Literal
 
 import numpy as np
 
+from controller.recipe import FALLBACK, START
+from mpc.simulation.run import Solve
 from railbase.inputs.fields import Part
 
 FORMAT = 1
+CONFIDENCE = 0.95
 SAME_COST = 1e-9  # relative: a smaller saving is rounding, and has no shares
 
 
@@ -35,6 +39,19 @@ class EpisodeResult(Part):
     fallback_note: str | None = None  # why the fallback first ran
     failure: str | None = None
     total_cost: float | None = None  # which open loop lacks, and so does an episode from before version 2 of the rules
+    solves: list[list[Solve]] = []
+    repair_expected: bool = False  # see `Step`
+    best_gap: float | None = None  # the gap to the cheapest approach, whichever is the reference
+
+    @property
+    def feasible(self) -> bool:
+        """Whether no step fell back, or needed a repair that was not expected."""
+        return FALLBACK not in self.sources and (self.repair_expected or False not in self.raw_feasible)
+
+    @property
+    def limits(self) -> list[str]:
+        """For each step, the limit that cut one of its solves short, or nothing."""
+        return [next((solve.limit for solve in solves if solve.limit), "") for solves in self.solves]
 
 
 class ApproachResult(Part):
@@ -57,6 +74,19 @@ class ApproachResult(Part):
     raw_feasible: float | None
     decoded_feasible: float | None
     fallback: float | None
+    gap_interval: float | None = None  # half the width of the mean gap's 95% interval
+    feasible_episodes: int | None = None  # this and the next three are of the episodes that are `feasible`
+    feasible_gap_mean: float | None = None
+    feasible_gap_interval: float | None = None
+    feasible_gap_worst: float | None = None
+    best_gap_mean: float | None = None
+    best_gap_worst: float | None = None
+    step_mean_s: float | None = None
+    solver_cpu_s: float | None = None  # in the mean step
+    limit_share: float | None = None  # of the steps, in which a solve was cut short
+    limit: str | None = None  # the commonest cause of that
+    kept_start: float | None = None  # the share of steps in which the solver added nothing to its start
+    repair_expected: bool = False
 
 
 class Comparison(Part):
@@ -94,6 +124,18 @@ def about_gaps(comparison: Comparison) -> str:
     return about
 
 
+def doubts(comparison: Comparison) -> list[str]:
+    """Return a warning if the reference was cut short, so that gaps to it flatter the other approaches."""
+    found = [result for result in comparison.approaches if result.approach == comparison.reference]
+    return [
+        f"The reference {result.approach} was cut short by its {result.limit} in {result.limit_share:.0%} of its steps"
+        + f", and had nothing better than its start in {result.kept_start or 0:.0%}" * bool(result.kept_start)
+        + ". So it is not the optimum, and gaps to it flatter the others."
+        for result in found
+        if result.limit_share
+    ]
+
+
 def rank(
     results: Iterable[EpisodeResult], order: Iterable[str], reference: str | None
 ) -> tuple[list[ApproachResult], list[EpisodeResult]]:
@@ -110,11 +152,27 @@ def rank(
 
 
 def _measured(result: EpisodeResult, costs: dict[str, float], reference: str | None) -> EpisodeResult:
-    gap = None
+    gaps: dict[str, float | None] = {"gap": None, "best_gap": None}
     if result.cost is not None:
-        base = costs.get(reference) if reference else min(costs.values())
-        gap = (result.cost - base) / abs(base) if base else 0.0 if base == result.cost else None
-    return result.model_copy(update={"gap": gap, "saving_share": _saving_share(result.approach, [costs])})
+        best = _gap(result.cost, min(costs.values()))
+        gaps = {"gap": _gap(result.cost, costs.get(reference)) if reference else best, "best_gap": best}
+    return result.model_copy(update=gaps | {"saving_share": _saving_share(result.approach, [costs])})
+
+
+def _gap(cost: float, base: float | None) -> float | None:
+    return (cost - base) / abs(base) if base else 0.0 if base == cost else None
+
+
+def _interval(gaps: Iterable[float | None]) -> float | None:
+    """Return half the width of Student's interval for a mean gap. Each gap is of one day, so the interval is paired."""
+    from scipy.special import stdtrit
+
+    known = [gap for gap in gaps if gap is not None]
+    return (
+        float(stdtrit(len(known) - 1, (1 + CONFIDENCE) / 2) * stdev(known) / sqrt(len(known)))
+        if len(known) > 1
+        else None
+    )
 
 
 def _saving_share(approach: str, episodes: list[dict[str, float]]) -> float | None:
@@ -135,6 +193,9 @@ def _sum_up(approach: str, results: list[EpisodeResult], costs: dict[int, dict[s
     gaps = [result.gap for result in done]
     lateness_s = [result.mean_lateness_s for result in done]
     wall_s = [time_s for result in done for time_s in result.step_wall_s]
+    feasible_gaps = [result.gap for result in done if result.feasible]
+    solved = [result for result in done if any(result.solves)]
+    limits = [limit for result in solved for limit in result.limits]
     return ApproachResult(
         approach=approach,
         episodes=len(done),
@@ -152,5 +213,18 @@ def _sum_up(approach: str, results: list[EpisodeResult], costs: dict[int, dict[s
         step_max_s=_over(max, wall_s),
         raw_feasible=_over(fmean, (flag for result in done for flag in result.raw_feasible)),
         decoded_feasible=_over(fmean, (flag for result in done for flag in result.decoded_feasible)),
-        fallback=_over(fmean, (source == "fallback" for result in done for source in result.sources)),
+        fallback=_over(fmean, (source == FALLBACK for result in done for source in result.sources)),
+        gap_interval=_interval(gaps),
+        feasible_episodes=len(feasible_gaps),
+        feasible_gap_mean=_over(fmean, feasible_gaps),
+        feasible_gap_interval=_interval(feasible_gaps),
+        feasible_gap_worst=_over(max, feasible_gaps),
+        best_gap_mean=_over(fmean, (result.best_gap for result in done)),
+        best_gap_worst=_over(max, (result.best_gap for result in done)),
+        step_mean_s=_over(fmean, wall_s),
+        solver_cpu_s=_over(fmean, (sum(one.cpu_s for one in step) for result in solved for step in result.solves)),
+        limit_share=_over(fmean, map(bool, limits)),
+        limit=mode(filter(None, limits)) if any(limits) else None,
+        kept_start=_over(fmean, (source == START for result in solved for source in result.sources)),
+        repair_expected=any(result.repair_expected for result in done),
     )

@@ -40,6 +40,7 @@ class Members:
         self._model = model
         # Any other model was written, or trained, for the legs within the horizon.
         self.see_the_day = type(model) is Ensemble and model.architecture.sees_the_day
+        self.by_worth = isinstance(model, Ensemble) and model.architecture.values_units  # whatever the depots have
         self.seeing = [member for member in model if sees_disruptions(member)] if isinstance(model, tuple) else []
 
     def __len__(self) -> int:

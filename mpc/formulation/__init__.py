@@ -69,12 +69,16 @@ class Formulation:
     def solve(self, solver: str = "highs", limits: Limits | None = None, *, warm: bool = True) -> tuple[Result, bool]:
         """Solve, if `warm` from the loaded choice. Also return whether a valid answer is now loaded in its place."""
         result = solvers.solve(self.program, solver, limits, self.point() if warm else None)
-        if result.values is None or not np.isfinite(result.values).all():
-            return result, False
+        return result, self.load(result.values)
+
+    def load(self, values: NDArray[np.float64] | None) -> bool:
+        """Load a solver's answer into the problem, and say whether it is valid."""
+        if values is None or not np.isfinite(values).all():
+            return False
         legs = self.problem.horizon.legs
         v = self.variables
-        units = np.clip(np.rint(v.units.value(result.values)), legs["min_units"], legs["max_units"])
-        return result, self.problem.snap(units.astype(np.int32), v.late.value(result.values))
+        units = np.clip(np.rint(v.units.value(values)), legs["min_units"], legs["max_units"])
+        return self.problem.snap(units.astype(np.int32), v.late.value(values))
 
     def text(self, suffix: str) -> bytes:
         """The program as an MPS or an LP file."""

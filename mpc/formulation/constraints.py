@@ -1,6 +1,7 @@
 """The rules of the railway, one function for each family. Equation numbers are the paper's."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpc.formulation.presolve import move_times
 from mpc.formulation.variables import Variables, tag
@@ -71,6 +72,18 @@ def change_length_at_depots(program: Program, horizon: Horizon, v: Variables) ->
         program.equal(v.units[under_way], legs["min_units"][under_way], tag("under_way", "leg", under_way))
 
 
+def units_moved(
+    horizon: Horizon, couplings: NDArray[np.intp], units: Expression, added: Expression, dropped: Expression
+) -> tuple[Expression, Expression]:
+    """Return the units that each move draws from its depot, and those that it brings back."""
+    moves = horizon.moves
+    couples = (moves["onto"] != NONE) & (moves["off"] != NONE)
+    coupling = np.where(couples, np.searchsorted(couplings, moves["onto"]), NONE)
+    drawn = units.at(np.where(couples, NONE, moves["onto"])) + added.at(coupling) + np.maximum(moves["units"], 0)
+    back = units.at(np.where(couples, NONE, moves["off"])) + dropped.at(coupling) + np.maximum(-moves["units"], 0)
+    return drawn, back
+
+
 def keep_depot_stock(program: Program, horizon: Horizon, v: Variables) -> None:
     """Every unit drawn comes from the stock or from a return that is ready (15), the reserve's draws included.
 
@@ -78,11 +91,7 @@ def keep_depot_stock(program: Program, horizon: Horizon, v: Variables) -> None:
     """
     moves = horizon.moves
     routes = v.routes
-    couples = (moves["onto"] != NONE) & (moves["off"] != NONE)
-    coupling = np.where(couples, np.searchsorted(v.couplings, moves["onto"]), NONE)
-    drawn = v.units.at(np.where(couples, NONE, moves["onto"])) + v.added.at(coupling) + np.maximum(moves["units"], 0)
-    back = v.units.at(np.where(couples, NONE, moves["off"])) + v.dropped.at(coupling) + np.maximum(-moves["units"], 0)
-
+    drawn, back = units_moved(horizon, v.couplings, v.units, v.added, v.dropped)
     count = len(moves) + len(horizon.depot_stock)
     supply = back.sum_into(np.arange(len(moves)), count) + np.append(np.zeros(len(moves)), horizon.depot_stock)
     sources = np.unique(routes.source)

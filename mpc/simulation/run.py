@@ -21,11 +21,37 @@ from railbase.errors import InputError
 
 
 @dataclass(frozen=True)
+class Solve:
+    """One call of a solver. A figure that it did not reach is None.
+
+    Attributes:
+        solver: The solver's name.
+        status: `optimal` within the gap, `feasible`, `infeasible` or `failed`.
+        limit: What cut it short: `time limit`, `node limit`, `early stop`, `other limit`, or nothing.
+        objective: The value of its program's objective, which is not the true cost if that is linear.
+        bound: The lower bound that it proved on that objective.
+        gap: The distance between the two, as a share of the objective.
+        time_s: The seconds that it ran.
+        cpu_s: The processor's seconds, with building the solver's model.
+    """
+
+    solver: str
+    status: str
+    limit: str
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    time_s: float
+    cpu_s: float
+
+
+@dataclass(frozen=True)
 class Step:
     """How one plan was made.
 
     Attributes:
-        source: Where the plan came from: a member, the search, a solver, a policy, `regular` or `fallback`.
+        source: Where the plan came from: a member, the search, a solver, a policy, `regular` or `fallback`. It
+            is `its start` if a solver reached a limit with nothing better than the plan that it was given.
         cost: The plan's cost over its horizon, by the forecast.
         wall_s: The seconds from receiving the state to returning the checked plan.
         solver_s: The solver's own share of that time.
@@ -33,6 +59,9 @@ class Step:
         decoded_feasible: Whether those of any were, once repaired under the depots' stock.
         disturbed: Whether a delay or a blockage made a window or a longest running time give way.
         note: The solver's status, what the search started from, or why the fallback ran.
+        solves: Each call of a solver.
+        repair_expected: Whether the proposals were meant to be fitted to the depots, so that `raw_feasible` says
+            nothing of their quality.
     """
 
     source: str
@@ -43,6 +72,12 @@ class Step:
     decoded_feasible: bool | None = None
     disturbed: bool = False
     note: str = ""
+    solves: tuple[Solve, ...] = ()
+    repair_expected: bool = False
+
+    def __post_init__(self) -> None:
+        solves = (Solve(**solve) if isinstance(solve, dict) else solve for solve in self.solves)  # as JSON gives them
+        object.__setattr__(self, "solves", tuple(solves))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from controller.comparison.design import Design, Task, run_episodes
-from controller.comparison.results import FORMAT, Comparison, EpisodeResult, rank
+from controller.comparison.results import FORMAT, Comparison, EpisodeResult, doubts, rank
+from controller.comparison.rows import MAX_EPISODES, Row
 from controller.control import Controller
+from controller.loop import try_licence
 from controller.recipe import Recipe
 from controller.seams.protocols import Policy
 from controller.settings import COMPARED, EPISODES, STEPS, ControlOptions, ControlSettings
@@ -22,12 +24,14 @@ from mpc.simulation.standards import warn_of_standards
 from railbase.executor import open_executor
 from railbase.executor.seam import check_timeout
 from railbase.inputs.arguments import Place, public
+from railbase.messages import printable
+from railbase.output import atomic
 from railbase.settings import Range
-from railmpc.api.inputs import AnyCase, AnyModel, as_case, as_recipes
+from railmpc.api.inputs import AnyCase, AnyModel, as_case
+from railmpc.api.lineup import Lineup, line_up
 from railmpc.files.comparison.folder import open_comparison
 from railmpc.files.experiment.recording import recorded
-
-MAX_EPISODES = 100_000
+from railmpc.report.publication import FIGURE_FILE, MARKS, TABLE_FILE, gaps_figure, latex_table
 
 
 @public
@@ -36,8 +40,8 @@ def compare(
     case: AnyCase,
     out: Place | None = None,
     *,
-    approaches: str | Policy | Iterable[str | Policy] = COMPARED,
-    reference: str | Policy | None = None,
+    approaches: str | Policy | Row | Iterable[str | Policy | Row] = COMPARED,
+    reference: str | Policy | Row | None = None,
     model: AnyModel | None = None,
     cost_terms: CostTerm | Iterable[CostTerm] = (),
     episodes: int = EPISODES,
@@ -58,8 +62,9 @@ def compare(
     Args:
         case: A case, the path of one, or an example's name.
         out: A folder for the comparison. One that is there already, with the same settings, is resumed or extended.
-        approaches: Names of approaches, and your own `Policy` objects. `regular` always runs as well.
-        reference: The approach or the policy that gaps refer to, which runs too. By default, each episode's cheapest.
+        approaches: Names of approaches, your own `Policy` objects, and a `Row` for each that has a model, settings or
+            a count of its own. `regular` always runs as well.
+        reference: The approach, policy or row that gaps refer to, which runs too. By default, each episode's cheapest.
         model: As for `Controller`.
         cost_terms: As for `Controller`. The costs that are compared do not include them.
         episodes: How many seeded days each approach runs.
@@ -76,14 +81,10 @@ def compare(
         **settings: The control settings.
     """
     chosen = ControlSettings.of(settings)
-    asked = ["regular", *([approaches] if isinstance(approaches, str | Policy) else approaches)]
-    own_names = as_recipes(asked, None, (), chosen)  # a reference may be one of the policies, by its name
-    if reference and not (isinstance(reference, str) and reference in own_names):
-        asked.append(reference)
-    recipes = as_recipes(asked, model, cost_terms, chosen)
-    if isinstance(reference, Policy):
-        reference = next(name for name, recipe in recipes.items() if recipe.approach is reference)
     Range(1, MAX_EPISODES).check("number of episodes", episodes)
+    asked = [approaches] if isinstance(approaches, str | Policy | Row) else list(approaches)
+    lineup = line_up(asked, reference, model, cost_terms, chosen, episodes)
+    recipes, reference = lineup.recipes, lineup.reference
     check_timeout(timeout_s)
     # One plan's cost is its planner's own estimate, and only that by section is common to all approaches.
     case = as_case(case).without_journeys() if open_loop else as_case(case)
@@ -94,9 +95,11 @@ def compare(
         start_s=None if start is None else check_start(case, start),
         disturbances=disturbances or Disturbances(),
     )
-    record = _record(case, design, chosen, recipes)
+    record = _record(case, design, chosen, lineup)
     _try_out(case, design, recipes)
-    wanted = [(index, name) for index in range(episodes) for name in recipes]
+    wanted = [
+        (index, name) for index in range(lineup.counts["regular"]) for name in recipes if index < lineup.counts[name]
+    ]
     report = on_progress or (lambda done, wanted: None)
 
     with ExitStack() as stack:
@@ -104,7 +107,7 @@ def compare(
         folder = None
         results: dict[Task, EpisodeResult] = {}
         if out is not None:
-            folder = stack.enter_context(open_comparison(Path(out), record, chosen, overwrite=overwrite))
+            folder = stack.enter_context(open_comparison(Path(out), record, chosen, MARKS, overwrite=overwrite))
             record = folder.settings
             results = folder.results()
         outdated = _outdated(case, results, recipes)
@@ -128,7 +131,16 @@ def compare(
         )
         if folder:
             folder.finish(comparison)
+            _publish(comparison, Path(out or ""))
+    for doubt in doubts(comparison):
+        logging.getLogger("railmpc").warning(printable(doubt))
     return comparison
+
+
+def _publish(comparison: Comparison, folder: Path) -> None:
+    atomic.write_text(folder / TABLE_FILE, latex_table(comparison))
+    with atomic.replacing(folder / FIGURE_FILE) as partial:
+        partial.write_bytes(gaps_figure(comparison))
 
 
 def _outdated(case: Case, results: dict[Task, EpisodeResult], recipes: dict[str, Recipe]) -> set[Task]:
@@ -142,12 +154,17 @@ def _outdated(case: Case, results: dict[Task, EpisodeResult], recipes: dict[str,
     return {task for task in earlier if task[1] in recipes}
 
 
-def _record(case: Case, design: Design, settings: ControlSettings, recipes: dict[str, Recipe]) -> dict[str, Any]:
+def _record(case: Case, design: Design, settings: ControlSettings, lineup: Lineup) -> dict[str, Any]:
     """All that the results depend on."""
     record: dict[str, Any] = {"format": FORMAT, "case": PackedCases.of([case]).digests()}
     record |= design.record() | settings.record() | {"model": None, "cost_terms": None, "policies": {}}
-    for name, recipe in recipes.items():
+    for name, recipe in lineup.recipes.items():
         identities = recipe.identities()
+        if name in lineup.own:
+            approach = recipe.approach if isinstance(recipe.approach, str) else None
+            record.setdefault("rows", {})[name] = {"approach": approach, **recipe.settings.record(), **identities}
+            record["policies"][name] = "a row"  # so that no policy can take the name later
+            continue
         record |= {key: identities[key] for key in ("model", "cost_terms", "nowcast", "recovery") if identities[key]}
         if identities["policy"]:
             record["policies"][name] = identities["policy"]
@@ -161,3 +178,4 @@ def _try_out(case: Case, design: Design, recipes: dict[str, Recipe]) -> None:
     warn_of_misses(case.network, design.disturbances, design.start_s or 0)
     for recipe in recipes.values():
         Controller(case, recipe)
+        try_licence(case, recipe, design.episode(case, 0).start_s)

@@ -22,7 +22,7 @@ from railmpc.report.trains import line_diagrams
 CASE = "harbour"
 START = "06:30"
 STEPS = 42
-APPROACHES = ("regular", "milp", "learned-lp", "learned")
+APPROACHES = ("regular", "milp", "learned-slp", "learned")
 BLOCKAGE = {"start_s": "07:30", "end_s": "08:10"}  # of the middle section of the first line
 # Over the whole day: the approach, and what it may improve. With times alone, the start's lengths are kept.
 WHOLE_DAY = {

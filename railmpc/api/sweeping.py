@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from controller.control import Controller
+from controller.loop import try_licence
 from controller.seams.protocols import Policy
 from controller.settings import APPROACH, ControlOptions, ControlSettings
 from controller.sweep.days import REGULAR, Days, Task, task_of
@@ -106,6 +107,7 @@ def sweep(
         report(len(wanted) - len(missing), len(wanted))
         if missing:
             Controller(case, recipe)  # which refuses a model that does not fit, and compiles once for all workers
+            try_licence(case, recipe, case.network.events["planned_s"][len(case.network.events) // 2])
         for count, point in enumerate(days.run(missing, executor, timeout_s), 1):
             done[task_of(point.approach, point.values)] = point
             if folder:

@@ -21,6 +21,7 @@ COMMAND_MODULES = (
     "simulate",
     "compare",
     "sweep",
+    "bound",
     "verify",
     "report",
     "plan",

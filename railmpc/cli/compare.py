@@ -1,7 +1,6 @@
 """`railmpc compare`."""
 
 import shlex
-from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -31,7 +30,8 @@ def compare(
             "--approach",
             metavar="NAME",
             help=f"Once for each of {', '.join(APPROACHES)} that you want. "
-            f"Default: {', '.join(COMPARED)}. regular always runs.",
+            f"Default: {', '.join(COMPARED)}. regular always runs. "
+            "A row may have its own model, settings and count, as in learned-lp:decode=masked,model=M,episodes=50.",
         ),
     ] = None,
     reference: Annotated[
@@ -92,43 +92,16 @@ def compare(
     return Result(comparison.model_dump, bool(failed))
 
 
-def _time(time_s: float) -> str:
-    return f"{time_s:,.2f} s" if time_s >= 1 else f"{1000 * time_s:.{2 if time_s < 0.01 else 1}f} ms"
-
-
-_Column = tuple[str, str, str, Callable[[float], str]]  # two lines of heading, the figure, and how it is shown
-_TABLES: tuple[list[_Column], ...] = (
-    [
-        ("", "episodes", "episodes", "{:,}".format),
-        ("mean", "cost", "cost", "{:,.1f}".format),
-        ("mean", "gap", "gap_mean", "{:+z.2%}".format),
-        ("worst", "gap", "gap_worst", "{:+z.2%}".format),
-        ("best", "gap", "gap_best", "{:+z.2%}".format),
-        ("share of", "saving", "saving_share", "{:z.1%}".format),
-        ("mean", "lateness", "mean_lateness_s", "{:z.1f} s".format),
-    ],
-    [
-        ("median", "step", "step_median_s", _time),
-        ("p99", "step", "step_p99_s", _time),
-        ("longest", "step", "step_max_s", _time),
-        ("feasible", "as is", "raw_feasible", "{:.1%}".format),
-        ("feasible", "repaired", "decoded_feasible", "{:.1%}".format),
-        ("", "fallback", "fallback", "{:.1%}".format),
-    ],
-)
-
-
 def table_lines(comparison: "Comparison") -> list[str]:
-    """Two tables, so that each fits 80 columns. Padded by hand, as Rich would cut figures short in a narrow one."""
+    """Return the tables as lines. They are padded by hand, as Rich would cut figures short in a narrow terminal."""
     from controller.comparison.results import about_gaps
+    from railmpc.report.columns import TABLES
 
     loop = "open loop" if comparison.open_loop else f"closed loop, {comparison.settings['steps']:,} steps an episode"
     lines = [f"{comparison.case or 'The case'}: {loop}", about_gaps(comparison)]
-    for columns in _TABLES:
-        rows = [["", *(column[0] for column in columns)], ["approach", *(column[1] for column in columns)]]
-        for result in comparison.approaches:
-            figures = ((getattr(result, name), show) for _, _, name, show in columns)
-            rows.append([result.approach, *("-" if value is None else show(value) for value, show in figures)])
+    for columns in TABLES:
+        rows = [["", *(column.over for column in columns)], ["approach", *(column.title for column in columns)]]
+        rows += [[result.approach, *(column.of(result) for column in columns)] for result in comparison.approaches]
         widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
         lines += ["", *("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)]
     return lines

@@ -38,7 +38,7 @@ def demo(
         made = pipeline.demo(out, overwrite=overwrite, progress=show)
     _print_table(f"The morning, {period(made.runs['regular'])}:", "approach", made.runs)
     console.print(
-        "milp and learned-lp are the paper's: they count by section, know no standards and do not plan the day."
+        "milp and learned-slp follow the paper: they count by section, know no standards and do not plan the day."
     )
     console.print(f"To keep the demo short, the solver had at most {pipeline.TIME_LIMIT_S:g} s a step.")
     learning = "What learning adds, over the whole day. The estimate's and the model's lengths get only holds on top:"

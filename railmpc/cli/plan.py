@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from controller.settings import APPROACH, ControlSettings
+from controller.settings import APPROACH, LATER, ControlSettings
 from railbase.clock import format_clock
 from railbase.errors import InputError
 from railbase.messages import printable
@@ -139,10 +139,11 @@ def _check_choices(
 
 def _stated(settings: ControlSettings) -> tuple[object, ...]:
     """The settings as a plan's digest covers them. A later one counts only if it is given, so old plans stay ours."""
-    solver, time_limit_s, gap, effort, *later, improve = asdict(settings).values()
-    benchmark_s, nowcast, recovery = later
-    given = [benchmark_s, nowcast] if any(later) else []
-    return solver, time_limit_s, gap, effort, *given, *([recovery] if recovery else []), *[improve] * (improve != "all")
+    record = settings.record()
+    solver, time_limit_s, gap, effort, benchmark_s, nowcast, recovery, *_ = record.values()
+    given = [benchmark_s, nowcast] if benchmark_s or nowcast or recovery else []
+    later = [value if name == "improve" else {name: value} for name, value in record.items() if name in LATER]
+    return solver, time_limit_s, gap, effort, *given, *([recovery] if recovery else []), *later
 
 
 def _check_output(out: Path, inputs: str, overwrite: bool) -> None:

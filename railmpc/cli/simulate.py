@@ -1,6 +1,7 @@
 """`railmpc simulate`."""
 
 import shlex
+from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -89,7 +90,11 @@ def simulate(
         raise
     console.print(f"{approach}, {period(run)}")
     rows = [*headline(run), ("Plans from", sources(run.steps))]
-    if run.feasibility_rate is not None:
+    if limits := [limit for step in run.steps for limit in {solve.limit for solve in step.solves} if limit]:
+        rows.append(
+            ("Solves cut short", ", ".join(f"{limit} in {count} steps" for limit, count in Counter(limits).items()))
+        )
+    if run.feasibility_rate is not None and not any(step.repair_expected for step in run.steps):
         rows.append(("Feasible without repair", f"{run.feasibility_rate:.1%} of steps"))
     if notes := [step.note for step in run.steps if step.source == "fallback" and step.note]:
         rows.append(("First fallback", printable(notes[0])))

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from markupsafe import Markup
 
-from controller.comparison.results import ApproachResult, Comparison, EpisodeResult, about_gaps
+from controller.comparison.results import ApproachResult, Comparison, EpisodeResult, about_gaps, doubts
 from railbase.clock import format_clock
 from railmpc.report.figures import BY_SECTION, NO_JOURNEYS, duration
 from railmpc.report.page import chart, fold, paragraph, section, table
@@ -23,6 +23,7 @@ _HEADER = (
     "Longest step",
     "Steps feasible without repair",
     "Steps on the fallback",
+    "Steps at a solver's limit",
 )
 _OF_PASSENGERS = ("Mean cost", "Left behind", "Waiting, passenger-hours")
 
@@ -44,7 +45,8 @@ def comparison_section(name: str, comparison: Comparison) -> Markup:
     about = (
         f"{comparison.case or 'The case'}, in {'open' if comparison.open_loop else 'closed'} loop. "
         f"{about_gaps(comparison)} "
-        "The possible saving is the regular timetable's cost less the cheapest approach's."
+        "The possible saving is the regular timetable's cost less the cheapest approach's. "
+        "A mean gap has its 95% interval."
     )
     counting = "" if comparison.journeys else f" ({BY_SECTION})"
     header = [label + counting * (label in _OF_PASSENGERS) for label in _HEADER]
@@ -52,6 +54,7 @@ def comparison_section(name: str, comparison: Comparison) -> Markup:
         name,
         paragraph(about),
         *[paragraph(NO_JOURNEYS, warning=True)] * (not comparison.journeys and not comparison.open_loop),
+        *(paragraph(doubt, warning=True) for doubt in doubts(comparison)),
         table(header, (_approach_row(result, comparison) for result in comparison.approaches)),
         *map(paragraph, failures),
         _dots(comparison, "Gap of each episode, %, by its start", "gap", 100),
@@ -66,15 +69,16 @@ def _approach_row(result: ApproachResult, comparison: Comparison) -> list[str]:
         result.approach,
         f"{result.episodes}" + (f" ({result.failed} failed)" if result.failed else ""),
         _shown(result.cost, "{:,.2f}"),
-        _shown(result.gap_mean, "{:+.2%}"),
+        _shown(result.gap_mean, "{:+.2%}") + (f" ± {result.gap_interval:.2%}" if result.gap_interval else ""),
         _shown(result.gap_worst, "{:+.2%}"),
         _shown(result.saving_share, "{:.1%}"),
         _shown(result.left_behind, "{:,.0f}"),
         _shown(sum(waits_h) / len(waits_h) if waits_h else None, "{:,.0f}"),
         _shown(result.mean_lateness_s, "{:,.1f} s"),
         *("–" if time_s is None else duration(time_s) for time_s in (result.step_median_s, result.step_max_s)),
-        _shown(result.raw_feasible, "{:.1%}"),
+        _shown(None if result.repair_expected else result.raw_feasible, "{:.1%}"),
         _shown(result.fallback, "{:.1%}"),
+        _shown(result.limit_share, "{:.1%}"),
     ]
 
 

@@ -206,7 +206,7 @@ def test_the_papers_procedure_tries_each_member_as_it_stands_before_it_repairs_o
 
 
 def test_with_no_member_feasible_even_when_repaired_the_papers_procedure_falls_back(tiny, monkeypatch):
-    monkeypatch.setattr("controller.approaches.paper.decode", lambda *_: -1)
+    monkeypatch.setattr("controller.approaches.integers.decode", lambda *_: -1)
     decision = step(tiny, "learned-lp")
     assert (decision.source, decision.raw_feasible, decision.decoded_feasible) == ("fallback", False, False)
 

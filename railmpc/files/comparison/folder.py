@@ -1,6 +1,6 @@
 """A comparison's folder as a resumable output. Episodes are saved one by one, and gathered at the end."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -24,14 +24,14 @@ from railmpc.files.comparison.results import (
 )
 from railmpc.files.run.results import SUMMARY_FILE
 
-# Only some approaches have a model or are a policy, so a comparison may gain these.
+# Only some approaches have a model, are a policy or have settings of their own, so a comparison may gain these.
 LAYOUT = Layout(
     "comparison",
     json_mark("kind") + r'\s*"railmpc comparison"',
     COMPARISON_FILE,
     {APPROACHES_FILE: table_mark("approach", "episodes", "failed"), EPISODES_FILE: table_mark("episode", "approach")},
     pieces=r"\d+-.+",
-    growing=("model", "policies"),
+    growing=("model", "policies", "rows"),
 )
 
 
@@ -60,10 +60,10 @@ class ComparisonFolder:
 
 @contextmanager
 def open_comparison(
-    folder: Path, settings: dict[str, Any], chosen: ControlSettings, *, overwrite: bool
+    folder: Path, settings: dict[str, Any], chosen: ControlSettings, drawn: Mapping[str, str] = {}, *, overwrite: bool
 ) -> Iterator[ComparisonFolder]:
-    """Own a folder while a comparison is made in it."""
-    layout = replace(LAYOUT, upgrade=partial(upgraded, chosen, settings))
+    """Own a folder while a comparison is made in it. `drawn` names its further files, each with its mark."""
+    layout = replace(LAYOUT, files={**LAYOUT.files, **drawn}, upgrade=partial(upgraded, chosen, settings))
     with Output(layout, folder, settings, _read, overwrite=overwrite) as output:
         if (folder / SUMMARY_FILE).exists() and not output.record.exists():
             output.refuse(f"{folder}: it has a file {SUMMARY_FILE}, as a run has, and is not a comparison.")

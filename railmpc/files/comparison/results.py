@@ -13,7 +13,8 @@ from railmpc.files.tables import write_table
 COMPARISON_FILE = "comparison.json"
 APPROACHES_FILE = "approaches.csv"
 EPISODES_FILE = "episodes.csv"
-_PER_STEP = ("step_wall_s", "solver_s", "sources", "raw_feasible", "decoded_feasible")
+_PER_STEP = ("step_wall_s", "solver_s", "sources", "raw_feasible", "decoded_feasible", "solves")
+_LAST = ("fallback_note", "total_cost", "best_gap", "repair_expected")  # after the columns that are worked out
 
 
 def is_comparison(folder: Path | str) -> bool:
@@ -44,19 +45,29 @@ def save_comparison(comparison: Comparison, folder: Path) -> None:
     atomic.write_text(folder / COMPARISON_FILE, comparison.model_dump_json(indent=1) + "\n")
     rows = (result.model_dump().values() for result in comparison.approaches)
     write_table(folder / APPROACHES_FILE, list(ApproachResult.model_fields), rows)
-    columns = [name for name in EpisodeResult.model_fields if name not in (*_PER_STEP, "fallback_note", "total_cost")]
+    columns = [name for name in EpisodeResult.model_fields if name not in (*_PER_STEP, *_LAST)]
     write_table(
         folder / EPISODES_FILE,
-        [*columns, "start", "wall_s", "fallback_steps", "fallback_note", "total_cost"],
+        [*columns, "start", "wall_s", "fallback_steps", *_LAST, "limit_steps", "limit", "proved_gap", "cpu_s"],
         (
             [getattr(result, name) for name in columns]
             + [
                 format_clock(result.start_s),
                 sum(result.step_wall_s),
                 result.sources.count("fallback"),
-                result.fallback_note,
-                result.total_cost,
+                *(getattr(result, name) for name in _LAST),
+                *_of_solves(result),
             ]
             for result in comparison.episodes
         ),
     )
+
+
+def _of_solves(result: EpisodeResult) -> list[object]:
+    """Return the steps that were cut short, the limits that did so, the worst gap of a last solve, and the CPU time."""
+    if not any(result.solves):
+        return [None] * 4
+    gaps = [solves[-1].gap for solves in result.solves if solves and solves[-1].gap is not None]
+    limits = list(filter(None, result.limits))
+    cpu_s = sum(solve.cpu_s for solves in result.solves for solve in solves)
+    return [len(limits), ", ".join(dict.fromkeys(limits)), max(gaps, default=None), cpu_s]

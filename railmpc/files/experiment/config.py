@@ -16,7 +16,7 @@ from railbase.errors import InputError
 from railbase.messages import did_you_misspell, printable, quote
 from railbase.output.experiment import Experiment, record_file
 from railbase.output.ownership import has_mark, tracking_inputs
-from railmpc.files.experiment.places import PLACES, placed
+from railmpc.files.experiment.places import PLACES, ROWS, placed
 from railmpc.files.text.toml import read_toml
 
 COMMANDS = ("generate", "train", "simulate", "compare", "sweep")
@@ -149,7 +149,7 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _item(key: Key, value: Any, folder: Path) -> Any:
-    wanted, kinds = _KINDS[Path if key.name in PLACES else key.kind]
+    wanted, kinds = _KINDS[Path if key.name in PLACES and key.name not in ROWS else key.kind]
     whole = key.kind is int and isinstance(value, float) and value.is_integer()
     if not (type(value) in kinds or whole) or (key.name in PLACES and (not value or "\0" in value)):
         shown = str(value).lower() if isinstance(value, bool) else value

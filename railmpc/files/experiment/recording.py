@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from controller.comparison.rows import Row
 from datagen.dataset import Dataset
 from mpc.simulation.disturbances import Disturbances
 from railbase.clock import format_clock
@@ -80,6 +81,8 @@ def _as_typed(name: str, value: Any) -> Any:
         return format_clock(value) if value % 1 == 0 else f"{format_clock(value // 60 * 60)}:{value % 60:09.6f}"
     if name == "shard" and isinstance(value, tuple):
         return "/".join(map(str, value))
+    if name == "solver_options" and isinstance(value, Mapping):
+        return [f"{key}={one}" for key, one in value.items()]
     if name == "vary" and isinstance(value, Mapping):
         return [
             f"{key}={','.join(str(one).lower() for one in _written(name, values))}" for key, values in value.items()
@@ -91,6 +94,8 @@ def _written(name: str, value: Any) -> Any:
     """Return a value as TOML holds it, or raise `TypeError`."""
     if isinstance(value, Dataset) and value.whole:
         value = value.path
+    if isinstance(value, Row):
+        value = value._text()
     if source := source_of(value):
         return source
     if isinstance(value, str | os.PathLike):

@@ -44,6 +44,7 @@ class RunFolder:
         self._plans = output.path / PLANS_FILE
         self._gathered = 0  # steps in that file
         self._steps = 0
+        self._afresh = False  # whether what the folder has must yet make way
 
     def resume(self, steps: int) -> tuple[Plant, list[Step]]:
         """The plant after the steps that are saved, if there are at most `steps`, and those steps."""
@@ -59,11 +60,14 @@ class RunFolder:
                 )
             else:
                 return plant, done
-        self._start_afresh()
+        self._afresh = True
+        self._gathered = self._steps = 0
         return Plant(self._wanted.case, self._wanted.settings.start_s, day=self._wanted.day), []
 
     def add(self, step: Step, plan: Plan) -> None:
-        """Keep the next step."""
+        """Keep the next step. Only the first one of a new run changes the folder, so a false start binds nobody."""
+        if self._afresh:
+            self._start_afresh()
         self._output.save(str(self._steps), pack_step(self._wanted.case.network, step, plan))
         self._steps += 1
 
@@ -108,7 +112,7 @@ class RunFolder:
         for name in LAYOUT.files:
             (self._output.path / name).unlink(missing_ok=True)
         write_setup(self._output.record, self._wanted)
-        self._gathered = self._steps = 0
+        self._afresh = False
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from mpc.riders.account import RULES, Account
 from mpc.riders.figures import Verdict
 from mpc.simulation import passengers
 from mpc.simulation.day import Day
-from mpc.simulation.run import Run, Step
+from mpc.simulation.run import Run, Solve, Step
 from mpc.verification.riders.recount import recount_by_hindsight
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
@@ -69,6 +69,8 @@ class Summary(BaseModel):
     step_decoded_feasible: list[bool | None] = []
     step_disturbed: list[bool] = []
     step_note: list[str] = []
+    step_solves: list[list[Solve]] = []
+    step_repair_expected: list[bool] = []
 
     def rules(self, case: Case) -> list[int]:
         """List the versions of the riders' rules by which the run may have been counted, the likeliest first.
@@ -175,7 +177,9 @@ def load_run(folder: Place) -> Run:
         outcomes[column] = rows[column]
     passengers.carry(network, day.arrivals, day.early, outcomes)
 
-    columns = {key.removeprefix("step_"): values for key, values in summary if key.startswith("step_")}
+    columns = {
+        key.removeprefix("step_"): values for key, values in summary if key.startswith("step_") and values is not None
+    }
     if len({len(values) for values in columns.values()}) > 1 or not summary.step_wall_s:
         raise InputError(f"{folder / SUMMARY_FILE}: its lists of steps are incomplete. Repeat `railmpc simulate`.")
     steps = [Step(**dict(zip(columns, values, strict=True))) for values in zip(*columns.values(), strict=True)]
@@ -212,4 +216,6 @@ def _rounded(value: float) -> float:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(map(asdict, value))
     return value.item() if isinstance(value, np.generic) else value

@@ -155,6 +155,7 @@ def test_a_killed_comparison_resumes_with_what_it_had(tmp_path):
     times_s = {f"{result.episode}-{result.approach}": result.step_wall_s for result in resumed.episodes}
     assert all(times_s[name] == part["step_wall_s"] for name, part in saved.items())
     left = {"approaches.csv", "comparison.json", "episodes.csv", "railmpc-compare.toml"}
+    left |= {"railmpc-table.tex", "railmpc-gaps.pdf"}
     assert {path.name for path in tmp_path.iterdir()} == left
 
 
