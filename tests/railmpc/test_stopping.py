@@ -48,13 +48,13 @@ def market_split():
 def test_ctrl_c_stops_a_solver_short_of_its_limit(solver, monkeypatch):
     ended = Event()
 
-    def pressed_soon(solve, interrupt):
+    def pressed_soon(solve, interrupt, **options):
         def solve_and_tell():
             Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
             solve()
             ended.set()
 
-        return thread.interruptibly(solve_and_tell, interrupt)
+        return thread.interruptibly(solve_and_tell, interrupt, **options)
 
     monkeypatch.setattr(f"railbase.solvers.{solver}.interruptibly", pressed_soon)
     with pytest.raises(KeyboardInterrupt):

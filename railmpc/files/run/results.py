@@ -32,6 +32,7 @@ from railmpc.files.text.json_text import json_text, read_json
 TIMETABLE_FILE = "timetable.csv"
 SUMMARY_FILE = "summary.json"
 FIGURES = ("cost", "total_cost", "waiting_h", "left_behind", "mean_lateness_s", "cancelled_sections")
+_LATER = ("solves", "repair_expected")  # of a step, which the runs of earlier releases lack
 _NUMBERS = ("planned_departure_s", "arrival_s", "departure_s", "units", "boarded", "left_behind")
 _COLUMNS = ("line", "station", "service", "stop", *_NUMBERS)
 ROW = np.dtype([("listed", "i4"), ("station", "i4"), ("other_trip", "?"), *((name, "f8") for name in _NUMBERS)])
@@ -177,9 +178,8 @@ def load_run(folder: Place) -> Run:
         outcomes[column] = rows[column]
     passengers.carry(network, day.arrivals, day.early, outcomes)
 
-    columns = {
-        key.removeprefix("step_"): values for key, values in summary if key.startswith("step_") and values is not None
-    }
+    columns = {key.removeprefix("step_"): values for key, values in summary if key.startswith("step_")}
+    columns = {name: values for name, values in columns.items() if values or name not in _LATER}
     if len({len(values) for values in columns.values()}) > 1 or not summary.step_wall_s:
         raise InputError(f"{folder / SUMMARY_FILE}: its lists of steps are incomplete. Repeat `railmpc simulate`.")
     steps = [Step(**dict(zip(columns, values, strict=True))) for values in zip(*columns.values(), strict=True)]
