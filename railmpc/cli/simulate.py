@@ -10,6 +10,7 @@ from typer import Option
 
 from controller.settings import APPROACH, STEPS, ControlSettings
 from railbase.errors import InputError
+from railbase.progress import counted
 from railmpc.cli import options
 from railmpc.cli.app import app, console, errors
 from railmpc.cli.experiments import Result, experiment
@@ -92,7 +93,10 @@ def simulate(
     rows = [*headline(run), ("Plans from", sources(run.steps))]
     if limits := [limit for step in run.steps for limit in {solve.limit for solve in step.solves} if limit]:
         rows.append(
-            ("Solves cut short", ", ".join(f"{limit} in {count} steps" for limit, count in Counter(limits).items()))
+            (
+                "Solves cut short",
+                ", ".join(f"{limit} in {counted(count, 'step')}" for limit, count in Counter(limits).items()),
+            )
         )
     if run.feasibility_rate is not None and not any(step.repair_expected for step in run.steps):
         rows.append(("Feasible without repair", f"{run.feasibility_rate:.1%} of steps"))
