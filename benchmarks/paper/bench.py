@@ -12,7 +12,7 @@ from railmpc import Case, Comparison, Dataset, Ensemble, Row
 LABELS: dict[str, Any] = {"nodes": 0, "rollout_steps": 12}
 TRAINING: dict[str, Any] = {"architecture": "paper", "epochs": 14, "decay": 0.85, "validation": 0.04}
 CELLS = (48, 96)
-DROPOUTS = (0.0, 0.1)
+DROPOUTS = (0.0, 0.1, 0.5)
 CURVE = (1 / 16, 1 / 4, 1)  # the shares of the labels that single members learn from
 REFERENCE = "milp"
 COLD_TIMES = 3  # as long as other solves have for `minlp`, in which SCIP needs some 30 seconds for its first plan
@@ -21,7 +21,7 @@ SEED = 7  # of the days, none of which was looked at while the methods were made
 
 @dataclass(frozen=True)
 class Sizes:
-    """How much of everything to run. The `slow` counts are for the approaches that need SCIP."""
+    """How much of everything to run. The `slow` counts are for the approaches that need SCIP or IPOPT."""
 
     labels: int = 20_000
     members: int = 15
@@ -59,7 +59,7 @@ class Bench:
 
     def solver_rows(self, *, open_loop: bool) -> list[Row]:
         """Return the rows that need no training."""
-        slow = self.sizes.slow_states if open_loop else self.sizes.slow_episodes
+        slow = self._slow(open_loop)
         cold = Row("minlp", name="minlp, cold", episodes=slow, time_limit_s=COLD_TIMES * self.sizes.time_limit_s)
         rows = [Row(REFERENCE), *[cold] * open_loop, Row("minlp-warm", episodes=slow)]
         return [*rows, Row("learned-slp", name="learned-slp, shipped"), Row("learned")]
@@ -67,13 +67,17 @@ class Bench:
     def learned_rows(self, *, open_loop: bool) -> list[Row]:
         """Return the rows of the paper's ensemble."""
         ways = [
-            ("learned-lp", "first-feasible"),
-            ("learned-lp", "masked"),
-            ("learned-slp", "masked"),
-            ("learned-nlp", "masked"),
+            ("learned-lp", "first-feasible", None),
+            ("learned-lp", "masked", None),
+            ("learned-slp", "masked", None),
+            ("learned-nlp", "masked", self._slow(open_loop)),
         ]
-        rows = [Row(name, name=f"{name}, {decode}", model=self.ensemble, decode=decode) for name, decode in ways]
-        return rows + [Row("milp-learned", name="milp-learned, within 1", model=self.ensemble, within=1)] * open_loop
+        rows = [
+            Row(name, name=f"{name}, {decode}", model=self.ensemble, decode=decode, episodes=count)
+            for name, decode, count in ways
+        ]
+        within = Row("milp-learned", name="milp-learned, within 1", model=self.ensemble, decode="masked", within=1)
+        return rows + [within] * open_loop
 
     def curve_rows(self) -> dict[tuple[int, str], tuple[Row, Row]]:
         """Return, by the number of labels and the head, one member's rows as it stands and masked."""
@@ -101,6 +105,9 @@ class Bench:
             time_limit_s=sizes.time_limit_s,
             workers=self.workers,
         )
+
+    def _slow(self, open_loop: bool) -> int:
+        return self.sizes.slow_states if open_loop else self.sizes.slow_episodes
 
     def _trained(self, name: str, data: Dataset, **settings: Any) -> Ensemble:
         return railmpc.train(data, self.work / name, workers=self.workers, **TRAINING | settings)
