@@ -6,7 +6,8 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from mpc.railway.journeys import ROW
-from railmpc.gtfs.routing import HOUR_S, SLOT_S, Router
+from railbase.clock import HOUR_S
+from railmpc.gtfs.routing import SLOT_S, Router
 from railmpc.gtfs.synthetic import commuters
 
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from mpc.railway.case import Case
 from mpc.riders.days import with_room_for_all
+from railbase.clock import HOUR_S
 from railmpc.gtfs.estimate import Gravity, estimate_journeys
 from railmpc.gtfs.importer import import_gtfs
-from railmpc.gtfs.routing import HOUR_S
 from railmpc.gtfs.station_counts import by_slot
 from railmpc.gtfs.ways import journey_times_s, with_rows
 

@@ -8,6 +8,7 @@ import numpy as np
 from controller.control import Controller, Decision
 from controller.recipe import Recipe
 from mpc.railway.case import Case
+from mpc.simulation.day import draw_day
 from mpc.simulation.disturbances import Disturbances
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Run, Step
@@ -25,11 +26,12 @@ def closed_loop(
     seed: int | None = None,
     disturbances: Disturbances | None = None,
     on_step: Callable[[Decision], None] | None = None,
+    actual: Case | None = None,
 ) -> Run:
-    """Run a controller against the plant. Without a seed, demand and fleets are the case's own."""
-    plant = Plant(controller.case, start, seed, disturbances)
+    """Run a controller against the plant. Without a seed or `actual` demand, the day is the case's own."""
+    plant = Plant(controller.case, start, day=draw_day(controller.case, seed, disturbances, actual))
     record = drive(controller, plant, check_steps(steps), on_step)
-    return run_so_far(plant, controller.recipe.name, seed, disturbances or Disturbances(), record)
+    return run_so_far(plant, controller.recipe.name, seed, disturbances or Disturbances(), record, actual is not None)
 
 
 def try_licence(case: Case, recipe: Recipe, start_s: float) -> None:

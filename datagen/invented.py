@@ -15,7 +15,7 @@ from mpc.railway.interlined import interlined_case
 from mpc.railway.journeys import ROW, Journeys
 from mpc.railway.lifelike import lifelike_case
 from mpc.railway.synthetic import Shape, random_case
-from mpc.riders.prices import HOUR_S
+from railbase.clock import HOUR_S
 from railbase.executor import Executor
 
 METRO = Shape(lines=(1, 1), stations=(10, 32), horizon=(20, 45), headways_s=(240, 240, 300, 360, 480, 600))

@@ -28,6 +28,8 @@ class DayProblem(Problem):
     def __init__(self, layout: DayLayout, state: State, *, own_terms: int = 0) -> None:
         self._set_up(layout.case, state, layout.horizon(state), own_terms, layout.memory)
         layout.memory = self.schedule
+        if state.plan and state.plan.later and self.horizon.max_crowded_share < 1:
+            self.schedule.tally["crowded_price"] = state.plan.later.crowded_price
         self._layout = layout
         self.position = layout.position
         self.settled = layout.settled
@@ -72,7 +74,8 @@ class DayProblem(Problem):
         size = self.pending
         rows = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size)
         count = write_later(self.horizon, self.schedule, listed.events.stop, rows)
-        later = Later(rows[0][:count].copy(), rows[1][:count].copy(), rows[2][:count].copy(), round(self.late_rise, 9))
+        prices = round(self.late_rise, 9), float(self.schedule.tally[0]["crowded_price"])
+        later = Later(rows[0][:count].copy(), rows[1][:count].copy(), rows[2][:count].copy(), *prices)
         return Plan(listed.first, listed.units, listed.arrival_s, listed.departure_s, later)
 
     def keep_back(self, calls: NDArray[np.intp], late_s: NDArray[np.float64]) -> None:

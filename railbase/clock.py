@@ -5,6 +5,8 @@ import re
 from railbase.errors import InputError
 from railbase.messages import quote
 
+MINUTE_S = 60
+HOUR_S = 3600
 DAY_S = 86_400
 _CLOCK = re.compile(r"(\d{1,2})(?::([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.? ?m\.?)?", re.IGNORECASE)
 

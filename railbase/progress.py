@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, field
 from time import monotonic, strftime
 
-MINUTE_S, HOUR_S = 60, 3600
+from railbase.clock import HOUR_S, MINUTE_S
 
 log = logging.getLogger("railmpc.progress")  # whose lines a terminal's progress bar stands in for
 

@@ -33,6 +33,7 @@ from mpc.railway.turnbacks import Turnback as Turnback
 from mpc.riders.figures import Riders as Riders
 from mpc.riders.figures import Verdict as Verdict
 from mpc.search.decode import Proposal as Proposal
+from mpc.simulation.diagrams import Diagrams as Diagrams
 from mpc.simulation.disturbances import Delay as Delay
 from mpc.simulation.disturbances import Disturbances as Disturbances
 from mpc.simulation.disturbances import Surge as Surge
@@ -48,6 +49,7 @@ from railmpc.api.comparing import compare as compare
 from railmpc.api.datasets import generate as generate
 from railmpc.api.datasets import merge as merge
 from railmpc.api.datasets import summarise as summarise
+from railmpc.api.exporting import export as export
 from railmpc.api.following import follow as follow
 from railmpc.api.inputs import load_model as load_model
 from railmpc.api.nowcasting import train_nowcast as train_nowcast

@@ -4,7 +4,7 @@ from controller.approaches.attempt import Attempt
 from controller.approaches.integers import choose_integers, warm_up
 from controller.approaches.solving import formulate, load, solve
 from controller.approaches.times import linear_times
-from controller.recipe import FALLBACK, START
+from controller.recipe import START
 from mpc.cost.symbols import Objective
 from mpc.formulation import Formulation
 from mpc.problem import Problem
@@ -89,7 +89,7 @@ def _improve(
     before = model.objective(point)
     result = solve(attempt, model, solver, time_s, point, stall_s)
     if result and result.limit and not result.objective < before - SAME_OBJECTIVE * abs(before):
-        attempt.source = START if attempt.source == FALLBACK or attempt.source.startswith("member") else attempt.source
+        attempt.source = attempt.source if attempt.source == attempt.recipe.linear_solver else START
     elif load(attempt, formulation, result):
         attempt.source = solver
     else:

@@ -10,10 +10,11 @@ from controller.approaches.attempt import Attempt
 from controller.approaches.starts import RETIMING_TURNS, Starts
 from mpc.driver import share_gained
 from mpc.horizon.layout import Horizon
+from mpc.search.promises import has_chains, keep_promises
 from mpc.search.ranking import Ranking
 from mpc.search.rounds import descend, glance, keep_time, shake
 from mpc.search.search import STARTING_WORK, Search
-from mpc.search.stages import HOLDS, ROUND
+from mpc.search.stages import CHAINS, HOLDS, ROUND
 
 # Budgets at an effort of 1, in work for each call; see `mpc.search.search`. A small problem gets those of a larger one,
 # as one unit is a large part of its cost.
@@ -46,7 +47,7 @@ def warm_up(attempt: Attempt) -> None:
     Starts(attempt).load()
     search = Search(attempt.problem, 1)
     search.take_up()
-    for stage in ROUND[1:4]:
+    for stage in (*ROUND[1:4], *[CHAINS] * has_chains(attempt.problem.horizon)):
         search.work = 1
         search.run([stage])
     descend(search)
@@ -113,6 +114,7 @@ def _settle(search: Search, starts: Starts) -> bool:
     search.take_up()
     cost = search.cost
     before = search.work
+    keep_promises(search, reprice=not starts.resumed)
     search.run(ROUND)
     keep_time(search)
     if search.work > before - search.work:
@@ -121,6 +123,7 @@ def _settle(search: Search, starts: Starts) -> bool:
         enough = max(before - search.work, before / 3)
         for _ in starts.others(lambda: search.spent() or search.work < enough):
             search.take_up()
+            keep_promises(search, reprice=False)
             search.run(ROUND)
             keep_time(search)
             ranking.offer()
@@ -130,6 +133,7 @@ def _settle(search: Search, starts: Starts) -> bool:
     shake(search)
     search.work = kept
     search.run([HOLDS])
+    keep_promises(search, reprice=not starts.resumed)
     keep_time(search)
     return abs(share_gained(cost, search.cost)) > SAME_COST
 
@@ -150,6 +154,8 @@ def _keep_up(search: Search, effort: float, share: float) -> tuple[float, bool]:
         search.take_up()
         cost = search.cost
         shakes = number % 2 == 0 and problem.pending <= MIDDLING_CALLS and share == 1
+        if has_chains(problem.horizon) and not problem.settled:
+            gain += search.run([CHAINS])
         if not shakes:
             gain += search.run([ROUND[number % len(ROUND)]])
         if shakes or search.work > len(ROUND) * STAGE_WORK * problem.pending / 2:

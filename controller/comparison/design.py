@@ -1,6 +1,6 @@
 """Running approaches on the same seeded episodes."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -31,10 +31,14 @@ class Design:
     seed: int = 0
     start_s: float | None = None  # of every episode; by default they are spread over the day
     disturbances: Disturbances = field(default_factory=Disturbances)
+    whole_day: bool = False
+    days: tuple[str, ...] = ()  # the names of the real days that are its episodes, if it has any
 
     def __post_init__(self) -> None:
         check_steps(self.steps)
         Range().check("seed", self.seed)
+        if self.open_loop and (self.whole_day or self.days):
+            raise InputError("--whole-day and --actual need a closed loop, as one plan knows only its forecast.")
         if self.open_loop and self.steps != 1:
             raise InputError(f"The number of steps is {self.steps}, but in open loop it is always 1. Leave it out.")
         if self.open_loop and self.disturbances.blockages:
@@ -43,6 +47,7 @@ class Design:
     def episode(self, case: Case, index: int) -> Episode:
         """The same for every approach."""
         episode = nth_episode(case, index, self.steps, self.seed)
+        episode = replace(episode, seed=None) if self.days else episode
         return episode if self.start_s is None else replace(episode, start_s=self.start_s)
 
     def record(self) -> dict[str, Any]:
@@ -53,6 +58,7 @@ class Design:
             "seed": int(self.seed),
             "start_s": self.start_s,
         }
+        own |= {key: True for key, used in (("whole_day", self.whole_day), ("real_days", self.days)) if used}
         return own | self.disturbances.model_dump(mode="json")
 
 
@@ -60,7 +66,7 @@ class Design:
 class _Scorer:
     """Lives on a worker, and keeps each recipe's controller from one episode to the next."""
 
-    cases: PackedCases
+    cases: PackedCases  # the case, and then each real day
     design: Design
     recipes: Mapping[str, Recipe]
     controllers: dict[str, Controller] = field(default_factory=dict)
@@ -70,11 +76,12 @@ class _Scorer:
         case = self.cases[0]
         if name not in self.controllers:
             self.controllers[name] = Controller(case, self.recipes[name])
-        run = score_open_loop if self.design.open_loop else score_closed_loop
-        score = run(self.controllers[name], self.design.episode(case, index), self.design.disturbances)
+        given = self.controllers[name], self.design.episode(case, index), self.design.disturbances
+        actual = self.cases[index + 1] if self.design.days else None
+        score = score_open_loop(*given) if self.design.open_loop else score_closed_loop(*given, actual)
         return {
             "cost": score.cost,
-            "total_cost": score.total_cost,
+            **score.of_run,
             "mean_lateness_s": score.mean_lateness_s,
             "left_behind": score.left_behind,
             "waiting_h": score.waiting_h,
@@ -96,13 +103,14 @@ def run_episodes(
     tasks: Iterable[Task],
     executor: Executor,
     timeout_s: float | None = None,
+    actual: Sequence[Case] = (),
 ) -> Iterator[EpisodeResult]:
     """Yield each task's result as it finishes, without gaps or shares: `results.rank` adds those."""
     if timeout_s is None:
         timeout_s = HANG_S + design.steps * max(map(longest_step_s, recipes.values()))
-    for outcome in executor.run(_Scorer(PackedCases.of([case]), design, recipes), list(tasks), timeout_s):
+    for outcome in executor.run(_Scorer(PackedCases.of([case, *actual]), design, recipes), list(tasks), timeout_s):
         index, name = outcome.task
-        episode = asdict(design.episode(case, index))
+        episode = asdict(design.episode(case, index)) | {"day": design.days[index] if design.days else None}
         yield EpisodeResult(episode=index, approach=name, **episode, **outcome.result or {}, failure=outcome.cause)
 
 

@@ -1,6 +1,7 @@
 """Seeded episodes spread across the day, and what an approach scores on one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -8,9 +9,11 @@ from controller.control import Controller
 from controller.loop import closed_loop, without_plan
 from mpc.problem import Problem
 from mpc.railway.case import Case
+from mpc.simulation.decisions import hold_count
 from mpc.simulation.disturbances import Disturbances
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Step
+from mpc.simulation.running import controlled_calls, running_of
 
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -33,7 +36,7 @@ class Score:
     left_behind: float
     waiting_h: float | None
     steps: list[Step]
-    total_cost: float | None = None
+    of_run: dict[str, Any] = field(default_factory=dict)  # the figures that only a closed loop has
 
 
 def nth_episode(case: Case, index: int, steps: int, seed: int) -> Episode:
@@ -51,10 +54,15 @@ def _starts(case: Case, steps: int) -> tuple[float, float]:
     return first_s, max(last_s - steps * case.control.step_s - first_s, 0)
 
 
-def score_closed_loop(controller: Controller, episode: Episode, disturbances: Disturbances | None = None) -> Score:
-    """Run an episode."""
-    run = closed_loop(controller, episode.start_s, episode.steps, episode.seed, disturbances)
-    return Score(run.cost, run.mean_lateness_s, run.left_behind, run.waiting_h, run.steps, run.total_cost)
+def score_closed_loop(
+    controller: Controller, episode: Episode, disturbances: Disturbances | None = None, actual: Case | None = None
+) -> Score:
+    """Run an episode, with the demand of an `actual` day if one is given."""
+    run = closed_loop(controller, episode.start_s, episode.steps, episode.seed, disturbances, actual=actual)
+    of_run = {name: getattr(run, name) for name in ("total_cost", "peak_units", "length_changes", "standards")}
+    of_run |= {"holds": hold_count(run), "unit_km": running_of(run, controlled_calls(run)).unit_km}
+    of_run |= {name: getattr(run.riders, name) for name in ("wait_min", "crowded_share") if run.riders}
+    return Score(run.cost, run.mean_lateness_s, run.left_behind, run.waiting_h, run.steps, of_run)
 
 
 def score_open_loop(controller: Controller, episode: Episode, disturbances: Disturbances | None = None) -> Score:

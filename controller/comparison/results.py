@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from controller.recipe import FALLBACK, START
+from mpc.riders.figures import Verdict
 from mpc.simulation.run import Solve
 from railbase.inputs.fields import Part
 
@@ -42,6 +43,19 @@ class EpisodeResult(Part):
     solves: list[list[Solve]] = []
     repair_expected: bool = False  # see `Step`
     best_gap: float | None = None  # the gap to the cheapest approach, whichever is the reference
+    day: str | None = None  # the name of its real day, if it has one. The rest are of a closed loop, as in a run.
+    unit_km: float | None = None
+    wait_min: float | None = None
+    crowded_share: float | None = None
+    peak_units: int | None = None
+    length_changes: int | None = None
+    holds: int | None = None
+    standards: list[Verdict] = []
+
+    @property
+    def label(self) -> str:
+        """What a reader knows its day by."""
+        return self.day or f"episode {self.episode}"
 
     @property
     def feasible(self) -> bool:
@@ -87,6 +101,13 @@ class ApproachResult(Part):
     limit: str | None = None  # the commonest cause of that
     kept_start: float | None = None  # the share of steps in which the solver added nothing to its start
     repair_expected: bool = False
+    saving_mean: float | None = None  # (regular - cost) / regular, as the mean of the episodes
+    saving_interval: float | None = None
+    saving_worst: float | None = None
+    worst_episode: int | None = None  # the one with that saving
+    running_saved: float | None = None  # the same for unit-km
+    running_saved_interval: float | None = None
+    standards_met: dict[str, list[int]] = {}  # for each standard, the episodes in which it was met
 
 
 class Comparison(Part):
@@ -148,7 +169,33 @@ def rank(
             costs[result.episode][result.approach] = result.cost
     results.sort(key=lambda result: (result.episode, names.index(result.approach)))
     episodes = [_measured(result, costs[result.episode], reference) for result in results]
-    return [_sum_up(name, [e for e in episodes if e.approach == name], costs) for name in names], episodes
+    own = {name: [result for result in episodes if result.approach == name] for name in names}
+    summed = (_sum_up(name, own[name], costs) for name in names)
+    regular = {result.episode: result for result in own.get("regular", [])}
+    return [one.model_copy(update=_savings(own[one.approach], regular)) for one in summed], episodes
+
+
+def _savings(results: list[EpisodeResult], regular: dict[int, EpisodeResult]) -> dict[str, Any]:
+    """Return what an approach saves against `regular`, day by day, and the days on which it meets each standard."""
+    saved: dict[str, dict[int, float]] = {"cost": {}, "unit_km": {}}
+    met: dict[str, list[int]] = {}
+    for result in results:
+        for name, shares in saved.items():
+            value, base = getattr(result, name), getattr(regular.get(result.episode), name, None)
+            if value is not None and (gap := _gap(value, base)) is not None:
+                shares[result.episode] = 0.0 - gap
+        for verdict in result.standards:
+            met.setdefault(verdict.standard, []).extend([result.episode] * verdict.met)
+    costs, running = saved.values()
+    return {
+        "saving_mean": _over(fmean, costs.values()),
+        "saving_interval": mean_interval(costs.values()),
+        "saving_worst": _over(min, costs.values()),
+        "worst_episode": min(costs, key=costs.__getitem__, default=None),
+        "running_saved": _over(fmean, running.values()),
+        "running_saved_interval": mean_interval(running.values()),
+        "standards_met": met,
+    }
 
 
 def _measured(result: EpisodeResult, costs: dict[str, float], reference: str | None) -> EpisodeResult:
@@ -163,7 +210,7 @@ def _gap(cost: float, base: float | None) -> float | None:
     return (cost - base) / abs(base) if base else 0.0 if base == cost else None
 
 
-def _interval(gaps: Iterable[float | None]) -> float | None:
+def mean_interval(gaps: Iterable[float | None]) -> float | None:
     """Return half the width of Student's interval for a mean gap. Each gap is of one day, so the interval is paired."""
     from scipy.special import stdtrit
 
@@ -214,10 +261,10 @@ def _sum_up(approach: str, results: list[EpisodeResult], costs: dict[int, dict[s
         raw_feasible=_over(fmean, (flag for result in done for flag in result.raw_feasible)),
         decoded_feasible=_over(fmean, (flag for result in done for flag in result.decoded_feasible)),
         fallback=_over(fmean, (source == FALLBACK for result in done for source in result.sources)),
-        gap_interval=_interval(gaps),
+        gap_interval=mean_interval(gaps),
         feasible_episodes=len(feasible_gaps),
         feasible_gap_mean=_over(fmean, feasible_gaps),
-        feasible_gap_interval=_interval(feasible_gaps),
+        feasible_gap_interval=mean_interval(feasible_gaps),
         feasible_gap_worst=_over(max, feasible_gaps),
         best_gap_mean=_over(fmean, (result.best_gap for result in done)),
         best_gap_worst=_over(max, (result.best_gap for result in done)),

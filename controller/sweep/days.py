@@ -1,20 +1,20 @@
 """Running the days of a sweep."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from controller.comparison.design import longest_step_s
 from controller.control import Controller
 from controller.loop import drive, run_so_far
 from controller.recipe import FALLBACK, Recipe
-from controller.sweep.grid import Values, variant
+from controller.sweep.grid import FLEET, Values, variant, with_fleet
 from controller.sweep.results import SweepPoint
 from datagen.cases import PackedCases
 from mpc.simulation.day import draw_day
+from mpc.simulation.decisions import hold_count
 from mpc.simulation.disturbances import Disturbances
 from mpc.simulation.plant import Plant
-from mpc.simulation.run import verdicts
 from mpc.simulation.running import controlled_calls, running_of
 from railbase.executor import HANG_S, Executor
 
@@ -42,17 +42,23 @@ class Days:
         """Plan by the point's values, and score by the case's own."""
         approach, values = task
         case, *actual = self.cases
+        case = with_fleet(case, dict(values).get(FLEET))
         changed = variant(case, dict(values))
         controller = Controller(changed, Recipe(REGULAR) if approach == REGULAR else self.recipe)
         plant = Plant(case, self.start_s, day=draw_day(case, self.seed, self.disturbances, *actual))
         run = run_so_far(plant, approach, self.seed, self.disturbances, drive(controller, plant, self.steps))
+        judged = run if changed.standards == case.standards else replace(run, case=changed)
         running = running_of(run, controlled_calls(run))
         return {
             **{name: getattr(run, name) for name in ("cost", "waiting_h", "left_behind", "mean_lateness_s", "riders")},
             "total_cost": run.total_cost,
             "unit_sections": running.unit_sections,
             "unit_km": running.unit_km,
-            "standards": verdicts(run, changed.standards),
+            "standards": judged.standards,
+            "fleet_units": int(run.day.fleet.sum()),
+            "peak_units": run.peak_units,
+            "length_changes": run.length_changes,
+            "holds": hold_count(run),
             "fallback_steps": sum(step.source == FALLBACK for step in run.steps),
         }
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from controller.recipe import Recipe
 from mpc.railway.case import Case
+from mpc.railway.depots import units_needed
 from mpc.railway.parts import Control
 from mpc.railway.standards import Standards
 from railbase.errors import InputError
@@ -19,12 +20,14 @@ Values = dict[str, float | None]  # what a point changes in the case; None takes
 MAX_POINTS = 1_000
 FACTORS = (0.1, 0.25, 0.5, 1, 2, 4, 10)  # of the case's own price of riders' time
 WEIGHTS = ("passenger_weight", "cost_weight", "linear_weight")
-KEYS = (*Standards.model_fields, *WEIGHTS)
+FLEET = "fleet"  # a share of each depot's units
+MOST_FLEET = 10
+KEYS = (*Standards.model_fields, *WEIGHTS, FLEET)
 
 
 def own_values(case: Case) -> Values:
     """What the case says for each key."""
-    return (case.standards or Standards()).model_dump() | {key: getattr(case.control, key) for key in WEIGHTS}
+    return dict(case.standards or Standards()) | {key: getattr(case.control, key) for key in WEIGHTS} | {FLEET: 1.0}
 
 
 def points_of(case: Case, recipe: Recipe, vary: Mapping[str, Iterable[float | None]] | None) -> list[Values]:
@@ -42,15 +45,37 @@ def points_of(case: Case, recipe: Recipe, vary: Mapping[str, Iterable[float | No
         point = {key: value for key, value in zip(ranges, combination, strict=True) if value != own[key]}
         _refuse_idle_keys(variant(case, point), recipe, point)
         points.append(point)
+    for share in ranges.get(FLEET, ()):
+        with_fleet(case, share)
     return points
 
 
+def with_fleet(case: Case, share: float | None) -> Case:
+    """Return the case with a share of each depot's units, rounded down. No day is drawn with too few to run.
+
+    A depot whose trains cannot be shortened, such as a shuttle's, keeps what they need.
+    """
+    if share is None or share == 1:
+        return case
+    source = f"The point {describe({FLEET: share})}"
+    if not 0 < share <= MOST_FLEET:
+        raise InputError(f"{source}: give a share of each depot's units, such as 0.9, and at most {MOST_FLEET}.")
+    depots = []
+    for index, depot in enumerate(case.depots):
+        units, *drawn = (int(round(share * count, 6)) for count in (depot.units, *(depot.units_range or ())))
+        least = units_needed(case.network, index, "min_units")[0]
+        here = case.network.events[case.network.events["depot"] == index]
+        units = max(units, least) if (here["min_units"] == here["max_units"]).all() else units
+        depots.append({"name": depot.name, "units": units, "units_range": [max(n, least) for n in drawn] or None})
+    return validate(Case, {key: getattr(case, key) for key in Case.model_fields} | {"depots": depots}, source)
+
+
 def variant(case: Case, point: Values) -> Case:
-    """None of the keys bears on the network or the paths, so the copy shares those."""
+    """Return the case with a point's standards, prices and weights. The copy shares its network and its paths."""
     source = f"The point {describe(point)}"
     weights = {key: value for key, value in point.items() if key in WEIGHTS}
     update: dict[str, Any] = {"control": validate(Control, case.control.model_dump() | weights, source)}
-    if stated := {key: value for key, value in point.items() if key not in WEIGHTS}:
+    if stated := {key: value for key, value in point.items() if key in Standards.model_fields}:
         standards = validate(Standards, (case.standards or Standards()).model_dump() | stated, source)
         for line in (line for line in case.lines if standards.priced and not line.lengths_m):
             raise InputError(f"{source}: `unit_km_price` needs the `lengths_m` of line {quote(line.name)}. Add them.")
@@ -80,7 +105,7 @@ def _checked_key(case: Case, key: str) -> str:
     if key not in KEYS:
         near = did_you_mean(str(key), KEYS)
         raise InputError(f"{quote(key)} cannot be varied.{near} Choose from {', '.join(KEYS)}.")
-    if key not in WEIGHTS and case.journeys is None:
+    if key in Standards.model_fields and case.journeys is None:
         raise InputError(f"`{key}` is about riders' journeys, and the case has none. Vary `passenger_weight` instead.")
     return key
 
@@ -93,7 +118,7 @@ def _checked_values(key: str, given: Any) -> list[float | None]:
         raise InputError(f"`{key}` has {'too many' if values else 'no'} values. Give from 1 to {MAX_POINTS:,}.")
     for value in values:
         number = isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300  # type: ignore[operator]
-        if not number and (value is not None or key in WEIGHTS):
+        if not number and (value is not None or key in (*WEIGHTS, FLEET, "crowded_load")):
             raise InputError(f"`{key}` has the value {brief(value)}. Give a finite number.")
     return list(dict.fromkeys(None if value is None else float(value) for value in values))
 

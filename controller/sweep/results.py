@@ -13,7 +13,7 @@ class SweepPoint(Part):
 
     Attributes:
         approach: The approach that ran it.
-        values: The standards, prices and weights in which it differs from the case. None takes a standard away.
+        values: The standards, prices, weights and fleet in which it differs from the case. None takes a standard away.
         cost: Its cost at the case's own prices or weights, so that points can be compared.
         waiting_h: The passenger-hours on platforms. Without journeys they are counted by section.
         left_behind: The passengers left on a platform, once for each train that leaves them.
@@ -25,6 +25,10 @@ class SweepPoint(Part):
         fallback_steps: The steps in which the approach gave no valid plan.
         failure: Why it failed twice, if it did.
         total_cost: Its cost with all the riders' time.
+        fleet_units: The units that the depots had.
+        peak_units: The units that the day needed.
+        length_changes: The departures whose length was changed.
+        holds: The departures that were held.
     """
 
     approach: str
@@ -40,6 +44,10 @@ class SweepPoint(Part):
     fallback_steps: int = 0
     failure: str | None = None
     total_cost: float | None = None
+    fleet_units: int | None = None
+    peak_units: int | None = None
+    length_changes: int | None = None
+    holds: int | None = None
 
 
 class Sweep(Part):

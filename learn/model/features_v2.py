@@ -16,6 +16,7 @@ from mpc.horizon.outlook import outlook_of
 from mpc.problem import Choice, Problem
 from mpc.railway.network import NONE
 from mpc.search.circulation import ARC, circulate
+from railbase.clock import HOUR_S
 from railbase.compiled import inlined, kernel
 
 EXTRA_UNITS = 4  # above the least, whose worth is a feature
@@ -68,7 +69,6 @@ DRAFT_WINDOWS = 6  # for which the draft takes someone who is left behind to wai
 DRAFT_PATIENCE = 0.5
 UNIT_SCALE = 2  # units that count as 1
 RANGE_SCALE = 4
-HOUR_S = 3600
 
 
 def describe(problem: Problem) -> NDArray[np.float64]:

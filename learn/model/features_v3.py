@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from learn.model import features_v2
 from learn.model.worth import unit_cost
 from mpc.cost import call_cost
-from mpc.evaluator.flows import carry, depart, price, prices_of
+from mpc.evaluator.flows import carry, depart, is_held, price, prices_of
 from mpc.evaluator.schedule import Schedule
 from mpc.horizon.layout import Horizon
 from mpc.problem import Problem
@@ -74,7 +74,8 @@ def _cost_of_length(horizon: Horizon, schedule: Schedule, k: int, units: int) ->
         call = horizon.calls[c]
         flow = schedule.flows[c]
         late_s = schedule.times[c]["late_s"]
-        departure = depart(horizon, c, units, late_s, flow["queue"], flow["overlap_s"], flow["transfers"] + staying)
+        transfers, held = flow["transfers"] + staying, is_held(horizon, schedule, c)
+        departure = depart(horizon, c, units, late_s, flow["queue"], flow["overlap_s"], transfers, held)
         total += call_cost(prices, departure) - flow["cost"]
         if c + 1 < horizon.queues[call["queue"]]["stop"]:
             total += (departure.left_behind - flow["left_behind"]) * schedule.flows[c + 1]["queue_value"]

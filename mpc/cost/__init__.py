@@ -4,7 +4,20 @@ The evaluator, the search, a recovery and the formulation know only the sums bel
 and put its `TERM` in `TERMS`.
 """
 
-from mpc.cost import cancellations, lateness, overload, own, passengers, riders, running, standards, unfinished
+from mpc.cost import (
+    cancellations,
+    changes,
+    crowding,
+    holds,
+    lateness,
+    overload,
+    own,
+    passengers,
+    riders,
+    running,
+    standards,
+    unfinished,
+)
 from mpc.cost.term import summed
 
 TERMS = (
@@ -14,6 +27,9 @@ TERMS = (
     cancellations.TERM,
     lateness.TERM,
     standards.TERM,
+    crowding.TERM,
+    changes.TERM,
+    holds.TERM,
     overload.TERM,
     unfinished.TERM,
     own.TERM,

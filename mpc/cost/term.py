@@ -42,6 +42,7 @@ class Departure(NamedTuple):
             then shown as leaving at that time, with nobody aboard. Otherwise 0.
         still_waiting: For a platform's last call before that time, the passengers who then wait there. Otherwise 0.
         stranded: The same, where the day has no further train for them.
+        held: 1 if it leaves late by an order that has yet to be given, or for want of units. Otherwise 0.
     """
 
     line: int
@@ -66,6 +67,7 @@ class Departure(NamedTuple):
     overdue: float = 0.0
     still_waiting: float = 0.0
     stranded: float = 0.0
+    held: float = 0.0
 
 
 class Prices(NamedTuple):
@@ -80,6 +82,9 @@ class Prices(NamedTuple):
     max_wait_s: float = inf
     punctual_s: float = inf
     breach_price: float = 0.0
+    crowded_load: float = inf
+    crowded_price: float = 0.0
+    hold_price: float = 0.0
 
 
 # What a call's marginal is taken of: one passenger more, or one second. The last two are what a change of length
@@ -150,6 +155,7 @@ def by_differences(cost: CallCost) -> CallMarginal:
             overdue=at.overdue,
             still_waiting=at.still_waiting,
             stranded=at.stranded,
+            held=at.held,
         )
         return cost(prices, other) - cost(prices, at)
 

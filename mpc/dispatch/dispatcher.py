@@ -204,6 +204,7 @@ class Dispatcher:
             np.append(others.units[kept], self.orders["units"][calls]).astype(np.int32),
             np.append(others.hold_s[kept], hold_s[calls]),
             others.late_price,
+            others.crowded_price,
         )
 
     def _stuck(self) -> NDArray[np.int32]:

@@ -18,6 +18,14 @@ def yard_moves(
 
     `outcomes` has the day's `units` and times, and `turning` the trains that were in the sidings before.
     """
+    moves, turning = move_of_each(case, outcomes, chosen, turning)
+    return moves[(moves["units"] != 0) & (moves["depot"] < len(case.depots)) & (moves["depot"] != NONE)], turning
+
+
+def move_of_each(
+    case: Case, outcomes: NDArray[Any], chosen: NDArray[np.intp], turning: NDArray[Any]
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return the same with one move for each departure, even if it has no units or its yard is a siding."""
     events = case.network.events[chosen]
     places = case.tracks.places[chosen]
     brought = np.where(events["previous"] == NONE, 0, outcomes["units"][events["previous"]])
@@ -43,6 +51,4 @@ def yard_moves(
             standing.remove(min(there, key=lambda train: (train[1] != -units, train[2])))
         else:  # only a measurement can have a train come from an empty siding
             moves["depot"][k] = places["home"][k]
-    return moves[(moves["units"] != 0) & (moves["depot"] < depots) & (moves["depot"] != NONE)], np.array(
-        standing, RETURN
-    )
+    return moves, np.array(standing, RETURN)

@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from mpc.cost import call_cost, call_marginal, legs_cost, scored_call_cost, scored_legs_cost
+from mpc.cost.holds import LEAST_HOLD_S
 from mpc.cost.term import BOARDED, LEFT_BEHIND, QUEUE, Departure, Prices
 from mpc.evaluator.schedule import PASS_WORK, Schedule
 from mpc.horizon.layout import Horizon
@@ -34,6 +35,9 @@ def prices_of(horizon: Horizon, schedule: Schedule) -> Prices:
         max_wait_s=horizon.max_wait_s,
         punctual_s=horizon.punctual_s,
         breach_price=horizon.breach_price,
+        crowded_load=horizon.crowded_load,
+        crowded_price=horizon.crowded_price + tally["crowded_price"],
+        hold_price=horizon.hold_price,
     )
 
 
@@ -62,8 +66,16 @@ def _overrun(
 
 
 @inlined
+def is_held(horizon: Horizon, schedule: Schedule, c: int) -> bool:
+    """Say whether a call's time is set by a hold or by its wait for units. One that is overdue needs no new order."""
+    time = schedule.times[c]
+    ordered_s = max(time["hold_s"], time["wait_s"])
+    return LEAST_HOLD_S <= time["late_s"] <= ordered_s and horizon.calls[c]["earliest_s"] < LEAST_HOLD_S
+
+
+@inlined
 def depart(
-    horizon: Horizon, c: int, units: int, late_s: float, queue: float, overlap_s: float, transfers: float
+    horizon: Horizon, c: int, units: int, late_s: float, queue: float, overlap_s: float, transfers: float, held: bool
 ) -> Departure:
     """Board a call, which finds `queue` at its planned time, or `overlap_s` later as the train ahead leaves."""
     call = horizon.calls[c]
@@ -114,6 +126,7 @@ def depart(
         overdue=0.0,
         still_waiting=0.0,
         stranded=0.0,
+        held=1.0 * held,
     )
 
 
@@ -122,7 +135,8 @@ def departure_of(horizon: Horizon, schedule: Schedule, c: int) -> Departure:
     """A call as it was last boarded."""
     flow = schedule.flows[c]
     units = schedule.units[horizon.calls[c]["leg"]]
-    return depart(horizon, c, units, schedule.times[c]["late_s"], flow["queue"], flow["overlap_s"], flow["transfers"])
+    late_s, held = schedule.times[c]["late_s"], is_held(horizon, schedule, c)
+    return depart(horizon, c, units, late_s, flow["queue"], flow["overlap_s"], flow["transfers"], held)
 
 
 @inlined
@@ -183,7 +197,8 @@ def _carry(horizon: Horizon, schedule: Schedule, until_s: float, stop: int, legs
                 transfer = horizon.transfers[k]
                 transfers += transfer["rate"] * _aboard(horizon, schedule, transfer["source"], sources_carried)
             units = schedule.units[call["leg"]]
-            departure = depart(horizon, c, units, schedule.times[c]["late_s"], queue, overlap_s, transfers)
+            held = is_held(horizon, schedule, c)
+            departure = depart(horizon, c, units, schedule.times[c]["late_s"], queue, overlap_s, transfers, held)
             flow = schedule.flows[c]
             flow["queue"] = queue
             flow["overlap_s"] = overlap_s

@@ -21,14 +21,14 @@ def read_plan(
     units: NDArray[np.int32],
     hold_s: NDArray[np.float64],
 ) -> None:
-    """Take lengths and holds from a plan. Past its end, services run uncoupled at the regular or the least length."""
+    """Take lengths and holds from a plan. Past its end, services run as in the timetable or at the least length."""
     first, planned_units, departure_s = plan
     for k in range(len(horizon.legs)):
         leg = horizon.legs[k]
         place = horizon.calls[leg["call"]]["event"] - first if leg["call"] != NONE else NONE
         if 0 <= place < len(planned_units):
             wanted = planned_units[place]
-        elif leg["before"] != NONE:
+        elif leg["before"] != NONE and not (regular and leg["recouples"]):
             wanted = units[k - 1]
         else:
             wanted = leg["regular_units"] if regular else leg["min_units"]

@@ -27,9 +27,10 @@ DEPOT = record("first stop logged_first logged_stop", "")
 # head and tail: of the ring of pending calls. logged: the length of the log. moved: whether any depot has changed
 # since the last commit. patience: the share of its window that a draw may newly wait for units. gained: by the
 # trials that were kept. spare_s: the lateness that they may still add. own_terms and late_price are as in `Prices`.
+# crowded_price: what the search has added to the horizon's.
 TALLY = np.dtype(
     [(name, "i8") for name in ("head", "tail", "logged", "moved", "work", "own_terms")]
-    + [(name, "f8") for name in ("late_price", "patience", "gained", "spare_s")]
+    + [(name, "f8") for name in ("late_price", "crowded_price", "patience", "gained", "spare_s")]
 )
 
 # The search's budget is counted in work, where 1 is about what it takes to board one train.

@@ -26,9 +26,14 @@ CALL = record(
 # A part of one service over which its length cannot change (presolve 5.3). A train under way starts with a leg
 # whose length is fixed (presolve 5.4). A service's legs stand together, in order. `call` is the first, if any.
 # `event` is where it starts, or for a train under way the last stop that it has left.
+# recouples: whether the regular timetable changes the length at its start.
+# Where changes of length have a price, `turned_from` is the last leg of the service whose train it takes over, and
+# `turns_into` the first of the one that takes over its own. If the state no longer has the length of the former,
+# `whole_units` stands for it.
 LEG = record(
-    "event line train before call calls min_units max_units regular_units start_move end_move",
-    "energy coupling_cost",
+    "event line train before call calls min_units max_units regular_units start_move end_move "
+    "recouples turned_from turns_into whole_units",
+    "energy coupling_cost change_price",
 )
 
 # Units drawn from a depot: those of leg `onto`, less those of leg `off`, plus `units`. A negative number is a return.
@@ -75,6 +80,10 @@ class Horizon(NamedTuple):
     max_wait_s: float = np.inf
     punctual_s: float = np.inf
     breach_price: float = 0.0
+    crowded_load: float = np.inf  # these four are the case's standards of the same names
+    crowded_price: float = 0.0
+    max_crowded_share: float = np.inf
+    hold_price: float = 0.0
 
     @property
     def queues_from(self) -> NDArray[np.int32]:

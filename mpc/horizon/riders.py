@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.horizon.changes import price_changes, recall_lengths
 from mpc.horizon.day import DayLayout
 from mpc.horizon.layout import RIDER, Horizon
 from mpc.horizon.outlook import outlook_of
@@ -20,14 +21,16 @@ from mpc.railway.standards import Standards
 from mpc.railway.state import COUNT_S, State
 from mpc.riders.connections import find_connections, soonest
 from mpc.riders.days import with_room_for_all
-from mpc.riders.prices import HOUR_S, Tariff, tariff_of
+from mpc.riders.prices import Tariff, tariff_of
 from mpc.riders.queues import NOBODY
+from railbase.clock import HOUR_S
 from railbase.compiled import kernel
 
 LATELY_S = 1800  # over which the rate at which riders come to a platform is taken, unless a standard has its own
 LEAST_RATE = 0.01  # riders a second
 MISSED_S = 300.0  # what a broken connection is taken to cost a rider
 BREACH_SECTIONS = 30  # a rider beyond a standard weighs as much as a unit over so many sections, and an hour of theirs
+FORBIDDEN_CHANGE = 200  # a change of length that breaks a standard weighs as much as so many such riders
 
 
 class RiderLayout(DayLayout):
@@ -78,7 +81,10 @@ class RiderLayout(DayLayout):
         riders["feeds_from"], riders["feeds_to"] = (
             feeds["source"].searchsorted(np.arange(len(events)), side) for side in ("left", "right")
         )
+        limits["max_crowded_share"] = 1.0 if standards.max_crowded_share is None else standards.max_crowded_share
         self._dawn = self._dawn._replace(riders=riders, feeds=feeds, **limits)
+        leg_of = self._dawn.calls["leg"][self.position]
+        price_changes(case, self._dawn.legs, leg_of, rides["aboard"], FORBIDDEN_CHANGE * _breach_price(case))
         self._loads = np.empty(len(events))
         self._surge = np.zeros(len(events))
         self._count_riders()
@@ -111,7 +117,10 @@ class RiderLayout(DayLayout):
         if aboard is None:
             aboard = np.minimum(self._loads[known], state.units * events["unit_capacity"][known])
         early = np.zeros(len(queues))
-        return super().horizon(replace(state, forecast=forecast, queues=queues, early=early, boarded=aboard))
+        horizon = super().horizon(replace(state, forecast=forecast, queues=queues, early=early, boarded=aboard))
+        if horizon.legs["change_price"].any():
+            recall_lengths(self.case, horizon.legs, state.plan)
+        return horizon
 
     def _count_riders(self) -> None:
         """Those who change trains entered all over the network, a little earlier."""
@@ -156,18 +165,26 @@ def _for_planning(case: Case, tariff: Tariff, transfers: NDArray[Any]) -> Case:
 
 
 def promises(case: Case) -> dict[str, Any]:
-    """Return the case's standards and the price of breaking one, by their names in `Prices`."""
+    """Return what a case promises and prices at each call, and the price of a breach, by their names in `Prices`."""
     standards = case.standards or Standards()
-    tariff = tariff_of(case)
-    section = tariff.running_weight * tariff.running.sum() / max(np.count_nonzero(tariff.running), 1)
     stated = {
         "max_load": standards.max_load if standards.max_load != 1 else None,
         "max_wait_s": standards.max_refused_wait_s,
         "punctual_s": standards.punctual_s,
     }
     limits = {key: np.inf if value is None else float(value) for key, value in stated.items()}
-    price = float(BREACH_SECTIONS * section + HOUR_S * tariff.rider_weight)
-    return limits | {"breach_price": price if any(value is not None for value in stated.values()) else 0.0}
+    return limits | {
+        "breach_price": _breach_price(case) if any(value is not None for value in stated.values()) else 0.0,
+        "crowded_load": float(standards.crowded_load),
+        "crowded_price": float(standards.crowded_price or 0),
+        "hold_price": float(standards.hold_price or 0),
+    }
+
+
+def _breach_price(case: Case) -> float:
+    tariff = tariff_of(case)
+    section = tariff.running_weight * tariff.running.sum() / max(np.count_nonzero(tariff.running), 1)
+    return float(BREACH_SECTIONS * section + HOUR_S * tariff.rider_weight)
 
 
 def _rates(events: NDArray[Any], joined: NDArray[np.float64], lately_s: float) -> NDArray[np.float64]:

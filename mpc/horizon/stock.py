@@ -25,6 +25,10 @@ def _open_leg(leg: Any, events: NDArray[Any], e: int, train: int, before: int, l
     leg["calls"] = 0
     leg["energy"] = 0.0
     leg["coupling_cost"] = event["coupling_cost"]
+    leg["recouples"] = before != NONE and event["regular_units"] != events[event["previous"]]["regular_units"]
+    leg["turned_from"] = leg["turns_into"] = NONE
+    leg["whole_units"] = 0
+    leg["change_price"] = 0.0
 
 
 @kernel

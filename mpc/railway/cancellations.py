@@ -32,10 +32,10 @@ def operating_costs(case: Case, units: NDArray[Any], running: NDArray[np.float64
     events = case.network.events[: len(units)]
     brought = units_brought(events, units)
     couples = (units > 0) & (brought > 0) & (units != brought)
-    charged = np.where(units > 0, units, cancel_units(case)[events["line"]] * (events["next"] != NONE))
+    charged = np.where(units > 0, units, cancel_units(case, events) * (events["next"] != NONE))
     return charged * running[: len(units)] + couples * events["coupling_cost"]
 
 
-def cancel_units(case: Case) -> NDArray[np.float64]:
-    """For each line, the length of train whose running a cancelled section is charged as."""
-    return np.array([line.cancel_price * line.regular_units for line in case.lines])
+def cancel_units(case: Case, events: NDArray[Any]) -> NDArray[np.float64]:
+    """Return, for each of some events, the length of train whose running is charged if it is cancelled."""
+    return np.array([line.cancel_price for line in case.lines])[events["line"]] * events["regular_units"]

@@ -1,13 +1,15 @@
 """A validated case: lines, depots, demand and control settings. It knows no files."""
 
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_serializer, model_validator
 
 from mpc.railway.changes import Transfer
+from mpc.railway.fleet import fit_to_fleet
+from mpc.railway.guesses import Guess
 from mpc.railway.journeys import Journeys, Walk
 from mpc.railway.network import Network, build_network
 from mpc.railway.parts import Control, Depot, Line, refuse_repeats
@@ -19,6 +21,8 @@ from mpc.railway.turnbacks import Turnback, by_line, propose_turnbacks
 from railbase.inputs.fields import Name, Part, added
 
 MAX_EVENTS = 2_000_000
+DESCRIPTIVE = {"name", "guesses", "positions"}  # the keys on which no plan and no figure depends
+Position = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
 FOR_JOURNEYS: dict[str, Any] = {"journeys": None, "path_choice": "quickest", "walks": [], "standards": None}
 
 
@@ -26,7 +30,7 @@ class Case(Part):
     """A network and its day. Make one with `load_case`, `import_gtfs`, or `Case.model_validate(data)`.
 
     It cannot be changed. For a variant, edit what `model_dump()` returns and validate that. Validation refuses a
-    timetable that the fleet or the case's own limits cannot run.
+    timetable that breaks the case's own limits, and a fleet that cannot run the shortest trains.
 
     Attributes:
         format: The version of the case format.
@@ -44,6 +48,8 @@ class Case(Part):
             those where the timetable starts, ends or turns trains.
         transfers: The stations at which a change of trains takes another time than the line's `transfer_s`.
         timezone: The zone of its times, such as `America/New_York`, which GTFS-Realtime needs.
+        positions: Each station's latitude and longitude, for a feed that is exported.
+        guesses: The values that an import had to guess, which a run and its report name.
     """
 
     format: Literal[1] = 1
@@ -58,6 +64,8 @@ class Case(Part):
     turnbacks: list[Turnback] | None = added(None)
     transfers: list[Transfer] = added([])
     timezone: Name | None = added(None)
+    positions: dict[Name, Position] = added({})
+    guesses: list[Guess] = added([])
 
     @model_validator(mode="before")
     @classmethod
@@ -84,7 +92,9 @@ class Case(Part):
         by_line(self.turnbacks or [], self.lines, list(known))
         if (count := sum(line.event_count() for line in self.lines)) > MAX_EVENTS:
             raise ValueError(f"the day has {count:,} calls, and the limit is {MAX_EVENTS:,}. Run fewer services.")
-        refuse_unrunnable(self.network, self.depots)
+        refuse_unrunnable(self.network)
+        for station in sorted(self.positions.keys() - set(self.network.stations))[:1]:
+            raise ValueError(f'`positions` has "{station}", at which no train calls. Correct or remove it.')
         self._check_journeys()
         return self
 
@@ -118,7 +128,9 @@ class Case(Part):
     @cached_property
     def network(self) -> Network:
         """The day's events as arrays. `model_copy` keeps them, so build a changed case with `model_validate`."""
-        return build_network(self.lines, [depot.name for depot in self.depots], self.control.step_s, self.transfers)
+        network = build_network(self.lines, [depot.name for depot in self.depots], self.control.step_s, self.transfers)
+        fit_to_fleet(network, self.depots)
+        return network
 
     @cached_property
     def paths(self) -> Paths:

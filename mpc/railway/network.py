@@ -25,6 +25,7 @@ EVENT = np.dtype(
         # previous and next: along the service. leader and follower: on the platform. ahead and behind: the trains
         # that serve the same queue, which skips those that turn short.
         *((name, "i4") for name in (*LINKS, *UNIT_RULES)),
+        ("timetabled_units", "i4"),  # `regular_units` before a small fleet has lowered them
         ("planned_s", "f8"),  # departure
         ("planned_arrival_s", "f8"),
         ("window_s", "f8"),  # to the next planned departure for the same queue
@@ -127,12 +128,13 @@ def _line_events(index: int, line: Line, names: _Names) -> NDArray[Any]:
         services = []
         for service in line.services:
             calls = [(stop.station, stop.platform, stop.arrival_s, stop.departure_s) for stop in service.stops]
-            events = _service_events(index, line, calls, (service.from_depot, service.to_depot), energy, names)
+            depots = service.from_depot, service.to_depot
+            events = _service_events(index, line, calls, depots, service.lengths(line.regular_units), energy, names)
             events["trip"] = [names.trips[stop.trip_id] for stop in service.stops]
             services.append(events)
         services.sort(key=lambda events: events["planned_s"][0])
     else:
-        pattern = _service_events(index, line, _out_and_back(line), (None, None), energy, names)
+        pattern = _service_events(index, line, _out_and_back(line), (None, None), [line.regular_units], energy, names)
         services = [pattern.copy() for _ in line.starts_s()]
         for events, start_s in zip(services, line.starts_s(), strict=True):
             events["planned_s"] += start_s
@@ -156,6 +158,7 @@ def _service_events(
     line: Line,
     calls: list[tuple[str, str, float, float]],
     end_depots: tuple[str | None, str | None],
+    regular_units: list[int],
     energy: dict[tuple[str, str], float],
     names: _Names,
 ) -> NDArray[Any]:
@@ -182,8 +185,9 @@ def _service_events(
     events["energy"] = [energy[a, b] if b else 0 for a, b in zip(stations, onward, strict=True)]
     for rule in (*LINE_RULES, *UNIT_RULES):
         events[rule] = getattr(line, rule)
+    events["regular_units"] = events["timetabled_units"] = regular_units
     if not all(map(line.changes_length_at, ends)):
-        events["min_units"] = events["max_units"] = line.regular_units
+        events["min_units"] = events["max_units"] = regular_units
     return events
 
 

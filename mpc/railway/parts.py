@@ -56,6 +56,7 @@ class Stop(Part):
     trip_id: str = ""
     stop_id: str = added("")  # these two are the names by which GTFS-Realtime knows the call
     stop_sequence: int | None = added(None, ge=0)
+    units: TrainUnits | None = added(None)  # with which it leaves today; by default, those with which it came
 
 
 class Service(Part):
@@ -77,6 +78,11 @@ class Service(Part):
                     f'no later than it leaves "{before.station}". List its stops in order of time.'
                 )
         return self
+
+    def lengths(self, usual: int) -> list[int]:
+        """Return the regular length at each stop. It is the first that is given, or else `usual`, until another is."""
+        first = next((stop.units for stop in self.stops if stop.units), usual)
+        return list(accumulate((stop.units or 0 for stop in self.stops), lambda a, b: b or a, initial=first))[1:]
 
 
 class Line(Part):
@@ -196,7 +202,32 @@ class Line(Part):
         if not self.services:
             self._check_regular_timetable()
         self._check_demand()
+        for service in self.services or []:
+            self._check_lengths(service)
         return self
+
+    def _check_lengths(self, service: Service) -> None:
+        stops = service.stops
+        lengths = service.lengths(self.regular_units)
+        depots = service.from_depot or self.depot, service.to_depot or self.depot
+        for k, (stop, units) in enumerate(zip(stops, lengths, strict=True)):
+            if stop.units is None:
+                continue
+            here = f'the train that leaves "{stop.station}" at {format_clock(stop.departure_s)} has {units} units'
+            if not self.min_units <= units <= self.max_units:
+                raise ValueError(
+                    f"{here}, outside `min_units` ({self.min_units}) to `max_units` ({self.max_units}). "
+                    "Change one of them."
+                )
+            if not k or units == lengths[k - 1]:
+                continue
+            goes_on = k + 1 < len(stops) and stops[k + 1].station != stop.station
+            depot = self.coupling_depots.get(stop.station)
+            if not (goes_on and depot and all(map(self.changes_length_at, (depot, *depots)))):
+                raise ValueError(
+                    f"{here} and came with {lengths[k - 1]}, but cannot change its length there. Start a new service, "
+                    "or name the station in `coupling_depots`."
+                )
 
     def _check_track(self) -> None:
         count = len(self.stations) - 1
@@ -249,6 +280,11 @@ class Depot(Part):
         if self.units_range and self.units_range[0] > self.units_range[1]:
             raise ValueError(f"`units_range` is {list(self.units_range)}. Put the lower number first.")
         return self
+
+    @property
+    def least_units(self) -> int:
+        """The smallest stock that it has on any day."""
+        return min(self.units, self.units_range[0]) if self.units_range else self.units
 
 
 class Control(Part):

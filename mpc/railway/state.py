@@ -22,12 +22,14 @@ class Later:
         hold_s: For each of those, the lateness until which it is held, or 0.
         late_price: By what factor the search had to raise its price on lateness, to keep the day punctual. Above 1,
             later steps may move the plan's lateness and not add to it.
+        crowded_price: What it had to add to the case's `crowded_price`, to keep the day within `max_crowded_share`.
     """
 
     calls: NDArray[np.int32]
     units: NDArray[np.int32]
     hold_s: NDArray[np.float64]
     late_price: float = 1.0
+    crowded_price: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

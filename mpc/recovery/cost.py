@@ -56,7 +56,7 @@ class Costing:
         self._dispatcher = dispatcher
         calls = self.riders.calls
         self._cancel_costs = np.empty(len(events))
-        self._cancel_costs[calls] = cancel_units(case)[events["line"][calls]] * tariff.running[calls]
+        self._cancel_costs[calls] = cancel_units(case, events[calls]) * tariff.running[calls]
         # Each call is a leg of its own. So is the one before a train's first, which gives the length that it brings.
         before = events["previous"][calls]
         priced = np.zeros(len(events), np.bool_)
@@ -74,7 +74,7 @@ class Costing:
         case = self._dispatcher.case
         if case.journeys:
             self.prices = self.prices._replace(**promises(case))
-        return bool(self.prices.breach_price)
+        return bool(self.prices.breach_price or self.prices.crowded_price)
 
     def cost(self, in_order: bool = False) -> float:
         """Run the dispatcher's orders, and price them."""
@@ -180,4 +180,5 @@ def _departure(
         overdue=1.0 * overdue,
         still_waiting=flow["still_waiting"],
         stranded=flow["stranded"],
+        held=0.0,
     )

@@ -1,15 +1,15 @@
 """What riders went through, and whether that met the standards."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.case import Case
-from mpc.railway.standards import Standards
+from mpc.railway.standards import CROWDED_LOAD, Standards
+from railbase.clock import MINUTE_S
 
-MINUTE_S = 60
 ROUNDING = 1e-6
 
 
@@ -29,6 +29,7 @@ class Riders:
         unit_sections: Units times the sections that they ran.
         unit_km: Units times the kilometres that they ran, or None if a line has no lengths.
         put_off: The riders who had to leave a train that ended early, once for each time.
+        crowded_share: Of all sections that riders rode, the share on trains fuller than the case's `crowded_load`.
     """
 
     trips: float
@@ -42,6 +43,32 @@ class Riders:
     unit_sections: int
     unit_km: float | None
     put_off: float = 0.0
+    crowded_share: float | None = None
+
+
+class Measure(NamedTuple):
+    """What a standard is about: its name in a report, its figure in a sentence, and how that figure is written."""
+
+    title: str
+    sentence: str
+    form: str
+    at_least: bool = False
+
+
+MEASURES = {
+    "max_load": Measure("Highest load", "the highest load is {}", "{:.1%}"),
+    "max_refused_wait_s": Measure("Longest wait at a refusal", "the longest wait at a refusal is {}", "{:,.0f} s"),
+    "punctual_share": Measure("Punctual departures", "{} of departures are punctual", "{:.1%}", at_least=True),
+    "max_crowded_share": Measure("Riding on crowded trains", "{} of the riding is on crowded trains", "{:.1%}"),
+    "max_changes_per_hour": Measure(
+        "Changes of length at a station in an hour",
+        "the most changes of length at a station in an hour are {}",
+        "{:.0f}",
+    ),
+    "min_change_s": Measure(
+        "Time for a change of length", "the least time for a change of length is {}", "{:,.0f} s", at_least=True
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -49,7 +76,7 @@ class Verdict:
     """How a run did against one standard.
 
     Attributes:
-        standard: Its key in the case: `max_load`, `max_refused_wait_s` or `punctual_share`.
+        standard: Its key in the case, such as `max_load`.
         wanted: Its value there.
         reached: The run's figure.
         met: Whether that is good enough.
@@ -61,12 +88,14 @@ class Verdict:
     met: bool
 
     def __str__(self) -> str:
-        what, form = {
-            "max_load": ("the highest load is {}, and the standard is {}", "{:.1%}"),
-            "max_refused_wait_s": ("the longest wait at a refusal is {}, and the standard is {}", "{:,.0f} s"),
-            "punctual_share": ("{} of departures are punctual, and the standard is {}", "{:.1%}"),
-        }[self.standard]
-        return what.format(form.format(self.reached), form.format(self.wanted))
+        _, sentence, form, _ = MEASURES[self.standard]
+        return f"{sentence.format(form.format(self.reached))}, and the standard is {form.format(self.wanted)}"
+
+
+def crowded_share(case: Case, aboard: NDArray[np.float64], room: NDArray[np.float64]) -> float:
+    """Return the share of some calls' riders who are on crowded trains."""
+    load = case.standards.crowded_load if case.standards else CROWDED_LOAD
+    return float(aboard[aboard > load * room + ROUNDING].sum() / (aboard.sum() or 1))
 
 
 def riders_of(
@@ -93,20 +122,21 @@ def riders_of(
         unit_sections=int(units[km != 0].sum()),
         unit_km=None if np.isnan(km).any() else float(units @ km),
         put_off=float(rides["put_off"].sum()),
+        crowded_share=crowded_share(case, rides["aboard"], room),
     )
 
 
-def judge(standards: Standards | None, riders: Riders, lateness_s: NDArray[np.float64]) -> list[Verdict]:
-    """A verdict for each standard that is stated. A cancelled departure's lateness is infinite."""
+def judge(standards: Standards | None, riders: Riders, **reached: float) -> list[Verdict]:
+    """Return a verdict for each standard that is stated, if the riders' figures or those `reached` tell of it."""
     standards = standards or Standards()
-    ceilings = {"max_load": riders.highest_load, "max_refused_wait_s": riders.longest_refused_wait_min * MINUTE_S}
-    verdicts = [
-        Verdict(key, wanted, reached, reached <= wanted + ROUNDING)
-        for key, reached in ceilings.items()
-        if (wanted := getattr(standards, key)) is not None
-    ]
-    if standards.punctual_s is not None:
-        wanted = standards.punctual_share or 1.0
-        reached = float(np.mean(np.round(lateness_s, 3) <= standards.punctual_s)) if len(lateness_s) else 1.0
-        verdicts.append(Verdict("punctual_share", wanted, reached, reached >= wanted - ROUNDING))
+    reached |= {"max_load": riders.highest_load, "max_refused_wait_s": riders.longest_refused_wait_min * MINUTE_S}
+    reached["max_crowded_share"] = riders.crowded_share or 0.0
+    verdicts = []
+    for key, measure in MEASURES.items():
+        wanted = getattr(standards, key)
+        if key == "punctual_share" and standards.punctual_s is not None:
+            wanted = wanted or 1.0
+        if wanted is not None and key in reached:
+            excess = wanted - reached[key] if measure.at_least else reached[key] - wanted
+            verdicts.append(Verdict(key, wanted, reached[key], excess <= ROUNDING))
     return verdicts

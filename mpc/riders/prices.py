@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.case import Case
-
-HOUR_S = 3600
+from railbase.clock import HOUR_S
 
 
 class Tariff(NamedTuple):

@@ -6,6 +6,7 @@ Cost is convex in capacity, so marginal costs bound that gain, and most changes 
 import numpy as np
 
 from mpc.cost import call_marginal, leg_marginal
+from mpc.cost.changes import change_cost
 from mpc.cost.term import COUPLING, ONE_UNIT_FEWER, ONE_UNIT_MORE, UNIT
 from mpc.evaluator.flows import departure_of, left_value, prices_of
 from mpc.evaluator.schedule import Schedule
@@ -45,6 +46,11 @@ def bound_span(horizon: Horizon, schedule: Schedule, trial: Trial, k: int) -> No
         follows = end < len(horizon.legs) and horizon.legs[end]["before"] != NONE
         if follows and schedule.units[end] != schedule.units[end - 1]:
             saved = leg_marginal(prices, horizon.legs[end], COUPLING)
+            up -= saved
+            down -= saved
+    for turn in (span["first"], horizon.legs[span["stop"] - 1]["turns_into"]):  # and so may a change at a depot
+        if turn != NONE and horizon.legs[turn]["before"] == NONE:
+            saved = change_cost(horizon.legs, schedule.units, turn)
             up -= saved
             down -= saved
     span["up"] = span["best_up"] = up

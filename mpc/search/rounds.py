@@ -10,9 +10,10 @@ from mpc.driver import share_gained
 from mpc.evaluator.flows import price
 from mpc.problem import SAME_TIME_S, Choice, Problem
 from mpc.search.decode import FAILED, decode, propose_near
+from mpc.search.promises import has_chains, keep_promises
 from mpc.search.ranking import Ranking
 from mpc.search.search import ENDLESS, STARTING_WORK, Search
-from mpc.search.stages import AFTER_SHAKING, AT_A_NEW_PRICE, ROUND
+from mpc.search.stages import AFTER_SHAKING, AT_A_NEW_PRICE, CHAINS, ROUND
 from mpc.search.stages.holds import hold, release_holds
 from mpc.search.stages.lengths import NEAR, improve_lengths
 
@@ -59,7 +60,8 @@ def glance(search: Search, lengths_until_s: float, holds_until_s: float) -> floa
 def descend(search: Search) -> None:
     """Run rounds of every stage until one gains nothing."""
     release_holds(search.problem.horizon, search.problem.schedule)
-    while not search.spent() and search.run(ROUND) > SETTLED:
+    stages = (*ROUND, CHAINS) if has_chains(search.problem.horizon) else ROUND
+    while not search.spent() and search.run(stages) > SETTLED:
         keep_time(search)
 
 
@@ -146,6 +148,8 @@ def improve(
     search = Search(problem, effort * problem.pending, deadline, times_only=times_only)
     search.take_up()
     before = search.cost
+    if effort and not times_only:
+        keep_promises(search, reprice=True)
     descend(search)
     if shaken:
         shake(search)

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from mpc.cost import call_cost, legs_cost
 from mpc.evaluator.changes import commit, set_units
-from mpc.evaluator.flows import FULL_FROM, depart, prices_of, queue_behind
+from mpc.evaluator.flows import FULL_FROM, depart, is_held, prices_of, queue_behind
 from mpc.evaluator.schedule import Schedule
 from mpc.evaluator.timing import undo
 from mpc.horizon.layout import Horizon
+from mpc.railway.network import NONE
 from railbase.bundles import by_address
 from railbase.compiled import inlined, kernel
 from railbase.records import record
@@ -65,20 +66,30 @@ def can_change(horizon: Horizon, schedule: Schedule, trial: Trial, span: int, un
 
 
 @kernel
+def _legs_cost(horizon: Horizon, schedule: Schedule, first: int, stop: int) -> float:
+    """Return the cost of some legs and of those that follow them, which may gain or lose a change of length."""
+    prices = prices_of(horizon, schedule)
+    affected = min(stop + 1, len(horizon.legs))
+    total = legs_cost(prices, horizon.legs, schedule.units, first, affected)
+    onward = horizon.legs[stop - 1]["turns_into"]
+    if onward != NONE and not first <= onward < affected:
+        total += legs_cost(prices, horizon.legs, schedule.units, onward, onward + 1)
+    return total
+
+
+@kernel
 def change(horizon: Horizon, schedule: Schedule, trial: Trial, span: int, units: int) -> None:
     """Add units to a span, on trial."""
-    prices = prices_of(horizon, schedule)
     first = trial.spans[span]["first"]
     stop = trial.spans[span]["stop"]
-    affected = min(stop + 1, len(horizon.legs))  # the leg after it may gain or lose a coupling
-    before = legs_cost(prices, horizon.legs, schedule.units, first, affected)
+    before = _legs_cost(horizon, schedule, first, stop)
     for leg in range(first, stop):
         set_units(horizon, schedule, leg, schedule.units[leg] + units)
     counts = trial.counts[0]
     entry = trial.changes[counts["changes"]]
     entry["span"] = span
     entry["units"] = units
-    entry["cost"] = legs_cost(prices, horizon.legs, schedule.units, first, affected) - before
+    entry["cost"] = _legs_cost(horizon, schedule, first, stop) - before
     counts["changes"] += 1
 
 
@@ -183,7 +194,8 @@ def _cost(horizon: Horizon, schedule: Schedule, trial: Trial, followed: float, k
                     break
                 continue
             units = schedule.units[horizon.calls[c]["leg"]]
-            departure = depart(horizon, c, units, schedule.times[c]["late_s"], queue, overlap_s, transfers)
+            held = is_held(horizon, schedule, c)
+            departure = depart(horizon, c, units, schedule.times[c]["late_s"], queue, overlap_s, transfers, held)
             cost = call_cost(prices, departure)
             more = departure.boarded - flow["boarded"]
             total += cost - flow["cost"]

@@ -3,14 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.cost.holds import LEAST_HOLD_S
 from mpc.dispatch.delays import LONG
 from mpc.horizon.outlook import outlook_of
-from mpc.railway.blockages import group_of
+from mpc.railway.blockages import Blockage, group_of
 from mpc.railway.network import NONE
 from mpc.simulation.run import Run
 
-LEAST_HOLD_S = 1.0
 CALM_S = 1800  # without a cancellation or an overdue train, after which a blockage has been got over
+RECOVERED_S = 300  # a line has recovered once no train is later than this
 
 
 def other_lengths(run: Run, calls: NDArray[np.intp]) -> list[NDArray[np.intp]]:
@@ -65,6 +66,31 @@ def holds_s(run: Run) -> NDArray[np.float64]:
     return np.where((held_s >= LEAST_HOLD_S) & ~_disrupted(run), held_s, 0.0)
 
 
+def hold_count(run: Run) -> int:
+    """Return how many of a run's departures were held."""
+    return int(np.count_nonzero(holds_s(run)[run.controlled]))
+
+
+def recovery_s(run: Run, blockage: Blockage) -> float | None:
+    """Return how long after its end a blockage's lines ran normally again, or None if the run ends before that shows.
+
+    They do once no train has been cancelled or over `RECOVERED_S` late for `CALM_S`, or for the rest of the day.
+    """
+    events = run.case.network.events
+    calls = events[: len(run.outcomes)]
+    left_s = run.outcomes["departure_s"]
+    own = run.case.tracks.groups[calls["line"]] == group_of(run.case, blockage)
+    irregular = (run.outcomes["units"] == 0) | (left_s > calls["planned_s"] + RECOVERED_S)
+    calm_s = _calm_from_s(left_s[own & irregular], blockage.end_s)
+    return calm_s - blockage.end_s if calm_s + CALM_S <= run.end_s or len(calls) == len(events) else None
+
+
+def _calm_from_s(irregular_s: NDArray[np.float64], end_s: float) -> float:
+    """Return the first time from `end_s` on that none of some times follows within `CALM_S`."""
+    times_s = np.append(end_s, np.sort(irregular_s[irregular_s > end_s]))
+    return float(times_s[(np.diff(times_s, append=np.inf) > CALM_S).argmax()])
+
+
 def _disrupted(run: Run) -> NDArray[np.bool_]:
     """For each call, whether it left between the start of a disruption on its lines and their recovery."""
     events = run.case.network.events[: len(run.outcomes)]
@@ -82,6 +108,5 @@ def _disrupted(run: Run) -> NDArray[np.bool_]:
         *zip(groups[struck], events["planned_s"][struck], left_s[struck], strict=True),
     ]:
         own = (groups == group) & (left_s >= start_s)
-        times_s = np.append(end_s, np.sort(left_s[own & irregular & (left_s > end_s)]))
-        disrupted |= own & (left_s <= times_s[(np.diff(times_s, append=np.inf) > CALM_S).argmax()] + CALM_S / 2)
+        disrupted |= own & (left_s <= _calm_from_s(left_s[own & irregular], end_s) + CALM_S / 2)
     return disrupted

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from mpc.railway.cancellations import is_irregular, operating_costs, visited
 from mpc.railway.case import Case
 from mpc.railway.network import group_by
-from mpc.railway.standards import Standards
 from mpc.riders.account import Account, account_for
 from mpc.riders.figures import Riders, Verdict, judge, riders_of
 from mpc.riders.prices import tariff_of
 from mpc.simulation import passengers
 from mpc.simulation.day import Day
+from mpc.simulation.diagrams import Diagrams, diagrams_of, judged_changes
 from mpc.simulation.disturbances import Disturbances
 from railbase.errors import InputError
 
@@ -161,7 +161,33 @@ class Run:
     @property
     def standards(self) -> list[Verdict]:
         """How it did against each of the case's standards."""
-        return verdicts(self, self.case.standards)
+        standards = self.case.standards
+        if not (standards and self.riders):
+            return []
+        late_s = np.where(self.outcomes["units"][self.controlled] > 0, self.lateness_s, np.inf).round(3)
+        reached = {"punctual_share": float(np.mean(late_s <= (standards.punctual_s or 0))) if len(late_s) else 1.0}
+        if standards.limits_changes:
+            reached |= judged_changes(self.case, self._changes)
+        return judge(standards, self.riders, **reached)
+
+    @cached_property
+    def diagrams(self) -> Diagrams:
+        """Each unit's day, from the first departure on. `export` writes it as a table."""
+        return diagrams_of(self.case, self.outcomes)
+
+    @property
+    def _changes(self) -> NDArray[Any]:
+        return self.diagrams.changes[self.diagrams.changes["call"] >= self.controlled.start]
+
+    @property
+    def length_changes(self) -> int:
+        """How many departures had another set of units than any train that arrived, unless none of them had run yet."""
+        return len(self._changes)
+
+    @property
+    def peak_units(self) -> int:
+        """The fleet that the day has needed so far: the most that each depot was ever down by, summed."""
+        return int(self.diagrams.needed.sum())
 
     @cached_property
     def controlled(self) -> slice:
@@ -235,12 +261,6 @@ class Run:
     def step_wall_s(self) -> list[float]:
         """The seconds that each step took."""
         return [step.wall_s for step in self.steps]
-
-
-def verdicts(run: Run, standards: Standards | None) -> list[Verdict]:
-    """Judge a run by some standards. A cancelled call counts as late."""
-    lateness_s = np.where(run.outcomes["units"][run.controlled] > 0, run.lateness_s, np.inf)
-    return judge(standards, run.riders, lateness_s) if run.riders else []
 
 
 def _with_riders(case: Case, outcomes: NDArray[Any], account: Account) -> NDArray[Any]:

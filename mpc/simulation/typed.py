@@ -57,4 +57,7 @@ def _typed_later(later: object) -> Later:
         typed_array("the plan's `later.units`", later.units, size, np.int32, AMOUNTS),
         typed_array("the plan's `later.hold_s`", later.hold_s, size, np.float64, (0, TIMES_S[1])),
         float(typed_array("the plan's `later.late_price`", [later.late_price], 1, np.float64, (1, MAX_AMOUNT))[0]),
+        float(
+            typed_array("the plan's `later.crowded_price`", [later.crowded_price], 1, np.float64, (0, MAX_AMOUNT))[0]
+        ),
     )

@@ -91,7 +91,7 @@ def audit(
     cancelled = (planned_s >= start_s) & (rows["units"] == 0) & (case.section_km[: len(rows)] != 0)
     figures["cancelled_sections"] = float(cancelled.sum())
     figures["mean_lateness_s"] = float(late_s.sum() / max(len(late_s), 1))
-    return Audit([*faults, *_misstated(claimed, figures)], figures, len(rows), int(excused.sum()))
+    return Audit([*faults, *misstated(claimed, figures)], figures, len(rows), int(excused.sum()))
 
 
 def _has_a_train(network: Network, rows: NDArray[Any]) -> NDArray[np.bool_]:
@@ -100,7 +100,8 @@ def _has_a_train(network: Network, rows: NDArray[Any]) -> NDArray[np.bool_]:
     return np.stack([(previous != NONE) & (rows["units"][previous * (previous != NONE)] != 0), rows["units"] != 0])
 
 
-def _misstated(claimed: Mapping[str, float], figures: Mapping[str, float]) -> Iterator[Fault]:
+def misstated(claimed: Mapping[str, float], figures: Mapping[str, float]) -> Iterator[Fault]:
+    """Yield a fault for each figure that is claimed and is not as it was recounted."""
     for name, value in claimed.items():
         if name not in figures:
             yield Fault(name, f"the summary has {value:,.3f}, and a run of this case has no such figure", abs(value))

@@ -83,7 +83,7 @@ def late_cancellations(case: Case, day: Day, found: list[Trouble], rows: NDArray
     over_s = events["planned_s"] - until_s[case.tracks.groups[events["line"]]]
     begins = (rows["units"] == 0) & ((events["previous"] == NONE) | (rows["units"][events["previous"]] != 0))
     over_s = np.where(begins & np.isfinite(over_s), np.maximum(over_s, 0), 0)
-    yard, drawn, ready_s = _yard_moves(case, rows)
+    yard, drawn, ready_s = yard_moves(case, rows)
     for e in np.flatnonzero((over_s > 0) & (events["previous"] == NONE)).tolist():
         due_s = events["planned_s"][e]
         made = np.where(drawn > 0, events["planned_s"] <= due_s + events["window_s"][e], ready_s <= due_s)
@@ -91,7 +91,7 @@ def late_cancellations(case: Case, day: Day, found: list[Trouble], rows: NDArray
     return over_s
 
 
-def _yard_moves(case: Case, rows: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[np.float64]]:
+def yard_moves(case: Case, rows: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[np.float64]]:
     """Return each call's yard, the units that it draws there, and when any that it leaves there are ready."""
     events = case.network.events[: len(rows)]
     places = case.tracks.places[: len(rows)]
@@ -166,7 +166,7 @@ def _supplied_s(case: Case, day: Day, rows: NDArray[Any], came: NDArray[np.bool_
     places = case.tracks.places[: len(rows)]
     left_s = rows["departure_s"]
     brought = came * rows["units"][events["previous"]]
-    yard, drawn, ready_s = _yard_moves(case, rows)
+    yard, drawn, ready_s = yard_moves(case, rows)
     ends = came & (drawn == -brought)
     needed = np.ones(len(rows), np.bool_)
     for depot, fleet in enumerate(day.fleet):

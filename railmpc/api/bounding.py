@@ -8,11 +8,6 @@ from time import perf_counter
 from typing import Any
 
 from datagen.cases import PackedCases
-from mpc.horizon import build_horizon
-from mpc.horizon.day import to_end_of_day
-from mpc.railway.case import Case
-from mpc.simulation.expected import expected_day
-from mpc.simulation.plant import Plant
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.output import Layout, Output, atomic
@@ -26,10 +21,6 @@ from railmpc.files.text.json_text import json_text
 
 FORMAT = 1
 LAYOUT = Layout("bound", json_mark("lower_bound"), pieces="")
-NODES = 1  # as branching seldom raises the bound of a whole day, while the cuts of the first node do
-GAP = 1e-4
-SOLVES_A_NODE = 3  # about as long as so many relaxations, before the first cuts have been added
-NO_HEURISTICS = {"mip_heuristic_effort": "0"}  # its solutions are no plans
 
 
 @dataclass(frozen=True)
@@ -62,6 +53,8 @@ def bound(case: AnyCase, out: Place | None = None, *, time_limit_s: float = BOUN
         time_limit_s: The seconds that the proof may take. The bound holds even if they run out.
         overwrite: Whether to replace the bound of another case or time limit.
     """
+    from mpc.formulation.proof import lower_bound  # the rest of the API need not wait for SciPy
+
     POSITIVE.check("time limit", time_limit_s)
     by_section = as_case(case).without_journeys()
     settings = {"case": PackedCases.of([by_section]).digests()[0], "time_limit_s": time_limit_s}
@@ -83,24 +76,6 @@ def bound(case: AnyCase, out: Place | None = None, *, time_limit_s: float = BOUN
             }
             atomic.write_text(output.path, json_text({"format": FORMAT, **asdict(found), **record}))
     return found
-
-
-def lower_bound(case: Case, time_limit_s: float) -> tuple[float, bool]:
-    """Return the bound, and whether time ran out. The relaxation's bound is worked out anew from its prices."""
-    from mpc.formulation.bound import bounding_program  # the rest of the API need not wait for SciPy
-    from railbase.solvers import Limits, solve
-    from railbase.solvers.result import Limit
-
-    end = perf_counter() + time_limit_s
-    dawn = Plant(case, float(case.network.events["planned_s"][0])).state()
-    program = bounding_program(build_horizon(case, to_end_of_day(dawn, expected_day(case).forecast)))
-    relaxed = program.relaxed().assemble()
-    first = solve(relaxed, "highs", Limits(max(end - perf_counter(), 0)))
-    lower = max(relaxed.proved_bound(first.duals), relaxed.proved_bound(None), 0.0)
-    if first.limit or end - perf_counter() < SOLVES_A_NODE * first.time_s:
-        return lower, True
-    second = solve(program, "highs", Limits(end - perf_counter() - first.time_s, GAP, NODES, options=NO_HEURISTICS))
-    return max(lower, float(second.bound)), second.limit == Limit.TIME
 
 
 def _read(path: Path) -> tuple[dict[str, Any], Bound]:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from os import PathLike
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -17,18 +18,23 @@ from controller.settings import COMPARED, EPISODES, STEPS, ControlOptions, Contr
 from datagen.cases import PackedCases
 from mpc.cost.own import CostTerm
 from mpc.railway.case import Case
+from mpc.simulation.actual import check_actual, demand_digest
 from mpc.simulation.day import draw_day
 from mpc.simulation.disturbances import Disturbances, warn_of_misses
 from mpc.simulation.plant import check_start
 from mpc.simulation.standards import warn_of_standards
+from railbase.errors import InputError
 from railbase.executor import open_executor
 from railbase.executor.seam import check_timeout
 from railbase.inputs.arguments import Place, public
-from railbase.messages import printable
+from railbase.messages import printable, quote
 from railbase.output import atomic
 from railbase.settings import Range
+from railbase.sources import source_of
 from railmpc.api.inputs import AnyCase, AnyModel, as_case
 from railmpc.api.lineup import Lineup, line_up
+from railmpc.api.plant import choose_period
+from railmpc.files.case.writing import CASE_FILE
 from railmpc.files.comparison.folder import open_comparison
 from railmpc.files.experiment.recording import recorded
 from railmpc.report.publication import FIGURE_FILE, MARKS, TABLE_FILE, gaps_figure, latex_table
@@ -49,6 +55,8 @@ def compare(
     seed: int = 0,
     open_loop: bool = False,
     start: float | str | None = None,
+    whole_day: bool = False,
+    actual: AnyCase | Iterable[AnyCase] = (),
     disturbances: Disturbances | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -72,6 +80,9 @@ def compare(
         seed: Decides the days and the starts.
         open_loop: Whether an episode is one plan, scored over its horizon, and not a closed loop.
         start: One start for every episode. By default the starts are spread over the day.
+        whole_day: Whether each episode runs from the first departure, or from `start`, to the last.
+        actual: Other cases of the same network, each with the demand of one real day. These are then the episodes,
+            and the demand of `case` is their forecast.
         disturbances: What goes wrong on each day.
         workers: How many processes to use. By default one, as more disturb the step times; 0 stays in this process.
         scheduler: The address of a Dask scheduler, in place of local workers.
@@ -83,19 +94,30 @@ def compare(
     chosen = ControlSettings.of(settings)
     Range(1, MAX_EPISODES).check("number of episodes", episodes)
     asked = [approaches] if isinstance(approaches, str | Policy | Row) else list(approaches)
-    lineup = line_up(asked, reference, model, cost_terms, chosen, episodes)
+    days = _real_days(actual)
+    if days and episodes not in (EPISODES, len(days)):
+        raise InputError(f"{episodes} episodes were asked for, but --actual gives {len(days)}. Leave the number out.")
+    lineup = line_up(asked, reference, model, cost_terms, chosen, len(days) or episodes)
+    if days and lineup.counts["regular"] > len(days):
+        raise InputError(f"A row has more episodes than the {len(days)} that --actual gives. Lower its number.")
     recipes, reference = lineup.recipes, lineup.reference
     check_timeout(timeout_s)
     # One plan's cost is its planner's own estimate, and only that by section is common to all approaches.
     case = as_case(case).without_journeys() if open_loop else as_case(case)
+    if whole_day:
+        start, steps = choose_period(case, start, steps, True)
     design = Design(
         open_loop=open_loop,
         steps=steps if steps is not None else 1 if open_loop else STEPS,
         seed=seed,
         start_s=None if start is None else check_start(case, start),
         disturbances=disturbances or Disturbances(),
+        whole_day=whole_day,
+        days=tuple(days),
     )
     record = _record(case, design, chosen, lineup)
+    if days:
+        record["actual"] = _digests(case, days)
     _try_out(case, design, recipes)
     wanted = [
         (index, name) for index in range(lineup.counts["regular"]) for name in recipes if index < lineup.counts[name]
@@ -114,7 +136,8 @@ def compare(
         wanted = list(dict.fromkeys([*wanted, *sorted(outdated)]))
         missing = [task for task in wanted if task not in results or results[task].failure or task in outdated]
         report(len(wanted) - len(missing), len(wanted))
-        for count, result in enumerate(run_episodes(case, design, recipes, missing, executor, timeout_s), 1):
+        made = run_episodes(case, design, recipes, missing, executor, timeout_s, list(days.values()))
+        for count, result in enumerate(made, 1):
             results[result.episode, result.approach] = result
             if folder:
                 folder.add(result)
@@ -135,6 +158,27 @@ def compare(
     for doubt in doubts(comparison):
         logging.getLogger("railmpc").warning(printable(doubt))
     return comparison
+
+
+def _real_days(actual: AnyCase | Iterable[AnyCase]) -> dict[str, Case]:
+    """Load each real day, under the name of its folder. One without a folder of its own gets its number."""
+    days: dict[str, Case] = {}
+    for number, given in enumerate([actual] if isinstance(actual, Case | str | PathLike) else actual, 1):
+        day = as_case(given)
+        path = Path(source_of(day) or "")
+        name = printable((path.parent if path.name == CASE_FILE else path).name)
+        days[name if name and name not in days else f"{name or 'day'} {number}"] = day
+    return days
+
+
+def _digests(case: Case, days: dict[str, Case]) -> dict[str, str]:
+    """Check that the real days fit the case and differ, and return what tells each apart, by its episode."""
+    seen: dict[str, str] = {}
+    for name, day in days.items():
+        check_actual(case, day, f"--actual {quote(name)}")
+        if (other := seen.setdefault(demand_digest(day), name)) != name:
+            raise InputError(f"--actual {quote(name)} has the same demand as {quote(other)}. Give each day once.")
+    return {str(episode): digest for episode, digest in enumerate(seen)}
 
 
 def _publish(comparison: Comparison, folder: Path) -> None:

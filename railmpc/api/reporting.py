@@ -12,7 +12,7 @@ from controller.control import Controller
 from controller.loop import drive, run_so_far
 from controller.recipe import Recipe
 from controller.sweep.results import Sweep
-from mpc.railway.case import Case
+from mpc.railway.case import DESCRIPTIVE, Case
 from mpc.simulation.day import Day
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Run
@@ -32,6 +32,7 @@ from railmpc.report.page import PAGE_MARK, page
 from railmpc.report.runs import run_sections
 from railmpc.report.sweep import sweep_section
 from railmpc.report.sweep_picture import sweep_png
+from railmpc.report.timetables import timetable_sections
 
 REPORT_FILE = "report.html"
 DIFFERENT_DAYS = "The days of this report differ in case, hours or demand, so their figures do not compare directly."
@@ -46,7 +47,8 @@ Subject = Result | Place
 def write_report(*subjects: Subject, out: Place | None = None, overwrite: bool = False) -> Path:
     """Write one HTML file that works offline, and return its path.
 
-    Each run is set against `regular` on the same day, which is simulated if it is not among the subjects.
+    Each run is set against `regular` on the same day, which is simulated if it is not among the subjects. Runs of
+    different timetables for the same riders are also set side by side.
 
     Args:
         *subjects: Runs, comparisons and sweeps, as objects or as their folders, and the folders of models.
@@ -64,7 +66,7 @@ def write_report(*subjects: Subject, out: Place | None = None, overwrite: bool =
     spare_stranger(path, PAGE_MARK, "report")
 
     runs = {name: item for name, item in named.items() if isinstance(item, Run)}
-    parts = list(_changes(runs))
+    parts = [*timetable_sections(runs), *_changes(runs)]
     parts += [comparison_section(name, item) for name, item in named.items() if isinstance(item, Comparison)]
     parts += [sweep_section(name, item, sweep_png(item)) for name, item in named.items() if isinstance(item, Sweep)]
     parts += [model_sections(name, item) for name, item in named.items() if isinstance(item, Training)]
@@ -96,20 +98,31 @@ def _changes(runs: dict[str, Run]) -> Iterator[str]:
         notes += ["The regular timetable was run on the same day for this report."] * (given is None)
         notes += [DIFFERENT_DAYS] * (len(days) > 1)
         title = "What changed against regular" if day else "The regular timetable"
-        yield changes_section(title + f", day {number}" * (len(days) > 1), regular, day, " ".join(notes))
+        yield changes_section(
+            title + f", day {number}" * (len(days) > 1), regular, day, " ".join(notes), _calm(regular)
+        )
 
 
 def _same_day(a: Run, b: Run) -> bool:
     return (
         (a.start_s, a.end_s) == (b.start_s, b.end_s)
         and all(np.array_equal(getattr(a.day, f.name), getattr(b.day, f.name)) for f in fields(Day))
-        and all(getattr(a.case, key) == getattr(b.case, key) for key in Case.model_fields if key != "name")
+        and all(getattr(a.case, key) == getattr(b.case, key) for key in Case.model_fields if key not in DESCRIPTIVE)
     )
 
 
-def _regular(run: Run) -> Run:
-    logging.getLogger("railmpc").info("Running the regular timetable on the same day, to compare with.")
-    plant = Plant(run.case, run.start_s, day=run.day)
+def _calm(run: Run) -> Run | None:
+    """Return the regular timetable on a run's day with no blockage and no delay, if a blockage struck that run."""
+    if not any(blockage.start_s < run.end_s and blockage.end_s > run.start_s for blockage in run.day.blockages):
+        return None
+    none_s = np.zeros(len(run.day.dwell_delay_s))
+    return _regular(run, replace(run.day, blockages=(), dwell_delay_s=none_s, running_delay_s=none_s))
+
+
+def _regular(run: Run, calm: Day | None = None) -> Run:
+    day = "a calm day" if calm else "the same day"
+    logging.getLogger("railmpc").info(f"Running the regular timetable on {day}, to compare with.")
+    plant = Plant(run.case, run.start_s, day=calm or run.day)
     steps = drive(Controller(run.case, Recipe("regular")), plant, len(run.steps))
     regular = run_so_far(plant, "regular", run.seed, run.disturbances, steps, run.actual)
     if run.recounted:

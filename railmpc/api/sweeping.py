@@ -11,7 +11,7 @@ from controller.loop import try_licence
 from controller.seams.protocols import Policy
 from controller.settings import APPROACH, ControlOptions, ControlSettings
 from controller.sweep.days import REGULAR, Days, Task, task_of
-from controller.sweep.grid import own_values, points_of
+from controller.sweep.grid import FLEET, own_values, points_of
 from controller.sweep.results import FORMAT, Sweep, SweepPoint
 from datagen.cases import PackedCases
 from mpc.cost.own import CostTerm
@@ -63,7 +63,8 @@ def sweep(
         case: A case, the path of one, or an example's name.
         out: A folder for the sweep. One that is there already, with the same settings, is resumed or gains points.
         vary: The values of each key to vary, as in `{"max_load": [0.8, 0.9, None]}`. Every combination is run. By
-            default the price of riders' time runs from a tenth of the case's own to ten times it.
+            default the price of riders' time runs from a tenth of the case's own to ten times it. The key `fleet` is a
+            share of each depot's units.
         approach: An approach's name, or your own `Policy`.
         model: As for `Controller`.
         cost_terms: As for `Controller`. The points' costs do not include them.
@@ -101,7 +102,9 @@ def sweep(
             folder = stack.enter_context(SweepFolder(Path(out), record, recipe.settings, drawn, overwrite=overwrite))
         done = {task_of(point.approach, point.values): point for point in (folder.points() if folder else [])}
         # A day with journeys and no total cost was scored by version 1 of the riders' rules, so it is run again.
+        # So is one that did not record its fleet, if it is to stand on a curve of fleets.
         outdated = [task for task, day in done.items() if day.riders and day.total_cost is None]
+        outdated += [task for task, day in done.items() if FLEET in (vary or {}) and day.fleet_units is None]
         wanted = list(dict.fromkeys([*wanted, *outdated]))
         missing = [task for task in wanted if task not in done or done[task].failure or task in outdated]
         report(len(wanted) - len(missing), len(wanted))

@@ -12,14 +12,17 @@ from numpy.typing import NDArray
 from learn.model.store import with_shipped_model
 from mpc.railway.case import Case
 from mpc.simulation.day import draw_day
+from mpc.simulation.diagrams import diagrams_of
 from mpc.simulation.run import estimate_linear_weight
 from mpc.step.problem import RECOVERY
-from mpc.verification.audit import Audit, audit
+from mpc.verification.audit import Audit, audit, misstated
+from mpc.verification.audit_units import FIGURES, UnitAudit
 from mpc.verification.checker import Fault
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.output.differences import difference
 from railmpc.api.inputs import AnyCase, as_case
+from railmpc.files.run.diagrams import read_diagrams
 from railmpc.files.run.results import Summary, count_before, read_rows, read_summary
 from railmpc.files.run.setup import SETUP_FILE, RunSettings, Setup, case_difference, read_setup
 
@@ -27,12 +30,15 @@ EDGE_S = 0.1  # so near the end of its window, the rounding of a time sways the 
 
 
 @public
-def verify(case: AnyCase, run: Place) -> Audit:
+def verify(case: AnyCase, run: Place, *, diagrams: Place | None = None) -> Audit:
     """Check a run's timetable against the rules, and count its passengers and its figures again.
+
+    If the timetable keeps the rules, its unit diagrams are checked too.
 
     Args:
         case: The case that the run was made on, its path, or an example's name.
         run: A folder with timetable.csv and summary.json.
+        diagrams: A table of unit diagrams for this run, such as one that `export` wrote, to check as well.
     """
     case = as_case(case)
     folder = Path(run)
@@ -40,15 +46,37 @@ def verify(case: AnyCase, run: Place) -> Audit:
     setup = _setup(case, folder, summary)
     period_s = setup.settings.start_s, summary.end_s
     rows = read_rows(folder, case.network)
+    tables = [] if diagrams is None else [read_diagrams(Path(diagrams), case)]
+    claimed = summary.figures()
+    of_units = {name: claimed.pop(name) for name in list(claimed) if name.startswith(FIGURES)}
     audits = []
     dispatched = any(note.startswith(RECOVERY) for note in summary.step_note)
     for rules in summary.rules(case):
-        audits.append(audit(case, setup.day, period_s, rows, summary.figures(), rules == 1, dispatched))
+        audits.append(audit(case, setup.day, period_s, rows, claimed, rules == 1, dispatched))
         if not audits[-1].faults:
             break
     found = min(audits, key=lambda found: len(found.faults))
+    if all(fault.rule in claimed for fault in found.faults):
+        found = _with_units(found, case, rows[: count_before(case, summary.end_s)], period_s[0], of_units, tables)
     stated = [*_period(summary, setup), *_description(summary, setup), *_linear_weight(summary, case, rows)]
     return replace(found, faults=stated + found.faults)
+
+
+def _with_units(
+    found: Audit,
+    case: Case,
+    rows: NDArray[Any],
+    start_s: float,
+    claimed: dict[str, float],
+    tables: list[tuple[NDArray[Any], list[str]]],
+) -> Audit:
+    """Add the faults and the figures of the run's own diagrams, and the faults of those in some tables."""
+    own = diagrams_of(case, rows)
+    checked = UnitAudit(case, rows, own.duties, [own.name(unit) for unit in range(own.needed.sum())])
+    figures = checked.figures(start_s)
+    faults = [*checked.faults(), *misstated(claimed, figures)]
+    faults += [fault for table in tables for fault in UnitAudit(case, rows, *table).faults()]
+    return replace(found, faults=found.faults + faults, figures=found.figures | figures)
 
 
 def _setup(case: Case, folder: Path, summary: Summary) -> Setup:

@@ -24,6 +24,7 @@ COMMAND_MODULES = (
     "bound",
     "verify",
     "report",
+    "export",
     "plan",
     "follow",
     "program",

@@ -43,6 +43,11 @@ def compare(
     seed: Annotated[int, Option(metavar="S", help="Decides the days and the starts.")] = 0,
     open_loop: Annotated[bool, Option("--open-loop", help="Score one plan in each episode.")] = False,
     start: Annotated[str | None, Option(metavar="HH:MM", help="One start for every episode.")] = None,
+    whole_day: Annotated[bool, Option("--whole-day", help="From the first train, or --start, to the last.")] = False,
+    actual: Annotated[
+        list[str] | None,
+        Option(metavar="OTHER_CASE", help="Once for each real day, whose demand is then an episode's."),
+    ] = None,
     trouble: TroubleOptions,
     settings: ControlSettings,
     workers: Annotated[int | None, Option(metavar="W", help="Default: 1, as more disturb the step times.")] = None,
@@ -59,6 +64,7 @@ def compare(
 
         with trouble.mapped as mapped:
             loaded = load_case(case, column=mapped)
+            days = [load_case(day, column=mapped) for day in actual or ()]
             disturbances = trouble.read(loaded, 0 if start is None else check_start(loaded, start))
         comparison = run(
             loaded,
@@ -71,6 +77,8 @@ def compare(
             seed=seed,
             open_loop=open_loop,
             start=start,
+            whole_day=whole_day,
+            actual=days,
             disturbances=disturbances,
             workers=workers,
             scheduler=scheduler,
@@ -96,6 +104,7 @@ def table_lines(comparison: "Comparison") -> list[str]:
     """Return the tables as lines. They are padded by hand, as Rich would cut figures short in a narrow terminal."""
     from controller.comparison.results import about_gaps
     from railmpc.report.columns import TABLES
+    from railmpc.report.days import of_days, savings
 
     loop = "open loop" if comparison.open_loop else f"closed loop, {comparison.settings['steps']:,} steps an episode"
     lines = [f"{comparison.case or 'The case'}: {loop}", about_gaps(comparison)]
@@ -104,4 +113,4 @@ def table_lines(comparison: "Comparison") -> list[str]:
         rows += [[result.approach, *(column.of(result) for column in columns)] for result in comparison.approaches]
         widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
         lines += ["", *("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows)]
-    return lines
+    return [*lines, "", *savings(comparison)] if of_days(comparison) else lines

@@ -41,6 +41,7 @@ def simulate(
     """Run an approach in closed loop, and write its timetable and summary."""
     from rich.progress import MofNCompleteColumn, Progress
 
+    from mpc.simulation.caveats import caveats_of
     from railbase.messages import printable
     from railmpc.api import simulation
     from railmpc.api.plant import choose_period
@@ -109,5 +110,7 @@ def simulate(
         console.print(f"{'Met' if verdict.met else 'MISSED'} `{verdict.standard}`: {verdict}.")
     if run.riders is None:
         console.print(NO_JOURNEYS)
+    for caveat in caveats_of(run):
+        console.print(printable(caveat))
     console.print(f"Wrote {out}. To see it: railmpc report {shlex.quote(str(out))}")
     return Result(lambda: read_json(out / SUMMARY_FILE))

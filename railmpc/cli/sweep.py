@@ -15,7 +15,7 @@ from railmpc.cli.experiments import Result, experiment
 from railmpc.cli.trouble import TroubleOptions
 
 VARY_HELP = (
-    "A standard, price or weight, and its values. Give it again for more keys: every combination is run. "
+    "A standard, price or weight, or fleet, and its values. Give it again for more keys: every combination is run. "
     "Default: rider_hour_price, or without prices passenger_weight, from a tenth of the case's to ten times it."
 )
 

@@ -17,14 +17,15 @@ def verify(
     case: options.CaseArgument,
     run: Annotated[Path, Argument(metavar="RUN", help="A folder with timetable.csv and summary.json.")],
     everything: Annotated[bool, Option("--all", help=f"List every fault, not {SHOWN_PER_RULE} of each rule.")] = False,
+    diagrams: Annotated[Path | None, Option(metavar="FILE", help="A table of unit diagrams to check too.")] = None,
     column: options.Column = None,
 ) -> None:
-    """Check a run's rules, passengers and cost. The exit status is 1 if it has a fault."""
+    """Check a run's rules, passengers, units and cost. The exit status is 1 if it has a fault."""
     from railbase.messages import printable
     from railmpc.api import verification
     from railmpc.files.case.reading import load_case
 
-    found = verification.verify(load_case(case, column=column), run)
+    found = verification.verify(load_case(case, column=column), run, diagrams=diagrams)
     seen: Counter[str] = Counter()
     for fault in found.faults:
         seen[fault.rule] += 1
@@ -39,6 +40,8 @@ def verify(
     console.print(
         f"Recounted: cost {found.figures['cost']:,.2f}, waiting {found.figures['waiting_h']:,.1f} passenger-hours."
     )
+    units, changes = (found.figures[name] for name in ("peak_units", "length_changes"))
+    console.print(f"Units: {units:,.0f} make up every train, with {changes:,.0f} changes of length.")
     if "riders.trips" in found.figures:
         trips, wait_min, refused = (found.figures[f"riders.{name}"] for name in ("trips", "wait_min", "refused"))
         console.print(f"Riders: {trips:,.0f} trips, a mean wait of {wait_min:.2f} minutes, and {refused:,.0f} refused.")

@@ -30,6 +30,12 @@ class Worked:
     layout: Layout
     services: list[list[Trip]]
     lengths_m: list[int]
+    unit_capacity: float
+
+    @property
+    def kind(self) -> tuple[str, float]:
+        """What must be the same for lines to share units."""
+        return self.layout.mode, self.unit_capacity
 
 
 @dataclass(eq=False)
@@ -122,9 +128,12 @@ class _Depots:
 
 
 def place_depots(
-    lines: Sequence[Worked], successions: Iterable[tuple[Trip, Trip]], stations: Stations, notes: Notes
+    lines: Sequence[Worked], successions: Iterable[tuple[Trip, Trip]], stations: Stations, notes: Notes, *, shared: bool
 ) -> dict[Site, str]:
-    """The name of the depot at each site. `successions` holds the trips that one train works in turn."""
+    """The name of the depot at each site. `successions` holds the trips that one train works in turn.
+
+    If they are `shared`, lines with the same kind of unit have one depot at each station.
+    """
     handovers = _handovers(lines, successions)
     depots = _Depots(lines, {site for a, b in handovers if a[1] == b[1] for site in (a, b)}, stations)
     for a, b in handovers:
@@ -132,6 +141,12 @@ def place_depots(
         left = depots.of_site[b]
         if came is not left and (came.station == left.station or _saved(came, left)):
             depots.join(came, left)
+    first: dict[tuple[str, tuple[str, float]], Site] = {}
+    for site, depot in list(depots.of_site.items()) if shared else ():
+        if depot.station == site[1]:
+            depots.join(
+                depots.of_site[first.setdefault((site[1], depots.lines[site[0]].kind), site)], depots.of_site[site]
+            )
     _share_by_need(depots)
     for fleet in depots.fleets():
         _refill(depots, fleet, notes)
@@ -156,14 +171,14 @@ def _saved(a: _Depot, b: _Depot) -> int:
 
 def _handovers(lines: Sequence[Worked], successions: Iterable[tuple[Trip, Trip]]) -> list[tuple[Site, Site]]:
     """Where the feed says that a train ends a service on one line, and where it starts its next on another."""
-    ends = {trips[-1]: line.layout for line in lines for trips in line.services}
-    starts = {trips[0]: line.layout for line in lines for trips in line.services}
+    ends = {trips[-1]: line for line in lines for trips in line.services}
+    starts = {trips[0]: line for line in lines for trips in line.services}
     found: dict[tuple[Site, Site], None] = {}
     for before, after in successions:
         a = ends.get(before)
         b = starts.get(after)
-        if a and b and a is not b and a.mode == b.mode:
-            found[(a.name, before.calls[-1].station), (b.name, after.calls[0].station)] = None
+        if a and b and a is not b and a.kind == b.kind:
+            found[(a.layout.name, before.calls[-1].station), (b.layout.name, after.calls[0].station)] = None
     return list(found)
 
 
@@ -173,8 +188,8 @@ def _share_by_need(depots: _Depots) -> None:
     served = {name: set(line.layout.stations) for name, line in depots.lines.items()}
 
     def akin(a: str, b: str) -> bool:
-        same_mode = depots.lines[a].layout.mode == depots.lines[b].layout.mode
-        return a != b and same_mode and not inflated.isdisjoint((a, b)) and len(served[a] & served[b]) > 1
+        same_kind = depots.lines[a].kind == depots.lines[b].kind
+        return a != b and same_kind and not inflated.isdisjoint((a, b)) and len(served[a] & served[b]) > 1
 
     sites_at = defaultdict(list)
     for site in depots.of_site:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.journeys import ROW
-from railmpc.gtfs.routing import HOUR_S
+from railbase.clock import HOUR_S
 from railmpc.gtfs.ways import sampled_pairs
 
 ROWS = 800_000  # at most, but for a few

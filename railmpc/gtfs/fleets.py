@@ -46,7 +46,7 @@ def stock_depots(lines: list[Line], control: Control, spare_percent: float) -> l
     network = build_network(lines, list(names), control.step_s)
     depots = []
     for index, name in enumerate(network.depots):
-        needed, _ = units_needed(network, index)
+        needed = max(units_needed(network, index, length)[0] for length in ("regular_units", "min_units"))
         spare = math.ceil(needed * spare_percent / 100)
         depots.append(Depot(name=name, units=needed + spare, units_range=(needed, needed + 2 * spare)))
     return depots
@@ -60,20 +60,26 @@ def fleets(lines: Sequence[Line], depots: Sequence[Depot]) -> list[Fleet]:
     found = []
     for group in groups(range(len(lines)), links):
         members = [lines[n] for n in group]
-        stops = [service.stops for line in members for service in line.services or []]
-        trains = most_at_once([calls[0].arrival_s for calls in stops], [calls[-1].departure_s for calls in stops])
+        runs = [
+            (service.stops[0].arrival_s, service.stops[-1].departure_s)
+            for line in members
+            for service in line.services or []
+            for _ in range(service.lengths(line.regular_units)[0])
+        ]
+        peak = most_at_once([start_s for start_s, _ in runs], [end_s for _, end_s in runs])
         units = sum(stock[name] for name in {name for line in members for name in _depots(line)})
-        train_units = members[0].regular_units
-        found.append(Fleet([line.name for line in members], units, trains * train_units, train_units))
+        found.append(Fleet([line.name for line in members], units, peak, members[0].regular_units))
     return found
 
 
-def check_fleets(found: Sequence[Fleet], routes: dict[str, list[str]], notes: Notes) -> None:
-    """Warn of each fleet that lines share, or that is far above its peak. `routes` has each line's route_ids."""
+def check_fleets(found: Sequence[Fleet], routes: dict[str, list[str]], notes: Notes, *, shared: bool) -> None:
+    """Warn of each fleet that is far above its peak, or that lines share unasked. `routes` has each line's ids."""
     for fleet in found:
         name = " & ".join(fleet.lines)
         value = f"{fleet.units:,} units, with at most {fleet.peak_units:,} in service"
-        if len(fleet.lines) > 1:
+        if len(fleet.lines) > 1 and shared:
+            notes.about("One fleet serves lines that share depots (--share-depots)", name, value, most=None)
+        elif len(fleet.lines) > 1:
             merge = ",".join(route for line in fleet.lines for route in routes[line])
             heading = (
                 "Trains change lines, by the feed's blocks or the balance at a terminus, so one fleet serves lines"

@@ -40,7 +40,9 @@ def expand(trip: Trip, lead_s: int, bands: Collection[range], notes: Notes) -> I
     for start_s in _starts(trip.id, bands, notes):
         shift_s = start_s + lead_s - trip.start_s
         calls = [replace(c, arrival_s=c.arrival_s + shift_s, departure_s=c.departure_s + shift_s) for c in trip.calls]
-        yield Trip(f"{trip.id}@{exact_clock(start_s)}", calls, trip.route)  # one block_id would fit no single train
+        yield Trip(
+            f"{trip.id}@{exact_clock(start_s)}", calls, trip.route, units=trip.units
+        )  # no block_id fits them all
 
 
 def _starts(trip_id: str, bands: Collection[range], notes: Notes) -> list[int]:

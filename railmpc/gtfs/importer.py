@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any, Unpack
@@ -19,8 +19,8 @@ from railbase.inputs.validation import validate
 from railbase.messages import quote
 from railmpc.files.case.writing import save_case
 from railmpc.files.ridership.headings import JOURNEY, STATION
-from railmpc.files.tables import Columns
-from railmpc.gtfs.assumptions import note_assumptions, note_rules
+from railmpc.files.tables import ColumnMap, Columns, Dialect
+from railmpc.gtfs.assumptions import guesses_of, note_assumptions, note_rules
 from railmpc.gtfs.changes import TRANSFER_S
 from railmpc.gtfs.depots import Site, Worked, place_depots
 from railmpc.gtfs.feed import Feed
@@ -39,6 +39,7 @@ from railmpc.gtfs.standards import propose_standards
 from railmpc.gtfs.station_counts import estimated_journeys
 from railmpc.gtfs.synthetic import with_commuters
 from railmpc.gtfs.track import choose_turnbacks, note_single_track
+from railmpc.gtfs.trains import Trains, read_lengths, route_options, trains_of
 from railmpc.gtfs.trips import Trip
 from railmpc.gtfs.ways import (
     choose_paths,
@@ -51,7 +52,6 @@ from railmpc.gtfs.ways import (
 )
 from railmpc.gtfs.zone import note_clock_change, read_zone
 
-UNIT_CAPACITY = {"metro": 600, "rail": 500, "tram": 200, "monorail": 300, "bus": 80, "other": 200}
 RULES: dict[str, Any] = {"run_time_range": (0.9, 1.2), "coupling_s": 60, "coupling_cost": 0, "depot_s": DEPOT_S}
 RULES |= {"transfer_s": TRANSFER_S, "transfer_rate": 0}
 STEP_S = 240
@@ -93,11 +93,12 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
         **options: The import settings.
     """
     settings = ImportSettings.of(options)
-    day = _date(day)
+    day = read_date(day)
     source = Feed(Path(feed), settings.encoding)
     notes = Notes()
     notes.add(f"Imported from the GTFS feed {quote(source.path.resolve().name)} for {day:%A} {day}.")
     routes = choose_routes(source, settings, notes)
+    by_route = route_options(source, list(routes.values()), settings)
     schedule = read_schedule(source, routes, day, notes)
     zone = read_zone(source, notes)
     note_clock_change(zone, day, max(trip.end_s for trip in schedule.trips), notes)
@@ -107,17 +108,24 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
     dwells_s = {layout: settle_dwells(layout, notes) for layout in layouts}
     router = Router(layouts, schedule.stations.walks, shared_track(layouts, notes), schedule.transfers)
     refuse_slow_paths(schedule.trips, router.stations, source.path)
-    tables = read_tables(_tables(settings), router, schedule.stations, day, settings, zone)
+    with ColumnMap(settings.column) as mapped:
+        dialect = Dialect(settings.encoding, settings.decimal, mapped)
+        if settings.lengths:
+            read_lengths(settings.lengths, schedule, dialect, notes)
+        tables = read_tables(_tables(settings), router, schedule.stations, day, settings, zone, dialect)
+    trains = {layout: trains_of(layout, by_route, settings, notes) for layout in layouts}
     lines = []
-    for keys in _lines(dwells_s, schedule, settings, notes):
+    for keys in _lines(dwells_s, trains, schedule, settings, notes):
         keys["demand"] = router.demand(keys["name"], np.zeros(router.trains.shape))
         lines.append(validate(Line, keys, source.path))
 
     control = _control(lines)
     depots = stock_depots(lines, control, settings.spare)
     route_ids = {layout.name: list(dict.fromkeys(trip.route for trip in layout.trips)) for layout in layouts}
-    check_fleets(fleets(lines, depots), route_ids, notes)
-    note_assumptions(lines, router.graph.walks, settings, notes)
+    check_fleets(fleets(lines, depots), route_ids, notes, shared=settings.share_depots)
+    given = {name for name, ids in route_ids.items() if any("unit_capacity" in by_route.get(one, ()) for one in ids)}
+    unsized = [line for line in lines if not settings.unit_capacity and line.name not in given]
+    note_assumptions(lines, unsized, router.graph.walks, settings, notes)
     name = f"{_agency(source)}, {day}{' (synthetic demand)' * settings.synthetic_demand}"
     parts = {"name": name, "control": control, "depots": depots, "lines": lines, "timezone": zone and zone.key}
     turnbacks = choose_turnbacks(lines, settings.turnback, notes)
@@ -127,6 +135,8 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
     case, demands = _with_riders(varied(case, walks=walks_of(router.graph)), tables, router, settings, notes)
     note_rules(schedule, notes)
     whole = {key: getattr(case, key) for key in Case.model_fields} | ({} if case.journeys else FOR_JOURNEYS)
+    whole["guesses"] = guesses_of(case, unsized, settings)
+    whole["positions"] = _positions(case, schedule)
     whole["lines"] = [
         validate(Line, dict(line) | {"demand": demand}, source.path)
         for line, demand in zip(lines, demands, strict=True)
@@ -171,7 +181,8 @@ def _with_riders(
     return case, [router.demand(line.name, counts) for line in case.lines]
 
 
-def _date(day: date | str) -> date:
+def read_date(day: date | str) -> date:
+    """Return the day that `--date` names."""
     try:
         return date.fromisoformat(str(day).strip()[:10] if isinstance(day, date) else day.strip())
     except ValueError:
@@ -183,12 +194,18 @@ def _agency(feed: Feed) -> str:
     return names.pop() if len(names) == 1 else feed.path.resolve().stem
 
 
-def _capacity(layout: Layout, options: ImportSettings) -> float:
-    return options.unit_capacity or UNIT_CAPACITY[layout.mode]
+def _positions(case: Case, schedule: Schedule) -> dict[str, tuple[float, float]]:
+    """Return each station's latitude and longitude. Some feeds count longitudes on past 180 degrees."""
+    known = {name: at for name in case.stations if (at := schedule.stations.positions.get(name))}
+    return {name: (north, east - 360 * round(east / 360)) for name, (north, east) in known.items()}
 
 
 def _lines(
-    min_dwells_s: dict[Layout, int], schedule: Schedule, options: ImportSettings, notes: Notes
+    min_dwells_s: dict[Layout, int],
+    trains: dict[Layout, Trains],
+    schedule: Schedule,
+    options: ImportSettings,
+    notes: Notes,
 ) -> Iterator[dict[str, Any]]:
     """Each line's keys, but for those that the router gives."""
     links = schedule.transfers.links
@@ -199,7 +216,7 @@ def _lines(
     lines = []
     for layout, min_dwell_s in min_dwells_s.items():
         lengths_m, other_lengths_m = measure(layout, schedule.stations, notes)
-        worked = Worked(layout, chained[layout], lengths_m)
+        worked = Worked(layout, chained[layout], lengths_m, trains[layout].unit_capacity)
         keys = {
             "name": layout.name,
             "stations": layout.stations,
@@ -208,11 +225,11 @@ def _lines(
             "min_dwell_s": min_dwell_s,
             **on_track[layout.name],
             "length_changes_at": [] if options.fixed_length else None,
-            "unit_capacity": _capacity(layout, options),
-            **{key: getattr(options, key) for key in ("min_units", "regular_units", "max_units")},
+            **asdict(trains[layout]),
         }
         lines.append((worked, keys))
-    depots = place_depots([worked for worked, _ in lines], successions(schedule.trips, links), schedule.stations, notes)
+    given = [worked for worked, _ in lines], successions(schedule.trips, links), schedule.stations
+    depots = place_depots(*given, notes, shared=options.share_depots)
     for worked, keys in lines:
         services = [_service(worked.layout.name, trips, depots) for trips in worked.services]
         depot = Counter(service.from_depot for service in services).most_common(1)[0][0]
@@ -229,6 +246,7 @@ def _service(line: str, trips: list[Trip], depots: dict[Site, str]) -> Service:
             trip_id=trip.id,
             stop_id=call.stop_id,
             stop_sequence=call.sequence,
+            units=trip.units,
         )
         for trip in trips
         for call in trip.calls

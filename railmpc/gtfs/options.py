@@ -67,6 +67,16 @@ class ImportSettings(Settings):
     min_units: int = setting(1, "least number of units", "The units in the shortest train.", _UNITS)
     regular_units: int = setting(2, "regular number of units", "The units in a train as published.", _UNITS)
     max_units: int = setting(3, "greatest number of units", "The units in the longest train.", _UNITS)
+    trains: tuple[str, ...] = setting(
+        (),
+        "route's trains",
+        "One route's own unit-capacity, min-units, regular-units or max-units, or with units all three lengths.",
+        metavar="ROUTE:KEY=N,...",
+    )
+    lengths: Path | None = setting(
+        None, "table of lengths", "Each trip's length today, in the columns trip_id and units.", metavar="FILE"
+    )
+    share_depots: bool = setting(False, "share-depots flag", "Give lines that end at one station one depot there.")
     fixed_length: bool = setting(False, "fixed-length flag", "Every train keeps its regular length.")
     spare: float = setting(
         15.0, "spare share", "Units beyond what the timetable needs, in percent.", Range(0, 1000), metavar="PERCENT"
@@ -92,8 +102,8 @@ class ImportSettings(Settings):
             )
         if self.entries and self.od_stamp != "entry":
             raise InputError("--od-stamp describes an --od table. Drop it, and give counts of exits as --exits.")
-        described = self.aliases or self.od_date or self.od_hours or self.od_suppressed is not None or self.column
-        if self.synthetic_demand and (described or self.od_stamp != "entry"):
+        described = self.aliases or self.od_date or self.od_hours or self.od_suppressed is not None
+        if self.synthetic_demand and (described or (self.column and not self.lengths) or self.od_stamp != "entry"):
             raise InputError(
                 "--aliases, --column, --od-date and the like describe an --od table, or one of --entries. "
                 "Give one, or drop them."
@@ -130,6 +140,9 @@ class ImportOptions(TypedDict, total=False):
     min_units: int
     regular_units: int
     max_units: int
+    trains: Sequence[str]
+    lengths: str | PathLike[str] | None
+    share_depots: bool
     fixed_length: bool
     spare: float
     min_headway: float | None

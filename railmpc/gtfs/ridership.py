@@ -11,17 +11,17 @@ from numpy.typing import NDArray
 
 from mpc.railway.journeys import ROW
 from mpc.riders.routes import TICK_S
-from railbase.clock import DAY_S
+from railbase.clock import DAY_S, HOUR_S
 from railbase.errors import InputError
 from railbase.messages import did_you_mean, quote
 from railmpc.files.ridership import Counts, Request, read_counts
 from railmpc.files.ridership.aliases import read_aliases
-from railmpc.files.tables import ColumnMap, Columns, Dialect
+from railmpc.files.tables import Columns, Dialect
 from railmpc.files.tables.moments import parse_slot
 from railmpc.files.text import Names
 from railmpc.gtfs.notes import Notes, listed
 from railmpc.gtfs.options import ImportSettings
-from railmpc.gtfs.routing import HOUR_S, SLOT_S, Router
+from railmpc.gtfs.routing import SLOT_S, Router
 from railmpc.gtfs.stations import Stations
 
 UNMATCHED_LISTED = 200
@@ -45,18 +45,17 @@ def read_tables(
     day: date,
     options: ImportSettings,
     zone: tzinfo | None,
+    dialect: Dialect,
 ) -> list[Counted]:
     """The service `day`, in the feed's time `zone`. A table comes with its places, and whether it counts exits."""
     found = []
-    with ColumnMap(options.column) as mapped:
-        dialect = Dialect(options.encoding, options.decimal, mapped)
-        aliases = read_aliases(options.aliases, list(stations.labels), dialect) if options.aliases else {}
-        names = [*aliases, *(label for label, station in stations.labels.items() if station)]
-        for path, places, at_exit in tables:
-            hours = _hours(options)
-            request = Request(day, options.od_date, at_exit, hours, options.od_suppressed, zone, _night_s(router))
-            counts = read_counts(path, names, request, dialect, places)
-            found.append(Counted(path, counts, _station_numbers(counts, router, stations, aliases)))
+    aliases = read_aliases(options.aliases, list(stations.labels), dialect) if options.aliases else {}
+    names = [*aliases, *(label for label, station in stations.labels.items() if station)]
+    for path, places, at_exit in tables:
+        hours = _hours(options)
+        request = Request(day, options.od_date, at_exit, hours, options.od_suppressed, zone, _night_s(router))
+        counts = read_counts(path, names, request, dialect, places)
+        found.append(Counted(path, counts, _station_numbers(counts, router, stations, aliases)))
     return found
 
 

@@ -14,13 +14,13 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from mpc.railway.parts import Demand
+from railbase.clock import HOUR_S
 from railmpc.gtfs.graph import Graph
 from railmpc.gtfs.lines import Layout
 from railmpc.gtfs.transfers import Transfers
 from railmpc.gtfs.trips import Section
 
 SLOT_S = 900
-HOUR_S = 3600
 STATION_S = 120  # to pass the gates
 ORIGINS_AT_ONCE = 100
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
+from mpc.railway.parts import MAX_TRAIN_UNITS
 from railbase.errors import InputError
 from railbase.messages import quote
 from railmpc.gtfs.calendar import Calendar
@@ -26,6 +27,7 @@ class Schedule:
     trips: list[Trip]
     stations: Stations
     transfers: Transfers
+    trip_ids: set[str]  # of all days
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ def read_schedule(feed: Feed, routes: dict[str, Route], day: date, notes: Notes)
         except Unusable as reason:
             notes.warn_about(f"Left out: trips {reason}", trip_id)
             continue
-        trip = Trip(row.name("trip_id"), timed.calls, row["route_id"], row["block_id"])
+        trip = Trip(row.name("trip_id"), timed.calls, row["route_id"], row["block_id"], _units(row))
         blanks += timed.interpolated
         trips += expand(trip, timed.lead_s, bands[trip_id], notes) if trip_id in bands else [trip]
     if blanks:
@@ -71,14 +73,23 @@ def read_schedule(feed: Feed, routes: dict[str, Route], day: date, notes: Notes)
     for station in sorted({station for trip in trips for station in trip.restricted_at()}):
         heading = "Some trains only pick up or only set down (pickup_type, drop_off_type), which paths keep to, at"
         notes.about(heading, station)
-    return Schedule(trips, stations, read_transfers(feed, trips, listed.ids, stations, notes))
+    return Schedule(trips, stations, read_transfers(feed, trips, listed.ids, stations, notes), listed.ids)
+
+
+def _units(row: Record) -> int | None:
+    """Return a trip's length, from the column that an exported feed has."""
+    if not row["units"]:
+        return None
+    if (units := row.number("units")) not in range(1, MAX_TRAIN_UNITS + 1):
+        raise row.error("units", f"is not a train's length, from 1 to {MAX_TRAIN_UNITS} units")
+    return int(units)
 
 
 def _listed(feed: Feed, routes: dict[str, Route], day: date, notes: Notes) -> _Listed:
     known_routes = {row["route_id"] for row in feed.records("routes.txt", ["route_id"])}
     ids = set()
     trips = []
-    for trip in feed.records("trips.txt", ["route_id", "service_id", "trip_id"], ["block_id"]):
+    for trip in feed.records("trips.txt", ["route_id", "service_id", "trip_id"], ["block_id", "units"]):
         ids.add(trip["trip_id"])
         if trip["route_id"] in routes:
             trips.append(trip)

@@ -1,7 +1,7 @@
 """Chain a line's trips into services.
 
 Units change trains only in a depot, so a whole day's block as one service would leave the controller no choice.
-A service is one trip out and the same train's trip back, or a single trip.
+A service is one trip out and the same train's trip back, or a single trip. Trips of different lengths make none.
 """
 
 from collections import defaultdict, deque
@@ -132,6 +132,7 @@ def _one_train(trips: list[Trip]) -> bool:
 def _can_turn(out: Trip, back: Trip, free_s: int) -> bool:
     return (
         out.calls[-1].station == back.calls[0].station
+        and out.units == back.units
         and free_s <= back.calls[0].arrival_s
         and free_s < back.start_s
         and back.end_s - out.start_s <= MAX_SERVICE_S

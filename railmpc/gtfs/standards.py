@@ -1,10 +1,12 @@
 """The standards and prices that an import proposes. docs/gtfs.md gives the reasons for each."""
 
 import math
+from typing import Any
 
 from mpc.railway.case import Case
-from mpc.railway.standards import Standards
+from mpc.railway.standards import CROWDED_LOAD, Standards
 from mpc.riders.days import carry, punctual
+from mpc.simulation.diagrams import diagrams_of, judged_changes
 from railmpc.gtfs.notes import Notes
 
 RIDER_HOUR_PRICE = 10
@@ -14,6 +16,11 @@ PUNCTUAL_SHARE = 0.95
 REFUSED_WAIT_S = 1200
 ROUNDED_TO_S = 300
 LONGEST_PROMISE_S = 3600
+HOLD_PRICE = 5
+CROWDED_PRICE = 0.02
+LENGTH_CHANGE_PRICE = 50
+CHANGES_PER_HOUR = 6
+CHANGE_S = 300
 
 
 def propose_standards(case: Case, notes: Notes) -> Standards:
@@ -32,10 +39,33 @@ def propose_standards(case: Case, notes: Notes) -> Standards:
         f"costs {PLACE_KM_PRICE:g} a kilometre for each of its places. {PUNCTUAL_SHARE:.0%} of departures must be "
         f"within {PUNCTUAL_S // 60} minutes of the timetable. {promise}."
     )
+    notes.add(
+        f"An order to hold a train has a `hold_price` of {HOLD_PRICE}. A rider's section on a train that is over "
+        f"{CROWDED_LOAD:.0%} full has a `crowded_price` of {CROWDED_PRICE:g}. To limit the share of such riding over "
+        "a whole day, add `max_crowded_share`."
+    )
     return Standards(
+        **_for_changes(case, notes),
+        hold_price=HOLD_PRICE,
+        crowded_price=CROWDED_PRICE,
         max_refused_wait_s=promised_s if promised_s <= LONGEST_PROMISE_S else None,
         punctual_s=PUNCTUAL_S,
         punctual_share=PUNCTUAL_SHARE,
         rider_hour_price=RIDER_HOUR_PRICE,
         unit_km_price=unit_km_price,
     )
+
+
+def _for_changes(case: Case, notes: Notes) -> dict[str, Any]:
+    """Return the price and the limits of changes of length, which are no stricter than today's timetable keeps."""
+    events = case.network.events
+    if (events["min_units"] == events["max_units"]).all():
+        return {}
+    today = judged_changes(case, diagrams_of(case, punctual(case)).changes)
+    most = max(int(today["max_changes_per_hour"]), CHANGES_PER_HOUR)
+    least_s = min(math.floor(today["min_change_s"] or CHANGE_S), CHANGE_S)
+    notes.add(
+        f"A change of a train's length has a `length_change_price` of {LENGTH_CHANGE_PRICE}. It needs {least_s} s in "
+        f"the depot (`min_change_s`), and a station makes at most {most} in an hour (`max_changes_per_hour`)."
+    )
+    return {"length_change_price": LENGTH_CHANGE_PRICE, "max_changes_per_hour": most, "min_change_s": least_s}

@@ -10,8 +10,8 @@ from mpc.railway.journeys import MAX_TRIPS, ROW
 from mpc.railway.network import NONE, group_by
 from mpc.railway.paths import PathChoice, legs
 from mpc.riders.days import with_room_for_all
+from railbase.clock import HOUR_S
 from railmpc.gtfs.notes import Notes
-from railmpc.gtfs.routing import HOUR_S
 from railmpc.gtfs.ways import direct_rides, journey_times_s, sampled_pairs, varied, with_rows
 
 PEAK_LOAD = 1.3

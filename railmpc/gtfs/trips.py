@@ -33,6 +33,7 @@ class Trip:
     calls: list[Call]
     route: str = ""
     block: str = ""
+    units: int | None = None  # its length today, if that is known
 
     @property
     def start_s(self) -> int:

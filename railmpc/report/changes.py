@@ -6,11 +6,13 @@ from itertools import repeat
 import numpy as np
 from markupsafe import Markup, escape
 
+from mpc.railway.standards import Standards
+from mpc.riders.figures import MEASURES
 from mpc.simulation.run import Run
 from mpc.simulation.running import controlled_calls
+from railmpc.report.conclusion import after_blockages, caveats_box, conclusion
 from railmpc.report.figures import (
     NO_JOURNEYS,
-    STANDARD_NAMES,
     Figure,
     conditions,
     cost_figure,
@@ -25,29 +27,37 @@ from railmpc.report.figures import (
 )
 from railmpc.report.page import chart, fold, heading, join, judged, paragraph, section, table, tiles
 
-NOTABLE = 0.01  # a smaller relative change is not coloured
 COST_GUIDE = (
     "A unit is the smallest piece of a train, so unit-km and unit-sections measure the running. "
     "The cost adds the running and the time that passengers lose, each at the case's price or weight. "
     "With journeys, it leaves out the time that the timetable itself takes. The total cost has that too, so use it to "
-    "compare two timetables."
+    "compare two timetables. Neither has the price of crowding, changes of length and holds. A train is crowded above "
+    "{:.0%} of its capacity, and the peak fleet is the most that each depot is ever down by, summed."
 )
 
 
-def changes_section(title: str, regular: Run, runs: Mapping[str, Run], note: str = "") -> Markup:
-    """Runs of one day against that day's `regular`. Without any, it has the figures of `regular` alone."""
+def changes_section(
+    title: str, regular: Run, runs: Mapping[str, Run], note: str = "", calm: Run | None = None
+) -> Markup:
+    """Runs of one day against that day's `regular`. Without any, it has the figures of `regular` alone.
+
+    `calm` is the regular timetable on that day without its blockages, if it had any.
+    """
     about = f"{regular.case.name or 'The case'}, {period(regular)}. Day: {conditions(regular)}. {note}"
     parts = [paragraph(about), *[paragraph(NO_JOURNEYS, warning=True)] * (regular.riders is None)]
     everyone = [("regular", regular), *runs.items()]
     for name, run in runs.items() or everyone:
-        parts += [heading(name), _lead(run, regular if runs else None)]
+        base = regular if runs else None
+        parts += [heading(name), *conclusion(run, base), *after_blockages(run, base, calm), _lead(run, base)]
+        parts += caveats_box(run)
     if regular.standards:
         parts.append(fold("Standards", _standards(everyone), listed=True))
     by_line = [
         join([heading(name), _by_line(run, regular if runs else None)]) for name, run in runs.items() or everyone
     ]
     parts.append(fold("By line", paragraph(_line_guide(regular, bool(runs))), *by_line, listed=True))
-    parts.append(fold("In total", paragraph(COST_GUIDE), _totals(regular, runs), listed=True))
+    guide = COST_GUIDE.format((regular.case.standards or Standards()).crowded_load)
+    parts.append(fold("In total", paragraph(guide), totals_table("regular", regular, runs), listed=True))
     if runs:
         series = [{"name": name, "points": _cost_so_far(run)} for name, run in everyone]
         caption = f"{cost_figure(regular, controlled_calls(regular)).label}, so far"
@@ -62,7 +72,7 @@ def _lead(run: Run, regular: Run | None) -> Markup:
         shown.append((figure.label, _against(figure, bases[k] if bases else None)))
     if verdicts := run.standards:
         met = sum(verdict.met for verdict in verdicts)
-        missed = ", ".join(STANDARD_NAMES[verdict.standard].lower() for verdict in verdicts if not verdict.met)
+        missed = ", ".join(MEASURES[verdict.standard].title.lower() for verdict in verdicts if not verdict.met)
         detail = judged(f"missed: {missed}" if missed else standards_in_short(verdicts), not missed)
         shown.append(("Standards met", Markup("{} of {}<small>{}</small>").format(met, len(verdicts), detail)))
     return tiles(shown)
@@ -76,9 +86,7 @@ def _against(figure: Figure, base: Figure | None) -> Markup:
 
 
 def _change(figure: Figure, base: Figure) -> Markup:
-    gain = figure.better * (figure.value - base.value)
-    notable = str(figure) != str(base) and abs(gain) > max(NOTABLE * abs(base.value), figure.slight)
-    return judged(figure.change(base), gain > 0 if notable else None)
+    return judged(figure.change(base), figure.improves_on(base))
 
 
 def _standards(runs: list[tuple[str, Run]]) -> Markup:
@@ -86,19 +94,23 @@ def _standards(runs: list[tuple[str, Run]]) -> Markup:
     rows = []
     for verdicts in zip(*(run.standards for _, run in runs), strict=True):
         first = verdicts[0]
-        wanted = f"at most {standard_value(first, first.wanted)}"
+        wanted = f"at {'least' if MEASURES[first.standard].at_least else 'most'} {standard_value(first, first.wanted)}"
         if standards and first.standard == "punctual_share":
-            wanted = f"at least {standard_value(first, first.wanted)} within {standards.punctual_s:,.0f} s"
+            wanted += f" within {standards.punctual_s:,.0f} s"
         cells = [judged(f"{standard_value(v, v.reached)}, {'met' if v.met else 'missed'}", v.met) for v in verdicts]
-        rows.append([STANDARD_NAMES[first.standard], wanted, *cells])
+        rows.append([MEASURES[first.standard].title, wanted, *cells])
     return table(["Standard", "Wanted", *(name for name, _ in runs)], rows)
 
 
-def _totals(regular: Run, runs: Mapping[str, Run]) -> Markup:
-    rows = []
-    for base, *figures in zip(run_figures(regular), *map(run_figures, runs.values()), strict=True):
-        rows.append([base.label, str(base), *(cell for f in figures for cell in (str(f), _change(f, base)))])
-    return table(["", "regular", *(label for name in runs for label in (name, "change"))], rows)
+def totals_table(name: str, base: Run, runs: Mapping[str, Run]) -> Markup:
+    """Return the figures that some runs all have, each with its change from a `base`."""
+    others = [{figure.label: figure for figure in run_figures(run)} for run in runs.values()]
+    rows = [
+        [was.label, str(was), *(cell for own in others for cell in (own[was.label], _change(own[was.label], was)))]
+        for was in run_figures(base)
+        if all(was.label in own for own in others)
+    ]
+    return table(["", name, *(label for other in runs for label in (other, "change"))], rows)
 
 
 def _line_guide(run: Run, compared: bool) -> str:

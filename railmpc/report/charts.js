@@ -1,6 +1,6 @@
 // The frame of every chart: the time axis, zoom and hover. The charts of one section zoom together.
 
-const KINDS = { diagram, heat, loads, levels, bars, dots };
+const KINDS = { diagram, heat, loads, units, levels, bars, dots };
 const TICKS_S = [10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43200];
 const SHORTEST_VIEW_S = 60, TOP = 8, BOTTOM = 24, RIGHT = 20, BOLDER = 1.15;
 

@@ -6,8 +6,9 @@ from markupsafe import Markup
 
 from controller.comparison.results import ApproachResult, Comparison, EpisodeResult, about_gaps, doubts
 from railbase.clock import format_clock
+from railmpc.report.days import day_tables, of_days, saving
 from railmpc.report.figures import BY_SECTION, NO_JOURNEYS, duration
-from railmpc.report.page import chart, fold, paragraph, section, table
+from railmpc.report.page import chart, fold, lead, paragraph, section, table
 
 _HEADER = (
     "Approach",
@@ -36,7 +37,7 @@ def comparison_section(name: str, comparison: Comparison) -> Markup:
     names = [result.approach for result in comparison.approaches]
     rows = [
         [
-            f"{number}, from {format_clock(next(iter(results.values())).start_s)}",
+            f"{next(iter(results.values())).day or number}, from {format_clock(next(iter(results.values())).start_s)}",
             *(_cost(results.get(n)) for n in names),
         ]
         for number, results in episodes.items()
@@ -50,8 +51,13 @@ def comparison_section(name: str, comparison: Comparison) -> Markup:
     )
     counting = "" if comparison.journeys else f" ({BY_SECTION})"
     header = [label + counting * (label in _OF_PASSENGERS) for label in _HEADER]
+    days = []
+    if of_days(comparison):
+        days = [lead(saving(comparison, one)) for one in comparison.approaches if one.approach != "regular"]
+        days += day_tables(comparison)
     return section(
         name,
+        *days,
         paragraph(about),
         *[paragraph(NO_JOURNEYS, warning=True)] * (not comparison.journeys and not comparison.open_loop),
         *(paragraph(doubt, warning=True) for doubt in doubts(comparison)),
@@ -86,7 +92,7 @@ def _dots(comparison: Comparison, title: str, figure: str, scale: float) -> Mark
     points = defaultdict(list)
     for result in comparison.episodes:
         if (value := getattr(result, figure)) is not None:
-            points[result.approach].append((result.start_s, value * scale, f"episode {result.episode}"))
+            points[result.approach].append((result.start_s, value * scale, result.label))
     starts_s = [result.start_s for result in comparison.episodes] or [0]
     series = [{"name": name, "points": dots} for name, dots in points.items()]
     return chart("dots", title, (max(min(starts_s) - 900, 0), max(starts_s) + 900), series=series)

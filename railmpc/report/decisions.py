@@ -36,10 +36,13 @@ def decisions_fold(run: Run, held_s: NDArray[np.float64], *, opened: bool) -> Ma
         stretches = other_lengths(run, calls)
         holds = calls[held_s[calls] > 0]
         run_calls = calls[units[calls] > 0]
-        groups = calls, *(run_calls[sign * (units[run_calls] - line.regular_units) > 0] for sign in (-1, 1))
+        regular = events["regular_units"]
+        groups = calls, *(run_calls[sign * (units[run_calls] - regular[run_calls]) > 0] for sign in (-1, 1))
+        lengths = regular[events["line"] == index]
+        usual = " to ".join(map(str, sorted({lengths.min(), lengths.max()})))
         trains = [f"{len(np.unique(events['service'][group])):,}" for group in groups]
         longest = f"{held_s[holds].max():,.0f} s" if len(holds) else "–"
-        rows.append([line.name, line.regular_units, *trains, f"{len(holds):,}", longest])
+        rows.append([line.name, usual, *trains, f"{len(holds):,}", longest])
         parts = [*_lengths(run, stretches), *_holds(run, holds, held_s)]
         title = f"{line.name}: list its {counted(len(stretches), 'changed length')} and {counted(len(holds), 'hold')}"
         lists += [fold(title, *parts, opened=False)] if parts else []

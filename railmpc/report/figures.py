@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from controller.sweep.results import SweepPoint
 from mpc.railway.cancellations import visited
-from mpc.riders.figures import Riders, Verdict
+from mpc.railway.standards import Standards
+from mpc.riders.figures import MEASURES, Riders, Verdict, crowded_share
+from mpc.simulation.decisions import hold_count
 from mpc.simulation.run import Run, Step
 from mpc.simulation.running import controlled_calls, load_factors, running_of
 from railbase.clock import format_clock
@@ -22,11 +24,11 @@ NO_JOURNEYS = (
     f"The case has no journeys, so its passengers are {BY_SECTION}, as if all got off and queued again at each "
     "station. That overstates waiting, and can hide what a short train does to riders."
 )
-STANDARD_NAMES = {
-    "max_load": "Highest load",
-    "max_refused_wait_s": "Longest wait at a refusal",
-    "punctual_share": "Punctual departures",
-}
+CROWDED = "Riding on crowded trains"
+PEAK = "Peak fleet"
+CHANGES = "Changes of length"
+HOLDS = "Holds"
+NOTABLE = 0.01  # a smaller relative change is no news
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,12 @@ class Figure:
 
     def __str__(self) -> str:
         return self.form.format(self.value)
+
+    def improves_on(self, base: "Figure") -> bool | None:
+        """Say whether it is better than another run's figure, or return None if the change is no news."""
+        gain = self.better * (self.value - base.value)
+        notable = str(self) != str(base) and abs(gain) > max(NOTABLE * abs(base.value), self.slight)
+        return gain > 0 if notable else None
 
     def change(self, base: "Figure") -> str:
         """From another run's figure, in percent. A share, or a figure that was next to nothing, has its difference."""
@@ -101,6 +109,29 @@ def running_figures(run: Run, calls: NDArray[np.intp]) -> list[Figure]:
     ]
 
 
+def operating_figures(run: Run) -> list[Figure]:
+    """Return what a run asks of the railway beyond its running, and how crowded its trains are."""
+    calls = controlled_calls(run)
+    room = run.outcomes["units"][calls] * run.case.network.events["unit_capacity"][calls]
+    crowded = crowded_share(run.case, run.outcomes["boarded"][calls], room)
+    return [
+        Figure(CROWDED + ("" if run.riders else f" ({BY_SECTION})"), crowded, "{:.1%}"),
+        Figure(PEAK, run.peak_units, "{:,.0f} units"),
+        Figure(CHANGES, run.length_changes),
+        Figure(HOLDS, hold_count(run)),
+    ]
+
+
+def side_cost(run: Run, operating: list[Figure]) -> list[Figure]:
+    """Return what a run's `operating_figures` come to at the case's prices, if it has any for them."""
+    standards = run.case.standards or Standards()
+    crowded, _, changes, holds = (figure.value for figure in operating)
+    prices = standards.crowded_price, standards.length_change_price, standards.hold_price
+    amounts = crowded * run.outcomes["boarded"][run.controlled].sum(), changes, holds
+    total = sum(price * amount for price, amount in zip(prices, amounts, strict=True) if price)
+    return [Figure("Price of crowding, changes and holds", total)] if any(prices) else []
+
+
 def cost_figure(run: Run, calls: NDArray[np.intp]) -> Figure:
     """Give the cost of some calls, with a label that says what it is made of and what it leaves out."""
     priced = run.case.standards and run.case.standards.priced
@@ -120,7 +151,9 @@ def run_figures(run: Run) -> list[Figure]:
     calls = controlled_calls(run)
     cost = cost_figure(run, calls)
     total = [Figure("Total cost, with all riders' time", run.total_cost, cost.form)] if run.total_cost else []
-    return [*passenger_figures(run), *running_figures(run, calls), cost, *total * bool(run.riders)]
+    operating = operating_figures(run)
+    running = [*running_figures(run, calls), *operating, *side_cost(run, operating)]
+    return [*passenger_figures(run), *running, cost, *total * bool(run.riders)]
 
 
 def point_figures(point: SweepPoint) -> list[Figure]:
@@ -143,7 +176,7 @@ def headline(run: Run) -> list[tuple[str, str]]:
 def standard_value(verdict: Verdict, value: float) -> str:
     """What a standard wants, or what a run reached, in its unit."""
     if not verdict.standard.endswith("_s"):
-        return f"{value:.1%}"
+        return MEASURES[verdict.standard].form.format(value)
     minutes, seconds = divmod(round(value), 60)
     return " ".join([f"{minutes:,} min"] * bool(minutes) + [f"{seconds} s"] * bool(seconds or not minutes))
 

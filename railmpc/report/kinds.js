@@ -16,6 +16,7 @@ const LATENESS = [
   [10, "#b4c0cc", "up to 10 s late"], [60, "#f2c14b", "to 1 min"], [180, "#ef7c3b", "to 3 min"], [600, "#c9361c", "to 10 min"],
   [Infinity, "#4a070b", "more"],
 ];
+const CHANGE_COLOUR = "#e5132d";
 const shade = (scale, value) => scale.find(([most]) => value <= most)[1];
 const keysOf = (scale, size) => scale.map(([, colour, label]) => ({ label, colour, size }));
 
@@ -101,6 +102,27 @@ function loads({ rows, grid, slots: [first, duration], counting }) {
   const cells = grid.flatMap((values, row) => values.map((value, k) => [row, first + k * duration, first + (k + 1) * duration, value]));
   const describe = ([, from, to, value]) => [`${clock(from, false)} to ${clock(to, false)}`, `${value}% of capacity${counting}`];
   return cellChart(rows, cells.filter(cell => cell[3] >= 0), LOAD, describe);
+}
+
+// rows: the units' names. parts: [from, to, train's length, whether that was changed, words]. duties: [row, part].
+// lengths: [length, colour].
+function units({ rows, parts, duties, lengths }) {
+  const named = length => `${length} unit${length === 1 ? "" : "s"}`;
+  const cells = duties.map(([row, part]) => [row, ...parts[part]]);
+  const scale = lengths.map(([length, colour]) => [length, colour, `in a train of ${named(length)}`]);
+  const describe = ([, , , length, changed, words]) => [words, `${named(length)}${changed ? ", after a change of length" : ""}`];
+  const bars = cellChart(rows, cells, scale, describe), size = bars.height / rows.length;
+  return {
+    ...bars,
+    keys: [...bars.keys, { label: "change of length", colour: CHANGE_COLOUR, sign: "▌" }],
+    draw(plot, x, from, to) {
+      bars.draw(plot, x, from, to);
+      const gaps = rows.map((_, row) => `M${x(from)} ${row * size}H${x(to)}`);
+      add(plot, "path", { stroke: "#fff", "stroke-width": 3, d: gaps.join("") });
+      const marks = cells.filter(cell => cell[4]).map(([row, start]) => `M${x(start).toFixed(1)} ${row * size}v${size}`);
+      add(plot, "path", { class: "changes", stroke: CHANGE_COLOUR, "stroke-width": 3, d: marks.join("") });
+    },
+  };
 }
 
 // series: {name, points: [time, value]}. Each value holds until the next.

@@ -95,6 +95,22 @@ def paragraph(text: str, *, warning: bool = False) -> Markup:
     return Markup('<p class="warning">{}</p>' if warning else "<p>{}</p>").format(text)
 
 
+def lead(text: str) -> Markup:
+    """Return a conclusion, in large type."""
+    return Markup('<p class="lead">{}</p>').format(text)
+
+
+def bullets(items: Iterable[str]) -> Markup:
+    """Return a list."""
+    return Markup("<ul>{}</ul>").format(join(Markup("<li>{}</li>").format(item) for item in items))
+
+
+def boxes(*titled: tuple[str, str], warning: bool = False) -> Markup:
+    """Return some parts side by side, each under its title."""
+    each = (Markup("<div><h4>{}</h4>{}</div>").format(*part) for part in titled)
+    return Markup('<div class="boxes{}">{}</div>').format(" doubts" * warning, join(each))
+
+
 def judged(text: str, good: bool | None) -> Markup:
     """Text in the colour of good news, of bad news, or of neither."""
     return (

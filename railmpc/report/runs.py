@@ -16,6 +16,7 @@ from railmpc.report.figures import BY_SECTION, conditions, duration, period, rid
 from railmpc.report.page import fold, paragraph, section, table
 from railmpc.report.run_charts import depot_chart, left_behind_chart, load_chart, step_chart
 from railmpc.report.trains import line_diagrams
+from railmpc.report.units import units_fold
 
 OPEN_RUNS = 4
 OPEN_LINES = 3
@@ -50,6 +51,7 @@ def _run_section(name: str, run: Run, planners: list[str], *, opened: bool) -> M
         delays_fold(run),
         *(_line_fold(run, line, held_s, opened=opened and line < OPEN_LINES) for line in lines),
         _places_fold(run),
+        units_fold(run, opened=opened),
         fold("Depots", depot_chart(run), opened=opened, listed=True),
         fold("Steps", *steps, opened=opened, listed=True),
     )

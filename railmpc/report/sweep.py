@@ -3,10 +3,14 @@
 from markupsafe import Markup
 
 from controller.sweep.grid import describe, value_text
-from controller.sweep.results import Sweep
+from controller.sweep.results import Sweep, SweepPoint
 from railmpc.report.figures import (
     BY_SECTION,
+    CHANGES,
+    CROWDED,
+    HOLDS,
     NO_JOURNEYS,
+    PEAK,
     SECTION_LEFT,
     SECTION_WAITING,
     Figure,
@@ -63,6 +67,7 @@ def _rows(sweep: Sweep, *, short: bool) -> list[list[str]]:
     figures = [point_figures(point)[: 5 if short else None] for point in points]
     for shown, point in zip(figures, points, strict=True):
         if shown and not short:
+            shown += _of_operation(sweep, point)
             shown.append(Figure("Mean lateness", point.mean_lateness_s or 0, "{:z,.1f} s"))
             shown.append(Figure("Cost" if sweep.journeys else f"Cost ({BY_SECTION})", point.cost or 0))
     labels = [figure.label for figure in max(figures, key=len)]
@@ -74,6 +79,15 @@ def _rows(sweep: Sweep, *, short: bool) -> list[list[str]]:
         verdict = "–" if point.failure else standards_in_short(point.standards)
         rows.append([*values, *([*map(str, shown)] or ["failed"] * len(labels)), *[verdict] * sweep.journeys])
     return rows
+
+
+def _of_operation(sweep: Sweep, point: SweepPoint) -> list[Figure]:
+    """Return what a day asked of the railway, unless some day of the sweep did not record that."""
+    if any(one.peak_units is None and not one.failure for one in (sweep.regular, *sweep.points)):
+        return []
+    crowded = [Figure(CROWDED, point.riders.crowded_share or 0, "{:.1%}")] if point.riders else []
+    counts = {PEAK: point.peak_units, CHANGES: point.length_changes, HOLDS: point.holds}
+    return crowded + [Figure(label, count or 0) for label, count in counts.items()]
 
 
 def _troubles(sweep: Sweep) -> list[str]:

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
-from controller.sweep.grid import describe, value_text
+from controller.sweep.grid import FLEET, describe, value_text
 from controller.sweep.results import Sweep, SweepPoint
 from railmpc.report.figures import point_figures
 from railmpc.report.picture import DPI, GROUP_COLOURS, WIDTH_IN
@@ -34,34 +34,44 @@ def sweep_png(sweep: Sweep) -> bytes:
     panels = dict(enumerate(figure.subplots(1, 2), 1))  # by the place of their figure in `point_figures`
     for shown, axes in panels.items():
         for name, points in curves.items():
-            _draw(axes, points, shown, colours[name], "o", 8)
+            _draw(axes, sweep, points, shown, colours[name], "o", 8)
         if not sweep.regular.failure:
-            _draw(axes, [sweep.regular], shown, INK, "*", 18)
-            axes.annotate("regular", _place(sweep.regular, shown), (0, 12), textcoords="offset points", ha="center")
+            _draw(axes, sweep, [sweep.regular], shown, INK, "*", 18)
+            axes.annotate(
+                "regular", _place(sweep, sweep.regular, shown), (0, 12), textcoords="offset points", ha="center"
+            )
         _draw_axes(axes, sweep, shown)
     figure.legend(handles=_legend(sweep, colours), loc="outside lower center", ncols=4, frameon=False)
     labelled = key and len(sweep.points) <= MOST_LABELLED
-    figure.suptitle("Running against waiting, over a whole day" + f". Points are labelled with {key}." * bool(labelled))
+    title = f"{'The fleet' if _by_fleet(sweep) else 'Running'} against waiting, over a whole day"
+    figure.suptitle(title + f". Points are labelled with {key}." * bool(labelled))
     figure.draw_without_rendering()  # so that distances on the page are known
     for shown, axes in panels.items() if labelled else ():
         centres = (centre for dots in axes.collections for centre in _pixels(axes, dots.get_offsets()))
         taken = [Bbox.from_bounds(x - 7, y - 7, 14, 14) for x, y in centres]
         for name, points in curves.items():
             texts = [value_text((sweep.varied | point.values)[key]) for point in points]
-            _label(axes, [_place(point, shown) for point in points], texts, colours[name], taken)
+            _label(axes, [_place(sweep, point, shown) for point in points], texts, colours[name], taken)
     figure.set_layout_engine("none")
     png = BytesIO()
     figure.savefig(png, format="png", dpi=DPI)
     return png.getvalue()
 
 
-def _place(point: SweepPoint, shown: int) -> tuple[float, float]:
+def _by_fleet(sweep: Sweep) -> bool:
+    """Say whether the curves run along the fleet, which then takes the place of running."""
+    return next(iter(sweep.varied), "") == FLEET
+
+
+def _place(sweep: Sweep, point: SweepPoint, shown: int) -> tuple[float, float]:
     figures = point_figures(point)
-    return figures[0].value, figures[shown].value
+    return point.fleet_units or 0 if _by_fleet(sweep) else figures[0].value, figures[shown].value
 
 
-def _draw(axes: Axes, points: list[SweepPoint], shown: int, colour: str, marker: str, size: float) -> None:
-    places = [_place(point, shown) for point in points]
+def _draw(
+    axes: Axes, sweep: Sweep, points: list[SweepPoint], shown: int, colour: str, marker: str, size: float
+) -> None:
+    places = [_place(sweep, point, shown) for point in points]
     axes.plot(*zip(*places, strict=True), color=colour, linewidth=1, zorder=2)
     faces = [colour if all(verdict.met for verdict in point.standards) else "white" for point in points]
     running, waiting = zip(*places, strict=True)
@@ -70,7 +80,7 @@ def _draw(axes: Axes, points: list[SweepPoint], shown: int, colour: str, marker:
 
 def _draw_axes(axes: Axes, sweep: Sweep, shown: int) -> None:
     if figures := max((point_figures(point) for point in (sweep.regular, *sweep.points)), key=len):
-        axes.set_xlabel(f"Running, {figures[0].label.lower()}")
+        axes.set_xlabel("Units in the depots" if _by_fleet(sweep) else f"Running, {figures[0].label.lower()}")
         axes.set_ylabel(figures[shown].label + ", min" * figures[shown].form.endswith("min"))
     for axis in axes.xaxis, axes.yaxis:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.8g}" if value >= 0 else ""))

@@ -6,11 +6,13 @@ A stage's `patience` is the share of its window that a train may newly wait for 
 from functools import partial
 
 from mpc.driver import Stage
+from mpc.search.stages.chains import rechain
 from mpc.search.stages.holds import hold
 from mpc.search.stages.lengths import FAR, NEAR, resize
 from mpc.search.stages.reroute import reroute
 
 HOLDS = Stage(hold, times_only=True)
+CHAINS = Stage(rechain, repeats=True)
 LENGTHS = Stage(partial(resize, patience=1.0, reach=NEAR))
 ROUND = (
     Stage(partial(reroute, patience=1.0, exactness=1.0), repeats=True),

@@ -9,7 +9,7 @@ With journeys any hold may pay, as it can even out the gaps between trains.
 from mpc.cost import call_cost, call_marginal, steering_marginal
 from mpc.cost.term import LATENESS
 from mpc.evaluator.changes import commit, set_hold
-from mpc.evaluator.flows import board_value, depart, departure_of, prices_of
+from mpc.evaluator.flows import board_value, depart, departure_of, is_held, prices_of
 from mpc.evaluator.schedule import Schedule
 from mpc.evaluator.timing import VALID, forced_s, load, settle
 from mpc.horizon.layout import Horizon
@@ -26,6 +26,7 @@ LEAST_RATE = 1e-9  # passengers a second, so that a platform where nobody comes 
 NEARLY_FULL = 20  # free places: a delayed train gets a ramp of its own if the one behind it has fewer
 RAMP_ROUNDS = 3  # as each new ramp delays further calls
 GOLDEN = 0.618034  # its multiples spread evenly over 0 to 1
+PRICED_TRIES = 3  # of a new hold that has a price, each twice as long as the one before
 
 
 def hold(search: Search) -> None:
@@ -179,9 +180,27 @@ def _invites(horizon: Horizon, schedule: Schedule, c: int, shift_s: float) -> bo
     if relief > horizon.passenger_weight * call["window_s"]:
         return True
     late_s = schedule.times[c]["late_s"] + shift_s
-    later = depart(horizon, c, schedule.units[call["leg"]], late_s, flow["queue"], flow["overlap_s"], flow["transfers"])
+    units = schedule.units[call["leg"]]
+    later = depart(horizon, c, units, late_s, flow["queue"], flow["overlap_s"], flow["transfers"], True)
     taken = later.boarded - flow["boarded"]
     return call_cost(prices_of(horizon, schedule), later) + (flow["board_value"] - relief) * taken < flow["cost"]
+
+
+@kernel
+def _weigh_order(horizon: Horizon, schedule: Schedule, trial: Trial, c: int) -> None:
+    """Try to do without a hold that has a price, or else try one that is long enough to earn it."""
+    late_s = schedule.times[c]["late_s"]
+    if is_held(horizon, schedule, c):
+        _try(horizon, schedule, trial, c, -late_s, ALONE)
+        return
+    room_s = min(horizon.calls[c]["latest_s"], horizon.punctual_s) - late_s
+    shift_s = NUDGE * horizon.calls[c]["window_s"]
+    for _ in range(PRICED_TRIES):
+        if shift_s >= room_s:
+            return
+        shift_s = min(2 * shift_s, room_s)
+        if _invites(horizon, schedule, c, shift_s) and _try(horizon, schedule, trial, c, shift_s, ALONE):
+            return
 
 
 @kernel
@@ -199,6 +218,8 @@ def _improve_holds(
             if horizon.calls[c]["planned_s"] >= until_s:
                 break
             schedule.tally[0]["work"] += 1
+            if horizon.hold_price:
+                _weigh_order(horizon, schedule, trial, c)
             delayed = False
             if c + 1 < end and schedule.flows[c]["left_behind"] < SOME and _fills(horizon, schedule, c + 1):
                 delayed = _delay(horizon, schedule, trial, c)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from mpc.railway.case import Case
 from mpc.railway.journeys import Journeys
 from mpc.railway.network import NONE
+from mpc.railway.standards import Standards
 from mpc.verification.audit_running import charged_units
 from mpc.verification.riders import boarding, hindsight
 from mpc.verification.riders.cohorts import ENTRY, TALLY, TICK_MS
@@ -47,6 +48,8 @@ def recount_riders(
     units = rows["units"][scored]
     km = case.section_km[: len(rows)][scored]
     minutes = {key: total[key] / 60 / (total["entered"] or np.inf) for key in ("wait_s", "ride_s", "change_s")}
+    aboard = tally["aboard"][scored]
+    crowded_load = (case.standards or Standards()).crowded_load
     riders = {
         "trips": total["entered"],
         "wait_min": minutes["wait_s"],
@@ -57,6 +60,7 @@ def recount_riders(
         "stranded": total["stranded"],
         "put_off": total["put_off"],
         "highest_load": float((tally["aboard"] / np.where(room > 0, room, np.inf))[scored].max(initial=0)),
+        "crowded_share": float(aboard[aboard > crowded_load * room[scored] + NEAR].sum() / (aboard.sum() or np.inf)),
         "unit_sections": float(units[km != 0].sum()),
         **({} if np.isnan(km).any() else {"unit_km": float(units @ km)}),
     }
@@ -186,7 +190,10 @@ def _standards(case: Case, riders: dict[str, float], late_s: NDArray[np.float64]
         wanted = stated.punctual_share or 1.0
         reached = 1 - int(np.count_nonzero(late_s > stated.punctual_s + ROUNDED_S)) / max(len(late_s), 1)
         verdicts["punctual_share"] = wanted, reached, reached >= wanted - NEAR
-    return {"standards": len(verdicts)} | {
+    if stated and (wanted := stated.max_crowded_share) is not None:
+        verdicts["max_crowded_share"] = wanted, riders["crowded_share"], riders["crowded_share"] <= wanted + NEAR
+    of_units = (stated.max_changes_per_hour, stated.min_change_s) if stated else ()  # which `UnitAudit` judges
+    return {"standards": len(verdicts) + sum(wanted is not None for wanted in of_units)} | {
         f"standards.{name}.{key}": float(value)
         for name, verdict in verdicts.items()
         for key, value in zip(("wanted", "reached", "met"), verdict, strict=True)

@@ -1,5 +1,6 @@
 """Load a case from its case.toml and the tables beside it, and save one."""
 
+import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -8,13 +9,14 @@ from typing import Any, Literal
 from pydantic import BaseModel, field_validator
 
 from mpc.railway.case import FOR_JOURNEYS, Case
+from mpc.railway.fleet import shortened
 from mpc.railway.parts import Demand, Depot, Line
 from mpc.riders.sections import section_demand
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.inputs.fields import Part
 from railbase.inputs.validation import Location, place, unknown_key, validate
-from railbase.messages import did_you_mean, quote
+from railbase.messages import did_you_mean, printable, quote
 from railbase.output.versions import refuse_newer
 from railbase.sources import loaded_from
 from railmpc.files.case.demand import read_demand
@@ -22,12 +24,11 @@ from railmpc.files.case.hours import past_midnight, service_hours, warn_of_idle_
 from railmpc.files.case.journeys import read_journeys
 from railmpc.files.case.timetable import read_timetable
 from railmpc.files.case.writing import CASE_FILE
-from railmpc.files.experiment.places import placed
+from railmpc.files.experiment.places import EXAMPLES, placed
 from railmpc.files.tables import ColumnMap, Dialect
 from railmpc.files.text import check_encoding
 from railmpc.files.text.toml import locate, read_toml
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
 FORMAT = 1
 MIN_LENGTH_M = 20
 CASE_KEYS = (*Case.model_fields, "operation", "tables")
@@ -92,6 +93,8 @@ def load_case(path: Place, *, column: Iterable[str] | None = None) -> Case:
     """
     with ColumnMap.of(column) as mapped:
         case = _read_case(case_path(Path(path)), mapped)
+    for sentence in shortened(case.network):
+        logging.getLogger("railmpc").warning(printable(f"{path}: {sentence}"))
     return case if mapped.headings() else loaded_from(placed("case", path), case)
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from mpc.railway.case import MAX_EVENTS
-from mpc.railway.parts import Service, Stop
+from mpc.railway.parts import MAX_TRAIN_UNITS, Service, Stop
 from railbase.clock import format_clock
 from railbase.errors import InputError
 from railbase.inputs.fields import MAX_CLOCK_S
@@ -19,6 +19,7 @@ from railmpc.files.text import Names, fold
 MAX_SEQUENCE = 2**32 - 1
 REQUIRED = {"service": ("train",), "station": ("stop",), "platform": (), "arrival": (), "departure": ()}
 OPTIONAL = {"trip_id": ("trip",), "depot": ()}
+LENGTHS = {"units": ()}
 FOR_REALTIME = {"gtfs_stop_id": (), "gtfs_sequence": ()}
 
 
@@ -26,7 +27,7 @@ def read_timetable(
     path: Path, stations: Sequence[str], depots: Sequence[str], dialect: Dialect | None = None
 ) -> list[Service]:
     """Read the services, each with its calls in order of departure, whatever the order of the rows."""
-    table = read_table(path, REQUIRED, OPTIONAL | FOR_REALTIME, names=[*stations, *depots], dialect=dialect)
+    table = read_table(path, REQUIRED, OPTIONAL | FOR_REALTIME | LENGTHS, names=[*stations, *depots], dialect=dialect)
     if not 0 < len(table) <= MAX_EVENTS:
         raise InputError(f"{path}: it has {len(table):,} calls. Give from 2 to {MAX_EVENTS:,}.")
     settle(table, {"trip_id": Clue("trip gtfs"), "depot": Clue("depot yard stabling")})
@@ -72,6 +73,7 @@ def _stops(table: Table, stations: Names) -> Iterator[Stop]:
         "stop_sequence": table.each(
             "gtfs_sequence", lambda row, key: row.integer(key, 0, MAX_SEQUENCE) if row.has(key) else None
         ),
+        "units": table.each("units", lambda row, key: row.integer(key, 1, MAX_TRAIN_UNITS) if row.has(key) else None),
     }
     fields = set(columns)
     for index, values in enumerate(zip(*columns.values(), strict=True)):
@@ -87,14 +89,15 @@ def _stops(table: Table, stations: Names) -> Iterator[Stop]:
 def timetable_text(services: Sequence[Service]) -> str:
     """The table as CSV, with services numbered as a run numbers them."""
     named = any(stop.stop_id or stop.stop_sequence is not None for service in services for stop in service.stops)
+    lengths = any(stop.units for service in services for stop in service.stops)
     rows = []
     for number, service in enumerate(sorted(services, key=lambda service: service.stops[0].departure_s)):
         depots = [service.from_depot, *[None] * (len(service.stops) - 2), service.to_depot]
         for stop, depot in zip(service.stops, depots, strict=True):
             times = exact_clock(stop.arrival_s), exact_clock(stop.departure_s)
             rows.append([number, stop.station, stop.platform or "-", *times, stop.trip_id, depot])
-            rows[-1] += [stop.stop_id, stop.stop_sequence] * named
-    return table_text([*REQUIRED, *OPTIONAL, *(FOR_REALTIME if named else ())], rows)
+            rows[-1] += [stop.stop_id, stop.stop_sequence] * named + [stop.units] * lengths
+    return table_text([*REQUIRED, *OPTIONAL, *(FOR_REALTIME if named else ()), *(LENGTHS if lengths else ())], rows)
 
 
 def exact_clock(seconds: float) -> str:

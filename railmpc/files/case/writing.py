@@ -99,6 +99,8 @@ def _case_files(case: Case, comments: Iterable[str]) -> dict[str, str]:
         *(_block("[[turnbacks]]", turnback.model_dump(exclude_none=True)) for turnback in case.turnbacks or []),
         *(_block("[[transfers]]", transfer.model_dump(exclude_none=True)) for transfer in case.transfers),
         *(_block("[[walks]]", walk.model_dump()) for walk in case.walks),
+        *(_block("[[guesses]]", guess.model_dump(exclude_defaults=True)) for guess in case.guesses),
+        _block("[positions]", {_value(name): at for name, at in case.positions.items()}) if case.positions else "",
     ]
     return files | {CASE_FILE: "\n".join(filter(None, blocks))}  # last, so that a case is never without its tables
 

@@ -25,13 +25,14 @@ from railmpc.files.comparison.results import (
 from railmpc.files.run.results import SUMMARY_FILE
 
 # Only some approaches have a model, are a policy or have settings of their own, so a comparison may gain these.
+# One of real days may gain more of those.
 LAYOUT = Layout(
     "comparison",
     json_mark("kind") + r'\s*"railmpc comparison"',
     COMPARISON_FILE,
     {APPROACHES_FILE: table_mark("approach", "episodes", "failed"), EPISODES_FILE: table_mark("episode", "approach")},
     pieces=r"\d+-.+",
-    growing=("model", "policies", "rows"),
+    growing=("model", "policies", "rows", "actual"),
 )
 
 

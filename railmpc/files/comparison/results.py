@@ -13,8 +13,9 @@ from railmpc.files.tables import write_table
 COMPARISON_FILE = "comparison.json"
 APPROACHES_FILE = "approaches.csv"
 EPISODES_FILE = "episodes.csv"
-_PER_STEP = ("step_wall_s", "solver_s", "sources", "raw_feasible", "decoded_feasible", "solves")
+_PER_STEP = ("step_wall_s", "solver_s", "sources", "raw_feasible", "decoded_feasible", "solves", "standards")
 _LAST = ("fallback_note", "total_cost", "best_gap", "repair_expected")  # after the columns that are worked out
+_OF_RUNS = ("day", "unit_km", "wait_min", "crowded_share", "peak_units", "length_changes", "holds")
 
 
 def is_comparison(folder: Path | str) -> bool:
@@ -43,12 +44,22 @@ def load_comparison(folder: Path | str) -> Comparison:
 def save_comparison(comparison: Comparison, folder: Path) -> None:
     """The JSON file comes first, as the tables can be made again from it."""
     atomic.write_text(folder / COMPARISON_FILE, comparison.model_dump_json(indent=1) + "\n")
-    rows = (result.model_dump().values() for result in comparison.approaches)
-    write_table(folder / APPROACHES_FILE, list(ApproachResult.model_fields), rows)
-    columns = [name for name in EpisodeResult.model_fields if name not in (*_PER_STEP, *_LAST)]
+    standards = list(dict.fromkeys(key for result in comparison.approaches for key in result.standards_met))
+    rows = (
+        [
+            *result.model_dump(exclude={"standards_met"}).values(),
+            *(len(result.standards_met.get(k, ())) for k in standards),
+        ]
+        for result in comparison.approaches
+    )
+    figures = [name for name in ApproachResult.model_fields if name != "standards_met"]
+    write_table(folder / APPROACHES_FILE, [*figures, *(f"{key}_met_on" for key in standards)], rows)
+    columns = [name for name in EpisodeResult.model_fields if name not in (*_PER_STEP, *_LAST, *_OF_RUNS)]
+    of_standards = [f"{key}_{part}" for key in standards for part in ("reached", "met")]
+    of_solves = "limit_steps", "limit", "proved_gap", "cpu_s"
     write_table(
         folder / EPISODES_FILE,
-        [*columns, "start", "wall_s", "fallback_steps", *_LAST, "limit_steps", "limit", "proved_gap", "cpu_s"],
+        [*columns, "start", "wall_s", "fallback_steps", *_LAST, *of_solves, *_OF_RUNS, *of_standards],
         (
             [getattr(result, name) for name in columns]
             + [
@@ -57,10 +68,17 @@ def save_comparison(comparison: Comparison, folder: Path) -> None:
                 result.sources.count("fallback"),
                 *(getattr(result, name) for name in _LAST),
                 *_of_solves(result),
+                *(getattr(result, name) for name in _OF_RUNS),
+                *_of_standards(result, standards),
             ]
             for result in comparison.episodes
         ),
     )
+
+
+def _of_standards(result: EpisodeResult, standards: list[str]) -> list[object]:
+    cells = {verdict.standard: (verdict.reached, "yes" if verdict.met else "no") for verdict in result.standards}
+    return [cell for key in standards for cell in cells.get(key, (None, None))]
 
 
 def _of_solves(result: EpisodeResult) -> list[object]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from railbase.clock import DAY_S
+from railbase.clock import DAY_S, HOUR_S
 from railbase.errors import InputError
 from railmpc.files.ridership.days import Day
 from railmpc.files.tables import Row, Table
@@ -17,7 +17,6 @@ from railmpc.files.tables.dialect import IGNORE, how_to_map
 from railmpc.files.tables.moments import is_date, is_slot, local_time, parse_date, parse_slot, split_moment
 from railmpc.files.tables.unread import share
 
-HOUR_S = 3600
 LATEST_NIGHT_S = 6 * HOUR_S
 _DATED_SLOT = re.compile(r"(\S+) +(\d\d?:\d\d ?[-–] ?\d\d?:\d\d)")
 _UNIX = re.compile(r"(1\d{9})(?:\d{3}|\.\d+)?")

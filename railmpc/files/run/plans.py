@@ -25,7 +25,7 @@ def pack_step(network: Network, step: Step, plan: Plan) -> bytes:
     columns = np.array([plan.units, plan.arrival_s, plan.departure_s], "<f8")
     body = _against_timetable(network, plan.first, columns).tobytes()
     if later := plan.later:
-        header |= {"later": len(later.calls), "late_price": later.late_price}
+        header |= {"later": len(later.calls), "late_price": later.late_price, "crowded_price": later.crowded_price}
         body += np.array([np.diff(later.calls, prepend=0), later.units, later.hold_s], "<f8").tobytes()
     return zlib.compress(json.dumps(header, default=lambda value: value.item()).encode() + b"\n" + body, 1)
 
@@ -40,7 +40,8 @@ def unpack_step(network: Network, record: bytes) -> tuple[Step, Plan]:
     later = None
     if "later" in header:
         gaps, lengths, hold_s = rest.reshape(3, -1)
-        later = Later(np.cumsum(gaps).astype(np.int32), lengths.astype(np.int32), hold_s.copy(), header["late_price"])
+        prices = header["late_price"], header.get("crowded_price", 0.0)
+        later = Later(np.cumsum(gaps).astype(np.int32), lengths.astype(np.int32), hold_s.copy(), *prices)
     return Step(**header["step"]), Plan(header["first"], units.astype(np.int32), arrival_s, departure_s, later)
 
 

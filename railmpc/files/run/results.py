@@ -14,7 +14,9 @@ from mpc.railway.network import Network
 from mpc.riders.account import RULES, Account
 from mpc.riders.figures import Verdict
 from mpc.simulation import passengers
+from mpc.simulation.caveats import caveats_of
 from mpc.simulation.day import Day
+from mpc.simulation.decisions import hold_count
 from mpc.simulation.run import Run, Solve, Step
 from mpc.verification.riders.recount import recount_by_hindsight
 from railbase.errors import InputError
@@ -31,7 +33,10 @@ from railmpc.files.text.json_text import json_text, read_json
 
 TIMETABLE_FILE = "timetable.csv"
 SUMMARY_FILE = "summary.json"
-FIGURES = ("cost", "total_cost", "waiting_h", "left_behind", "mean_lateness_s", "cancelled_sections")
+FIGURES = (
+    *("cost", "total_cost", "waiting_h", "left_behind", "mean_lateness_s", "cancelled_sections"),
+    *("length_changes", "peak_units"),
+)
 _LATER = ("solves", "repair_expected")  # of a step, which the runs of earlier releases lack
 _NUMBERS = ("planned_departure_s", "arrival_s", "departure_s", "units", "boarded", "left_behind")
 _COLUMNS = ("line", "station", "service", "stop", *_NUMBERS)
@@ -55,6 +60,8 @@ class Summary(BaseModel):
     left_behind: float | None = None
     mean_lateness_s: float | None = None
     cancelled_sections: int | None = None
+    length_changes: int | None = None
+    peak_units: int | None = None
     riders: dict[str, float | None] | None = None
     standards: list[Verdict] | None = None
     linear_weight_estimate: float | None = None
@@ -104,6 +111,8 @@ def write_results(folder: Path, run: Run, settings: RunSettings) -> None:
         "end_s": run.end_s,
         "steps": len(run.steps),
         **{name: getattr(run, name) for name in FIGURES},
+        "holds": hold_count(run),
+        "caveats": caveats_of(run),
         **({"riders": asdict(run.riders), "standards": list(map(asdict, run.standards))} if run.riders else {}),
         "linear_weight_estimate": run.linear_weight,
         "feasibility_rate": run.feasibility_rate,

@@ -10,7 +10,7 @@ from zipfile import BadZipFile
 import numpy as np
 from pydantic import ConfigDict
 
-from mpc.railway.case import Case
+from mpc.railway.case import DESCRIPTIVE, Case
 from mpc.railway.journeys import Journeys
 from mpc.simulation.day import Day
 from mpc.simulation.disturbances import Disturbances
@@ -50,8 +50,8 @@ class Setup:
     day: Day
 
     def record(self) -> dict[str, Any]:
-        """All that must be the same for a run to be resumed. The case's name may differ."""
-        return {"case": self.case.model_dump(exclude={"name"}), **self.settings.model_dump()}
+        """All that must be the same for a run to be resumed. The keys that only describe the case may differ."""
+        return {"case": self.case.model_dump(exclude=DESCRIPTIVE), **self.settings.model_dump()}
 
 
 def write_setup(path: Path, setup: Setup) -> None:
@@ -99,5 +99,5 @@ def read_setup(path: Path) -> Setup:
 
 
 def case_difference(stored: Case, given: Case) -> str | None:
-    """The first way in which two cases differ, whatever they are called."""
-    return difference(stored.model_dump(exclude={"name"}), given.model_dump(exclude={"name"}), "case")
+    """The first way in which two cases differ, apart from the keys that only describe them."""
+    return difference(stored.model_dump(exclude=DESCRIPTIVE), given.model_dump(exclude=DESCRIPTIVE), "case")

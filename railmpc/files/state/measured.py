@@ -161,9 +161,7 @@ class _Reader:
     def _read_plan(self, form: PlanForm) -> None:
         event = self._names.event
         rest = form.later
-        later = (
-            later_from_calls(self._by_index("plan.later.calls", rest.calls, event), rest.late_price) if rest else None
-        )
+        later = later_from_calls(self._by_index("plan.later.calls", rest.calls, event), rest) if rest else None
         self._measured.plan = plan_from_calls(
             self._case.network, self._by_index("plan.calls", form.calls, event), later
         )

@@ -41,6 +41,7 @@ class LaterForm(Part):
     """What is intended for the rest of the day."""
 
     late_price: Annotated[Amount, Field(ge=1)] = 1
+    crowded_price: Amount = 0
     calls: list[LaterCall]
 
 
@@ -79,7 +80,8 @@ def plan_to_json(case: Case, state: State, plan: Plan, step: Step | None = None)
             call_name(network, event) | {"units": units} | ({"hold_s": written(hold_s)} if hold_s else {})
             for event, units, hold_s in zip(later.calls.tolist(), later.units.tolist(), later.hold_s, strict=True)
         ]
-        form["later"] = {"late_price": written(later.late_price), "calls": calls}
+        crowding = {"crowded_price": later.crowded_price} if later.crowded_price else {}
+        form["later"] = {"late_price": written(later.late_price), **crowding, "calls": calls}
     return form
 
 
@@ -88,11 +90,11 @@ def with_notes(planned: dict[str, Any], **notes: Any) -> dict[str, Any]:
     return {key: value for key, value in planned.items() if not isinstance(value, list | dict)} | notes | planned
 
 
-def later_from_calls(calls: dict[int, LaterCall], late_price: float) -> Later:
+def later_from_calls(calls: dict[int, LaterCall], form: LaterForm) -> Later:
     """The rest of a plan from its calls by event."""
     units = np.array([call.units for call in calls.values()], np.int32)
     hold_s = np.array([call.hold_s for call in calls.values()], np.float64)
-    return Later(np.array(list(calls), np.int32), units, hold_s, late_price)
+    return Later(np.array(list(calls), np.int32), units, hold_s, form.late_price, form.crowded_price)
 
 
 def plan_from_calls(network: Network, calls: dict[int, PlannedCall], later: Later | None = None) -> Plan | None:
