@@ -29,9 +29,8 @@ def disrupted_groups(case: Case, state: State) -> list[int]:
     network = case.network
     lines = np.zeros(len(case.lines), np.bool_)
     first_pending = state.first + int(np.append(np.isnan(state.departure_s), True).argmax())
-    needed = state_events(network, case.control, state.now_s, first_pending).start
     known = state.units, state.arrival_s, state.departure_s
-    _first_irregular(network.events, state.first, needed, float(state.now_s), known, lines)
+    _first_irregular(network.events, state.first, first_pending, float(state.now_s), known, lines)
     line_of = network.events["line"]
     if state.cancelled is not None:
         lines[line_of[state.events][state.cancelled & np.isnan(state.departure_s)]] = True
@@ -98,13 +97,19 @@ def _first_irregular(
     known: tuple[NDArray[Any], ...],
     lines: NDArray[np.bool_],
 ) -> int:
-    """Mark the lines with a call that was cancelled or passed, lately or from event `needed` on. Return the first."""
+    """Mark the lines with a call that was cancelled or passed, and return the first such call.
+
+    One before event `needed` counts only if it left lately, or its service has yet to leave the next stop. A state may
+    reach back for hours, to the last train at a platform that is seldom used.
+    """
     units, arrival_s, departure_s = known
     found = first + len(units)
     begun = False
     for k in range(len(units) - 1, -1, -1):
         begun = begun or not (np.isnan(arrival_s[k]) and np.isnan(departure_s[k]))
-        if not begun or (first + k < needed and departure_s[k] < now_s - QUIET_S):
+        onward = events[first + k]["next"] - first
+        goes_on = onward >= 0 and (onward >= len(units) or np.isnan(departure_s[onward]))
+        if not begun or (first + k < needed and departure_s[k] < now_s - QUIET_S and not goes_on):
             continue
         follower = events[first + k]["follower"] - first
         irregular = units[k] == 0 and not np.isnan(departure_s[k])
