@@ -4,11 +4,10 @@ import platform
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
-from statistics import fmean, stdev
+from statistics import fmean
 from typing import Any
 
-from scipy.stats import t
-
+from controller.comparison.results import mean_interval
 from railbase.executor import available_cores
 
 
@@ -24,8 +23,7 @@ def percent(value: float | None, signed: bool = True) -> str:
 
 def mean_share(values: Sequence[float]) -> str:
     """Give the mean of some fractions in percent, with the 95% interval of that mean."""
-    half = t.ppf(0.975, len(values) - 1) * stdev(values) / len(values) ** 0.5
-    return f"{100 * fmean(values):.0f} ± {100 * half:.0f}%"
+    return f"{100 * fmean(values):.0f} ± {100 * (mean_interval(values) or 0):.0f}%"
 
 
 def duration(seconds: float) -> str:

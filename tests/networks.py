@@ -72,3 +72,9 @@ def scaled(case, factor, from_s=0):
             if b > a
         ]
     return Case.model_validate(data)
+
+
+def with_standards(case, **standards):
+    """The case with some of its standards and prices replaced."""
+    data = case.model_dump()
+    return Case.model_validate(data | {"standards": (data["standards"] or {}) | standards})

@@ -4,13 +4,14 @@ A first plan, and one after a delay, is searched until it settles. Any other ste
 and now and then over the whole day.
 """
 
+from contextlib import nullcontext
 from math import ceil, inf
 
 from controller.approaches.attempt import Attempt
 from controller.approaches.starts import RETIMING_TURNS, Starts
 from mpc.driver import share_gained
 from mpc.horizon.layout import Horizon
-from mpc.search.promises import has_chains, keep_promises
+from mpc.search.promises import crowding_kept, has_chains, keep_promises
 from mpc.search.ranking import Ranking
 from mpc.search.rounds import descend, glance, keep_time, shake
 from mpc.search.search import STARTING_WORK, Search
@@ -62,7 +63,9 @@ def guided(attempt: Attempt) -> None:
         attempt.source = start if len(attempt.members) else "search"
         attempt.note = f"started from {start}"
         if attempt.recipe.settings.effort:
-            (_retime if attempt.recipe.settings.improve == "times" else _improve)(attempt, starts)
+            holds = starts.resumed and not starts.struck
+            with crowding_kept(Search(attempt.problem, 0)) if holds else nullcontext():
+                (_retime if attempt.recipe.settings.improve == "times" else _improve)(attempt, starts)
 
 
 def _retime(attempt: Attempt, starts: Starts) -> None:

@@ -1,14 +1,18 @@
 """The parts of a search that only a price or a standard on changes of length, holds or crowding calls for."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from mpc.cost.crowding import RAMP
 from mpc.horizon.layout import Horizon
 from mpc.problem import Problem
 from mpc.search.search import ENDLESS, Search
 from mpc.search.stages import CHAINS, HOLDS
 
-AIM = 0.97  # of `max_crowded_share`, as the planner's riders are an estimate
+AIM = 0.95  # of `max_crowded_share`, as the planner's riders are an estimate
 RISE = 1.2  # the factor by which the price of crowding rises at a time
 MOST_RISE = 300
+FAR_WITHIN = 0.5  # of `max_crowded_share`: up to this, a later step may add to the crowding of the rest of the day
 
 
 def has_chains(horizon: Horizon) -> bool:
@@ -33,6 +37,25 @@ def keep_promises(search: Search, *, reprice: bool) -> None:
     if reprice and horizon.max_crowded_share < 1:
         _price_crowding(search)
     search.work = work
+
+
+@contextmanager
+def crowding_kept(search: Search) -> Iterator[None]:
+    """Take back what a search does to the loaded choice, if that adds to crowding near `max_crowded_share`.
+
+    Many steps at one price would otherwise drift past the standard that the day's first plan has met.
+    """
+    problem = search.problem
+    if problem.horizon.max_crowded_share >= 1:
+        yield
+        return
+    kept = problem.decided()
+    search.take_up()
+    most = max(crowded_share(problem), FAR_WITHIN * problem.horizon.max_crowded_share)
+    yield
+    search.take_up()
+    if crowded_share(problem) > most:
+        problem.load(kept)
 
 
 def _price_crowding(search: Search) -> None:

@@ -45,8 +45,8 @@ def feed_bytes(case: Case, outcomes: NDArray[Any], diagrams: Diagrams, day: date
         ),
         "calendar": (f"service_id {WEEKDAYS} start_date end_date", [[SERVICE, *[1] * 7, *period]]),
         "routes": (
-            "route_id agency_id route_long_name route_type",
-            ([k + 1, 1, line.name, METRO] for k, line in enumerate(case.lines)),
+            "route_id agency_id route_short_name route_long_name route_type",
+            ([k + 1, 1, "", line.name, METRO] for k, line in enumerate(case.lines)),
         ),
         "stops": ("stop_id stop_name stop_lat stop_lon location_type parent_station", _stops(case, trips, stop_ids)),
         "trips": (

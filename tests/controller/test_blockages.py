@@ -10,6 +10,7 @@ from mpc.railway.interlined import interlined_case
 from mpc.railway.network import NONE
 from railmpc import Blockage, Delay, Disturbances, InputError
 from tests.networks import changed
+from tests.railmpc.gtfs import feeds
 
 CLOSED = Blockage(line="R", from_station="CC", to_station="DD", start_s="08:00", end_s="08:45")
 
@@ -200,3 +201,12 @@ def test_an_interrupted_run_goes_on_through_its_blockage(metro, runs, tmp_path):
 def test_days_with_blockages_delays_and_shared_track_verify(seed):
     day = soak(seed)
     assert day.disrupted and not day.faults
+
+
+def test_a_disruption_ends_although_a_platform_is_seldom_used(tmp_path):
+    branch = [feeds.trip(f"rare{hour}", "HABCDEFG", f"{hour}:01") for hour in (7, 11)]
+    trips = feeds.shuttle("ABCDEFG", hours=range(7, 12), minutes=range(0, 60, 6))
+    case = feeds.imported(tmp_path, feeds.files(*trips, *branch), turnback=["CC", "EE"]).case
+    run = blocked(case, "search", effort=0.2)
+    recovering = ["recovery from" in step.note for step in run.steps]
+    assert run.cancelled_sections and any(recovering) and not any(recovering[-5:])
