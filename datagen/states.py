@@ -99,7 +99,7 @@ def draw_state(
     if whole_day and not settings.hours:  # an early state holds the most, and the whole day is first planned from one
         moment = moment**EARLIER
     step_s = case.control.step_s
-    first_s = _service(case)[0]
+    first_s = case.network.setting_out_s[0]
     periods = periods_of(case, settings)
     now_s = moment_in(periods, moment)
     blockages = []
@@ -128,7 +128,7 @@ def draw_state(
 
 def periods_of(case: Case, settings: GenerateSettings) -> list[Period]:
     """Return the parts of a case's day in which its states are drawn."""
-    first_s, last_s = _service(case)
+    first_s, last_s = case.network.setting_out_s
     periods = periods_within(settings.hours, first_s, last_s) if settings.hours else [(first_s, last_s)]
     if not periods:
         raise InputError(
@@ -136,13 +136,6 @@ def periods_of(case: Case, settings: GenerateSettings) -> list[Period]:
             f"Choose hours from {format_clock(first_s)} to {format_clock(last_s)}."
         )
     return periods
-
-
-def _service(case: Case) -> Period:
-    """Return when the day's first train sets out, and when its last one does."""
-    events = case.network.events
-    first_s, last_s = events["planned_s"][events["stop"] == 0][[0, -1]]
-    return first_s, last_s
 
 
 def _blockage_in(case: Case, periods: list[Period], random: np.random.Generator) -> Blockage:

@@ -41,17 +41,11 @@ class Score:
 
 def nth_episode(case: Case, index: int, steps: int, seed: int) -> Episode:
     """An episode of an endless series, any start of which covers the day evenly, so that a comparison can grow."""
-    first_s, period_s = _starts(case, steps)
+    first_s, last_s = case.network.setting_out_s
+    period_s = max(last_s - steps * case.control.step_s - first_s, 0)
     place = (np.random.default_rng([seed]).random() + index * GOLDEN_RATIO) % 1
     day = int(np.random.default_rng([index, seed, 1]).integers(2**31))
     return Episode(float(first_s + place * period_s // 60 * 60), day, steps)
-
-
-def _starts(case: Case, steps: int) -> tuple[float, float]:
-    """The earliest start of an episode, and how much later it may be."""
-    events = case.network.events
-    first_s, last_s = events["planned_s"][events["stop"] == 0][[0, -1]]
-    return first_s, max(last_s - steps * case.control.step_s - first_s, 0)
 
 
 def score_closed_loop(

@@ -67,6 +67,12 @@ class Network:
         """Each event's first row in `transfers`, and one more at the end."""
         return np.searchsorted(self.transfers["target"], np.arange(len(self.events) + 1)).astype(np.int32)
 
+    @property
+    def setting_out_s(self) -> tuple[float, float]:
+        """When the day's first service sets out, and when its last one does."""
+        first_s, last_s = self.events["planned_s"][self.events["stop"] == 0][[0, -1]]
+        return float(first_s), float(last_s)
+
     def describe(self, event: int) -> str:
         """Name an event for a message."""
         row = self.events[event]
