@@ -23,7 +23,7 @@ test: install
 test-oldest:
 	$(PYTHON) -m venv $(OLDEST)
 	$(OLDEST)/bin/python tests/oldest.py $(INSTEAD) > $(OLDEST)/constraints.txt
-	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/constraints.txt -e ".[gurobi,scip,dask,realtime]" hypothesis pytest pytest-xdist
+	$(OLDEST)/bin/pip install --quiet -c $(OLDEST)/constraints.txt -e ".[gurobi,scip,dask,realtime]" hypothesis pytest pytest-xdist xlwt
 	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba $(OLDEST)/bin/pytest -q $(TESTS)
 
 docs: install

@@ -1,6 +1,7 @@
 """The controller: a state in, a checked plan out, whatever the networks, the solver or a user's code do."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
@@ -19,6 +20,7 @@ from mpc.dispatch.delays import long_delays
 from mpc.dispatch.scope import calm_view, disrupted_groups
 from mpc.problem import Problem, Shortage
 from mpc.railway.case import Case
+from mpc.railway.orders import KEPT, standing
 from mpc.railway.state import Plan, State
 from mpc.recovery.features import describe
 from mpc.recovery.search import SEARCH
@@ -75,13 +77,24 @@ class Controller:
             if factors is not None:
                 state = replace(state, forecast=state.forecast * factors[state.events])
             groups = disrupted_groups(self.case, state)
+            decision = self._keeping_orders(state, groups, deadline)
+            state = replace(state, orders=None)
             try:
-                decision = self._plan(state, groups, deadline)
+                decision = decision or self._plan(state, groups, deadline)
             except (Shortage, BrokenFallback):
                 if strict:
                     raise
                 decision = self._plan(state, self._with_culprits(state, groups), deadline)
         return replace(decision, wall_s=now() - began)
+
+    def _keeping_orders(self, state: State, groups: list[int], deadline: float) -> Decision | None:
+        """Plan with the orders that stand and the dispatcher's own, or else with the former alone, if there are any."""
+        own = np.zeros(0, KEPT) if self.recipe.entry.uncontrolled else standing(self.case, state)
+        for orders in [own] if state.orders is None else [np.concatenate([own, state.orders]), own]:
+            with suppress(Shortage, BrokenFallback):
+                if len(orders):
+                    return self._plan(replace(state, orders=orders), groups, deadline)
+        return None
 
     def _plan(self, state: State, groups: list[int], deadline: float) -> Decision:
         """Plan the disrupted `groups` in the first way that works, and then the other lines around them."""

@@ -13,6 +13,7 @@ from mpc.evaluator.depots import defer_reserve
 from mpc.evaluator.plans import read_plan, write_plan
 from mpc.evaluator.schedule import Schedule, new_schedule
 from mpc.horizon import build_horizon
+from mpc.horizon.given import with_orders
 from mpc.horizon.layout import Horizon
 from mpc.railway.case import Case
 from mpc.railway.network import NONE
@@ -70,7 +71,7 @@ class Problem:
     ) -> None:
         self.case = case
         self.state = state
-        self.horizon = horizon
+        self.horizon = horizon = with_orders(case, horizon, state.orders)
         self.schedule: Schedule = new_schedule(horizon, earlier)
         self.schedule.tally["late_price"] = late_price(case, horizon.passenger_weight, len(horizon.riders) > 0)
         self.schedule.tally["own_terms"] = own_terms

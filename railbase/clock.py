@@ -1,6 +1,7 @@
 """Times of the service day, which runs on past 24:00 and never wraps."""
 
 import re
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from railbase.errors import InputError
 from railbase.messages import quote
@@ -35,3 +36,11 @@ def in_service_day(clock_s: float, first_s: float, last_s: float) -> float:
         if 0 <= clock_s < min(first_s, DAY_S) and clock_s + DAY_S - last_s < first_s - clock_s
         else clock_s
     )
+
+
+def zone_named(name: str | None) -> ZoneInfo | None:
+    """Return the time zone with a name such as `Europe/Berlin`, or None if there is none."""
+    try:
+        return ZoneInfo(name) if name else None
+    except (ZoneInfoNotFoundError, ValueError, OSError, RecursionError):
+        return None

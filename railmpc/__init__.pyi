@@ -78,3 +78,5 @@ from railmpc.gtfs.importer import import_gtfs as import_gtfs
 from railmpc.realtime.updates import Matching as Matching
 
 __version__: str
+from mpc.railway.state import Told as Told
+from railmpc.files.state.instructions import Instruction as Instruction

@@ -15,7 +15,7 @@ from learn.training.kept import Features, described
 from learn.training.split import Split
 from railbase.errors import InputError
 from railbase.executor import Executor
-from railbase.output.atomic import remove_partials, scratch
+from railbase.output.atomic import naming, remove_partials, scratch
 
 SEQUENCE = np.dtype([("row", "i8"), ("rows", "i4")])
 VALIDATION_BATCH = 256
@@ -61,7 +61,7 @@ def written_examples(
     row = columns = 0
     remove_partials(path)
     with scratch(path) as examples:
-        with examples.open("wb") as file:
+        with naming(examples), examples.open("wb") as file:
             for (number, case, places, _), built in described(every, features, executor):
                 for place, day, (rows, sequences) in zip(places, every[number].rows["day"][places], built, strict=True):
                     file.write(rows.tobytes())

@@ -16,11 +16,13 @@ from railbase.bundles import by_address
 from railbase.compiled import inlined, kernel
 
 # It must leave at a place from `opens` and before `closes`, and no sooner than `ready`. Each tick after `free` costs
-# `rate`, which the train `behind` loses. pushed and paid: the last train that it has paid for, and how much.
+# `rate`, which the train `behind` loses, and past `limit` a train would miss a latest start. pushed and paid: the last
+# train that it has paid for, and how much.
 LABEL = wide_record(
-    "operation parent sibling behind pushed", "time place opens closes ready free", "cost rate paid rank"
+    "operation parent sibling behind pushed", "time place opens closes ready free limit", "cost rate paid rank"
 )
-SLACK = wide_record("", "until", "rate")  # an event costs its own train `rate` for each tick after `until`
+# An event costs its own train `rate` for each tick after `until`, and must not be later than `limit`.
+SLACK = wide_record("", "until limit", "rate")
 VISIT = wide_record("search label favourite", "")  # by operation: its newest label, and the successor with no toll
 
 # reach: how far a place may lag. price: what a push is taken to cost, as a multiple of the pushed train's own loss.
@@ -71,7 +73,7 @@ def route_train(layout: Layout, table: Timetable, router: Router, train: int, mo
     root = router.labels[0]
     root["operation"] = root["behind"] = root["pushed"] = NONE
     root["time"] = root["ready"] = root["opens"] = root["place"] = 0
-    root["closes"] = root["free"] = NEVER
+    root["closes"] = root["free"] = root["limit"] = NEVER
     root["cost"] = root["rate"] = root["paid"] = 0.0
     _go_on(layout, table, router, 0, layout.trains[train]["first"], 0.0, most)
     while manner["open"]:
@@ -120,7 +122,7 @@ def _go_on(layout: Layout, table: Timetable, router: Router, parent: int, o: int
         label["time"] = time
         label["place"] = place
         onward = _fit(layout, table, router, label, before["closes"])
-        if label["place"] >= before["closes"] or label["time"] > operation["latest"]:
+        if label["place"] >= before["closes"] or label["time"] > min(operation["latest"], before["limit"]):
             return
         label["parent"] = parent
         label["cost"] = before["cost"] + cost_at(layout, o, label["time"])
@@ -158,7 +160,7 @@ def _fit(layout: Layout, table: Timetable, router: Router, label: Any, closes: i
         else:
             u += 1
     label["opens"] = label["ready"] = label["place"]
-    label["closes"] = label["free"] = onward = NEVER
+    label["closes"] = label["free"] = label["limit"] = onward = NEVER
     label["behind"] = NONE
     label["rate"] = 0.0
     for u in range(operation["uses_from"], operation["uses_to"]):
@@ -189,6 +191,8 @@ def _heed(layout: Layout, table: Timetable, router: Router, label: Any, waiter: 
         _find_slack(layout, table, router, event["train"])
     slack = router.slacks[waiter]
     label["closes"] = min(label["closes"], event["start"])
+    if slack["limit"] < NEVER:
+        label["limit"] = min(label["limit"], slack["limit"] - gap)
     free = event["start"] + int(manner["trust"] * min(slack["until"] - event["start"], manner["reach"])) - gap
     if free < label["free"]:
         label["free"] = free
@@ -210,18 +214,20 @@ def _pay(label: Any, train: int, loss: float) -> None:
 def _find_slack(layout: Layout, table: Timetable, router: Router, train: int) -> None:
     table.stale[train] = False
     o = layout.trains[train]["last"]
-    until = NEVER
+    until = limit = NEVER
     rate = 0.0
     while o != NONE:
         operation = layout.operations[o]
         event = table.events[o]
         until = min(until - operation["duration"], operation["latest"])
+        limit = min(limit - operation["duration"] * (limit < NEVER), operation["latest"])
         for k in range(operation["terms_from"], operation["terms_to"]):
             if layout.terms[k]["rate"]:
                 until = min(until, max(event["start"], layout.terms[k]["threshold_s"] * TICKS) | (TICKS - 1))
                 rate += layout.terms[k]["rate"] / TICKS
         router.slacks[o]["until"] = until
-        router.slacks[o]["rate"] = rate if operation["latest"] == NEVER else np.inf
+        router.slacks[o]["limit"] = limit
+        router.slacks[o]["rate"] = rate
         o = event["before"]
 
 

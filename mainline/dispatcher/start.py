@@ -11,6 +11,8 @@ from railbase.compiled import inlined, kernel
 ANY_COST = 1e300
 USUAL_REACH = 300 * TICKS
 CLAIM_S = 600  # what a train would rather lose than run through one that stands on the track and is not yet placed
+PLAIN_ATTEMPTS = 8  # in which each train takes its cheapest way
+PRICE_SPREAD = 1000.0
 
 
 @kernel
@@ -23,10 +25,14 @@ def place_all(layout: Layout, table: Timetable, router: Router, order: NDArray[n
     for train in order:
         _claim(layout, router, train, 1)
     manner["price"] = manner["trust"] = 1.0
+    careless = attempt >= PLAIN_ATTEMPTS
     for k in range(len(order)):
         train = order[k]
         _claim(layout, router, train, -1)
         manner["toll"] = CLAIM_S * uniform(table) ** 4 if attempt else 0.0
+        if careless:  # the cheapest way may leave a later train none, so pushes are priced at random
+            manner["price"] = PRICE_SPREAD ** (2 * uniform(table) - 1)
+            manner["trust"] = uniform(table)
         if not (_placed(layout, table, router, train, USUAL_REACH) or _placed(layout, table, router, train, NEVER)):
             for moved in range(k, int(k * uniform(table) ** 2), -1):
                 order[moved] = order[moved - 1]

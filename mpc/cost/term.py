@@ -43,6 +43,7 @@ class Departure(NamedTuple):
         still_waiting: For a platform's last call before that time, the passengers who then wait there. Otherwise 0.
         stranded: The same, where the day has no further train for them.
         held: 1 if it leaves late by an order that has yet to be given, or for want of units. Otherwise 0.
+        revision_cost: If it departs from an order that has been given, the price of that. Otherwise 0.
     """
 
     line: int
@@ -68,6 +69,7 @@ class Departure(NamedTuple):
     still_waiting: float = 0.0
     stranded: float = 0.0
     held: float = 0.0
+    revision_cost: float = 0.0
 
 
 class Prices(NamedTuple):
@@ -156,6 +158,7 @@ def by_differences(cost: CallCost) -> CallMarginal:
             still_waiting=at.still_waiting,
             stranded=at.stranded,
             held=at.held,
+            revision_cost=at.revision_cost,
         )
         return cost(prices, other) - cost(prices, at)
 

@@ -14,6 +14,7 @@ from mpc.railway.blockages import closures_of
 from mpc.railway.case import Case
 from mpc.railway.depots import RETURN, TOLERANCE_S
 from mpc.railway.network import NONE
+from mpc.railway.orders import KEPT
 from mpc.railway.state import Later, Plan, State
 from mpc.railway.tracks import ANY_NUMBER
 from railbase.compiled import kernel
@@ -105,6 +106,12 @@ class Dispatcher:
         here = events["station"][self.pending]
         before, after = (events["station"][events[link][self.pending]] for link in ("previous", "next"))
         self.orders["keeps"][self.pending] = (before != here) & (after != here) & bool(self.case.journeys)
+
+    @property
+    def kept(self) -> NDArray[Any]:
+        """The state's rows of KEPT for the group's pending calls."""
+        orders = np.zeros(0, KEPT) if self.state.orders is None else self.state.orders
+        return orders[np.isin(orders["event"], self.listed)]
 
     def keep_back(self, calls: NDArray[Any], arrival_s: Any, departure_s: Any) -> None:
         """Let some calls arrive and leave no sooner than this. NaN says nothing."""

@@ -196,6 +196,7 @@ def calm_view(case: Case, state: State, groups: Sequence[int]) -> State:
         depot_stock=np.where(depots, fleet, state.depot_stock).astype(np.int32),
         returning=state.returning[~depots[state.returning["depot"]]],
         plan=state.plan and calm_plan(case, state.plan, groups),
+        orders=None if state.orders is None else state.orders[~on_groups(case, state.orders["event"], groups)],
         blockages=(),
         cancelled=None,
         turning=None,

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mpc.cost import call_cost, call_marginal, legs_cost, scored_call_cost, scored_legs_cost
 from mpc.cost.holds import LEAST_HOLD_S
+from mpc.cost.revisions import revision_cost
 from mpc.cost.term import BOARDED, LEFT_BEHIND, QUEUE, Departure, Prices
 from mpc.evaluator.schedule import PASS_WORK, Schedule
 from mpc.horizon.layout import Horizon
@@ -127,6 +128,7 @@ def depart(
         still_waiting=0.0,
         stranded=0.0,
         held=1.0 * held,
+        revision_cost=revision_cost(horizon.given[c], units, late_s, held) if len(horizon.given) else 0.0,
     )
 
 

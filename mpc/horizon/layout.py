@@ -57,6 +57,9 @@ RIDER = record(
     "feeds_from feeds_to", "inflow changing load leaving_share next_s rate catch_s catching break_s breaking"
 )
 
+# Beside each call, the orders that it has been given, as in KEPT, and the price of changing either.
+GIVEN = record("units runs", "late_s units_price hold_price")
+
 STRETCH = record("queue first stop", "")  # successive calls of one queue
 
 
@@ -76,6 +79,7 @@ class Horizon(NamedTuple):
     cost_weight: float
     riders: NDArray[Any] = np.zeros(0, RIDER)  # empty unless it plans for journeys
     feeds: NDArray[Any] = np.zeros(0, FEED)  # then the day's transfers, by source
+    given: NDArray[Any] = np.zeros(0, GIVEN)  # empty unless some order has a price
     max_load: float = np.inf  # the standards, each infinite if it is not stated, and the price of breaking any
     max_wait_s: float = np.inf
     punctual_s: float = np.inf

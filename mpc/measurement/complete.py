@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from mpc.dispatch.scope import covered_events
 from mpc.horizon.outlook import outlook_of
 from mpc.measurement.checks import MOST_LOAD, check_clock, check_state, lacking_units
+from mpc.measurement.counters import without_failed_counters
 from mpc.measurement.readings import ARRIVAL, DEPARTURE, NOT_YET, Measurements, Repairs
 from mpc.measurement.riders import complete_riders
 from mpc.measurement.sightings import repair_sightings
@@ -63,6 +64,7 @@ def complete_state(case: Case, measured: Measurements, repairs: Repairs) -> Stat
     expected_s = np.full(times_s.shape, np.nan)
     for (event, kind), time_s in measured.expected_s.items():
         expected_s[kind, event] = time_s
+    counts = measured.counts and without_failed_counters(case, measured.counts, repairs)
     state = State(
         now_s=now_s,
         first=covered.start,
@@ -78,7 +80,7 @@ def complete_state(case: Case, measured: Measurements, repairs: Repairs) -> Stat
         depot_stock=stock.ready,
         returning=stock.returning,
         plan=measured.plan,
-        counts=measured.counts,
+        counts=counts,
         blockages=measured.blockages,
         cancelled=None if runs[covered].all() and (measured.blockages or not measured.disrupted) else ~runs[covered],
         turning=stock.turning if len(stock.turning) else None,

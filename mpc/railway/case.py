@@ -1,11 +1,12 @@
 """A validated case: lines, depots, demand and control settings. It knows no files."""
 
+import datetime
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_serializer, model_validator
+from pydantic import Field, PlainSerializer, model_serializer, model_validator
 
 from mpc.railway.changes import Transfer
 from mpc.railway.fleet import fit_to_fleet
@@ -21,7 +22,7 @@ from mpc.railway.turnbacks import Turnback, by_line, propose_turnbacks
 from railbase.inputs.fields import Name, Part, added
 
 MAX_EVENTS = 2_000_000
-DESCRIPTIVE = {"name", "guesses", "positions"}  # the keys on which no plan and no figure depends
+DESCRIPTIVE = {"name", "guesses", "positions", "date", "stop_ids"}  # the keys on which no state's plan depends
 Position = tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]]
 FOR_JOURNEYS: dict[str, Any] = {"journeys": None, "path_choice": "quickest", "walks": [], "standards": None}
 
@@ -48,6 +49,8 @@ class Case(Part):
             those where the timetable starts, ends or turns trains.
         transfers: The stations at which a change of trains takes another time than the line's `transfer_s`.
         timezone: The zone of its times, such as `America/New_York`, which GTFS-Realtime needs.
+        date: The day whose timetable it has, by which the dated rows of a table of disturbances are placed.
+        stop_ids: For each station, the further ids that a live feed may give its platforms.
         positions: Each station's latitude and longitude, for a feed that is exported.
         guesses: The values that an import had to guess, which a run and its report name.
     """
@@ -64,6 +67,8 @@ class Case(Part):
     turnbacks: list[Turnback] | None = added(None)
     transfers: list[Transfer] = added([])
     timezone: Name | None = added(None)
+    date: Annotated[datetime.date, PlainSerializer(str)] | None = added(None)
+    stop_ids: dict[Name, list[str]] = added({})
     positions: dict[Name, Position] = added({})
     guesses: list[Guess] = added([])
 
@@ -93,8 +98,9 @@ class Case(Part):
         if (count := sum(line.event_count() for line in self.lines)) > MAX_EVENTS:
             raise ValueError(f"the day has {count:,} calls, and the limit is {MAX_EVENTS:,}. Run fewer services.")
         refuse_unrunnable(self.network)
-        for station in sorted(self.positions.keys() - set(self.network.stations))[:1]:
-            raise ValueError(f'`positions` has "{station}", at which no train calls. Correct or remove it.')
+        for key in "positions", "stop_ids":
+            for station in sorted(getattr(self, key).keys() - set(self.network.stations))[:1]:
+                raise ValueError(f'`{key}` has "{station}", at which no train calls. Correct or remove it.')
         self._check_journeys()
         return self
 

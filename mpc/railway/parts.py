@@ -57,6 +57,11 @@ class Stop(Part):
     stop_id: str = added("")  # these two are the names by which GTFS-Realtime knows the call
     stop_sequence: int | None = added(None, ge=0)
     units: TrainUnits | None = added(None)  # with which it leaves today; by default, those with which it came
+    # On a trip's first call, these are what GTFS says of the trip. Only one of frequencies.txt has `exact_times`.
+    route_id: str = added("")
+    direction_id: int | None = added(None, ge=0)
+    start_s: Clock | None = added(None)  # by default, this call's departure
+    exact_times: bool | None = added(None)
 
 
 class Service(Part):
@@ -127,6 +132,8 @@ class Line(Part):
     length_changes_at: list[Name] | None = added(None)  # depots; by default all
     section_trains: Annotated[Count, Field(ge=1)] | None = added(None)  # by default, as many as its length allows
     cancel_price: Amount = added(CANCEL_PRICE)
+    notice_s: Amount = added(0.0)  # a length or a cancellation is fixed this long before it takes effect
+    revision_price: Amount = added(0.0)  # of changing or withdrawing an order that has been published
 
     def section_run_times_s(self) -> list[float]:
         """Running time between successive `stations`."""

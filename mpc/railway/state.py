@@ -1,6 +1,6 @@
 """What the controller is told, and what it answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -82,6 +82,19 @@ class Counts:
 
 
 @dataclass(frozen=True, eq=False)
+class Told:
+    """What a live feed has said that no plan depends on, and that must be said again when a plan is published.
+
+    Attributes:
+        skipped: The position among the day's of each call that its train does not serve.
+        starts_s: By its first call, the start time with which the feed names a trip that keeps only to a headway.
+    """
+
+    skipped: frozenset[int] = frozenset()
+    starts_s: dict[int, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
 class State:
     """The railway at one moment, and the forecast of demand.
 
@@ -113,6 +126,8 @@ class State:
         turning: The trains that stand at turn-backs, as rows like `returning`. Their `depot` counts on from the depots
             through the turn-backs that have none.
         repairs: What had to be put right in the measurements, in sentences.
+        orders: The orders that a plan is to keep, as `Controller.step` makes them of a dispatcher's instructions.
+        told: What `read_trip_updates` keeps of a feed for `write_trip_updates`.
     """
 
     now_s: float
@@ -136,6 +151,8 @@ class State:
     cancelled: NDArray[np.bool_] | None = None
     turning: NDArray[Any] | None = None
     repairs: tuple[str, ...] = ()
+    orders: NDArray[Any] | None = None
+    told: Told | None = None
 
     @property
     def events(self) -> slice:

@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from mpc.cost import call_cost, legs_cost
 from mpc.cost.lateness import late_price
+from mpc.cost.revisions import revision_cost
 from mpc.cost.term import Departure, Prices
 from mpc.dispatch.dispatcher import Dispatcher
 from mpc.dispatch.engine import Railway, comes, goes_on
-from mpc.horizon.layout import LEG
+from mpc.horizon.layout import GIVEN, LEG
 from mpc.horizon.riders import promises
 from mpc.railway.cancellations import cancel_units
 from mpc.railway.network import NONE
@@ -35,6 +36,7 @@ class Costing:
         prices: The weights of the terms. They have no price on a standard until `hold_to_standards`.
         second: What a second of one rider is worth.
         riders: The riders, whose flows are those of the last timetable that was priced.
+        given: A row of GIVEN for each of the day's events, or none if no order has a price.
         work: That of the last trial, in departures that were timed and boarded.
     """
 
@@ -44,6 +46,7 @@ class Costing:
         tariff = tariff_of(case)
         self.until_s = until_s
         self.work = 0
+        self.given = np.zeros(0, GIVEN)
         self.second = tariff.rider_weight
         self.riders = riders_of(dispatcher, until_s)
         self.prices = Prices(
@@ -87,7 +90,7 @@ class Costing:
         """Price the dispatcher's last run, which must have gone at least as far as this counts."""
         railway = self._dispatcher.railway
         carry(railway, self.riders, self.until_s)
-        given = self._legs, self._units, self._dispatcher.wanted, self._cancel_costs
+        given = self._legs, self._units, self._dispatcher.wanted, self._cancel_costs, self.given
         return _price(railway, self.riders, self.prices, *given, self.until_s)
 
     def connections(self) -> NDArray[Any]:
@@ -122,6 +125,7 @@ def _price(
     units: NDArray[np.int32],
     wanted: NDArray[np.int32],
     cancel_costs: NDArray[np.float64],
+    given: NDArray[Any],
     until_s: float,
 ) -> float:
     """Add up the terms. A cancelled call is shown to them as the empty train that it would be, a whole window late."""
@@ -141,17 +145,20 @@ def _price(
             length = trace["units"] if runs and not overdue else wanted[e]
             late_s = (until_s if overdue else trace["departure_s"]) - event["planned_s"] if runs else event["window_s"]
             cancel_cost = 0.0 if runs else cancel_costs[e]
+            revised = revision_cost(given[e], length * runs, late_s, False) if len(given) else 0.0
         else:
             e, length = riders.others[k - len(riders.calls)]["event"], riders.others[k - len(riders.calls)]["units"]
-            late_s, overdue, cancel_cost = riders.flows[e]["held_s"], False, 0.0
-        departure = _departure(railway.events[e], riders.flows[e], prices, length, late_s, overdue, cancel_cost)
+            late_s, overdue, cancel_cost, revised = riders.flows[e]["held_s"], False, 0.0, 0.0
+        departure = _departure(
+            railway.events[e], riders.flows[e], prices, length, late_s, overdue, cancel_cost, revised
+        )
         total += call_cost(prices, departure)
     return total
 
 
 @inlined
 def _departure(
-    event: Any, flow: Any, prices: Prices, units: int, late_s: float, overdue: bool, cancel_cost: float
+    event: Any, flow: Any, prices: Prices, units: int, late_s: float, overdue: bool, cancel_cost: float, revised: float
 ) -> Departure:
     """The riders' lost time is known here, so `caught_s` or `backlog_s` corrects what the terms estimate of it."""
     journeys = 1.0 if prices.rider_weight else 0.0
@@ -181,4 +188,5 @@ def _departure(
         still_waiting=flow["still_waiting"],
         stranded=flow["stranded"],
         held=0.0,
+        revision_cost=revised,
     )

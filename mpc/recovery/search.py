@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mpc.dispatch.dispatcher import Dispatcher
 from mpc.driver import Driver
 from mpc.recovery.cost import Costing
+from mpc.recovery.standing import keep_orders
 from mpc.recovery.stretches import Stretches
 from mpc.recovery.zones import Bearings, take_bearings
 
@@ -84,9 +85,13 @@ class Recovery(Driver):
         self._tried: set[bytes] = set()
         self._found: list[Found] = []
         self._lengths = self.stretches.lengths()
+        before = self.stretches.cancelled.copy()
+        keep_orders(dispatcher, self.stretches, self.costing)
         given = self.stretches.cancelled.copy()
         for in_order in True, False:
             self.try_out(given, "the previous plan" if given.any() else WAITING, in_order=in_order)
+        if (given != before).any():  # by a dispatcher's instruction, which other stretches must make up for
+            self.propose(np.where(given, 1.0, -1.0), SEARCH)
 
     @property
     def best(self) -> Found:

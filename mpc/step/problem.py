@@ -17,6 +17,7 @@ from mpc.dispatch.dispatcher import Dispatcher
 from mpc.dispatch.scope import calm_view, certain_cancellations, on_groups
 from mpc.problem import Choice, Problem
 from mpc.railway.case import Case
+from mpc.railway.orders import INSTRUCTED
 from mpc.railway.state import Plan, State
 from mpc.recovery.cost import CONNECTION, extra_cost
 from mpc.recovery.search import WAITING, Recovery, budget, take_back
@@ -161,4 +162,9 @@ def take_up(case: Case, state: State, group: int, *, uncontrolled: bool) -> Disp
     else:
         dispatcher.load(dispatcher.read(state.plan), exactly=uncontrolled)
         take_back(dispatcher)
+    asked = dispatcher.kept
+    asked = asked[
+        (asked["firmness"] == INSTRUCTED) & (asked["units"] > 0) & (dispatcher.orders["units"][asked["event"]] > 0)
+    ]
+    dispatcher.order(asked["event"], asked["units"], exactly=False)
     return dispatcher

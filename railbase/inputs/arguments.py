@@ -8,7 +8,7 @@ from functools import wraps
 from numbers import Integral, Real
 from os import PathLike
 from types import NoneType, UnionType
-from typing import Any, ParamSpec, TypeVar, Union, get_args, get_origin
+from typing import Any, Literal, ParamSpec, TypeVar, Union, get_args, get_origin
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -85,7 +85,7 @@ def _fits(value: Any, kind: Any) -> bool:
         return value is None or (isinstance(value, Integral | np.bool_) and value in (0, 1))
     if kind in (int, float):
         return isinstance(value, Integral if kind is int else Real) and not isinstance(value, bool)
-    return isinstance(value, kind)
+    return isinstance(value, str if get_origin(kind) is Literal else kind)  # which word it is, is for the function
 
 
 def _word(kind: Any) -> str:

@@ -24,11 +24,23 @@ def replacing(path: Path, *, sync: bool = True) -> Iterator[Path]:
 
 
 @contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Let an error of the system, such as that of a full disk, name `path` if it names no file or a temporary one."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and (not error.filename or str(error.filename).endswith(".partial")):
+            raise OSError(error.errno, os.strerror(error.errno), str(path)) from error
+        raise
+
+
+@contextmanager
 def scratch(path: Path) -> Iterator[Path]:
     """Yield a name that no file has, beside `path`, and remove that file afterwards."""
     partial = path.with_name(f".{path.name}.{uuid4().hex[:_MARK]}.partial")
     try:
-        yield partial
+        with naming(path):
+            yield partial
     finally:
         partial.unlink(missing_ok=True)
 

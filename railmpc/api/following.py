@@ -13,23 +13,28 @@ from controller.settings import APPROACH, ControlOptions, ControlSettings
 from datagen.cases import PackedCases
 from mpc.cost.own import CostTerm
 from mpc.measurement.checks import OutsideTheDay
-from mpc.railway.blockages import Blockage
+from mpc.railway.case import Case
 from railbase.errors import InputError
-from railbase.inputs.arguments import Place, public
+from railbase.inputs.arguments import Place, public, require
 from railbase.settings import POSITIVE, Range
 from railbase.stopwatch import now, sleep
-from railmpc.api.inputs import AnyCase, AnyModel, as_case
+from railmpc.api.inputs import AnyCase, AnyModel
 from railmpc.api.planning import Controller
-from railmpc.files.disturbances import read_blockages
+from railmpc.files.case.reading import load_case
 from railmpc.files.experiment.recording import recorded
 from railmpc.files.following import FollowFolder, open_following
-from railmpc.files.state.plan import with_notes
+from railmpc.files.state.desk import DeskTables
+from railmpc.files.state.instructions import Instruction, calls_of
+from railmpc.files.state.measured import about
+from railmpc.files.state.plan import for_lines, lines_named, with_notes
+from railmpc.files.tables import ColumnMap, Dialect
+from railmpc.files.tables.dialect import Mark
 from railmpc.realtime.following import Tracker
 from railmpc.realtime.knowledge import Knowledge
 from railmpc.realtime.messages import bindings
 from railmpc.realtime.settings import POLL_S, TIMEOUT_S
 from railmpc.realtime.sources import Source, open_source
-from railmpc.realtime.writing import write_updates
+from railmpc.realtime.writing import write_nothing, write_updates
 
 _WAIT = Range(0, 86_400, above=True)
 _log = logging.getLogger("railmpc")
@@ -43,6 +48,13 @@ def follow(
     out: Place,
     *,
     blockages: Place | None = None,
+    instructions: Place | Callable[[], Iterable[Instruction]] | None = None,
+    counts: Place | None = None,
+    loads: Place | None = None,
+    lines: Iterable[str] = (),
+    column: Iterable[str] | None = None,
+    encoding: str | None = None,
+    decimal: Mark | None = None,
     poll_s: float = POLL_S,
     timeout_s: float = TIMEOUT_S,
     headers: Mapping[str, str] | None = None,
@@ -62,7 +74,14 @@ def follow(
         case: A case that was imported from the feed's timetable, or the path of one.
         feed: An address with http or https, or a folder in which snapshots appear.
         out: A folder for the plans. If an earlier call has used it for this case, its knowledge is taken up.
-        blockages: A table of closed track, which is read again for each plan.
+        blockages: A table of closed track. Like the next three, it is looked at again for each plan.
+        instructions: A table of the orders that are locked, refused or replaced, or a function that returns them.
+        counts: A table of the riders who have been counted, by which the forecast is corrected.
+        loads: A table of the riders and the units with which trains have left their stops.
+        lines: Give `on_plan` the alarms, actions and changes of these lines alone. The files have all.
+        column: What headings in the tables mean, as for `load_case`.
+        encoding: The code page of tables that are not Unicode.
+        decimal: The tables' decimal mark, if it is in doubt.
         poll_s: The seconds from one look at the feed to the next.
         timeout_s: How long to wait for a server's answer.
         headers: Further headers of each request, such as a key.
@@ -87,16 +106,24 @@ def follow(
     source = open_source(os.fspath(feed), timeout_s, headers or {})
     if Path(out).exists() and Path(feed).exists() and Path(out).samefile(feed):
         raise InputError(f"{out}: the plans would be read back as snapshots. Choose another output.")
-    case = as_case(case)
+    with ColumnMap.of(column) as mapped:
+        case = case if isinstance(case, Case) else load_case(case, column=mapped, encoding=encoding, decimal=decimal)
+        paths = {"blockages": blockages, "counts": counts, "loads": loads}
+        paths["instructions"] = None if callable(instructions) else instructions
+        tables = DeskTables(case, paths, Dialect(encoding, decimal, mapped))
+        tables.check()
+    shown = lines_named(case, lines)
     tracker = Tracker(case)
     controller = Controller(case, approach, model, cost_terms=cost_terms, **settings)
     with open_following(Path(out), {"case": PackedCases.of([case]).digests()}, overwrite=overwrite) as folder:
-        follower = Follower(controller, tracker, folder, blockages, deadline_s)
+        follower = Follower(
+            controller, tracker, folder, tables, deadline_s, instructions if callable(instructions) else tuple
+        )
         made = 0
         for planned in follower.run(source, poll_s, inf if give_up_s is None else give_up_s):
             made += 1
             if on_plan:
-                on_plan(planned)
+                on_plan(for_lines(planned, shown))
             if made == steps:
                 break
     return made
@@ -110,17 +137,18 @@ class Follower:
         controller: Controller,
         tracker: Tracker,
         folder: FollowFolder,
-        blockages: Place | None = None,
+        tables: DeskTables | None = None,
         deadline_s: float | None = None,
+        instructions: Callable[[], Iterable[Instruction]] = tuple,
     ) -> None:
         self._controller = controller
         self._tracker = tracker
         self._folder = folder
-        self._table = blockages
-        self._blockages: list[Blockage] = [] if blockages is None else read_blockages(Path(blockages), tracker.case)
+        self._tables = tables or DeskTables(tracker.case, {})
+        self._instructions = instructions
         self._deadline_s = deadline_s
         self._repairs: tuple[str, ...] = ()
-        self._warned: dict[str, str] = {}
+        self._warned = ""
         if memory := folder.memory():
             tracker.restore(memory)
         self._catching_up = bool(memory)
@@ -156,37 +184,44 @@ class Follower:
     def _plan(self, trouble: str) -> Iterator[dict[str, Any]]:
         tracker = self._tracker
         if not tracker.times.newest:
-            self._warn("feed", f"Waiting for a first snapshot, since {trouble}.")
+            self._warn(f"Waiting for a first snapshot, since {trouble}.")
             return
+        if tracker.times.foreign:
+            self._warn(
+                f"No trip update of {tracker.day.day} has fitted the case, which seems to be of another timetable or "
+                "another feed. No orders are given and no trips are published until one fits."
+            )
+            tracker.times.planned = int(tracker.now())
+            self._folder.withdraw(tracker.to_bytes(), write_nothing(tracker.times.planned))
+            return
+        desk = self._tables.read(tracker.day.day, lenient=True)
+        instructions = [*desk.instructions, *self._instructions()]
+        for instruction in instructions[len(desk.instructions) :]:
+            require("An instruction", instruction, Instruction)
+            with about("An instruction"):
+                calls_of(tracker.case, instruction)
         try:
-            decision = self._controller.step(tracker.state(self._closed()), self._deadline_s)
+            state = tracker.state(desk.blockages, desk.sensed)
+            decision = self._controller.step(state, self._deadline_s, instructions=instructions)
         except OutsideTheDay:
-            self._warn("feed", "No trains run at the feed's time. Waiting for the next service day.")
+            self._warn("No trains run at the feed's time. Waiting for the next service day.")
             return
         except InputError as error:  # the next snapshot must not meet the same knowledge
-            self._warn("feed", f"No plan could be made, and the day's knowledge starts afresh: {error}")
+            self._warn(f"No plan could be made, and the day's knowledge starts afresh: {error}")
             tracker.knowledge = Knowledge.blank(tracker.case)
             return
-        self._warned.pop("feed", None)
+        self._warned = ""
         state = decision.state
         tracker.knowledge.expect(state, decision.plan)
         planned = with_notes(decision.to_json(), knowledge=tracker.described(trouble))
+        planned["alarms"] = tracker.alarms() + planned["alarms"]
         updates = write_updates(tracker.case, state, decision.plan, tracker.day)
         new = [repair for repair in state.repairs if repair not in self._repairs]
         self._folder.add(tracker.to_bytes(), planned, updates, new)
         self._repairs = state.repairs
         yield planned
 
-    def _closed(self) -> list[Blockage]:
-        if self._table is not None:
-            try:
-                self._blockages = read_blockages(Path(self._table), self._tracker.case)
-                self._warned.pop("table", None)
-            except InputError as error:
-                self._warn("table", f"{error} Until then, the blockages stay as they were.")
-        return self._blockages
-
-    def _warn(self, about: str, message: str) -> None:
-        if self._warned.get(about) != message:
+    def _warn(self, message: str) -> None:
+        if self._warned != message:
             _log.warning(message)
-        self._warned[about] = message
+        self._warned = message

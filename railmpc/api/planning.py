@@ -11,12 +11,13 @@ from controller.settings import APPROACH, ControlOptions, ControlSettings
 from mpc.cost.own import CostTerm
 from mpc.railway.case import Case
 from mpc.railway.state import State
-from railbase.inputs.arguments import public
+from railbase.inputs.arguments import public, require
 from railbase.stopping import heeding_stops
 from railbase.stopwatch import now
 from railmpc.api.inputs import AnyCase, AnyModel, AnyState, as_case, as_recipe, as_state
+from railmpc.files.state.instructions import Instruction, instructed
 from railmpc.files.state.measured import about, state_from_json
-from railmpc.files.state.plan import plan_to_json
+from railmpc.files.state.plan import for_lines, lines_named, plan_to_json
 
 LEAST_TIME_S = 1e-9  # what is left of a deadline that reading the state has used up
 
@@ -34,9 +35,13 @@ class Decision(control.Decision):
     case: Case = field(repr=False)
     state: State = field(repr=False)
 
-    def to_json(self) -> dict[str, Any]:
-        """Return the plan by names. Hand it back as `plan` in the next state."""
-        return plan_to_json(self.case, self.state, self.plan, self)
+    def to_json(self, lines: Iterable[str] = ()) -> dict[str, Any]:
+        """Return the plan by names. Hand it back as `plan` in the next state.
+
+        Args:
+            lines: List the alarms, actions and changes of these lines alone. The plan itself is always whole.
+        """
+        return for_lines(plan_to_json(self.case, self.state, self.plan, self), lines_named(self.case, lines))
 
 
 class Controller:
@@ -79,17 +84,25 @@ class Controller:
         self._inner.prepare_for_blockages()
 
     @public
-    def step(self, state: AnyState, deadline_s: float | None = None) -> Decision:
+    def step(
+        self, state: AnyState, deadline_s: float | None = None, *, instructions: Iterable[Instruction] = ()
+    ) -> Decision:
         """Plan from a state.
 
         Args:
             state: A `State`, its JSON form as a dict, or a file of that.
             deadline_s: The seconds that planning may take, reading the state included. It is a budget, not a guarantee.
+            instructions: What the dispatcher has locked, refused or replaced. Give each again at every step.
         """
         began = now()
         control.check_deadline(deadline_s)
         source = state if isinstance(state, str | PathLike) else "the state"
         state = as_state(self.case, state, strict=self._strict)
+        if instructions := list(instructions):
+            for instruction in instructions:
+                require("An instruction", instruction, Instruction)
+            with about("An instruction"):
+                state = instructed(self.case, state, instructions)
         left_s = deadline_s and max(deadline_s - (now() - began), LEAST_TIME_S)
         with about(source), heeding_stops():
             decision = self._inner.step(state, left_s, strict=self._strict)
@@ -104,6 +117,7 @@ def plan(
     state: AnyState,
     *,
     deadline_s: float | None = None,
+    instructions: Iterable[Instruction] = (),
     approach: str | Policy = APPROACH,
     model: AnyModel | None = None,
     cost_terms: CostTerm | Iterable[CostTerm] = (),
@@ -116,6 +130,7 @@ def plan(
         case: A case, the path of one, or an example's name.
         state: A `State`, its JSON form as a dict, or a file of that.
         deadline_s: The seconds that planning may take once everything is loaded.
+        instructions: As for `Controller.step`.
         approach: An approach's name, or your own `Policy`.
         model: As for `Controller`.
         cost_terms: As for `Controller`.
@@ -123,4 +138,4 @@ def plan(
         **settings: The control settings.
     """
     controller = Controller(case, approach, model, cost_terms=cost_terms, strict=strict, **settings)
-    return controller.step(state, deadline_s).to_json()
+    return controller.step(state, deadline_s, instructions=instructions).to_json()

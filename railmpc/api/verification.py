@@ -1,7 +1,7 @@
 """Check a run's folder against a case."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,12 +25,22 @@ from railmpc.api.inputs import AnyCase, as_case
 from railmpc.files.run.diagrams import read_diagrams
 from railmpc.files.run.results import Summary, count_before, read_rows, read_summary
 from railmpc.files.run.setup import SETUP_FILE, RunSettings, Setup, case_difference, read_setup
+from railmpc.files.tables import ColumnMap, Dialect
+from railmpc.files.tables.dialect import Mark
 
 EDGE_S = 0.1  # so near the end of its window, the rounding of a time sways the estimate of w3 by over 1%
 
 
 @public
-def verify(case: AnyCase, run: Place, *, diagrams: Place | None = None) -> Audit:
+def verify(
+    case: AnyCase,
+    run: Place,
+    *,
+    diagrams: Place | None = None,
+    column: Iterable[str] | None = None,
+    encoding: str | None = None,
+    decimal: Mark | None = None,
+) -> Audit:
     """Check a run's timetable against the rules, and count its passengers and its figures again.
 
     If the timetable keeps the rules, its unit diagrams are checked too.
@@ -39,6 +49,9 @@ def verify(case: AnyCase, run: Place, *, diagrams: Place | None = None) -> Audit
         case: The case that the run was made on, its path, or an example's name.
         run: A folder with timetable.csv and summary.json.
         diagrams: A table of unit diagrams for this run, such as one that `export` wrote, to check as well.
+        column: What the headings of that table mean, as for `load_case`.
+        encoding: Its code page, if it is not Unicode.
+        decimal: Its decimal mark, if that is in doubt.
     """
     case = as_case(case)
     folder = Path(run)
@@ -46,7 +59,8 @@ def verify(case: AnyCase, run: Place, *, diagrams: Place | None = None) -> Audit
     setup = _setup(case, folder, summary)
     period_s = setup.settings.start_s, summary.end_s
     rows = read_rows(folder, case.network)
-    tables = [] if diagrams is None else [read_diagrams(Path(diagrams), case)]
+    with ColumnMap.of(column) as mapped:
+        tables = [] if diagrams is None else [read_diagrams(Path(diagrams), case, Dialect(encoding, decimal, mapped))]
     claimed = summary.figures()
     of_units = {name: claimed.pop(name) for name in list(claimed) if name.startswith(FIGURES)}
     audits = []

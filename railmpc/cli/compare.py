@@ -60,11 +60,10 @@ def compare(
         from mpc.simulation.plant import check_start
         from railbase.messages import printable
         from railmpc.api.comparing import compare as run
-        from railmpc.files.case.reading import load_case
 
-        with trouble.mapped as mapped:
-            loaded = load_case(case, column=mapped)
-            days = [load_case(day, column=mapped) for day in actual or ()]
+        with trouble.mapped:
+            loaded = trouble.case(case)
+            days = [trouble.case(day) for day in actual or ()]
             disturbances = trouble.read(loaded, 0 if start is None else check_start(loaded, start))
         comparison = run(
             loaded,

@@ -12,7 +12,8 @@ from railbase.errors import InputError
 from railmpc.cli import options
 from railmpc.cli.app import app, console, errors
 from railmpc.cli.options import with_settings
-from railmpc.cli.plan import Blockages, Deadline, show
+from railmpc.cli.plan import Blockages, Counts, Deadline, Instructions, Lines, Loads, show, with_reason
+from railmpc.cli.trouble import TableOptions
 from railmpc.realtime.settings import POLL_S, TIMEOUT_S
 
 
@@ -24,6 +25,10 @@ def follow(
     gtfs_rt: Annotated[str, Option(metavar="URL|FOLDER", help="An address to poll, or a folder of snapshots.")],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the plans. One that is there is resumed.")],
     blockages: Blockages = None,
+    instructions: Instructions = None,
+    counts: Counts = None,
+    loads: Loads = None,
+    line: Lines = None,
     poll: Annotated[float, Option(metavar="SECONDS", help="From one look at the feed to the next.")] = POLL_S,
     timeout: Annotated[float, Option(metavar="SECONDS", help="How long to wait for an answer.")] = TIMEOUT_S,
     header: Annotated[
@@ -37,6 +42,7 @@ def follow(
     approach: options.Approach = APPROACH,
     model: options.Model = None,
     settings: ControlSettings,
+    tables: TableOptions,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Keep planning from a GTFS-Realtime feed.
@@ -52,16 +58,21 @@ def follow(
 
     def tell(planned: dict[str, Any]) -> None:
         console.print(_headline(planned))
-        show("Do now", [action["text"] for action in planned["actions"] if action["text"] not in shown])
+        show("Alarms", [alarm["text"] for alarm in planned["alarms"] if alarm["text"] not in shown])
+        show("Do now", [with_reason(action) for action in planned["actions"] if action["text"] not in shown])
         show("Changed", [change["text"] for change in planned["changes"]])
         shown.clear()
-        shown.update(action["text"] for action in planned["actions"])
+        shown.update(action["text"] for action in (*planned["actions"], *planned["alarms"]))
 
     made = following.follow(
         case,
         gtfs_rt,
         out,
         blockages=blockages,
+        instructions=instructions,
+        counts=counts,
+        loads=loads,
+        lines=line or (),
         poll_s=poll,
         timeout_s=timeout,
         headers=headers,
@@ -72,6 +83,7 @@ def follow(
         overwrite=overwrite,
         approach=approach,
         model=model,
+        **asdict(tables),
         **asdict(settings),
     )
     if not made and not (out / "plan.json").exists():

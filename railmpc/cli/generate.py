@@ -11,6 +11,7 @@ from datagen.settings import GenerateSettings
 from railmpc.cli import batches, options
 from railmpc.cli.app import app, console, errors
 from railmpc.cli.experiments import Result, experiment
+from railmpc.cli.trouble import TableOptions
 
 
 @app.command()
@@ -37,7 +38,7 @@ def generate(
     scheduler: batches.Scheduler = None,
     timeout_s: batches.Timeout = None,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Try the instances that failed again.")] = False,
-    column: options.Column = None,
+    tables: TableOptions,
     overwrite: options.Overwrite = False,
 ) -> Result:
     """Draw states of the cases and solve them, into a dataset for training."""
@@ -45,12 +46,10 @@ def generate(
         from datagen.generate import is_spoilt
         from datagen.summary import certified_gaps, summarise_dataset
         from railmpc.api.datasets import generate as run
-        from railmpc.files.case.reading import load_case
-        from railmpc.files.tables import ColumnMap
 
-        with ColumnMap.of(column) as mapped:
-            loaded = [load_case(case, column=mapped) for case in cases]
-            days = [load_case(day, column=mapped) for day in actual or []]
+        with tables.mapped:
+            loaded = [tables.case(case) for case in cases]
+            days = [tables.case(day) for day in actual or []]
         dataset = run(
             loaded,
             out,

@@ -12,7 +12,7 @@ from typer import Argument, Option, Typer
 from mainline.settings import METHOD, SCENARIOS, Options
 from railbase.errors import InputError
 from railmpc.cli.app import app, console, errors
-from railmpc.cli.options import Column, Overwrite, with_settings
+from railmpc.cli.options import Overwrite, with_settings
 from railmpc.cli.trouble import TableOptions
 
 mainline = Typer(
@@ -49,7 +49,9 @@ def _progress() -> Iterator[Callable[[str, int, int], None]]:
 
 
 @mainline.command()
+@with_settings
 def train(
+    *,
     corridors: Annotated[
         list[Path],
         Argument(metavar="CORRIDOR...", help=f"{CORRIDOR} learned takes several, or several DISPLIB problems."),
@@ -59,21 +61,22 @@ def train(
     episodes: Annotated[int | None, Option(help="Random scenarios to train on.  [default: by method]")] = None,
     seed: Annotated[int, Option(help="Of the scenarios, the first weights and the exploration.")] = 0,
     repeats: Repeats = None,
-    column: Column = None,
+    tables: TableOptions,
     overwrite: Overwrite = False,
 ) -> None:
     """Train an agent on a corridor's random delays, or on DISPLIB problems."""
     from railmpc import mainline as api
-    from railmpc.files.tables import ColumnMap
 
     problems = [_is_problem(path, repeats=repeats, method=None if method == METHOD else method) for path in corridors]
     if any(problems) and not all(problems):
         raise InputError("An agent is for corridors or for DISPLIB problems. Name only one kind.")
-    with ColumnMap.of(column) as mapped:
+    with tables.mapped:
         if any(problems):
             work = partial(api.train_guide, list(map(api.load_problem, corridors)))
         else:
-            work = partial(api.train, [api.load_corridor(path, repeats, column=mapped) for path in corridors], method)
+            work = partial(
+                api.train, [api.load_corridor(path, repeats, **tables.keywords()) for path in corridors], method
+            )
     with _progress() as show:
         work(
             out=out,
@@ -116,8 +119,8 @@ def solve(
 
     if (delays is None) == (scenario is None):
         raise InputError("Say which trains are late: give either --delays FILE, or --scenario 0 for a random day.")
-    with tables.mapped as mapped:
-        loaded = api.load_corridor(corridor, repeats, column=mapped)
+    with tables.mapped:
+        loaded = api.load_corridor(corridor, repeats, **tables.keywords())
         if delays is not None:
             late = api.read_delays(delays, loaded, tables.dialect())
         else:
@@ -197,14 +200,14 @@ def compare(
     scenarios: Annotated[int, Option(help="Random days, which no training has seen.")] = SCENARIOS,
     repeats: Repeats = None,
     settings: Options,
-    column: Column = None,
+    tables: TableOptions,
     overwrite: Overwrite = False,
 ) -> None:
     """Compare methods on the same random delays. The same command resumes, and more methods or scenarios extend."""
     from railmpc import mainline as api
     from railmpc.mainline.comparing import METHODS_TABLE, SCENARIOS_TABLE, summary_table
 
-    loaded = api.load_corridor(corridor, repeats, column=column)
+    loaded = api.load_corridor(corridor, repeats, **tables.keywords())
     agents = [api.load_agent(path) for path in agent or ()]
     with _progress() as show:
         summaries = api.compare(

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from controller.registry import APPROACHES
 from railbase.messages import quote
-from railbase.settings import COLUMN_FORM, COLUMN_HELP, About, Settings, choices
+from railbase.settings import About, Settings, choices
 
 T = TypeVar("T")
 
@@ -21,8 +21,6 @@ CaseArgument = Annotated[
 Approach = Annotated[str, Option(metavar="NAME", help=f"One of {', '.join(APPROACHES)}.")]
 Model = Annotated[Path | None, Option("--model", metavar="MODEL", help="A trained model. Default: the shipped one.")]
 STATE_HELP = 'The measured state. The least is {"clock": "08:00"}.'
-StateFile = Annotated[Path, Option(metavar="STATE.json", help=STATE_HELP)]
-Column = Annotated[list[str] | None, Option(metavar=COLUMN_FORM, help=f"{COLUMN_HELP} Give it again for more.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an output that has other settings.")]
 
 

@@ -14,12 +14,19 @@ from railbase.messages import printable
 from railmpc.cli import options
 from railmpc.cli.app import app, console
 from railmpc.cli.options import with_settings
+from railmpc.cli.trouble import TableOptions
 
 MARK = r'\{\s+"format": \d+,\s+"clock": [\d.]+,\s+"source": .*?"inputs": "'  # how a plan's file begins
 SHOWN = 8  # lines of a list
 
 Deadline = Annotated[float | None, Option(metavar="SECONDS", help="For planning, once all is loaded.")]
 Blockages = Annotated[Path | None, Option(metavar="FILE", help="A table of closed track, beside --gtfs-rt.")]
+Instructions = Annotated[Path | None, Option(metavar="FILE", help="A table of orders to lock, refuse or replace.")]
+Counts = Annotated[Path | None, Option(metavar="FILE", help="A table of the riders counted, beside --gtfs-rt.")]
+Loads = Annotated[Path | None, Option(metavar="FILE", help="A table of trains' loads and lengths, beside --gtfs-rt.")]
+Lines = Annotated[
+    list[str] | None, Option("--line", metavar="NAME", help="Print only this line's orders. Give it again for more.")
+]
 
 
 @app.command()
@@ -36,12 +43,16 @@ def plan(
         Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The service day of a --state. Default: today's."),
     ] = None,
     blockages: Blockages = None,
+    instructions: Instructions = None,
+    counts: Counts = None,
+    loads: Loads = None,
+    line: Lines = None,
     strict: Annotated[bool, Option("--strict", help="Refuse measurements that would need a repair.")] = False,
     deadline: Deadline = None,
     approach: options.Approach = APPROACH,
     model: options.Model = None,
     settings: ControlSettings,
-    column: options.Column = None,
+    tables: TableOptions,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Plan the next step from a measured state, or from GTFS-Realtime."""
@@ -51,47 +62,52 @@ def plan(
     from railbase.output import atomic
     from railbase.output.ownership import spare_stranger
     from railmpc.api.planning import Controller
-    from railmpc.api.realtime import read_trip_updates, write_trip_updates
-    from railmpc.files.case.reading import load_case
-    from railmpc.files.disturbances import read_blockages
+    from railmpc.api.realtime import read_snapshot, write_trip_updates
+    from railmpc.files.following import UPDATES_MARK
+    from railmpc.files.state.desk import DeskTables
     from railmpc.files.state.measured import about, state_from_json
-    from railmpc.files.state.plan import with_notes
+    from railmpc.files.state.plan import for_lines, lines_named, with_notes
     from railmpc.files.text.json_text import json_text, read_json
-    from railmpc.realtime import writing
     from railmpc.realtime.days import today_of
 
     check_deadline(deadline)
-    _check_choices(state, gtfs_rt, blockages, date, out, out_gtfs_rt)
-    loaded = load_case(case, column=column)
+    _check_choices(state, gtfs_rt, blockages or counts or loads, date, out, out_gtfs_rt)
     notes: dict[str, Any] = {}
     data: object
-    if gtfs_rt:
-        closed = read_blockages(blockages, loaded) if blockages else []
-        snapshot = read_trip_updates(loaded, gtfs_rt, blockages=closed, strict=strict)
-        data, measured, day = (gtfs_rt.read_bytes(), closed), snapshot.state, snapshot.service_day
-        notes["knowledge"] = {"service_day": day.isoformat()} | asdict(snapshot.matching)
-        console.print(f"{snapshot.matching} The service day is {day}.")
-    elif state:
-        data = read_json(state)
-        measured = state_from_json(loaded, data, state, strict=strict)
-        if out_gtfs_rt:
-            day = date.date() if date else today_of(loaded, measured.now_s)
-    given = loaded.model_dump_json(), data, approach, str(model), *_stated(settings)
+    with tables.mapped:
+        loaded = tables.case(case)
+        paths = {"blockages": blockages, "instructions": instructions, "counts": counts, "loads": loads}
+        desk_tables = DeskTables(loaded, paths, tables.dialect())
+        if gtfs_rt:
+            snapshot = read_snapshot(loaded, gtfs_rt, desk_tables.read, strict=strict)
+            desk = desk_tables.read(day := snapshot.service_day)
+            data, measured = (gtfs_rt.read_bytes(), list(desk.blockages)), snapshot.state
+            notes["knowledge"] = {"service_day": day.isoformat()} | asdict(snapshot.matching)
+            console.print(f"{snapshot.matching} The service day is {day}.")
+        elif state:
+            data = read_json(state)
+            measured = state_from_json(loaded, data, state, strict=strict)
+            if out_gtfs_rt:
+                day = date.date() if date else today_of(loaded, measured.now_s)
+            desk = desk_tables.read(date.date() if date else None)
+    lines = lines_named(loaded, line or ())
+    further = [desk.instructions, desk.sensed] if instructions or counts or loads else []
+    given = loaded.model_dump_json(), data, approach, str(model), *_stated(settings), *further
     inputs = hashlib.sha256(ascii(given).encode()).hexdigest()[:16]
     if out:
         _check_output(out, inputs, overwrite)
     if out_gtfs_rt:
-        spare_stranger(out_gtfs_rt, writing.MARK, "snapshot")
+        spare_stranger(out_gtfs_rt, UPDATES_MARK, "snapshot")
     controller = Controller(loaded, approach, model, strict=strict, **asdict(settings))
     with about(state or gtfs_rt):
-        decision = controller.step(measured, deadline)
+        decision = controller.step(measured, deadline, instructions=desk.instructions)
     planned = with_notes(decision.to_json(), inputs=inputs, **notes)
     if out_gtfs_rt:
         with atomic.replacing(out_gtfs_rt) as partial:
             partial.write_bytes(write_trip_updates(decision, day))
     if out:
         atomic.write_text(out, json_text(planned))
-    _tell(planned)
+    _tell(for_lines(planned, lines))
     for path in filter(None, (out, out_gtfs_rt)):
         console.print(f"Wrote {path}.")
 
@@ -106,6 +122,11 @@ def show(title: str, sentences: list[str]) -> None:
         console.print(f"  The plan's file has {len(sentences) - SHOWN:,} more.")
 
 
+def with_reason(action: dict[str, Any]) -> str:
+    """Return an order's sentence, with why it is given and what it gains."""
+    return f"{action['text']} {action['why']}" + f" Gain: {action['gain']:,.0f}." * (round(action["gain"]) > 0)
+
+
 def _tell(planned: dict[str, Any]) -> None:
     show("Repaired", planned["repairs"])
     console.print(
@@ -115,21 +136,22 @@ def _tell(planned: dict[str, Any]) -> None:
     )
     if planned["disturbed"]:
         console.print("A delay or a disruption keeps some trains past their windows, or longer between stations.")
-    show("Do now", [action["text"] for action in planned["actions"]])
+    show("Alarms", [alarm["text"] for alarm in planned["alarms"]])
+    show("Do now", list(map(with_reason, planned["actions"])))
     show("Changed", [change["text"] for change in planned["changes"]])
 
 
 def _check_choices(
     state: Path | None,
     gtfs_rt: Path | None,
-    blockages: Path | None,
+    table: Path | None,
     date: datetime | None,
     out: Path | None,
     out_gtfs_rt: Path | None,
 ) -> None:
     for wrong, message in (
         (bool(state) == bool(gtfs_rt), "Give either --state or --gtfs-rt."),
-        (state and blockages, "--blockages goes with --gtfs-rt. A state lists them under its key `blockages`."),
+        (state and table, "--blockages, --counts and --loads go with --gtfs-rt. A state has keys of its own for them."),
         (date and (gtfs_rt or not out_gtfs_rt), "--date is only for writing the plan of a --state with --out-gtfs-rt."),
         (out and out_gtfs_rt and out.resolve() == out_gtfs_rt.resolve(), "Give --out and --out-gtfs-rt two names."),
     ):

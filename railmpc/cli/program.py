@@ -8,10 +8,13 @@ from typer import Option
 from railbase.errors import InputError
 from railmpc.cli import options
 from railmpc.cli.app import app, console
+from railmpc.cli.trouble import TableOptions
 
 
 @app.command()
+@options.with_settings
 def program(
+    *,
     case: options.CaseArgument,
     out: Annotated[Path, Option(metavar="FILE", help="The file to write, whose name ends in .mps or .lp.")],
     start: Annotated[
@@ -19,16 +22,15 @@ def program(
     ] = None,
     state: Annotated[Path | None, Option(metavar="STATE.json", help="The step from this measured state.")] = None,
     objective: Annotated[str, Option(metavar="NAME", help="linear (milp), tangent or true (minlp).")] = "linear",
-    column: options.Column = None,
+    tables: TableOptions,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace a file that has other content.")] = False,
 ) -> None:
     """Write one step's mixed-integer program as an MPS or an LP file."""
     from railmpc.api.plant import Plant
     from railmpc.api.programs import write_program
-    from railmpc.files.case.reading import load_case
 
     if start is not None and state is not None:
         raise InputError("--start and --state each say which step to write. Give only one.")
-    loaded = load_case(case, column=column)
+    loaded = tables.case(case)
     path = write_program(loaded, state or Plant(loaded, start).state(), out, objective=objective, overwrite=overwrite)
     console.print(f"Wrote {path}.")

@@ -45,16 +45,15 @@ def simulate(
     from railbase.messages import printable
     from railmpc.api import simulation
     from railmpc.api.plant import choose_period
-    from railmpc.files.case.reading import load_case
     from railmpc.files.run.results import SUMMARY_FILE
     from railmpc.files.text.json_text import read_json
     from railmpc.report.figures import NO_JOURNEYS, headline, period, sources
 
     if seed is not None and expected_demand:
         raise InputError("--seed draws a day, and --expected-demand takes the case as it stands. Give only one.")
-    with trouble.mapped as mapped:
-        loaded = load_case(case, column=mapped)
-        true = None if actual is None else load_case(actual, column=mapped)
+    with trouble.mapped:
+        loaded = trouble.case(case)
+        true = None if actual is None else trouble.case(actual)
         start_s, steps = choose_period(loaded, start, steps, whole_day)
         disturbances = trouble.read(loaded, start_s)
     bar = Progress(

@@ -42,12 +42,11 @@ def sweep(
     ranges = _ranges(vary or [])
     with batches.watching("days", out, scheduler) as advance:
         from railmpc.api import sweeping
-        from railmpc.files.case.reading import load_case
         from railmpc.report.sweep import sweep_lines
 
-        with trouble.mapped as mapped:
-            loaded = load_case(case, column=mapped)
-            true = None if actual is None else load_case(actual, column=mapped)
+        with trouble.mapped:
+            loaded = trouble.case(case)
+            true = None if actual is None else trouble.case(actual)
             disturbances = trouble.read(loaded, 0)
         result = sweeping.sweep(
             loaded,

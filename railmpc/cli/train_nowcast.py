@@ -10,6 +10,7 @@ from learn.nowcast.settings import NowcastSettings
 from railmpc.cli import options
 from railmpc.cli.app import app, console, errors
 from railmpc.cli.options import with_settings
+from railmpc.cli.trouble import TableOptions
 
 if TYPE_CHECKING:
     from learn.training.checkpoint import Epoch
@@ -28,6 +29,7 @@ def train_nowcast(
         str | None, Option("--from", metavar="NOWCAST", help="Fine-tune this one. Default with days: `shipped`.")
     ] = None,
     settings: NowcastSettings,
+    tables: TableOptions,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Fine-tune the forecast's correction on past days.
@@ -42,8 +44,10 @@ def train_nowcast(
                 f"{'Stopped at epoch' if last else 'Epoch'} {epoch.epoch}: validation loss {epoch.validation_loss:.4f}."
             )
 
+    with tables.mapped:
+        loaded, past = tables.case(case) if case else None, list(map(tables.case, days or ()))
     trained = nowcasting.train_nowcast(
-        case, days or (), out=out, base=base, overwrite=overwrite, on_epoch=show, **asdict(settings)
+        loaded, past, out=out, base=base, overwrite=overwrite, on_epoch=show, **asdict(settings)
     )
     console.print("On the days that were held out, the next two hours' error is this share of the forecast's:")
     shares = {"Ratio rule": trained.ratio_error, "Before fine-tuning": trained.base_error, "Now": trained.error}

@@ -10,6 +10,7 @@ from learn.recovery.settings import RecoverySettings
 from railmpc.cli import batches, options
 from railmpc.cli.app import app, console, errors
 from railmpc.cli.options import with_settings
+from railmpc.cli.trouble import TableOptions
 
 
 @app.command("train-recovery")
@@ -23,6 +24,7 @@ def train_recovery(
     settings: RecoverySettings,
     workers: Annotated[int | None, Option(metavar="W", help="Processes. Default: one for each core.")] = None,
     scheduler: batches.Scheduler = None,
+    tables: TableOptions,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Teach an ensemble what to cancel during a blockage.
@@ -38,8 +40,10 @@ def train_recovery(
             else:
                 errors.print(f"Trained member {done} of {wanted}.")
 
+        with tables.mapped:
+            loaded = list(map(tables.case, cases or ()))
         trained = recovering.train_recovery(
-            cases or (),
+            loaded,
             out=out,
             workers=workers,
             scheduler=scheduler,

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from mpc.simulation.settings import MAX_DELAYS_PER_HOUR, MAX_FORECAST_ERROR, MAX_MEAN_DELAY_S, MEAN_DELAY_S
 from railbase.errors import InputError
@@ -39,9 +39,18 @@ class TableOptions(Settings):
     def dialect(self) -> "Dialect":
         """As the reader takes them."""
         from railmpc.files.tables import Dialect
-        from railmpc.files.text import check_encoding
 
-        return Dialect(self.encoding and check_encoding(self.encoding), self.decimal, self.mapped)
+        return Dialect(self.encoding, self.decimal, self.mapped)
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the options as the functions that load files take them."""
+        return {"column": self.mapped, "encoding": self.encoding, "decimal": self.decimal}
+
+    def case(self, path: Path | str) -> "Case":
+        """Load a case with these options."""
+        from railmpc.files.case.reading import load_case
+
+        return load_case(path, **self.keywords())
 
 
 @dataclass(frozen=True)

@@ -8,24 +8,27 @@ from typer import Argument, Exit, Option
 
 from railmpc.cli import options
 from railmpc.cli.app import app, console
+from railmpc.cli.trouble import TableOptions
 
 SHOWN_PER_RULE = 5
 
 
 @app.command()
+@options.with_settings
 def verify(
+    *,
     case: options.CaseArgument,
     run: Annotated[Path, Argument(metavar="RUN", help="A folder with timetable.csv and summary.json.")],
     everything: Annotated[bool, Option("--all", help=f"List every fault, not {SHOWN_PER_RULE} of each rule.")] = False,
     diagrams: Annotated[Path | None, Option(metavar="FILE", help="A table of unit diagrams to check too.")] = None,
-    column: options.Column = None,
+    tables: TableOptions,
 ) -> None:
     """Check a run's rules, passengers, units and cost. The exit status is 1 if it has a fault."""
     from railbase.messages import printable
     from railmpc.api import verification
-    from railmpc.files.case.reading import load_case
 
-    found = verification.verify(load_case(case, column=column), run, diagrams=diagrams)
+    with tables.mapped:
+        found = verification.verify(tables.case(case), run, diagrams=diagrams, **tables.keywords())
     seen: Counter[str] = Counter()
     for fault in found.faults:
         seen[fault.rule] += 1

@@ -1,24 +1,26 @@
 """Tables of delays, of blockages and of surges."""
 
+import logging
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 from typing import Literal
 
-from mpc.railway.blockages import Blockage
+from mpc.railway.blockages import MAX_BLOCKAGE_S, Blockage
 from mpc.railway.case import Case
 from mpc.railway.network import Network
 from mpc.simulation.disturbances import MAX_DELAY_S, Delay, Surge
-from railbase.clock import DAY_S, format_clock, in_service_day
+from railbase.clock import DAY_S, MINUTE_S, format_clock, in_service_day
 from railbase.errors import InputError
 from railbase.inputs.fields import MAX_CLOCK_S
 from railbase.messages import printable, quote, squeeze
 from railmpc.files.case.hours import service_hours
-from railmpc.files.tables import Dialect, Row, Table, read_table
-from railmpc.files.tables.dialect import how_to_map
+from railmpc.files.service_day import Dated, about_row, of_the_day, read_for_case
+from railmpc.files.tables import Columns, Dialect, Row, Table
+from railmpc.files.tables.delays import delay_of, find_delays
 from railmpc.files.tables.moments import split_moment
-from railmpc.files.tables.unread import STATION_WORDS, Clue, settle
+from railmpc.files.tables.unread import STATION_WORDS, Clue, adopt, settle
 from railmpc.files.text import Names, fold
 
 MAX_DISTURBANCES = 10_000
@@ -41,63 +43,83 @@ _BLOCKAGE_COLUMNS = {
     "end": ("until", "ends"),
 }
 _FURTHER_BLOCKAGE_COLUMNS = {"direction": ("directions",), "expected_end": ("announced end", "estimated end")}
+_DIRECTION_WORDS = "direction directions way ways"
 _DIRECTIONS = dict.fromkeys(("both", "bothways", "bothdirections", "twoway", "2"), False)
 _DIRECTIONS |= dict.fromkeys(("one", "oneway", "onedirection", "forward", "1"), True)
 
 
 def read_delays(path: Path | str, case: Case, dialect: Dialect | None = None, start_s: float = 0) -> list[Delay]:
     """Read delays, each of which must strike a train that is still to run at `start_s`."""
-    table = read_table(path, ["line", "station"], _DELAY_COLUMNS, names=_names(case), dialect=dialect)
-    if not table.columns.keys() & {"delay_s", "delay_min"}:
-        raise InputError(
-            f'{path}: no column gives the delay with its unit. Name it "delay_s" or "delay_min", '
-            f"or say which it is, as in {how_to_map('delay', 'delay_min')}."
-        )
+    table = _read(path, ["line", "station"], _DELAY_COLUMNS, case, dialect)
+    find_delays(table)
     clues = {
         "time": Clue("time start from begins departure planned scheduled when date timestamp", _is_time),
         "kind": Clue("kind type delay category", _kind),
         "towards": Clue("towards toward to next stop station direction", Names(case.network.stations).find),
         "trip_id": Clue("trip gtfs", Names(filter(None, case.network.trips)).find),
     }
-    settle(table, clues, one_day=True)
-    return [_delay(row, case, start_s) for row in _limited(table)]
+    adopt(table, "time", clues["time"])
+    dated = of_the_day(table, ["time"], case)
+    settle(dated.table, clues, one_day=True)
+    return [_delay(row, case, start_s, dated) for row in dated.table]
 
 
 def read_surges(path: Path | str, case: Case, dialect: Dialect | None = None) -> list[Surge]:
     """Read surges of demand."""
     required = {"start": ("from",), "end": ("to", "until"), "factor": ()}
-    table = read_table(path, required, ["line", "station"], names=_names(case), dialect=dialect)
+    dated = of_the_day(_read(path, required, {"line": (), "station": ()}, case, dialect), ["start", "end"], case)
     lines = Names(case.network.lines)
     stations = Names(case.network.stations)
-    settle(table, {"line": Clue("line route", lines.find), "station": Clue(STATION_WORDS, stations.find)}, one_day=True)
+    clues = {"line": Clue("line route", lines.find), "station": Clue(STATION_WORDS, stations.find)}
+    settle(dated.table, clues, one_day=True)
     surges = []
-    for row in _limited(table):
-        start_s = min(row.clock("start"), MAX_CLOCK_S - DAY_S)
-        end_s = min(row.clock("end"), MAX_CLOCK_S - DAY_S)
+    for row in dated.table:
+        start_s, end_s = dated.period_s(row)
         surge = Surge(
             start_s=start_s,
-            end_s=end_s + DAY_S if start_s - end_s > DAY_S / 2 or not end_s else end_s,
+            end_s=end_s,
             factor=row.number("factor", 0, MAX_SURGE_FACTOR),
             line=row.name("line", lines, "line") if row.has("line") else None,
             station=row.name("station", stations, "station") if row.has("station") else None,
         )
-        with _about(row):
+        with about_row(row):
             surges.append(_in_service(surge, case.network))
     return surges
 
 
-def read_blockages(path: Path | str, case: Case, dialect: Dialect | None = None) -> list[Blockage]:
-    """Read closures of track."""
-    table = read_table(path, _BLOCKAGE_COLUMNS, _FURTHER_BLOCKAGE_COLUMNS, names=_names(case), dialect=dialect)
+def read_blockages(
+    path: Path | str, case: Case, dialect: Dialect | None = None, day: date | None = None
+) -> list[Blockage]:
+    """Read the closures of track on a service `day`, which by default is the case's own."""
+    table = _read(path, _BLOCKAGE_COLUMNS, _FURTHER_BLOCKAGE_COLUMNS, case, dialect)
+    # Under such a heading as "Track", 1 and 2 may be the numbers of tracks, so only words make the column clear.
+    in_words = Clue(f"{_DIRECTION_WORDS} closed track", lambda cell: _one_way(cell) is not None and not cell.isdigit())
     clues = {
-        "direction": Clue("direction directions way ways closed track", lambda cell: _one_way(cell) is not None),
+        "direction": Clue(_DIRECTION_WORDS, lambda cell: _one_way(cell) is not None),
         "expected_end": Clue("expected estimated announced estimate", _is_time),
     }
-    settle(table, clues, one_day=True)
-    return [_blockage(row, case) for row in _limited(table)]
+    adopt(table, "direction", in_words)
+    adopt(table, "expected_end", clues["expected_end"])
+    dated = of_the_day(table, ["start", "end", "expected_end"], case, day)
+    settle(dated.table, clues, one_day=True)
+    if any(row.raw("direction").isdigit() for row in dated.table):
+        logging.getLogger("railmpc").warning(
+            f"{path}: in the column {quote(dated.table.label('direction'))}, 1 is read as one way and 2 as both ways."
+        )
+    return [blockage for row in dated.table for blockage in _blockage(row, case, dated)]
 
 
-def _blockage(row: Row, case: Case) -> Blockage:
+def _read(
+    path: Path | str, required: Columns | list[str], optional: Columns, case: Case, dialect: Dialect | None
+) -> Table:
+    table = read_for_case(path, required, optional, case, dialect)
+    if len(table) > MAX_DISTURBANCES:
+        raise InputError(f"{table.path}: it has {len(table):,} rows. Give {MAX_DISTURBANCES:,} or fewer.")
+    return table
+
+
+def _blockage(row: Row, case: Case, dated: Dated) -> Iterator[Blockage]:
+    """Yield a row's blockage, unless its date puts it outside its line's hours of service."""
     network = case.network
     index = network.lines.index(row.name("line", Names(network.lines), "line"))
     line = case.lines[index]
@@ -107,9 +129,13 @@ def _blockage(row: Row, case: Case) -> Blockage:
             "direction", 'is not a direction. Write "both", or "one way" to close it only from `from` to `to`.'
         )
     first_s, last_s = service_hours(network, index)
-    keys = ["start", "end", *["expected_end"] * row.has("expected_end")]
-    start_s, *ends_s = (min(row.clock(key), MAX_CLOCK_S - 2 * DAY_S) for key in keys)
-    ends_s = [end_s + DAY_S if start_s - end_s > DAY_S / 2 or not end_s else end_s for end_s in ends_s]
+    start_s, *ends_s = dated.period_s(row)
+    if dated.has_date(row):  # works may last for days
+        if start_s > last_s or start_s < ends_s[0] <= first_s:
+            return
+        if max(ends_s) - start_s > MAX_BLOCKAGE_S:
+            start_s = max(start_s, first_s - MINUTE_S)
+        ends_s = [min(end_s, start_s + MAX_BLOCKAGE_S) for end_s in ends_s]
     shift_s = DAY_S * (ends_s[0] <= first_s and start_s + DAY_S < last_s)  # as for 00:10 to 00:30
     if min(ends_s) <= start_s:
         column = "end" if ends_s[0] <= start_s else "expected_end"
@@ -119,7 +145,7 @@ def _blockage(row: Row, case: Case) -> Blockage:
     if ends_s[0] + shift_s <= first_s or start_s + shift_s > last_s:
         hours = f"{format_clock(first_s)} to {format_clock(last_s)}"
         raise row.error(None, f"it lies outside the line's hours of service, {hours}. Correct its times, or remove it.")
-    with _about(row):
+    with about_row(row):
         blockage = Blockage(
             line=line.name,
             from_station=ends[0],
@@ -130,7 +156,7 @@ def _blockage(row: Row, case: Case) -> Blockage:
             expected_end_s=ends_s[1] + shift_s if len(ends_s) > 1 else None,
         )
         blockage.sections(case)
-    return blockage
+    yield blockage
 
 
 def _one_way(cell: str) -> bool | None:
@@ -155,7 +181,7 @@ def _is_time(cell: str) -> bool:
     return split_moment(cell).clock[:1].isdigit()
 
 
-def _delay(row: Row, case: Case, start_s: float) -> Delay:
+def _delay(row: Row, case: Case, start_s: float, dated: Dated) -> Delay:
     network = case.network
     line = case.lines[network.lines.index(row.name("line", Names(network.lines), "line"))]
     stations = Names(line.stations)
@@ -166,8 +192,8 @@ def _delay(row: Row, case: Case, start_s: float) -> Delay:
         raise row.error("kind", 'is not a kind of delay. Write "dwell" or "running".')
     if not any(map(row.has, ("time", "service", "trip_id"))):
         raise row.error(None, "it does not say which train is delayed. Give a `time`, a `service` or a `trip_id`.")
-    time_s = min(row.clock("time"), MAX_CLOCK_S) if row.has("time") else 0.0
-    if row.has("time"):
+    time_s = min(dated.times_s(row)[0], MAX_CLOCK_S) if row.has("time") else 0.0
+    if row.has("time") and not dated.has_date(row):
         first_s, last_s = service_hours(network, network.lines.index(line.name))
         time_s = in_service_day(time_s, first_s, last_s) if time_s + DAY_S <= last_s else time_s
     service = row.integer("service", 0, len(line.starts_s()) - 1) if row.has("service") else None
@@ -182,7 +208,7 @@ def _delay(row: Row, case: Case, start_s: float) -> Delay:
         towards=row.name("towards", stations, of_line) if row.has("towards") else None,
         service=service,
     )
-    with _about(row):
+    with about_row(row):
         event = delay.event(network)
     if network.events["planned_s" if kind == "dwell" else "planned_arrival_s"][event] < start_s:
         raise row.error(
@@ -192,12 +218,10 @@ def _delay(row: Row, case: Case, start_s: float) -> Delay:
 
 
 def _seconds(row: Row) -> float:
-    if row.has("delay_s") == row.has("delay_min"):
-        raise row.error(None, "give the delay once, as `delay_s` or as `delay_min`.")
-    column, unit_s = ("delay_s", 1) if row.has("delay_s") else ("delay_min", 60)
-    if not (amount := row.number(column, 0, MAX_DELAY_S / unit_s)):
+    column, delay_s = delay_of(row, MAX_DELAY_S)
+    if not delay_s:
         raise row.error(column, "is no delay. Give more than 0, or remove the row.")
-    return amount * unit_s
+    return delay_s
 
 
 def _trip_call(row: Row, case: Case, line: str, station: str) -> tuple[int, float]:
@@ -212,21 +236,3 @@ def _trip_call(row: Row, case: Case, line: str, station: str) -> tuple[int, floa
         if network.stations[call["station"]] == station:
             return int(call["service"]), float(call["planned_s"])
     raise row.error("trip_id", f"does not call at {quote(station)} on line {quote(line)}. Correct one of them.")
-
-
-def _names(case: Case) -> list[str]:
-    return [*case.network.lines, *case.network.stations]
-
-
-def _limited(table: Table) -> Table:
-    if len(table) > MAX_DISTURBANCES:
-        raise InputError(f"{table.path}: it has {len(table):,} rows. Give {MAX_DISTURBANCES:,} or fewer.")
-    return table
-
-
-@contextmanager
-def _about(row: Row) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise row.error(None, printable(str(error))) from None

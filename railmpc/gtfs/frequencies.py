@@ -34,15 +34,13 @@ def read_band(row: Record, notes: Notes) -> range:
     return range(start_s, max(end_s, start_s + 1), round(min(headway_s, LATEST_S)))
 
 
-def expand(trip: Trip, lead_s: int, bands: Collection[range], notes: Notes) -> Iterator[Trip]:
-    """A trip for each departure. Bands give those at the feed's first stop, `lead_s` before the trip's first call."""
+def expand(trip: Trip, bands: Collection[range], notes: Notes) -> Iterator[Trip]:
+    """Yield a trip for each departure from the feed's first stop. No `block_id` fits them all, so they have none."""
     notes.about("Expanded from frequencies.txt at exact headways, as trip_id@departure: trips", trip.id)
     for start_s in _starts(trip.id, bands, notes):
-        shift_s = start_s + lead_s - trip.start_s
+        shift_s = start_s + trip.lead_s - trip.start_s
         calls = [replace(c, arrival_s=c.arrival_s + shift_s, departure_s=c.departure_s + shift_s) for c in trip.calls]
-        yield Trip(
-            f"{trip.id}@{exact_clock(start_s)}", calls, trip.route, units=trip.units
-        )  # no block_id fits them all
+        yield replace(trip, id=f"{trip.id}@{exact_clock(start_s)}", calls=calls, block="")
 
 
 def _starts(trip_id: str, bands: Collection[range], notes: Notes) -> list[int]:

@@ -30,12 +30,13 @@ from railmpc.gtfs.lines import Layout, lay_out, shared_track
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.options import ImportOptions, ImportSettings
 from railmpc.gtfs.platforms import assign_platforms
+from railmpc.gtfs.plausible import check_demand, check_line
 from railmpc.gtfs.ridership import Counted, counted_journeys, note_hours, read_tables
 from railmpc.gtfs.routes import choose_routes
 from railmpc.gtfs.routing import Router
 from railmpc.gtfs.schedule import Schedule, read_schedule
 from railmpc.gtfs.services import chain, settle_dwells, successions
-from railmpc.gtfs.standards import propose_standards
+from railmpc.gtfs.standards import NOTICE_S, REVISION_PRICE, propose_standards
 from railmpc.gtfs.station_counts import estimated_journeys
 from railmpc.gtfs.synthetic import with_commuters
 from railmpc.gtfs.track import choose_turnbacks, note_single_track
@@ -53,7 +54,7 @@ from railmpc.gtfs.ways import (
 from railmpc.gtfs.zone import note_clock_change, read_zone
 
 RULES: dict[str, Any] = {"run_time_range": (0.9, 1.2), "coupling_s": 60, "coupling_cost": 0, "depot_s": DEPOT_S}
-RULES |= {"transfer_s": TRANSFER_S, "transfer_rate": 0}
+RULES |= {"transfer_s": TRANSFER_S, "transfer_rate": 0, "notice_s": NOTICE_S, "revision_price": REVISION_PRICE}
 STEP_S = 240
 HORIZONS = (10, 45)
 
@@ -123,6 +124,8 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
     depots = stock_depots(lines, control, settings.spare)
     route_ids = {layout.name: list(dict.fromkeys(trip.route for trip in layout.trips)) for layout in layouts}
     check_fleets(fleets(lines, depots), route_ids, notes, shared=settings.share_depots)
+    for layout in layouts:
+        check_line(layout, notes)
     given = {name for name, ids in route_ids.items() if any("unit_capacity" in by_route.get(one, ()) for one in ids)}
     unsized = [line for line in lines if not settings.unit_capacity and line.name not in given]
     note_assumptions(lines, unsized, router.graph.walks, settings, notes)
@@ -136,7 +139,7 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
     note_rules(schedule, notes)
     whole = {key: getattr(case, key) for key in Case.model_fields} | ({} if case.journeys else FOR_JOURNEYS)
     whole["guesses"] = guesses_of(case, unsized, settings)
-    whole["positions"] = _positions(case, schedule)
+    whole |= {"date": day, "positions": _positions(case, schedule), "stop_ids": _other_stop_ids(case, schedule)}
     whole["lines"] = [
         validate(Line, dict(line) | {"demand": demand}, source.path)
         for line, demand in zip(lines, demands, strict=True)
@@ -167,6 +170,7 @@ def _with_riders(
         else:
             rows = estimated_journeys(tables, router, times_s, notes)
         note_hours(router, notes)
+        check_demand(router, case.lines, notes)
         case = varied(with_rows(case, stations, rows), path_choice=choice)
     else:
         case = with_commuters(case, notes, choice)
@@ -198,6 +202,16 @@ def _positions(case: Case, schedule: Schedule) -> dict[str, tuple[float, float]]
     """Return each station's latitude and longitude. Some feeds count longitudes on past 180 degrees."""
     known = {name: at for name in case.stations if (at := schedule.stations.positions.get(name))}
     return {name: (north, east - 360 * round(east / 360)) for name, (north, east) in known.items()}
+
+
+def _other_stop_ids(case: Case, schedule: Schedule) -> dict[str, list[str]]:
+    """Return the ids that belong to each station, and at which no trip calls."""
+    used = {call.stop_id for trip in schedule.trips for call in trip.calls}
+    found: dict[str, list[str]] = {station: [] for station in case.stations}
+    for stop_id, station in schedule.stations.of_stop.items():
+        if stop_id not in used and station in found:
+            found[station].append(stop_id)
+    return {station: ids for station, ids in found.items() if ids}
 
 
 def _lines(
@@ -247,11 +261,18 @@ def _service(line: str, trips: list[Trip], depots: dict[Site, str]) -> Service:
             stop_id=call.stop_id,
             stop_sequence=call.sequence,
             units=trip.units,
+            **(_of_trip(trip) if call is trip.calls[0] else {}),
         )
         for trip in trips
         for call in trip.calls
     ]
     return Service(stops=stops, from_depot=depots[line, stops[0].station], to_depot=depots[line, stops[-1].station])
+
+
+def _of_trip(trip: Trip) -> dict[str, Any]:
+    """Return the keys of a trip's first call by which a live feed may name the trip."""
+    start_s = max(trip.start_s - trip.lead_s, 0) if trip.lead_s else None
+    return {"route_id": trip.route, "direction_id": trip.direction, "start_s": start_s, "exact_times": trip.exact_times}
 
 
 def _control(lines: list[Line]) -> Control:

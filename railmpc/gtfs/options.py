@@ -54,6 +54,13 @@ class ImportSettings(Settings):
         Range(0, 10_000),
         metavar="TRIPS",
     )
+    od_days: float = setting(
+        1.0,
+        "number of summed days",
+        "Divide the counts by this, if each adds up so many days.",
+        Range(1, 10_000),
+        metavar="N",
+    )
     synthetic_demand: bool = setting(False, "synthetic-demand flag", "Invent demand, in place of a table of trips.")
     encoding: str | None = setting(None, "encoding", "The code page of files that are not Unicode, as cp1252.")
     decimal: Literal[".", ","] | None = setting(
@@ -102,7 +109,7 @@ class ImportSettings(Settings):
             )
         if self.entries and self.od_stamp != "entry":
             raise InputError("--od-stamp describes an --od table. Drop it, and give counts of exits as --exits.")
-        described = self.aliases or self.od_date or self.od_hours or self.od_suppressed is not None
+        described = self.aliases or self.od_date or self.od_hours or self.od_suppressed is not None or self.od_days != 1
         if self.synthetic_demand and (described or (self.column and not self.lengths) or self.od_stamp != "entry"):
             raise InputError(
                 "--aliases, --column, --od-date and the like describe an --od table, or one of --entries. "
@@ -132,6 +139,7 @@ class ImportOptions(TypedDict, total=False):
     od_date: str | None
     od_hours: str | None
     od_suppressed: float | None
+    od_days: float
     synthetic_demand: bool
     encoding: str | None
     decimal: str | None

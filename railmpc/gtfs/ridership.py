@@ -1,7 +1,7 @@
 """Read an import's tables of counts, route their trips over the network, and account for every one."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, tzinfo
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from railbase.messages import did_you_mean, quote
 from railmpc.files.ridership import Counts, Request, read_counts
 from railmpc.files.ridership.aliases import read_aliases
 from railmpc.files.tables import Columns, Dialect
+from railmpc.files.tables.dialect import how_to_map
 from railmpc.files.tables.moments import parse_slot
 from railmpc.files.text import Names
 from railmpc.gtfs.notes import Notes, listed
@@ -51,11 +52,18 @@ def read_tables(
     found = []
     aliases = read_aliases(options.aliases, list(stations.labels), dialect) if options.aliases else {}
     names = [*aliases, *(label for label, station in stations.labels.items() if station)]
+    both = len(tables) > 1 and all(path.exists() for path, _, _ in tables) and tables[0][0].samefile(tables[1][0])
     for path, places, at_exit in tables:
         hours = _hours(options)
         request = Request(day, options.od_date, at_exit, hours, options.od_suppressed, zone, _night_s(router))
+        request = replace(request, both_gates=both, summed_days=options.od_days)
         counts = read_counts(path, names, request, dialect, places)
         found.append(Counted(path, counts, _station_numbers(counts, router, stations, aliases)))
+    if both and (headings := found[0].counts.headings) and headings == found[1].counts.headings:
+        raise InputError(
+            f"{tables[0][0]}: the column {quote(headings[0])} would be both the entries and the exits. Name one of "
+            f"each, as in {how_to_map(headings[0], 'entries')} and {how_to_map('HEADING', 'exits')}."
+        )
     return found
 
 

@@ -47,7 +47,7 @@ def read_schedule(feed: Feed, routes: dict[str, Route], day: date, notes: Notes)
     """Read a day. Its size is checked before any trip is built."""
     listed = _listed(feed, routes, day, notes)
     rows = _stop_times(feed, listed, notes)
-    bands = _bands(feed, listed, notes)
+    bands, loose = _bands(feed, listed, notes)
     _refuse_too_many(feed, listed.running, rows, bands)
     patterns = {tuple(row["stop_id"] for row in calls) for calls in rows.values()}
     stations = read_stations(feed, patterns, joined_stops(feed), notes)
@@ -61,12 +61,17 @@ def read_schedule(feed: Feed, routes: dict[str, Route], day: date, notes: Notes)
             notes.warn_about(f"Left out: trips {reason}", trip_id)
             continue
         trip = Trip(row.name("trip_id"), timed.calls, row["route_id"], row["block_id"], _units(row))
+        trip.direction = int(row["direction_id"][0]) if row["direction_id"] in ("0", "1", "0.0", "1.0") else None
+        trip.lead_s = timed.lead_s
+        trip.exact_times = trip_id not in loose if trip_id in bands else None
         blanks += timed.interpolated
-        trips += expand(trip, timed.lead_s, bands[trip_id], notes) if trip_id in bands else [trip]
+        trips += expand(trip, bands[trip_id], notes) if trip_id in bands else [trip]
     if blanks:
         notes.add(f"Interpolated {blanks:,} blank stop times, by distance where the feed gives it.")
     if not (trips := list(_distinct(trips, notes))):
-        reasons = " ".join(note for note in notes.sentences() if note.startswith("Left out: trips"))
+        reasons = " ".join(
+            note for note in notes.sentences() if note.startswith(("Left out: trips", "Left out: calls"))
+        )
         raise InputError(
             f"{feed.path}: none of the trips on {day} can be used. {reasons} Choose other routes or dates."
         )
@@ -89,7 +94,7 @@ def _listed(feed: Feed, routes: dict[str, Route], day: date, notes: Notes) -> _L
     known_routes = {row["route_id"] for row in feed.records("routes.txt", ["route_id"])}
     ids = set()
     trips = []
-    for trip in feed.records("trips.txt", ["route_id", "service_id", "trip_id"], ["block_id", "units"]):
+    for trip in feed.records("trips.txt", ["route_id", "service_id", "trip_id"], ["block_id", "units", "direction_id"]):
         ids.add(trip["trip_id"])
         if trip["route_id"] in routes:
             trips.append(trip)
@@ -115,25 +120,35 @@ def _stop_times(feed: Feed, listed: _Listed, notes: Notes) -> dict[str, list[Rec
     optional = ["arrival_time", "shape_dist_traveled", "pickup_type", "drop_off_type"]
     others: set[str] = set()
     records = feed.records("stop_times.txt", required, optional, only=listed.running, skipped=others)
+    stops = {row["stop_id"] for row in feed.records("stops.txt", ["stop_id"])}
     rows = defaultdict(list)
     for count, row in enumerate(records, 1):
         refuse_over(MAX_CALLS, count, feed.path, "or more calls on the day")
-        if row["stop_id"]:  # on-demand zones have none
+        if row["stop_id"] in stops and row["stop_id"]:
             rows[row["trip_id"]].append(row)
+        elif row["stop_id"]:  # on-demand zones have none
+            heading = "Left out: calls at a stop that is not in stops.txt, in trips"
+            notes.warn_about(heading, row["trip_id"], f"at {quote(row['stop_id'])}")
     listed.note_unknown(others, "stop_times.txt", notes)
     return {trip: sorted(calls, key=lambda row: row.number("stop_sequence")) for trip, calls in rows.items()}
 
 
-def _bands(feed: Feed, listed: _Listed, notes: Notes) -> dict[str, list[range]]:
+def _bands(feed: Feed, listed: _Listed, notes: Notes) -> tuple[dict[str, list[range]], set[str]]:
+    """Return each trip's departures by frequencies.txt, and the trips that keep only to a headway."""
+    loose = set()
     columns = ["trip_id", "start_time", "end_time", "headway_secs"]
     others: set[str] = set()
     # Ranges with the same departures are equal even if they end apart, so they cannot be the keys.
     bands: dict[str, dict[tuple[int, ...], range]] = defaultdict(dict)
-    for row in feed.records("frequencies.txt", columns, only=listed.running, skipped=others, needed=False):
+    for row in feed.records(
+        "frequencies.txt", columns, ["exact_times"], only=listed.running, skipped=others, needed=False
+    ):
         band = read_band(row, notes)
+        if row["exact_times"] not in ("1", "1.0"):
+            loose.add(row["trip_id"])
         bands[row["trip_id"]][band.start, band.stop, band.step] = band
     listed.note_unknown(others, "frequencies.txt", notes)
-    return {trip: list(found.values()) for trip, found in bands.items()}
+    return {trip: list(found.values()) for trip, found in bands.items()}, loose
 
 
 def _refuse_too_many(

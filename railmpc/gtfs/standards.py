@@ -21,6 +21,8 @@ CROWDED_PRICE = 0.02
 LENGTH_CHANGE_PRICE = 50
 CHANGES_PER_HOUR = 6
 CHANGE_S = 300
+NOTICE_S = 300
+REVISION_PRICE = 200
 
 
 def propose_standards(case: Case, notes: Notes) -> Standards:
@@ -43,6 +45,10 @@ def propose_standards(case: Case, notes: Notes) -> Standards:
         f"An order to hold a train has a `hold_price` of {HOLD_PRICE}. A rider's section on a train that is over "
         f"{CROWDED_LOAD:.0%} full has a `crowded_price` of {CROWDED_PRICE:g}. To limit the share of such riding over "
         "a whole day, add `max_crowded_share`."
+    )
+    notes.add(
+        f"A length, a cancellation or a short turn is fixed {NOTICE_S} s before it takes effect (`notice_s`). Changing "
+        f"an order that has been published has a `revision_price` of {REVISION_PRICE}."
     )
     return Standards(
         **_for_changes(case, notes),

@@ -8,7 +8,6 @@ from typing import TypeVar
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from railbase.errors import InputError
 from railbase.messages import printable, quote
 from railmpc.files.text import fold
 from railmpc.gtfs.feed import Feed, Record
@@ -62,10 +61,6 @@ def read_stations(
     optional = ["stop_name", "stop_code", "stop_lat", "stop_lon", "parent_station"]
     stops = {row["stop_id"]: row for row in feed.records("stops.txt", ["stop_id"], optional)}
     used = {stop for pattern in patterns for stop in pattern}
-    if unknown := sorted(used - stops.keys()):
-        raise InputError(
-            f"{feed.path}, stop_times.txt: the stop {quote(unknown[0])} is not in stops.txt. Add it there."
-        )
     refuse_over(MAX_STOPS, len(used), feed.path, "stops in use")
     tops = {stop: _top(stops, stop) for stop in stops}
     places: dict[str, Position | None] = {}

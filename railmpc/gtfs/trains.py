@@ -9,7 +9,7 @@ from railbase.errors import InputError
 from railbase.messages import did_you_mean, quote
 from railmpc.files.tables import Dialect, Row, read_table
 from railmpc.files.tables.unread import settle
-from railmpc.files.text import fold
+from railmpc.files.text import Names
 from railmpc.gtfs.feed import Feed
 from railmpc.gtfs.lines import Layout
 from railmpc.gtfs.notes import Notes, listed
@@ -90,12 +90,12 @@ def read_lengths(path: Path, schedule: Schedule, dialect: Dialect, notes: Notes)
     table = read_table(path, COLUMNS, names=[trip.id for trip in schedule.trips], dialect=dialect)
     settle(table, one_day=True)
     known = {*schedule.trip_ids, *(trip.id for trip in schedule.trips)}
-    loosely = {fold(name): name for name in sorted(known)}
+    loosely = Names(sorted(known))
     rows: dict[str, Row] = {}
     lengths: dict[str, int] = {}
     for row in (row for row in table if row.has("units")):
         typed = row.text("trip_id")
-        trip_id = typed if typed in known else loosely.get(fold(typed), typed)
+        trip_id = loosely.find(typed) or typed
         units = row.integer("units", 1, MAX_TRAIN_UNITS)
         earlier = rows.setdefault(trip_id, row)
         if lengths.setdefault(trip_id, units) != units:

@@ -34,6 +34,9 @@ class Trip:
     route: str = ""
     block: str = ""
     units: int | None = None  # its length today, if that is known
+    direction: int | None = None
+    lead_s: int = 0  # from the departure at the feed's first stop, which may be left out, to that of its first call
+    exact_times: bool | None = None  # only a trip of frequencies.txt has this
 
     @property
     def start_s(self) -> int:

@@ -1,8 +1,9 @@
 """The feed's time zone, and service days on which its clocks change."""
 
 from datetime import MAXYEAR, MINYEAR, UTC, date, datetime, time, timedelta
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
+from railbase.clock import zone_named
 from railbase.messages import quote
 from railmpc.gtfs.feed import Feed
 from railmpc.gtfs.notes import Notes
@@ -14,11 +15,9 @@ def read_zone(feed: Feed, notes: Notes) -> ZoneInfo | None:
     """The zone of all the feed's times, if it names one that is known."""
     rows = feed.records("agency.txt", ["agency_name"], ["agency_timezone"], needed=False)
     name = next((row["agency_timezone"] for row in rows), "")
-    try:
-        return ZoneInfo(name) if name else None
-    except (ZoneInfoNotFoundError, ValueError, OSError, RecursionError):
+    if not (zone := zone_named(name)) and name:
         notes.add(f"The time zone {quote(name)} is not known here, so the day was not checked for daylight saving.")
-        return None
+    return zone
 
 
 def note_clock_change(zone: ZoneInfo | None, day: date, last_s: int, notes: Notes) -> None:

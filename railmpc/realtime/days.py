@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from typing import Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 from mpc.railway.case import Case
-from railbase.clock import DAY_S
+from railbase.clock import DAY_S, zone_named
 from railbase.errors import InputError
 from railbase.messages import quote
 
@@ -40,12 +40,11 @@ def zone_of(case: Case) -> ZoneInfo:
             "GTFS-Realtime needs the case's time zone. Import the feed again, or put a line such as "
             'timezone = "America/New_York" at the top of case.toml.'
         )
-    try:
-        return ZoneInfo(case.timezone)
-    except (ZoneInfoNotFoundError, ValueError, OSError, RecursionError):
+    if not (zone := zone_named(case.timezone)):
         raise InputError(
             f'the case\'s `timezone`, {quote(case.timezone)}, is not known. Give a name such as "America/New_York".'
-        ) from None
+        )
+    return zone
 
 
 def today_of(case: Case, now_s: float) -> date:

@@ -13,13 +13,15 @@ import numpy as np
 from mpc.railway.blockages import Blockage
 from mpc.railway.case import Case
 from mpc.railway.state import Later, Plan, State
+from railbase.clock import format_clock
 from railbase.errors import InputError
 from railbase.stopwatch import unix_time
+from railmpc.files.state.sensed import Sensed
 from railmpc.realtime.days import ServiceDay, service_day_of, zone_of
 from railmpc.realtime.knowledge import Knowledge
 from railmpc.realtime.messages import parse
 from railmpc.realtime.trips import trips_of
-from railmpc.realtime.updates import Matching, read_updates
+from railmpc.realtime.updates import FRESH_S, Matching, read_updates
 
 LIVE_S = 3600  # a feed whose first snapshot is further from this machine's clock is a replay, and sets the clock itself
 LEAP_S = 3600  # a snapshot further ahead of the clock is believed only once a later one bears it out
@@ -35,13 +37,15 @@ class Times:
         planned: That of the last plan.
         doubted: That of a snapshot which leapt ahead, or 0.
         live: Whether this machine's clock is the feed's too.
+        foreign: Whether the day's snapshots have had entities, and never a trip of the case.
     """
 
     newest: float = 0
     heard: float = 0
-    planned: float = 0
+    planned: int = 0
     doubted: float = 0
     live: bool = False
+    foreign: bool = False
 
 
 class Tracker:
@@ -82,26 +86,42 @@ class Tracker:
         if (day := service_day_of(self.case, message, self.day)) != self.day:
             self.day = day
             self.knowledge = Knowledge.blank(self.case)
-        news, self.matching = read_updates(self.case, message, day)
+            times.heard, times.foreign = 0, False
+        news, self.matching = read_updates(self.case, message, day, self.knowledge.starts_s)
+        times.foreign = not (news or times.heard) and (times.foreign or bool(message.entity))
         if not news:
             return "it has no trip of the case" if self.matching.trips else "it has no trip updates"
         self.knowledge.hear(news, stamp - day.origin)
         times.heard = stamp
         return ""
 
-    def state(self, blockages: Sequence[Blockage] = ()) -> State:
+    def state(self, blockages: Sequence[Blockage] = (), sensed: Sensed | None = None) -> State:
         """To the whole second."""
         self.times.planned = int(self.now())
-        return self.knowledge.state(self.times.planned - self.day.origin, blockages)
+        return self.knowledge.state(self.times.planned - self.day.origin, blockages, sensed)
 
     def described(self, trouble: str = "") -> dict[str, Any]:
         """The `knowledge` of a plan for the last state."""
         age_s = self.times.planned - self.times.heard if self.times.heard else None
         return {"service_day": self.day.day.isoformat(), "age_s": age_s, "trouble": trouble} | asdict(self.matching)
 
+    def alarms(self) -> list[dict[str, Any]]:
+        """Return an alarm if the feed has long told nothing of the trains."""
+        heard, planned = self.times.heard, self.times.planned
+        if heard and planned - heard <= FRESH_S:
+            return []
+        since = f"since {format_clock(heard - self.day.origin)}" if heard else "today"
+        text = f"The feed has told nothing of the trains {since}. They are taken to run as planned."
+        return [{"kind": "stale feed", "at_s": round((heard or planned) - self.day.origin), "text": text}]
+
     def to_bytes(self) -> bytes:
         """All that a later process needs to go on."""
-        head = {"times": asdict(self.times), "day": self.day.day.isoformat(), "matching": asdict(self.matching)}
+        head: dict[str, Any] = {
+            "times": asdict(self.times),
+            "day": self.day.day.isoformat(),
+            "matching": asdict(self.matching),
+        }
+        head["starts_s"] = list(self.knowledge.starts_s.items())
         arrays: dict[str, Any] = {"head": json.dumps(head), "calls": self.knowledge.calls}
         if plan := self.knowledge.plan:
             arrays |= {f"plan.{name}": value for name, value in vars(plan).items() if name != "later"}
@@ -118,7 +138,7 @@ class Tracker:
                 for part in ("plan.", "later.")
             )
             last = Plan(**plan, later=Later(**later) if later else None) if plan else None
-            self.knowledge = Knowledge(self.case, stored["calls"], last)
+            self.knowledge = Knowledge(self.case, stored["calls"], last, dict(head.get("starts_s", ())))
         self.times = Times(**head["times"])
         self.day = ServiceDay(date.fromisoformat(head["day"]), self.day.zone)
         self.matching = Matching(**head["matching"])

@@ -1,7 +1,7 @@
 """What is known of a service day from the snapshots so far, and the state that follows from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,10 @@ from mpc.railway.blockages import Blockage
 from mpc.railway.cancellations import units_brought, visited
 from mpc.railway.case import Case
 from mpc.railway.network import NONE, group_by
-from mpc.railway.state import Plan, State
+from mpc.railway.state import Plan, State, Told
+from railbase.errors import InputError
+from railbase.messages import printable
+from railmpc.files.state.sensed import Sensed
 from railmpc.realtime.trips import planned_times
 from railmpc.realtime.updates import TripNews, within_service
 
@@ -44,11 +47,15 @@ class Knowledge:
     Attributes:
         calls: A row of KNOWN for each event.
         plan: The last plan.
+        starts_s: The start times that the feed has given to trips, as in `Trips.find_all`.
+        doubts: What the last snapshot said that could not be taken as it stood.
     """
 
     case: Case
     calls: NDArray[Any]
     plan: Plan | None = None
+    starts_s: dict[int, float] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
 
     @classmethod
     def blank(cls, case: Case) -> "Knowledge":
@@ -60,6 +67,7 @@ class Knowledge:
 
     def hear(self, news: Sequence[TripNews], now_s: float) -> None:
         """Take in a snapshot that was made at a time."""
+        self.doubts = tuple(printable(doubt) for trip in news for doubt in trip.doubts)
         for trip in news:
             self._believe(trip.calls[((trip.times_s < now_s) & trip.stated).any(axis=1)])
             self._note_skips(trip)
@@ -84,8 +92,12 @@ class Knowledge:
             unserved = trip.calls[~within_service(self.calls["skipped"][trip.calls])]
             self.calls["times_s"][unserved] = self.calls["bounds_s"][unserved] = np.nan
 
-    def state(self, now_s: float, blockages: Sequence[Blockage] = (), *, strict: bool = False) -> State:
+    def state(
+        self, now_s: float, blockages: Sequence[Blockage] = (), sensed: Sensed | None = None, *, strict: bool = False
+    ) -> State:
         """The state at a time, which may be later than the last snapshot."""
+        for doubt in self.doubts if strict else ():
+            raise InputError(f"{doubt.rpartition('. ')[0]}. Correct the feed, or leave out --strict.")
         events = self.case.network.events
         calls = self.calls
         times_s = calls["times_s"]
@@ -101,12 +113,16 @@ class Knowledge:
         measured.actual_s = _by_key(np.where(past, times_s, NOT_YET), recent & (past | overdue))
         measured.expected_s = _by_key(calls["bounds_s"], there & (calls["bounds_s"] >= now_s))
         measured.blockages = tuple(b.as_known(now_s) for b in blockages if b.end_s > now_s - MEMORY_S)
+        if sensed:
+            sensed.add_to(self.case, measured, past[:, DEPARTURE] & ~cancelled, calls["units"])
         units = np.where(calls["units"] > 0, calls["units"], events["regular_units"]) * ~cancelled
         changed = past[:, DEPARTURE] & ~cancelled & (calls["units"] > 0) & (units != units_brought(events, units))
         # A length holds from its depot on, so the one before a change must be given as well.
         changed[events["previous"][changed & comes]] = True
         measured.units = dict(zip(np.flatnonzero(changed).tolist(), units[changed].tolist(), strict=True))
-        return complete_state(self.case, measured, Repairs(strict))
+        state = complete_state(self.case, measured, Repairs(strict))
+        told = Told(frozenset(np.flatnonzero(calls["skipped"]).tolist()), dict(self.starts_s))
+        return replace(state, repairs=(*self.doubts, *state.repairs), told=told)
 
     def expect(self, state: State, plan: Plan) -> None:
         """Take it that a plan will be run, and keep the state's repairs so that they need not be made again."""

@@ -4,8 +4,13 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from email.message import Message
+from email.utils import mktime_tz, parsedate_tz
+from http import HTTPStatus
 from http.client import HTTPException
+from math import inf
 from pathlib import Path
+from threading import Thread
 from typing import Protocol
 from urllib.error import HTTPError
 from urllib.parse import urlsplit
@@ -13,11 +18,12 @@ from urllib.request import Request, urlopen
 
 from railbase.errors import InputError
 from railbase.messages import brief, printable, quote
-from railbase.stopwatch import now
-from railmpc.realtime.messages import MAX_SNAPSHOT_BYTES
+from railbase.stopwatch import now, unix_time
+from railmpc.realtime.messages import MAX_SNAPSHOT_BYTES, TOO_LARGE
 
 CHUNK_BYTES = 1 << 16
-TOO_LARGE = f"it is larger than {MAX_SNAPSHOT_BYTES // 10**6} MB"
+LONGEST_PAUSE_S = 3600  # that a server is granted
+MOST_HANGING = 8  # requests that were given up, and that a slow server still keeps open
 _HEADER = re.compile(r"[\w!#$%&'*+.^`|~-]+:[ -~]*", re.ASCII)
 
 
@@ -66,19 +72,37 @@ class Address:
         self._url = url
         self._timeout_s = timeout_s
         self._headers = headers
+        self._too_slow = Reply(trouble=f"no whole answer came within {timeout_s:g} s")
+        self._hanging: list[Thread] = []
+        self._paused_until = -inf
 
     def poll(self) -> Iterator[Reply]:
+        """Ask in a thread, as no time-out of a socket bounds the sum of looking up, redirects, headers and body."""
+        self._hanging = [thread for thread in self._hanging if thread.is_alive()]
+        if now() < self._paused_until:
+            yield Reply(trouble="the server has asked for a pause")
+        elif len(self._hanging) >= MOST_HANGING:
+            yield self._too_slow
+        else:
+            replies: list[Reply] = []
+            self._hanging.append(thread := Thread(target=lambda: replies.append(self._ask()), daemon=True))
+            thread.start()
+            thread.join(self._timeout_s)
+            yield replies[0] if replies else self._too_slow
+
+    def _ask(self) -> Reply:
         try:
-            yield self._fetch()
+            return self._fetch()
         except HTTPError as error:
             error.close()
-            yield Reply(trouble=f"the server answered with status {error.code}")
+            if error.code in (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE):
+                self._paused_until = now() + min(_pause_s(error.headers), LONGEST_PAUSE_S)
+            return Reply(trouble=f"the server answered with status {error.code}")
         except (OSError, HTTPException, ValueError) as error:
             reason = getattr(error, "reason", error)
             if isinstance(reason, TimeoutError):
-                yield Reply(trouble=f"no whole answer came within {self._timeout_s:g} s")
-            else:
-                yield Reply(trouble=f"the request failed ({brief(getattr(reason, 'strerror', '') or reason, 80)})")
+                return self._too_slow
+            return Reply(trouble=f"the request failed ({brief(getattr(reason, 'strerror', '') or reason, 80)})")
 
     def _fetch(self) -> Reply:
         request = Request(self._url)
@@ -94,6 +118,17 @@ class Address:
                 if now() > deadline:
                     raise TimeoutError
             return Reply(trouble="the answer was cut short") if answer.length else Reply(bytes(data))
+
+
+def _pause_s(headers: Message) -> float:
+    """Return the pause that `Retry-After` asks for, in seconds or as a date by the server's own clock."""
+    asked = headers.get("Retry-After", "").strip()
+    if asked.isdecimal():
+        return float(asked)
+    until, sent = (parsedate_tz(text) for text in (asked, headers.get("Date", "")))
+    with suppress(ValueError, OverflowError):
+        return mktime_tz(until) - (mktime_tz(sent) if sent else unix_time()) if until else 0
+    return 0
 
 
 class Folder:

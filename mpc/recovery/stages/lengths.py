@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.network import NONE
+from mpc.railway.orders import PRICED
 from mpc.recovery.search import TRIAL_WORK, Recovery
 
 
@@ -51,6 +52,9 @@ def _choices(recovery: Recovery) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
     trains = places["place"] - events["stop"][calls]
     chosen = (events["depot"][calls] != NONE) | ((places["turns"] == 1) & (places["yard"] < len(case.depots)))
     chosen &= (events["next"][calls] != NONE) & (events["planned_s"][calls] < recovery.costing.until_s)
+    firm = recovery.dispatcher.kept
+    firm = np.isin(calls, firm["event"][(firm["firmness"] != PRICED) & (firm["units"] > 0)])
+    chosen &= ~np.isin(trains, trains[chosen & firm])
     found, first = np.unique(trains[chosen], return_index=True)
     kept = np.isin(trains, found)
     return calls[kept], first.argsort().argsort()[found.searchsorted(trains[kept])]

@@ -11,11 +11,12 @@ from mpc.railway.journeys import COLUMNS, MAX_JOURNEY_ROWS, ROW, Journeys
 from mpc.railway.network import Network
 from railbase.clock import DAY_S, format_clock, in_service_day
 from railbase.errors import InputError
+from railmpc.files.case.demand import TOTALS
 from railmpc.files.case.hours import EARLY_S, NIGHT_S, NOTABLE
 from railmpc.files.case.timetable import exact_clock
-from railmpc.files.tables import Dialect, Row, read_table, table_text
+from railmpc.files.tables import Dialect, Row, Table, read_table, table_text
 from railmpc.files.tables.unread import settle
-from railmpc.files.text import Names
+from railmpc.files.text import Names, fold
 
 JOURNEYS_FILE = "journeys.csv"
 REQUIRED = {
@@ -25,16 +26,16 @@ REQUIRED = {
     "destination": ("to", "destination station"),
     "trips": ("riders", "passengers", "journeys", "count"),
 }
-LONGEST_WRAP_S = 6 * 3600  # of a row that is taken to end after midnight
 
 
 def read_journeys(path: Path, network: Network, dialect: Dialect) -> Journeys:
     """Rows in the small hours go to the end of a service day that runs late."""
     table = read_table(path, REQUIRED, names=network.stations, dialect=dialect)
+    names = Names(network.stations)
+    table = table.only(~_totals(table, names))
     if not 0 < len(table) <= MAX_JOURNEY_ROWS:
         raise InputError(f"{path}: it has {len(table):,} rows. Give from 1 to {MAX_JOURNEY_ROWS:,}.")
     settle(table, one_day=True)
-    names = Names(network.stations)
     numbers = {name: k for k, name in enumerate(network.stations)}
     rows = np.empty(len(table), ROW)
     for end in "origin", "destination":
@@ -43,7 +44,9 @@ def read_journeys(path: Path, network: Network, dialect: Dialect) -> Journeys:
     rows["end_s"] = table.each("end", Row.clock)
     rows["trips"] = table.each("trips", Row.count)
 
-    rows["end_s"] += DAY_S * (rows["end_s"] + DAY_S - rows["start_s"] <= LONGEST_WRAP_S)
+    rows["end_s"] += DAY_S * (
+        (rows["start_s"] - rows["end_s"] > DAY_S / 2) | (rows["end_s"] == 0) & (rows["start_s"] > 0)
+    )
     for k in np.flatnonzero(rows["end_s"] < rows["start_s"])[:1]:
         raise table[k].error("end", "is before the start. Correct it, and write times past midnight as 24:30.")
     idle = rows["origin"] == rows["destination"]
@@ -57,6 +60,16 @@ def read_journeys(path: Path, network: Network, dialect: Dialect) -> Journeys:
         return Journeys(network.stations, rows)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _totals(table: Table, stations: Names) -> NDArray[np.bool_]:
+    """Say of each row whether it adds up others: it says Total in place of a time or a station, or has no origin."""
+    says = [
+        column.where(lambda cell: fold(cell).rstrip(":") in TOTALS and not stations.find(cell))
+        for column in table.cells
+    ]
+    in_place = np.any([says[position] for position in table.columns.values()], axis=0)
+    return in_place | (np.any(says, axis=0) & ~table.column("origin").where(bool))
 
 
 def _fit_to_the_day(path: Path, rows: NDArray[np.void], first_s: float, last_s: float) -> None:

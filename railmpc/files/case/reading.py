@@ -3,8 +3,9 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import BaseModel, field_validator
 
@@ -12,6 +13,7 @@ from mpc.railway.case import FOR_JOURNEYS, Case
 from mpc.railway.fleet import shortened
 from mpc.railway.parts import Demand, Depot, Line
 from mpc.riders.sections import section_demand
+from railbase.clock import zone_named
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.inputs.fields import Part
@@ -26,6 +28,7 @@ from railmpc.files.case.timetable import read_timetable
 from railmpc.files.case.writing import CASE_FILE
 from railmpc.files.experiment.places import EXAMPLES, placed
 from railmpc.files.tables import ColumnMap, Dialect
+from railmpc.files.tables.dialect import Mark
 from railmpc.files.text import check_encoding
 from railmpc.files.text.toml import locate, read_toml
 
@@ -39,12 +42,13 @@ class TableOptions(Part):
     """The `[tables]` of a TOML file: how to read the tables that it names, where they are ambiguous."""
 
     encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
+    decimal: Mark | None = None
     column: list[str] = []
 
-    def dialect(self, mapped: ColumnMap) -> Dialect:
-        """As the reader takes them, under what a command or a call has `mapped`."""
-        return Dialect(self.encoding, self.decimal, mapped.over(self.column))
+    def dialect(self, given: Dialect) -> Dialect:
+        """Return them as the reader takes them. What a call has `given` settles only what these leave in doubt."""
+        encoding = self.encoding or given.encoding
+        return Dialect(encoding, self.decimal, given.mapped.over(self.column), decimal_in_doubt=given.decimal)
 
     @field_validator("column")
     @classmethod
@@ -74,6 +78,7 @@ class _Outline(BaseModel):
     operation: dict[str, Any] = {}
     tables: TableOptions = TableOptions()
     journeys: str | None = None
+    timezone: str | None = None
     depots: list[_Depot]
     lines: list[_Line]
 
@@ -84,21 +89,25 @@ def case_path(path: Path | str) -> Path:
 
 
 @public
-def load_case(path: Place, *, column: Iterable[str] | None = None) -> Case:
+def load_case(
+    path: Place, *, column: Iterable[str] | None = None, encoding: str | None = None, decimal: Mark | None = None
+) -> Case:
     """Read and validate a case.
 
     Args:
         path: Its case.toml, its folder, or the name of an example: `tiny`, `harbour` or `three-lines`.
         column: What headings in its tables mean, each as `"HEADING=NAME"` or `"HEADING=ignore"`.
+        encoding: The code page of a table that is not Unicode, unless the file's `[tables]` names one.
+        decimal: The decimal mark of a table in which nothing else settles it.
     """
     with ColumnMap.of(column) as mapped:
-        case = _read_case(case_path(Path(path)), mapped)
+        case = _read_case(case_path(Path(path)), Dialect(encoding, decimal, mapped))
     for sentence in shortened(case.network):
         logging.getLogger("railmpc").warning(printable(f"{path}: {sentence}"))
-    return case if mapped.headings() else loaded_from(placed("case", path), case)
+    return case if mapped.headings() or encoding or decimal else loaded_from(placed("case", path), case)
 
 
-def _read_case(path: Path, mapped: ColumnMap) -> Case:
+def _read_case(path: Path, given: Dialect) -> Case:
     written = read_toml(path)
     _check_keys(path, written)
 
@@ -110,7 +119,7 @@ def _read_case(path: Path, mapped: ColumnMap) -> Case:
 
     data = written | {"lines": _spread(written)} if "lines" in written else written
     outline = validate(_Outline, data, path, relocate)
-    dialect = outline.tables.dialect(mapped)
+    dialect = replace(outline.tables.dialect(given), zone=zone_named(outline.timezone))
     depots = [depot.name for depot in outline.depots]
     tables = []
     for index, (line, fields) in enumerate(zip(outline.lines, data["lines"], strict=True)):

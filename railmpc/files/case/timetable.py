@@ -21,13 +21,15 @@ REQUIRED = {"service": ("train",), "station": ("stop",), "platform": (), "arriva
 OPTIONAL = {"trip_id": ("trip",), "depot": ()}
 LENGTHS = {"units": ()}
 FOR_REALTIME = {"gtfs_stop_id": (), "gtfs_sequence": ()}
+OF_TRIPS = {"gtfs_route_id": (), "gtfs_direction_id": (), "gtfs_start_time": (), "gtfs_exact_times": ()}
 
 
 def read_timetable(
     path: Path, stations: Sequence[str], depots: Sequence[str], dialect: Dialect | None = None
 ) -> list[Service]:
     """Read the services, each with its calls in order of departure, whatever the order of the rows."""
-    table = read_table(path, REQUIRED, OPTIONAL | FOR_REALTIME | LENGTHS, names=[*stations, *depots], dialect=dialect)
+    optional = OPTIONAL | FOR_REALTIME | LENGTHS | OF_TRIPS
+    table = read_table(path, REQUIRED, optional, names=[*stations, *depots], dialect=dialect)
     if not 0 < len(table) <= MAX_EVENTS:
         raise InputError(f"{path}: it has {len(table):,} calls. Give from 2 to {MAX_EVENTS:,}.")
     settle(table, {"trip_id": Clue("trip gtfs"), "depot": Clue("depot yard stabling")})
@@ -74,6 +76,14 @@ def _stops(table: Table, stations: Names) -> Iterator[Stop]:
             "gtfs_sequence", lambda row, key: row.integer(key, 0, MAX_SEQUENCE) if row.has(key) else None
         ),
         "units": table.each("units", lambda row, key: row.integer(key, 1, MAX_TRAIN_UNITS) if row.has(key) else None),
+        "route_id": table.each("gtfs_route_id", lambda row, key: row.text(key, "")),
+        "direction_id": table.each("gtfs_direction_id", lambda row, key: row.integer(key, 0) if row.has(key) else None),
+        "start_s": table.each(
+            "gtfs_start_time", lambda row, key: min(row.clock(key), MAX_CLOCK_S) if row.has(key) else None
+        ),
+        "exact_times": table.each(
+            "gtfs_exact_times", lambda row, key: bool(row.integer(key, 0, 1)) if row.has(key) else None
+        ),
     }
     fields = set(columns)
     for index, values in enumerate(zip(*columns.values(), strict=True)):
@@ -90,14 +100,23 @@ def timetable_text(services: Sequence[Service]) -> str:
     """The table as CSV, with services numbered as a run numbers them."""
     named = any(stop.stop_id or stop.stop_sequence is not None for service in services for stop in service.stops)
     lengths = any(stop.units for service in services for stop in service.stops)
-    rows = []
+    routed = any(
+        any(cell not in (None, "") for cell in _of_trip(stop)) for service in services for stop in service.stops
+    )
+    rows: list[list[object]] = []
     for number, service in enumerate(sorted(services, key=lambda service: service.stops[0].departure_s)):
         depots = [service.from_depot, *[None] * (len(service.stops) - 2), service.to_depot]
         for stop, depot in zip(service.stops, depots, strict=True):
             times = exact_clock(stop.arrival_s), exact_clock(stop.departure_s)
             rows.append([number, stop.station, stop.platform or "-", *times, stop.trip_id, depot])
-            rows[-1] += [stop.stop_id, stop.stop_sequence] * named + [stop.units] * lengths
-    return table_text([*REQUIRED, *OPTIONAL, *(FOR_REALTIME if named else ()), *(LENGTHS if lengths else ())], rows)
+            rows[-1] += [*[stop.stop_id, stop.stop_sequence] * named, *[stop.units] * lengths, *_of_trip(stop) * routed]
+    further = [*FOR_REALTIME] * named + [*LENGTHS] * lengths + [*OF_TRIPS] * routed
+    return table_text([*REQUIRED, *OPTIONAL, *further], rows)
+
+
+def _of_trip(stop: Stop) -> list[object]:
+    start = None if stop.start_s is None else exact_clock(stop.start_s)
+    return [stop.route_id, stop.direction_id, start, None if stop.exact_times is None else int(stop.exact_times)]
 
 
 def exact_clock(seconds: float) -> str:

@@ -82,6 +82,7 @@ def _case_files(case: Case, comments: Iterable[str]) -> dict[str, str]:
             files[keys[key]] = text
     head: dict[str, Any] = {"format": case.format, "name": case.name}
     head |= {"timezone": case.timezone} if case.timezone else {}
+    head |= {"date": case.date} if case.date else {}
     head |= {"turnbacks": []} if case.turnbacks == [] else {}
     if case.journeys:
         head |= {"journeys": JOURNEYS_FILE, "path_choice": case.path_choice}
@@ -100,7 +101,11 @@ def _case_files(case: Case, comments: Iterable[str]) -> dict[str, str]:
         *(_block("[[transfers]]", transfer.model_dump(exclude_none=True)) for transfer in case.transfers),
         *(_block("[[walks]]", walk.model_dump()) for walk in case.walks),
         *(_block("[[guesses]]", guess.model_dump(exclude_defaults=True)) for guess in case.guesses),
-        _block("[positions]", {_value(name): at for name, at in case.positions.items()}) if case.positions else "",
+        *(
+            _block(f"[{key}]", {_value(station): value for station, value in by_station.items()})
+            for key, by_station in (("positions", case.positions), ("stop_ids", case.stop_ids))
+            if by_station
+        ),
     ]
     return files | {CASE_FILE: "\n".join(filter(None, blocks))}  # last, so that a case is never without its tables
 

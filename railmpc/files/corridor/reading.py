@@ -18,7 +18,8 @@ from railbase.messages import brief, did_you_mean, quote
 from railbase.output.versions import refuse_newer
 from railmpc.files.case.reading import TableOptions
 from railmpc.files.corridor.tables import read_trains
-from railmpc.files.tables import ColumnMap
+from railmpc.files.tables import ColumnMap, Dialect
+from railmpc.files.tables.dialect import Mark
 from railmpc.files.text import Names
 from railmpc.files.text.toml import locate, read_toml
 
@@ -105,13 +106,22 @@ def corridor_path(path: Path | str) -> Path:
 
 
 @public
-def load_corridor(path: Place, repeats: int | None = None, *, column: Iterable[str] | None = None) -> Corridor:
+def load_corridor(
+    path: Place,
+    repeats: int | None = None,
+    *,
+    column: Iterable[str] | None = None,
+    encoding: str | None = None,
+    decimal: Mark | None = None,
+) -> Corridor:
     """Read and validate a corridor.
 
     Args:
         path: Its corridor.toml, its folder, or the example `utrecht-den-bosch` or `roermond-eindhoven`.
         repeats: How many times the timetable's pattern runs, in place of what the file says.
         column: What headings in its timetable mean, each as `"HEADING=NAME"` or `"HEADING=ignore"`.
+        encoding: The code page of a table that is not Unicode, unless the file's `[tables]` names one.
+        decimal: The decimal mark of a table in which nothing else settles it.
     """
     path = corridor_path(Path(path))
     written = read_toml(path)
@@ -125,7 +135,7 @@ def load_corridor(path: Place, repeats: int | None = None, *, column: Iterable[s
         )
     stations = tuple(Station(**station.model_dump()) for station in file.stations)
     with ColumnMap.of(column) as mapped:
-        pattern = read_trains(table, stations, file.margin, file.tables.dialect(mapped))
+        pattern = read_trains(table, stations, file.margin, file.tables.dialect(Dialect(encoding, decimal, mapped)))
     runs = _repeated(path, file, pattern, repeats)
     times = max(map(len, runs.values()))
     draws = sum(len(rule.trains or runs) * (1 if rule.repeats == "first" else times) for rule in file.disturbances)

@@ -14,7 +14,7 @@ from railbase.inputs.arguments import Place, public
 from railbase.messages import quote, squeeze
 from railmpc.files.case.hours import warn_of_wrapped_trains
 from railmpc.files.tables import ColumnMap, Dialect, Row, read_table
-from railmpc.files.tables.dialect import how_to_map
+from railmpc.files.tables.delays import delay_of, find_delays
 from railmpc.files.tables.unread import STATION_WORDS, Clue, settle
 from railmpc.files.text import Names, fold
 
@@ -148,15 +148,9 @@ def read_delays(
     with ColumnMap.of(column or dialect.mapped) as mapped:
         dialect = replace(dialect, mapped=mapped)
         table = read_table(Path(path), {"train": ("service",)}, DELAYS_OPTIONAL, names=names, dialect=dialect)
-    units = [unit for unit in ("delay_min", "delay_s") if unit in table.columns]
-    if len(units) != 1:
-        raise InputError(
-            f'{path}: it needs exactly one of the columns "delay_min" and "delay_s". Name one so, '
-            f"or say which it is, as in {how_to_map('delay', 'delay_min')}."
-        )
+    find_delays(table)
     clues = {"station": Clue(STATION_WORDS, stations.find), "event": Clue("event type kind", _event)}
     settle(table, clues, one_day=True)
-    unit_s = 60 if units[0] == "delay_min" else 1
     delays = []
     lines: dict[tuple[int, Event], int] = {}
     for row in table:
@@ -174,5 +168,5 @@ def read_delays(
         if (visit, event) in lines:
             raise row.error("train", f"has a delay at this place in row {lines[visit, event]} too. Keep one.")
         lines[visit, event] = row.line
-        delays.append(Delay(train, round(unit_s * row.number(units[0], 0, MAX_DELAY_S / unit_s)), station, event))
+        delays.append(Delay(train, round(delay_of(row, MAX_DELAY_S)[1]), station, event))
     return delays

@@ -20,6 +20,9 @@ PLACES = (
     "delays",
     "blockages",
     "surges",
+    "instructions",
+    "counts",
+    "loads",
     "problem",
 )
 NOWCASTS = ("learned", "ratio", "none")

@@ -27,8 +27,7 @@ def read_counts(
     """Read one day's counts, or the mean of several days. `names` are the stations that the table may name."""
     stations = Names(names)
     by_station = "station" in places
-    gates = (EXITS if request.at_exit else ENTRIES) * by_station
-    wanted = {**places, **COUNTS, "trips": (*gates, *COUNTS["trips"])}
+    wanted = {**places, **COUNTS, **({"entries": ENTRIES, "exits": EXITS} if by_station else {})}
     table = read_table(
         path,
         (),
@@ -39,9 +38,15 @@ def read_counts(
     )
     recognised = set(table.columns.values())
     stamps = {table.columns.get(name) for name in ("time", "exit_time", "end")}  # which need no warning if unread
+    own, other = (table.columns.pop(name, None) for name in ("entries", "exits")[:: -1 if request.at_exit else 1])
+    if own is not None and "trips" not in table.header.mapped.values():
+        table.columns["trips"] = own
+    stamps |= {other} if request.both_gates else set()
+    whole = table
     if by_station and "tap" in table.columns and share(table, table.columns["tap"], is_tap) > 0.5:
         table = _one_way(columns.without_totals(table, stations), request.at_exit)
         stamps.add(table.columns["tap"])
+    split = table is not whole
     layout = find_layout(table, list(places), stations)
     if layout.across != "time":
         columns.adopt_days_and_times(table)
@@ -59,7 +64,7 @@ def read_counts(
     if rows > len(table):
         counts.doubts.append(f"Left out, as a station or the time is missing: {rows - len(table):,} of {rows:,} rows.")
     counts.doubts.extend(_guesses(table, layout, unread))
-    return counts
+    return replace(counts, headings=[] if split else list(map(table.heading, layout.counts)))
 
 
 def _one_way(table: Table, at_exit: bool) -> Table:

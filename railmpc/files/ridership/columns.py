@@ -7,16 +7,15 @@ import numpy as np
 from railbase.errors import InputError
 from railbase.messages import quote
 from railmpc.files.case.demand import TOTALS
-from railmpc.files.ridership.days import weekdays_of
 from railmpc.files.ridership.times import has_date
 from railmpc.files.tables import Table
 from railmpc.files.tables.dialect import IGNORE, how_to_map
 from railmpc.files.tables.moments import is_date, is_slot, split_moment
 from railmpc.files.tables.table import MAX_COUNT
 from railmpc.files.tables.unread import count_days, doubt, is_numbering, is_remark, share
+from railmpc.files.tables.weekdays import CALENDAR, weekdays_of
 from railmpc.files.text import Names, fold, words
 
-_CALENDAR = words("date day daytype weekday week month quarter season year")
 _BOOKKEEPING = words("updated modified created loaded load exported export extract expiry expires issued")
 _LEAVING = words("exit out off end arrival alighting destination")
 # Words for the ways in which passengers differ, and for things that are numbered or paid.
@@ -45,7 +44,7 @@ def adopt_days_and_times(table: Table) -> None:
         return
     dates = [at for at in _candidates(table) if share(table, at, is_date) > 0.5 and count_days(table, at) > 1]
     # Numbers of eight digits can pass for dates.
-    dates = [at for at in dates if not words(table.heading(at)) & _NOT_COUNTS or words(table.heading(at)) & _CALENDAR]
+    dates = [at for at in dates if not words(table.heading(at)) & _NOT_COUNTS or words(table.heading(at)) & CALENDAR]
     if len(dates) > 1:
         raise doubt(table, dates[0], f"it has several dates, as {quote(table.heading(dates[1]))} has", "date")
     types = [at for at in _candidates(table) if share(table, at, weekdays_of) > 0.5]
@@ -88,7 +87,7 @@ def complete(table: Table) -> Table:
 def refuse_hidden_days(table: Table, unread: list[int]) -> None:
     """In a table without dates, a column such as `Week` that changes may tell days apart."""
     for position in unread:
-        if words(table.heading(position)) & _CALENDAR and len(table.cells[position].values) > 1:
+        if words(table.heading(position)) & CALENDAR and len(table.cells[position].values) > 1:
             raise doubt(table, position, "it seems to tell days apart, which would be added up", "day")
 
 
@@ -152,7 +151,7 @@ def worth_naming(table: Table, unread: list[int]) -> list[int]:
 
 def _is_kind(table: Table, position: int) -> bool:
     heading = words(table.heading(position))
-    return bool(heading & _KINDS) and not heading & _CALENDAR
+    return bool(heading & _KINDS) and not heading & CALENDAR
 
 
 def _candidates(table: Table) -> list[int]:

@@ -1,6 +1,6 @@
 """Add up the days that are wanted from a table whose columns are settled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, tzinfo
 from typing import Any
 
@@ -32,6 +32,8 @@ class Request:
     suppressed: float | None = None
     zone: tzinfo | None = None
     night_s: float = 0  # a timestamp before this belongs to the service day before
+    both_gates: bool = False  # whether the entries and the exits are both read from this table
+    summed_days: float = 1  # how many days each count adds up
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Counts:
     days: str  # in words, or nothing
     notes: list[str]  # how the table was read
     doubts: list[str]  # what its user should check
+    headings: list[str] = field(default_factory=list)  # of the counts, unless only some of their rows were taken
 
 
 def add_up(table: Table, layout: Layout, places: list[str], request: Request, notes: list[str]) -> Counts:
@@ -54,8 +57,9 @@ def add_up(table: Table, layout: Layout, places: list[str], request: Request, no
     settle_date_order(table, request.days, request.service_day)
     times = read_times(table, request.service_day, request.zone, request.night_s, any_day=request.days is None)
     shares = choose_days(table.path, _whole_days(times), request.days, request.service_day)
-    weights = np.array([shares.get(day, 0.0) for day in times.days])[times.day]
+    weights = np.array([shares.get(day, 0.0) for day in times.days])[times.day] / request.summed_days
     days = _in_words(shares)
+    notes = notes + [f"Its counts are divided by {request.summed_days:g} days."] * (request.summed_days != 1)
     amounts = Amounts(request.suppressed)
     records = Records(places)
     doubts = []

@@ -34,10 +34,10 @@ def diagrams_text(case: Case, diagrams: Diagrams) -> str:
     return text if text.isascii() else "\ufeff" + text  # without a byte-order mark, Excel guesses a code page
 
 
-def read_diagrams(path: Path, case: Case) -> tuple[NDArray[Any], list[str]]:
+def read_diagrams(path: Path, case: Case, dialect: Dialect | None = None) -> tuple[NDArray[Any], list[str]]:
     """Return a table's rows as DUTY, with the fields that its first columns give, and the names of its units."""
     network = case.network
-    table = read_table(path, COLUMNS[:-1], COLUMNS[-1:], names=network.lines, dialect=Dialect())
+    table = read_table(path, COLUMNS[:-1], COLUMNS[-1:], names=network.lines, dialect=dialect)
     lines = Names(network.lines)
     keys = network.events[["line", "service", "stop"]].tolist()
     calls = {(network.lines[line], service, stop): call for call, (line, service, stop) in enumerate(keys)}

@@ -1,5 +1,6 @@
 """The JSON form of a plan."""
 
+from collections.abc import Collection, Iterable
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -12,9 +13,11 @@ from mpc.railway.state import Later, Plan, State
 from mpc.simulation.run import Step
 from railbase.inputs.fields import MAX_CLOCK_S, Amount, Count, Part
 from railmpc.files.state.actions import actions_of, changes_of
-from railmpc.files.state.names import CallName, Time, call_name, written
+from railmpc.files.state.alarms import alarms_of
+from railmpc.files.state.names import CallName, Time, call_name, directory_of, written
 
 FORMAT = 1
+TOLD = ("alarms", "actions", "changes")  # the lists for a dispatcher
 PlannedUnits = Annotated[Count, Field(le=MAX_TRAIN_UNITS)]  # 0 where the service is cancelled
 
 
@@ -59,6 +62,7 @@ class PlanForm(Part):
     repairs: list[str] = []
     actions: list[dict[str, Any]] = []
     changes: list[dict[str, Any]] = []
+    alarms: list[dict[str, Any]] = []
     knowledge: dict[str, Any] | None = None
     calls: list[PlannedCall]
     later: LaterForm | None = None
@@ -71,6 +75,7 @@ def plan_to_json(case: Case, state: State, plan: Plan, step: Step | None = None)
     if step:
         made = {"clock": written(state.now_s), "source": step.source, "cost": float(step.cost), "wall_s": step.wall_s}
         made |= {"disturbed": bool(step.disturbed), "note": step.note, "repairs": list(state.repairs)}
+        made |= {"alarms": alarms_of(case, state, plan)}
         made |= {"actions": actions_of(case, state, plan), "changes": changes_of(case, state, plan)}
     pending = state.first + np.flatnonzero(np.isnan(state.departure_s))
     covered = pending[(pending >= plan.first) & (pending < plan.events.stop)]
@@ -83,6 +88,18 @@ def plan_to_json(case: Case, state: State, plan: Plan, step: Step | None = None)
         crowding = {"crowded_price": later.crowded_price} if later.crowded_price else {}
         form["later"] = {"late_price": written(later.late_price), **crowding, "calls": calls}
     return form
+
+
+def for_lines(planned: dict[str, Any], lines: Collection[str]) -> dict[str, Any]:
+    """Return a plan with only the alarms, actions and changes of some lines, or with all if no line is named."""
+    lists = {key: [one for one in planned[key] if not lines or one.get("line") in (None, *lines)] for key in TOLD}
+    return planned | lists
+
+
+def lines_named(case: Case, typed: Iterable[str]) -> list[str]:
+    """Return the lines that some typed names mean."""
+    typed = [typed] if isinstance(typed, str) else typed
+    return [case.network.lines[directory_of(case.network).index("line", name)] for name in typed]
 
 
 def with_notes(planned: dict[str, Any], **notes: Any) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The one reader and the one writer of tables: CSV, TSV, xlsx or Parquet, as people save and publish them."""
+"""The one reader and the one writer of tables: CSV, TSV, xlsx, xls or Parquet, as people save and publish them."""
 
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path

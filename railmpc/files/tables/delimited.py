@@ -7,19 +7,16 @@ from functools import partial
 from pathlib import Path
 
 from railbase.errors import InputError
-from railmpc.files.tables.grid import Grid, Rows, check_size
+from railmpc.files.tables.grid import Grid, Rows
 from railmpc.files.text import decode
 
 DELIMITERS = ",;\t|"
-_ABOVE_DATA = 1000  # more lines than a title and a header can take
 _LINE = re.compile(r"[^\r\n]*(?:\r+\n|\r|\n)|[^\r\n]+")
 
 
 def delimited_grids(path: Path, data: bytes, encoding: str | None, names: Iterable[str]) -> list[Grid]:
     """A grid for each delimiter that the text may have."""
     decoded = decode(data, path, encoding, names)
-    if '"' not in decoded.text:  # then each line is a row, and counting is far quicker than reading
-        check_size(path, decoded.text.count("\n") - _ABOVE_DATA, 0)
     declared = re.match(r'"?sep=([^"\r\n ])"?[\r\n]', decoded.text, re.IGNORECASE)
     delimiters = declared[1] if declared else [mark for mark in DELIMITERS if mark in decoded.text] or ","
     return [Grid(path, partial(_rows, path, decoded.text, mark), mark, "", decoded.doubtful) for mark in delimiters]

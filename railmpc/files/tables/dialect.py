@@ -2,13 +2,15 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Literal, Self
+from datetime import tzinfo
+from typing import Literal, Self, get_args
 
 from railbase.errors import InputError
 from railbase.messages import did_you_mean, printable, quote
-from railmpc.files.text import Names, fold
+from railmpc.files.text import Names, check_encoding, fold
 
 IGNORE = "ignore"
+Mark = Literal[".", ","]
 
 
 def how_to_map(heading: str, name: str) -> str:
@@ -101,8 +103,24 @@ def numbered(position: int) -> str:
 
 @dataclass(frozen=True)
 class Dialect:
-    """What a file cannot always say of itself: its legacy code page, its decimal mark, and what its headings mean."""
+    """What a file cannot always say of itself.
+
+    Attributes:
+        encoding: Its code page, if it is not Unicode.
+        decimal: Its decimal mark.
+        mapped: What its headings mean.
+        zone: The local time zone, into which a time with another zone is turned.
+        decimal_in_doubt: The decimal mark for a table whose own cells prove none.
+    """
 
     encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
+    decimal: Mark | None = None
     mapped: ColumnMap = field(default_factory=ColumnMap)
+    zone: tzinfo | None = None
+    decimal_in_doubt: Mark | None = None
+
+    def __post_init__(self) -> None:
+        if self.encoding:
+            check_encoding(self.encoding)
+        if self.decimal not in (None, *get_args(Mark)):
+            raise InputError(f'The decimal mark is {quote(self.decimal)}. Give "." or ",".')

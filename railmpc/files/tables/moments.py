@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import cache
 from typing import NamedTuple
 
-from railbase.clock import DAY_S, parse_clock
+from railbase.clock import DAY_S, HOUR_S, MINUTE_S, parse_clock
 from railbase.errors import InputError
 from railbase.inputs.fields import MAX_CLOCK_S
 
@@ -24,6 +24,14 @@ _MOMENT = re.compile(
 )
 _END = rf"\d[\d:.h]*{_HALF}"
 _SLOT = re.compile(rf"({_END})(?:\s*(?:[-–—−~_]|to)\s*|(?<=^\d{{4}}) (?=\d{{4}}$))({_END})", re.IGNORECASE)
+_PART = r"(\d{1,9}(?:\.\d+)?)"
+_DURATIONS = (
+    re.compile(r"(?:0 days? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:\.\d+)?)"),  # 5:00 could be hours or minutes
+    re.compile(
+        rf"(?:p(?:0d)?t)?(?=\d)(?:{_PART} ?h(?:ours?|rs?)? ?)?(?:{_PART} ?m(?:in(?:ute)?s?)? ?)?"
+        rf"(?:{_PART} ?s(?:ec(?:ond)?s?)?)?"
+    ),
+)
 
 
 class Moment(NamedTuple):
@@ -105,6 +113,14 @@ def is_date(cell: str) -> bool:
         with suppress(InputError):
             return bool(parse_date(day, order.copy))
     return False
+
+
+def parse_duration(cell: str) -> float | None:
+    """Return the seconds of a cell that says its own unit, as 0:05:30, PT5M30S and 5 min do. Any other gives None."""
+    for match in filter(None, (pattern.fullmatch(cell.lower()) for pattern in _DURATIONS)):
+        hours, minutes, seconds = (float(part or 0) for part in match.groups())
+        return hours * HOUR_S + minutes * MINUTE_S + seconds
+    return None
 
 
 def is_slot(cell: str) -> bool:

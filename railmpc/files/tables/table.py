@@ -14,14 +14,22 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from railbase.clock import DAY_S, parse_clock
+from railbase.clock import DAY_S, HOUR_S, parse_clock
 from railbase.errors import InputError
 from railbase.messages import did_you_mean, quote
 from railmpc.files.tables.body import read_body
 from railmpc.files.tables.dialect import Dialect, numbered
 from railmpc.files.tables.grid import Column
 from railmpc.files.tables.header import Header, no_column
-from railmpc.files.tables.moments import day_orders, is_date, local_time, parse_date, parse_slot, split_moment
+from railmpc.files.tables.moments import (
+    day_orders,
+    is_date,
+    local_time,
+    parse_date,
+    parse_duration,
+    parse_slot,
+    split_moment,
+)
 from railmpc.files.tables.values import decimal_marks, parse_number
 from railmpc.files.text import Names
 
@@ -41,7 +49,7 @@ class Table(Sequence["Row"]):
         self.columns = {name: positions[0] for name, positions in header.positions.items()}
         self.doubtful = header.grid.doubtful
         self.delimiter = header.grid.delimiter
-        self._dialect = dialect
+        self.dialect = dialect
         self._marks: dict[int, set[str]] = {}
         self._orders: dict[str, set[str]] = {}
         self._dates: dict[tuple[str, str], Date] = {}
@@ -109,8 +117,8 @@ class Table(Sequence["Row"]):
 
     def decimal_marks(self, column: str) -> set[str]:
         """The decimal marks of a column: as named, or as its own cells or else the table's prove."""
-        if self._dialect.decimal:
-            return {self._dialect.decimal}
+        if self.dialect.decimal:
+            return {self.dialect.decimal}
         if (position := self.columns[column]) not in self._marks:
             self._marks[position] = decimal_marks(self._whole[position]) or self._table_marks
         return self._marks[position]
@@ -208,7 +216,8 @@ class Row:
     def _bounded(self, column: str, usual: set[str], minimum: float, maximum: float) -> float:
         cell = self._filled(column)
         try:
-            value = parse_number(cell, lambda: self.table.decimal_marks(column) or usual)
+            named = set(self.table.dialect.decimal_in_doubt or "")
+            value = parse_number(cell, lambda: self.table.decimal_marks(column) or usual or named)
         except InputError as error:
             raise self.error(column, str(error)) from None
         if value < minimum:
@@ -224,6 +233,16 @@ class Row:
         if not value.is_integer():
             raise self.error(column, "is not a whole number. Round it.")
         return int(value)
+
+    def duration_s(self, column: str, unit_s: float | None, most_s: float) -> float:
+        """The cell as a length of time: 0:05:30, PT5M30S, 5 min, or a number of some unit if the column has one."""
+        if (seconds := parse_duration(self._filled(column))) is None:
+            if unit_s is None or ":" in self.raw(column):
+                raise self.error(column, "does not say its unit. Write it as 0:05:00, 5 min or 300 s.")
+            return unit_s * self.number(column, 0, most_s / unit_s)
+        if seconds > most_s:
+            raise self.error(column, f"is too long. Give {most_s / HOUR_S:g} hours or less.")
+        return seconds
 
     def slot(self, column: str) -> tuple[float, float]:
         """The cell as the start and the end of a time slot, in seconds after midnight."""
@@ -259,7 +278,7 @@ class Row:
         try:
             day = self.table.date(column, text) if text else None
             marked = marked or "UTC" * self.table.in_utc(column)
-            return local_time(day or on, clock_s, marked, zone) if marked else (day, clock_s)
+            return local_time(day or on, clock_s, marked, zone or self.table.dialect.zone) if marked else (day, clock_s)
         except InputError as error:
             raise self.error(column, str(error)) from None
 

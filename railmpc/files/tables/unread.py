@@ -10,12 +10,14 @@ from railmpc.files.tables.dialect import IGNORE, how_to_map
 from railmpc.files.tables.header import listed
 from railmpc.files.tables.moments import is_date, split_moment
 from railmpc.files.tables.table import Table
+from railmpc.files.tables.weekdays import CALENDAR, weekdays_of
 from railmpc.files.text import fold, words
 
 SAMPLE = 200  # values, which tell what a column holds
 _NUMBERING = words("row index unnamed level")
 STATION_WORDS = "station stop location place where at"
 _FILLERS = words("name id code no nr number of the affected")
+_OF_DAYS = _FILLERS | words("type kind service")
 _REMARKS = words("note notes comment comments remark remarks description reason cause total totals sum")
 
 
@@ -50,7 +52,7 @@ def doubt(table: Table, position: int, why: str, name: str) -> InputError:
 def settle(
     table: Table, clues: Mapping[str, Clue] | None = None, *, one_day: bool = False, others: Collection[str] = ()
 ) -> None:
-    """See to a user's table. With `one_day`, a column of several dates is refused. `others` are read elsewhere."""
+    """See to a user's table. With `one_day`, a column of several days is refused. `others` are read elsewhere."""
     for name, clue in (clues or {}).items():
         adopt(table, name, clue)
     for name, clue in (clues or {}).items():
@@ -59,10 +61,14 @@ def settle(
             if clue.fits and (named or share(table, position, clue.fits) > 0.5):
                 raise doubt(table, position, f"it may be the {quote(name)}", name)
     for position in _within(table) if one_day else ():
-        if share(table, position, is_date) > 0.5 and (days := count_days(table, position)) > 1:
-            heading = table.heading(position)
+        heading = table.heading(position)
+        dated = share(table, position, is_date) > 0.5
+        named = share(table, position, weekdays_of) > 0.5 or set() < words(heading) - _OF_DAYS <= CALENDAR
+        days = count_days(table, position) if dated else len(set(map(fold, table.cells[position].values)) - {""})
+        if (dated or named) and days > 1:
             raise InputError(
-                f"{table.path}: the column {quote(heading)} has {days} dates, and a run is of one day. "
+                f"{table.path}: the column {quote(heading)} has {days} {'dates' if dated else 'kinds of day'}, "
+                "and a run is of one day. "
                 f"Keep the rows of that day, or use them all with {how_to_map(heading, IGNORE)}."
             )
     known = set(map(fold, others))

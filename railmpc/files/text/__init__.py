@@ -141,6 +141,12 @@ def words(heading: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
 
 
+def _loosely(name: str) -> str:
+    """Return a name's letters and digits. Numbers stay apart and keep their signs, and 1.0 is 1."""
+    name = re.sub(r"^(-?\d+)[.,]00?$", r"\1", fold(name))
+    return "-" * bool(re.match(r"-\d", name)) + ".".join(map(squeeze, re.split(r"(?<=\d)[\W_]+(?=\d)", name)))
+
+
 class Names:
     """Finds the known name that a typed one means, where only one fits."""
 
@@ -148,13 +154,13 @@ class Names:
         self.known = list(dict.fromkeys(known))
         self._found: dict[str, str | None] = {name: name for name in self.known}
         self._levels: list[dict[str, str | None]] = [{}, {}]
-        for level, key in zip(self._levels, (fold, squeeze), strict=True):
+        for level, key in zip(self._levels, (fold, _loosely), strict=True):
             for name in self.known:
                 level[key(name)] = None if key(name) in level else name
 
     def find(self, typed: str) -> str | None:
         """The known name, or None."""
         if typed not in self._found:
-            loose = squeeze(typed)
+            loose = _loosely(typed)
             self._found[typed] = self._levels[0].get(fold(typed)) or (self._levels[1].get(loose) if loose else None)
         return self._found[typed]

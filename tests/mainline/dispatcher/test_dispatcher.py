@@ -1,5 +1,7 @@
+from dataclasses import replace
 from math import inf
 
+import numpy as np
 import pytest
 
 from mainline.dispatcher.annealing import Annealer
@@ -25,6 +27,25 @@ def test_it_finds_what_enumeration_does(trains, places, steps, seeds):
         assert solution.bound <= solution.cost == best, seed
         improved += solution.history[0][1] > best
     assert improved > seeds / 20
+
+
+def test_it_finds_a_solution_wherever_latest_starts_leave_one():
+    solvable = 0
+    for seed in range(150):
+        made = random_problem(seed, 2 + seed % 2, 4, 3)
+        random = np.random.default_rng(seed)
+        trains = tuple(
+            tuple(
+                op._replace(latest_s=int(random.integers(30, 160))) if k and random.random() < 0.4 else op
+                for k, op in enumerate(train)
+            )
+            for train in made.trains
+        )
+        made = replace(made, trains=trains)
+        if enumerated(made) < inf:
+            solvable += 1
+            assert Annealer(lay_out(made)).construct(lambda attempts: attempts < 500), seed
+    assert solvable > 50
 
 
 def test_two_trains_that_meet_at_a_loop_each_wait_for_the_other():

@@ -13,6 +13,7 @@ from benchmarks.control_room.replay import Replay, followed_day, send, serving
 from railbase.clock import parse_clock
 from railmpc.api.following import Follower
 from railmpc.files.following import open_following
+from railmpc.files.state.desk import DeskTables
 from railmpc.realtime.following import Tracker
 from railmpc.realtime.sources import Address, Folder
 from tests.clock import FROZEN
@@ -97,7 +98,9 @@ def live(metro, tmp_path):
     (table := tmp_path / "closed.csv").write_text("line,from,to,start,end\n")
     source = Folder(feed)
     with open_following(tmp_path / "out", {}, overwrite=False) as folder:
-        follower = Follower(railmpc.Controller(metro), Tracker(metro, lambda: now[0]), folder, table)
+        follower = Follower(
+            railmpc.Controller(metro), Tracker(metro, lambda: now[0]), folder, DeskTables(metro, {"blockages": table})
+        )
 
         def poll(clock, *updates, midnight=MIDNIGHT):
             now[0] = moment(clock, midnight)
