@@ -39,4 +39,4 @@ def stamped(*news: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Return a number with its noun, as in `1 worker` and `2 workers`."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

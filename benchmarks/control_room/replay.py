@@ -8,7 +8,6 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from datetime import date, datetime, time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -46,6 +45,8 @@ class Replay:
         self._plan_file = out / "plan.json"
         self._origin = datetime.combine(DAY, time(12), ZoneInfo(case.timezone or "")).timestamp() - 12 * 3600
         self._lock = Lock()
+        keys = case.network.events[["line", "service", "stop"]].tolist()
+        self._events = {(case.network.lines[line], service, stop): e for e, (line, service, stop) in enumerate(keys)}
         self._announce()
 
     def snapshot(self) -> bytes:
@@ -108,18 +109,23 @@ class Replay:
     def _as_plan(self, planned: dict[str, Any]) -> railmpc.Plan:
         """A call that the plan does not list goes on as it was last planned."""
         state = self.plant.state()
-        told = railmpc.state_from_json(self._case, {"clock": planned["clock"], "plan": planned}).plan
         outcomes = self.plant.outcomes.copy()
-        assert told
-        events = self._case.network.events
-        listed = {(self._case.network.lines.index(c["line"]), c["service"], c["stop"]) for c in planned["calls"]}
-        rows = np.flatnonzero([key in listed for key in events[["line", "service", "stop"]][told.events].tolist()])
+        calls, rest = planned["calls"], planned.get("later")
         columns: dict[str, Any] = {}
         for name in "units", "arrival_s", "departure_s":
-            outcomes[name][told.first + rows] = getattr(told, name)[rows]
+            outcomes[name][self._events_of(calls)] = [call[name] for call in calls]
             known = ~np.isnan(state.arrival_s if name == "arrival_s" else state.departure_s)
             columns[name] = np.where(known, getattr(state, name), outcomes[name][state.events])
-        return replace(told, first=state.first, **columns)
+        later = rest and railmpc.Later(
+            self._events_of(rest["calls"]),
+            np.array([call["units"] for call in rest["calls"]], np.int32),
+            np.array([call.get("hold_s", 0) for call in rest["calls"]], np.float64),
+            rest["late_price"],
+        )
+        return railmpc.Plan(state.first, **columns, later=later)
+
+    def _events_of(self, calls: list[dict[str, Any]]) -> NDArray[np.int32]:
+        return np.array([self._events[call["line"], call["service"], call["stop"]] for call in calls], np.int32)
 
     def _announce(self) -> None:
         with self.table.open("w", encoding="utf-8", newline="") as file:

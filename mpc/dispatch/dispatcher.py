@@ -202,6 +202,9 @@ class Dispatcher:
         kept = ~on_groups(self.case, others.calls, [self.group])
         hold_s = np.zeros(len(events))
         hold_s[others.calls] = others.hold_s
+        given = self.kept["event"][np.isfinite(self.kept["departure_s"])]
+        if len(given) and self.state.plan:  # the other lines' planner takes these trains to have left on time
+            hold_s[given] = self.read(self.state.plan).hold_s[given]
         calls = self.pending
         chosen = (events["depot"][calls] != NONE) & (events["next"][calls] != NONE)
         chosen |= (self.orders["units"][calls] == 0) | ~self.comes(calls)

@@ -104,6 +104,7 @@ def depart(
     else:
         caught_s = 0.0
     boarded, left_behind = board(waiting, units, call["unit_capacity"])
+    revised = revision_cost(horizon.given[c], units, late_s, held) if len(horizon.given) else 0.0
     return Departure(
         line=int(call["line"]),
         station=int(call["station"]),
@@ -128,7 +129,7 @@ def depart(
         still_waiting=0.0,
         stranded=0.0,
         held=1.0 * held,
-        revision_cost=revision_cost(horizon.given[c], units, late_s, held) if len(horizon.given) else 0.0,
+        revision_cost=revised,
     )
 
 

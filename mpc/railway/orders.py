@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mpc.railway.blockages import closures_of
 from mpc.railway.cancellations import units_brought
 from mpc.railway.case import Case
 from mpc.railway.network import NONE
@@ -58,8 +59,12 @@ def published(case: Case, state: State, plan: Plan) -> NDArray[Any]:
     holds = rows.copy()
     dwell_s = events["min_dwell_s"] + events["coupling_s"] * ((came > 0) & (came != units))
     ready_s = np.maximum(events["planned_s"], plan.arrival_s[rows["event"] - plan.first] + dwell_s)
-    holds["at_s"] = np.fmax(np.maximum(ready_s, state.now_s), state.expected_departure_s[rows["event"] - state.first])
-    holds["kind"] = np.where((units > 0) & (rows["departure_s"] >= holds["at_s"] + LISTED_HOLD_S), HOLD, NONE)
+    asked = np.zeros(0, KEPT) if state.orders is None else state.orders
+    asked = np.isin(rows["event"], asked["event"][np.isfinite(asked["departure_s"])])
+    delayed_s = np.where(asked, np.nan, state.expected_departure_s[rows["event"] - state.first])
+    holds["at_s"] = np.fmax(np.maximum(ready_s, state.now_s), delayed_s)
+    waits = (units > 0) & (rows["departure_s"] >= holds["at_s"] + LISTED_HOLD_S)
+    holds["kind"] = np.where(waits & (asked | _needs_an_order(case, state, plan, rows)), HOLD, NONE)
     rows = np.concatenate([rows, holds])
     return rows[(rows["kind"] != NONE) & (rows["at_s"] < state.now_s + np.tile(leads_s[events["line"]], 2))]
 
@@ -104,6 +109,24 @@ def leg_of(case: Case, event: int) -> list[int]:
     while (event := events["next"][event]) != NONE and not begins(event):
         calls.append(int(event))
     return calls
+
+
+def _needs_an_order(case: Case, state: State, plan: Plan, rows: NDArray[Any]) -> NDArray[np.bool_]:
+    """Say of some calls whether a wait there would be the plan's choice, or for closed track.
+
+    The signals keep a train behind the one ahead. A plan that does not say which holds it chose may have chosen any.
+    """
+    if not plan.later:
+        return np.ones(len(rows), np.bool_)
+    events = case.network.events
+    until_s = np.full(len(events), np.nan)
+    until_s[plan.later.calls] = events["planned_s"][plan.later.calls] + plan.later.hold_s
+    chosen = np.abs(until_s[rows["event"]] - rows["departure_s"]) < 1
+    closures = closures_of(case, state.blockages)
+    closed = closures["section"] == case.tracks.places["section"][rows["event"], None]
+    opens = (closed & (np.abs(closures["end_s"] - rows["departure_s"][:, None]) < 1)).any(axis=1)
+    for_units = (events["depot"][rows["event"]] != NONE) & bool(plan.units.all() and not state.blockages)
+    return chosen | opens | for_units
 
 
 def _to_come(case: Case, state: State, plan: Plan, ahead_s: float) -> NDArray[Any]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mpc.dispatch.dispatcher import Dispatcher
 from mpc.driver import Driver
 from mpc.recovery.cost import Costing
-from mpc.recovery.standing import keep_orders
+from mpc.recovery.standing import Standing
 from mpc.recovery.stretches import Stretches
 from mpc.recovery.zones import Bearings, take_bearings
 
@@ -86,7 +86,7 @@ class Recovery(Driver):
         self._found: list[Found] = []
         self._lengths = self.stretches.lengths()
         before = self.stretches.cancelled.copy()
-        keep_orders(dispatcher, self.stretches, self.costing)
+        self._standing = Standing(dispatcher, self.stretches, self.costing)
         given = self.stretches.cancelled.copy()
         for in_order in True, False:
             self.try_out(given, "the previous plan" if given.any() else WAITING, in_order=in_order)
@@ -125,7 +125,7 @@ class Recovery(Driver):
     def price(self, cancelled: NDArray[np.bool_], lengths: NDArray[np.int32], in_order: bool) -> float:
         """Order and run a recovery, and return its cost. The riders' flows are then its own."""
         self._order(cancelled, lengths)
-        cost = self.costing.cost(in_order)
+        cost = self.costing.cost(in_order) + self._standing.breach()
         self.work -= self.costing.work
         return cost
 

@@ -71,7 +71,7 @@ def require(what: str, value: Any, annotation: Any) -> None:
     if annotation is ArrayLike:
         return
     options = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
-    kinds = [get_origin(option) or option for option in options]
+    kinds = [str if get_origin(option) is Literal else get_origin(option) or option for option in options]
     if isinstance(value, int) and abs(value) > (sys.float_info.max if float in kinds else _LARGEST_WHOLE):
         raise InputError(f"{what} is {brief(value)}, which is too large. Give a smaller number.")
     if not any(_fits(value, kind) for kind in kinds):
@@ -85,7 +85,7 @@ def _fits(value: Any, kind: Any) -> bool:
         return value is None or (isinstance(value, Integral | np.bool_) and value in (0, 1))
     if kind in (int, float):
         return isinstance(value, Integral if kind is int else Real) and not isinstance(value, bool)
-    return isinstance(value, str if get_origin(kind) is Literal else kind)  # which word it is, is for the function
+    return isinstance(value, kind)
 
 
 def _word(kind: Any) -> str:

@@ -18,7 +18,7 @@ from railbase.messages import printable, quote, squeeze
 from railmpc.files.case.hours import service_hours
 from railmpc.files.service_day import Dated, about_row, of_the_day, read_for_case
 from railmpc.files.tables import Columns, Dialect, Row, Table
-from railmpc.files.tables.delays import delay_of, find_delays
+from railmpc.files.tables.delays import DURATION, delay_of, find_delays
 from railmpc.files.tables.moments import split_moment
 from railmpc.files.tables.unread import STATION_WORDS, Clue, adopt, settle
 from railmpc.files.text import Names, fold
@@ -30,6 +30,7 @@ _DELAY_COLUMNS = {
     "time": ("at", "clock"),
     "delay_s": ("seconds", "delay seconds", "delay sec"),
     "delay_min": ("minutes", "delay minutes"),
+    **DURATION,
     "kind": ("type",),
     "towards": ("next station", "direction"),
     "service": (),

@@ -22,6 +22,7 @@ def write_updates(case: Case, state: State, plan: Plan, day: ServiceDay) -> byte
     message = _empty(round(day.origin + state.now_s))
     pending = np.isnan(state.departure_s)
     runs = _runs(case, plan)
+    arrivals, departures = np.rint(day.origin + np.array([plan.arrival_s, plan.departure_s])).astype(int).tolist()
     for number in filter(None, dict.fromkeys(events["trip"][plan.events][pending].tolist())):
         trip = trips.trips[number]
         calls = trip.calls
@@ -38,14 +39,15 @@ def write_updates(case: Case, state: State, plan: Plan, day: ServiceDay) -> byte
         listed = (calls >= plan.first) & (calls < plan.events.stop)
         start = int(np.flatnonzero(listed)[pending[calls[listed] - plan.first].argmax()])
         start = 0 if not served[:start].all() else max(start - 1, 0)
-        for k in (start + np.flatnonzero((listed | ~served)[start:])).tolist():
-            stop = trips.stops[calls[k]]
+        told_of = start + np.flatnonzero((listed | ~served)[start:])
+        for event, calls_there in zip(calls[told_of].tolist(), served[told_of].tolist(), strict=True):
+            stop = trips.stops[event]
             call = update.stop_time_update.add(stop_id=stop.stop_id or stop.station, stop_sequence=stop.stop_sequence)
             call.schedule_relationship = call.SKIPPED
-            if served[k]:
+            if calls_there:
                 call.schedule_relationship = call.UNSCHEDULED if trip.exact_times is False else call.SCHEDULED
-                call.arrival.time = round(day.origin + plan.arrival_s[calls[k] - plan.first])
-                call.departure.time = round(day.origin + plan.departure_s[calls[k] - plan.first])
+                call.arrival.time = arrivals[event - plan.first]
+                call.departure.time = departures[event - plan.first]
     return bytes(message.SerializeToString())
 
 

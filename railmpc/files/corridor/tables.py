@@ -14,7 +14,7 @@ from railbase.inputs.arguments import Place, public
 from railbase.messages import quote, squeeze
 from railmpc.files.case.hours import warn_of_wrapped_trains
 from railmpc.files.tables import ColumnMap, Dialect, Row, read_table
-from railmpc.files.tables.delays import delay_of, find_delays
+from railmpc.files.tables.delays import DURATION, delay_of, find_delays
 from railmpc.files.tables.unread import STATION_WORDS, Clue, settle
 from railmpc.files.text import Names, fold
 
@@ -147,7 +147,9 @@ def read_delays(
     dialect = dialect or Dialect()
     with ColumnMap.of(column or dialect.mapped) as mapped:
         dialect = replace(dialect, mapped=mapped)
-        table = read_table(Path(path), {"train": ("service",)}, DELAYS_OPTIONAL, names=names, dialect=dialect)
+        table = read_table(
+            Path(path), {"train": ("service",)}, DELAYS_OPTIONAL | DURATION, names=names, dialect=dialect
+        )
     find_delays(table)
     clues = {"station": Clue(STATION_WORDS, stations.find), "event": Clue("event type kind", _event)}
     settle(table, clues, one_day=True)

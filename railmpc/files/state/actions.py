@@ -22,11 +22,8 @@ Item = tuple[str, int, float, str]  # a kind, an event, a time, and a sentence w
 
 
 def actions_of(case: Case, state: State, plan: Plan) -> list[dict[str, Any]]:
-    """Return each train's next order of each kind, with its reason, and those first that gain most."""
+    """Return the orders that are published, each with its reason, and those first that gain most."""
     orders = np.sort(published(case, state, plan), order=["at_s", "event"])
-    trains = case.network.events[["line", "service"]][orders["event"]].tolist()
-    keys = list(zip(orders["kind"].tolist(), trains, strict=True))
-    orders = orders[sorted({key: k for k, key in reversed(list(enumerate(keys)))}.values())]
     found: dict[int, dict[str, Any]] = {}
     for k, given, without in outcomes(case, state, plan, orders):
         order = orders[k]

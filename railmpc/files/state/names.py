@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pydantic import BeforeValidator, Field, Strict
 
 from mpc.railway.network import Network, group_by
@@ -124,14 +124,17 @@ def directory_of(network: Network) -> Directory:
 
 def call_name(network: Network, event: int) -> dict[str, Any]:
     """An event as the keys of a `CallName`."""
-    row = network.events[event]
-    name = {
-        "line": network.lines[row["line"]],
-        "service": int(row["service"]),
-        "stop": int(row["stop"]),
-        "station": network.stations[row["station"]],
-    }
-    return name | ({"trip_id": network.trips[row["trip"]]} if row["trip"] else {})
+    return call_names(network, [event])[0]
+
+
+def call_names(network: Network, events: ArrayLike) -> list[dict[str, Any]]:
+    """Return each of some events as the keys of a `CallName`."""
+    rows = network.events[["line", "service", "stop", "station", "trip"]][np.asarray(events, np.intp)]
+    return [
+        {"line": network.lines[line], "service": service, "stop": stop, "station": network.stations[station]}
+        | ({"trip_id": network.trips[trip]} if trip else {})
+        for line, service, stop, station, trip in rows.tolist()
+    ]
 
 
 def queue_name(network: Network, queue: int) -> dict[str, Any]:

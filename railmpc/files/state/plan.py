@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from mpc.railway.case import Case
@@ -14,7 +15,7 @@ from mpc.simulation.run import Step
 from railbase.inputs.fields import MAX_CLOCK_S, Amount, Count, Part
 from railmpc.files.state.actions import actions_of, changes_of
 from railmpc.files.state.alarms import alarms_of
-from railmpc.files.state.names import CallName, Time, call_name, directory_of, written
+from railmpc.files.state.names import CallName, Time, call_names, directory_of, written
 
 FORMAT = 1
 TOLD = ("alarms", "actions", "changes")  # the lists for a dispatcher
@@ -79,11 +80,11 @@ def plan_to_json(case: Case, state: State, plan: Plan, step: Step | None = None)
         made |= {"actions": actions_of(case, state, plan), "changes": changes_of(case, state, plan)}
     pending = state.first + np.flatnonzero(np.isnan(state.departure_s))
     covered = pending[(pending >= plan.first) & (pending < plan.events.stop)]
-    form = {"format": FORMAT, **made, "calls": [_call(case, state, plan, event) for event in covered.tolist()]}
+    form = {"format": FORMAT, **made, "calls": _calls(case, state, plan, covered)}
     if later := plan.later:
+        rows = zip(call_names(network, later.calls), later.units.tolist(), later.hold_s.tolist(), strict=True)
         calls = [
-            call_name(network, event) | {"units": units} | ({"hold_s": written(hold_s)} if hold_s else {})
-            for event, units, hold_s in zip(later.calls.tolist(), later.units.tolist(), later.hold_s, strict=True)
+            name | {"units": units} | ({"hold_s": written(hold_s)} if hold_s else {}) for name, units, hold_s in rows
         ]
         crowding = {"crowded_price": later.crowded_price} if later.crowded_price else {}
         form["later"] = {"late_price": written(later.late_price), **crowding, "calls": calls}
@@ -131,26 +132,25 @@ def plan_from_calls(network: Network, calls: dict[int, PlannedCall], later: Late
     return plan
 
 
-def _call(case: Case, state: State, plan: Plan, event: int) -> dict[str, Any]:
+def _calls(case: Case, state: State, plan: Plan, covered: NDArray[np.intp]) -> list[dict[str, Any]]:
     network = case.network
-    row = network.events[event]
-    k = event - plan.first
-    call = call_name(network, event) | {
-        "planned_departure_s": written(row["planned_s"]),
-        "arrival_s": written(plan.arrival_s[k]),
-        "departure_s": written(plan.departure_s[k]),
-        "units": int(plan.units[k]),
-    }
+    events = network.events[covered]
+    places = covered - plan.first
+    columns = events["planned_s"], plan.arrival_s[places], plan.departure_s[places], plan.units[places]
+    keys = "planned_departure_s", "arrival_s", "departure_s", "units"
+    calls = call_names(network, covered)
+    for key, column in zip(keys, columns, strict=True):
+        for call, value in zip(calls, map(written, column.tolist()), strict=True):
+            call[key] = value
     # A plan that was read back lacks the calls that had departed.
-    previous = max(row["previous"], state.first)
-    gone = not np.isnan(state.departure_s[previous - state.first])
-    brought = int(state.units[previous - state.first] if gone else plan.units[max(previous - plan.first, 0)])
-    brought *= int(row["previous"] != NONE)
-    leaving = int(plan.units[k]) * int(row["next"] != NONE)
-    if brought != leaving:
-        yard = row["depot"] if (brought and leaving) or NONE in (row["previous"], row["next"]) else None
-        yard = case.tracks.places["yard"][event] if yard is None else yard
-        if yard != NONE:
-            place = {"depot": network.depots[yard]} if yard < len(network.depots) else {"turnback": call["station"]}
-            call |= place | {"drawn": leaving - brought}
-    return call
+    previous = np.maximum(events["previous"], state.first)
+    gone = ~np.isnan(state.departure_s[previous - state.first])
+    brought = np.where(gone, state.units[previous - state.first], plan.units[np.maximum(previous - plan.first, 0)])
+    brought = brought * (events["previous"] != NONE)
+    leaving = plan.units[places] * (events["next"] != NONE)
+    at_depot = ((brought > 0) & (leaving > 0)) | (events["previous"] == NONE) | (events["next"] == NONE)
+    for k in np.flatnonzero(brought != leaving).tolist():
+        if (yard := events["depot"][k] if at_depot[k] else case.tracks.places["yard"][covered[k]]) != NONE:
+            place = {"depot": network.depots[yard]} if yard < len(network.depots) else {"turnback": calls[k]["station"]}
+            calls[k] |= place | {"drawn": int(leaving[k] - brought[k])}
+    return calls

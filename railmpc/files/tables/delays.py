@@ -5,15 +5,16 @@ from railbase.errors import InputError
 from railmpc.files.tables.dialect import how_to_map
 from railmpc.files.tables.moments import parse_duration
 from railmpc.files.tables.table import Row, Table
-from railmpc.files.tables.unread import Clue, adopt
+from railmpc.files.tables.unread import share
 
+DURATION = {"delay": ("duration",)}
 _UNITS_S = {"delay_s": 1, "delay_min": MINUTE_S, "delay": None}  # the last has durations, which say their own unit
 
 
 def find_delays(table: Table) -> None:
-    """Read a column of durations as the delay if no heading gives a unit, and refuse a table with neither."""
-    if not table.columns.keys() & _UNITS_S.keys():
-        adopt(table, "delay", Clue("delay duration late lateness", lambda cell: parse_duration(cell) is not None))
+    """Refuse a table in which neither a heading nor the cells themselves give the delay's unit."""
+    if "delay" in table.columns and share(table, table.columns["delay"], lambda cell: parse_duration(cell) is None):
+        del table.columns["delay"]
     if not table.columns.keys() & _UNITS_S.keys():
         raise InputError(
             f'{table.path}: no column gives the delay with its unit. Name it "delay_s" or "delay_min", '

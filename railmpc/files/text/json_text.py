@@ -12,6 +12,9 @@ from railmpc.files.text import decode, long_number, read_bytes
 MAX_JSON_BYTES = 100_000_000
 
 
+_ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False)
+
+
 def read_json(path: Path | str) -> dict[str, Any]:
     """A file's object, whatever its byte-order mark or UTF encoding. A repeated key is refused, not dropped."""
 
@@ -54,4 +57,4 @@ def json_text(value: Any, indent: str = "") -> str:
 
 
 def _flat(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, allow_nan=False)
+    return _ENCODER.encode(value)
