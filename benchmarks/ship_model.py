@@ -30,7 +30,7 @@ DATASETS = {
 
 
 def make_datasets(work: Path, executor: Executor) -> list[Path]:
-    """Generate those that are not there yet, and return them all."""
+    """Generate the training datasets that do not exist yet, and return the paths of all of them."""
     for name, (kind, seeds, instances, settings) in DATASETS.items():
         if not (path := work / f"{name}.h5").exists():
             if kind == "by section":

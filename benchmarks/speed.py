@@ -74,7 +74,7 @@ def _against_one_lp(case: Case) -> float:
 
 
 def first_plans(case: Case, best: float, earlier: Path | None) -> dict[str, list[list[float]]]:
-    """For each rival, the time and the cost above the best known of the day's first plan, at rising efforts."""
+    """Measure each rival's first plan of the day at rising efforts: its time, and its cost above the best known."""
     whole = with_whole_day(case)
     rivals = {"learned": (None, "learned", EFFORTS), "search": (None, "search", EFFORTS)}
     found = {}

@@ -66,7 +66,7 @@ def hourly_loads(case: Case) -> NDArray[np.float64]:
 
 
 def errors(true: NDArray[np.float64], estimate: NDArray[np.float64]) -> dict[str, float]:
-    """As shares: the absolute errors over the loads, and the signed errors of the true peak and of all the load."""
+    """Return an estimate's errors as shares: absolute over all loads, and signed for the peak and the total."""
     return {
         "weighted_error": float(np.abs(estimate - true).sum() / true.sum()),
         "peak_error": float(estimate.flat[true.argmax()] / true.max() - 1),

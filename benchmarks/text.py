@@ -12,7 +12,7 @@ from railbase.executor import available_cores
 
 
 def table(header: list[str], rows: list[list[Any]]) -> str:
-    """A Markdown table."""
+    """Return a header and some rows as a Markdown table."""
     return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows])
 
 
@@ -27,7 +27,7 @@ def mean_share(values: Sequence[float]) -> str:
 
 
 def duration(seconds: float) -> str:
-    """To about three figures."""
+    """Write a time in seconds or milliseconds, to about three figures."""
     return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 
 

@@ -40,7 +40,10 @@ class Decision(Step):
 
 
 class Controller:
-    """It keeps nothing between steps: the previous plan comes with the state. A step runs down its methods.
+    """A controller makes one checked plan from each state.
+
+    It keeps nothing between steps, as the previous plan comes with the state. Its methods stand in the order in which a
+    step uses them.
 
     Attributes:
         cancels_for_delays: Whether a long delay may get what a blockage gets, where the case allows that.

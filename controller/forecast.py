@@ -20,7 +20,10 @@ SAME = 1e-3  # riders
 
 
 class Forecaster:
-    """It remembers its last answer, as counts change only every few steps."""
+    """A forecaster corrects a state's forecast from its counts.
+
+    It remembers its last answer, as counts change only every few steps.
+    """
 
     def __init__(self, case: Case, nowcast: Nowcast | None) -> None:
         self._case = case

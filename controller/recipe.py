@@ -36,7 +36,10 @@ NOWCASTS: dict[str, Callable[[], Nowcast | None]] = {
 
 @dataclass(frozen=True)
 class Recipe:
-    """It can be pickled if the user's objects can. An approach ignores the parts that it has no use for."""
+    """A recipe is an approach with its model, its settings and its cost terms.
+
+    It can be pickled if the user's objects can. An approach ignores the parts that it has no use for.
+    """
 
     approach: str | Policy = APPROACH
     model: Model | None = None  # the shipped one by default
@@ -62,7 +65,7 @@ class Recipe:
 
     @property
     def entry(self) -> Approach:
-        """Its row of the registry."""
+        """The entry of the recipe's approach in the registry of approaches."""
         return find_approach(self.approach) if isinstance(self.approach, str) else OWN
 
     @property

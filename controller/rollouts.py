@@ -17,7 +17,7 @@ from mpc.step.layout import LazyLayout
 
 @dataclass
 class ControlledRollout:
-    """Any approach or policy, with the checker and the fallback behind it. See `datagen.states.Rollout`."""
+    """A `datagen.states.Rollout` that runs any approach or policy, with the checker and the fallback behind it."""
 
     recipe: Recipe
     name: str = field(init=False)
@@ -48,7 +48,7 @@ class UnaidedRollout:
 
     @property
     def name(self) -> str:
-        """See `datagen.states.Rollout`."""
+        """The name under which a dataset records this rollout."""
         return f"ensemble {self.ensemble.fingerprint}"
 
     def __call__(self, case: Case) -> Callable[[State], Plan]:

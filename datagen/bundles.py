@@ -24,7 +24,7 @@ Choose = Callable[[NDArray[Any]], NDArray[np.bool_]]  # from a dataset's rows to
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """Some instances of one case, as they are stored. Iterate over it for each `Instance`."""
+    """A bundle holds some instances of one case, as they are stored. Iterate over it for each `Instance`."""
 
     path: Path
     packed_case: bytes
@@ -33,7 +33,7 @@ class Bundle:
 
     @property
     def case(self) -> Case:
-        """Their case. A process builds it once for successive bundles."""
+        """The case of the bundle's instances. A process builds it once for successive bundles."""
         return _built(self.packed_case)
 
     def __iter__(self) -> Iterator[Instance]:

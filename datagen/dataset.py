@@ -43,7 +43,7 @@ def as_rows(stored: NDArray[Any]) -> NDArray[Any]:
 
 
 def fingerprint_of(cases: PackedCases, rows: NDArray[Any]) -> str:
-    """Of the cases, states and labels, but not of how long they took."""
+    """Return a short hash of a dataset's cases, states and labels, but not of how long they took."""
     content = "".join(cases.digests()).encode() + np.ascontiguousarray(rows["digest"]).tobytes()
     return sha256(content).hexdigest()[:16]
 
@@ -71,7 +71,7 @@ class Dataset:
 
     @public
     def __init__(self, path: Place) -> None:
-        """Open a dataset.
+        """Open the file of a finished dataset.
 
         Args:
             path: A file that `generate` or `merge` wrote.

@@ -36,7 +36,7 @@ class CountedDay(NamedTuple):
 
 
 class _Waves(NamedTuple):
-    """By wave, place and slot, as far as they differ."""
+    """The peaks of an invented day's demand. The arrays are by wave, place and slot, as far as those differ."""
 
     hours: NDArray[np.float64]
     centres_h: NDArray[np.float64]
@@ -170,7 +170,7 @@ def _tabulated(random: Generator, tables: NDArray[np.float64], copied: bool) -> 
 
 
 def _with_gaps(random: Generator, true: Table) -> Table:
-    """Some places have no counters, some counters fail, and at times no counts come at all."""
+    """Return counts with random gaps: some places have no counters, some counters fail, and at times none reports."""
     if random.random() < 0.75:
         return true
     places, slots = true.shape

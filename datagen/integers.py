@@ -29,7 +29,7 @@ def integer_labels(problem: Problem, choice: Choice) -> dict[str, Any]:
 
 
 def waits_under_holds(problem: Problem) -> NDArray[np.bool_]:
-    """Per call of the loaded choice: whether a unit that it draws, first in first out, is back only late."""
+    """Mark each call of the loaded choice that draws a unit which, first in first out, comes back too late for it."""
     moves = problem.horizon.moves
     waits = np.zeros(len(problem.horizon.calls), np.bool_)
     for supply in supplies(problem.horizon, problem.schedule):

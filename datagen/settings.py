@@ -12,7 +12,7 @@ from railbase.settings import SHARE, TIME_LIMIT_S, Range, Settings, Solver, sett
 
 @dataclass(frozen=True)
 class GenerateSettings(Settings):
-    """With the cases and the rollout, these decide what each instance is."""
+    """These settings, with the cases and the rollout, decide what each instance of a dataset is."""
 
     seed: int = setting(0, "seed", "Decides every day and every state.", Range(0, 2**63 - 1), metavar="S")
     labels: Literal["milp-tangent", "milp", "minlp-warm", "search"] = setting(

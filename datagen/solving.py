@@ -26,7 +26,7 @@ class Incumbent:
     """The best valid choice so far by a program's objective, and the best bound on that objective."""
 
     def __init__(self, problem: Problem, objective: Objective) -> None:
-        """It starts as the loaded choice."""
+        """Build a problem's program, with the loaded choice as the best that is known so far."""
         self.problem = problem
         self.choice = problem.choice()
         self.formulation = Formulation(problem, objective)

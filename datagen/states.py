@@ -55,7 +55,7 @@ class SearchRollout:
     name: str = "search"
 
     def __call__(self, case: Case) -> Callable[[State], Plan]:
-        """See `Rollout`."""
+        """Return a function that plans each step of a case with the search."""
 
         def step(state: State) -> Plan:
             problem = Problem(case, state)

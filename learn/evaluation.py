@@ -46,7 +46,7 @@ class Score:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What `evaluate` found. Give it data that the model was not trained on.
+    """An evaluation says how well a model predicts some labels. Evaluate a model on data that it was not trained on.
 
     Attributes:
         instances: How many calm instances were tried.

@@ -40,7 +40,7 @@ def _by_architecture(name: str) -> str:
 
 @dataclass(frozen=True)
 class MemberSettings(Settings):
-    """One member's."""
+    """The settings in which one member of an ensemble may differ from the others."""
 
     hidden: int = setting(1, "size", "The cells of its LSTM.", Range(1, MAX_HIDDEN))
     dropout: float = setting(0.0, "dropout", "The share of values dropped in training.", Range(0, 1, below=True))
@@ -51,7 +51,7 @@ class MemberSettings(Settings):
 
 @dataclass(frozen=True)
 class TrainSettings(Settings):
-    """The ensemble's. `completed` fills in what is left open."""
+    """The settings for training an ensemble. The method `completed` fills in what is left open."""
 
     architecture: Literal["legs", "paper"] | None = setting(
         None,
@@ -131,7 +131,7 @@ class TrainSettings(Settings):
 
     @property
     def defaults(self) -> Defaults:
-        """Those of its architecture."""
+        """The default settings of the chosen architecture."""
         return DEFAULTS[self.architecture or "legs"]
 
     def completed(self) -> Self:

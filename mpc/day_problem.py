@@ -50,7 +50,7 @@ class DayProblem(Problem):
         return self.horizon.calls["leg"][self.position[events]]
 
     def excuses(self, plan: Plan) -> NDArray[np.bool_] | None:
-        """See `Problem`."""
+        """Return, for the checker, the limits of a plan's calls that had to give way."""
         if not self._gives_way:
             return None
         events = self.case.network.events[plan.events]
@@ -79,13 +79,17 @@ class DayProblem(Problem):
         return Plan(listed.first, listed.units, listed.arrival_s, listed.departure_s, later)
 
     def keep_back(self, calls: NDArray[np.intp], late_s: NDArray[np.float64]) -> None:
-        """See `Problem`."""
+        """Make some calls leave late, and have the day's layout work them out again."""
         super().keep_back(calls, late_s)
         self._layout.spoil(self.horizon.calls["event"][calls])
         self.horizon.queues["quiet"] = self.horizon.queues["stop"]
 
     def tolerated_s(self) -> float:
-        """That of at least half of the day, so that the evening peak alone does not count as a day of lateness."""
+        """The lateness that is tolerated in all.
+
+        It is that of at least half of the day's calls, so that the evening peak alone does not count as a day of
+        lateness.
+        """
         return TOLERATED_S * max(self.pending, len(self.position) / 2)
 
     def resume(self) -> bool:

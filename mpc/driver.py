@@ -26,7 +26,7 @@ class Stage(NamedTuple):
 
 
 class Driver:
-    """It runs stages until its work or its time is spent.
+    """A driver runs the stages of a search until its work or its time is spent.
 
     Attributes:
         cost: That of the best choice so far, with the terms that only steer.

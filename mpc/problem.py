@@ -32,7 +32,9 @@ class Shortage(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """All that is decided: a length for each leg, and a hold for each call. Either timer turns it into times.
+    """A choice is all that is decided: a length for each leg, and a hold for each call.
+
+    The evaluator or a dispatcher turns it into times.
 
     A length of 0 cancels its leg, which only a `Dispatcher` can time.
     """
@@ -55,7 +57,10 @@ class Problem:
     late_rise = 1.0  # by what factor that price then had to rise
 
     def __init__(self, case: Case, state: State, *, uncontrolled: bool = False, own_terms: int = 0) -> None:
-        """If `uncontrolled`, the fallback is the regular timetable. `own_terms` is an `OwnTerms.address`."""
+        """Build the problem of one state.
+
+        If `uncontrolled`, the fallback is the regular timetable. `own_terms` is an `OwnTerms.address`.
+        """
         self._set_up(case, state, build_horizon(case, state), own_terms)
         self.fallback = self._load_fallback(uncontrolled)
 
@@ -101,7 +106,7 @@ class Problem:
         return round(self.state.now_s / self.case.control.step_s)
 
     def excuses(self, plan: Plan) -> NDArray[np.bool_] | None:
-        """For the checker: the limits of a plan's calls that had to give way."""
+        """Return, for the checker, the limits of a plan's calls that had to give way."""
         return self._excused
 
     @cached_property
@@ -110,7 +115,10 @@ class Problem:
         return self.read(None)
 
     def read(self, plan: Plan | None, *, regular: bool = False) -> Choice:
-        """A plan's choices. Services past its end run at the least, or the regular, length."""
+        """Return the lengths and holds of a plan as a choice.
+
+        Services past its end run at the least, or the regular, length.
+        """
         plan = plan or _NO_PLAN
         choice = Choice(np.empty(len(self.horizon.legs), np.int32), np.zeros(len(self.horizon.calls)))
         read_plan(self.horizon, (plan.first, plan.units, plan.departure_s), regular, choice.units, choice.hold_s)
@@ -137,7 +145,7 @@ class Problem:
         return self.schedule.times["late_s"] * self.is_pending()
 
     def is_pending(self) -> NDArray[np.bool_]:
-        """For each call, whether it has yet to leave."""
+        """Mark each call that has yet to leave."""
         queues = self.horizon.queues
         bounds = np.stack([queues["first"], queues["stop"]], axis=1).ravel()
         return np.repeat(np.arange(len(bounds)) % 2 == 1, np.diff(bounds, prepend=0))
@@ -213,7 +221,10 @@ class Problem:
         return fallback
 
     def _supplies_every_depot(self, choice: Choice) -> bool:
-        """However late. Units may have left one depot because the previous plan was to bring it long trains."""
+        """Say whether every depot gets the units that a choice draws, however late.
+
+        Units may have left one depot because the previous plan was to bring it long trains.
+        """
         horizon = self.horizon
         schedule = self.schedule
         if not self.run(choice):

@@ -9,6 +9,9 @@ from railbase.stopping import heeding_stops
 
 @contextmanager
 def command() -> Iterator[None]:
-    """It writes over none of its inputs, and ends in `KeyboardInterrupt` after Ctrl-C. It is a decorator too."""
+    """Run a block, or a decorated function, as a command.
+
+    It then writes over none of its inputs, and ends in `KeyboardInterrupt` after Ctrl-C.
+    """
     with tracking_inputs(), heeding_stops():
         yield

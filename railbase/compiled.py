@@ -137,7 +137,7 @@ def _plain(kind: Any) -> Any:
 
 
 def _digest(function: Callable[..., Any]) -> str:
-    """Of the function's file, and of the kernels and constants that its module or its closure can see."""
+    """Return a hash of a function's file, and of the kernels and constants that its module or its closure can see."""
     seen = [value for name, value in sorted(function.__globals__.items()) if not name.startswith("__")]
     modules = [value for value in seen if isinstance(value, ModuleType)]
     seen += [vars(module).get(name) for module in modules for name in function.__code__.co_names]

@@ -2,4 +2,7 @@
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the value and the remedy. It is a kind of `ValueError`."""
+    """This is raised for bad input.
+
+    The message names the place, the value and the remedy. It is a kind of `ValueError`.
+    """

@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 
 
 def _extreme(better: str) -> Any:
-    """As in Python, the first of equals wins, and so does a NaN that comes first."""
+    """Make a compiled `min` or `max`. As in Python, the first of equals wins, and so does a NaN that comes first."""
 
     def extreme(typing: Any, *numbers: Any) -> Any:
         given: Any = numbers[0] if isinstance(numbers[0], types.BaseTuple) else numbers

@@ -26,5 +26,8 @@ class Kept(Generic[P, R]):
 
 
 def kept_with(owner: Callable[..., object] = lambda first: first) -> Callable[[Callable[P, R]], Kept[P, R]]:
-    """Decorate a function. `owner` takes its arguments, and returns the object on which alone the result depends."""
+    """Make a decorator that keeps a function's result with an object.
+
+    `owner` takes the function's arguments, and returns the object on which alone the result depends.
+    """
     return lambda function: Kept(function, owner)

@@ -70,7 +70,10 @@ def setting(default: Any, noun: str, help: str, within: Range | None = None, **c
 
 @dataclass(frozen=True)
 class Settings:
-    """Declared settings. Each is converted to its type and checked, so a bad value is an `InputError` at once."""
+    """The base of all declared settings.
+
+    Each is converted to its type and checked, so a bad value is an `InputError` at once.
+    """
 
     def __post_init__(self) -> None:
         for declared, about in self.declared():
@@ -80,7 +83,7 @@ class Settings:
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
-        """From keyword arguments, whose names `railbase.inputs.arguments.public` has checked."""
+        """Make settings from keyword arguments, whose names `railbase.inputs.arguments.public` has checked."""
         return cls(**options)
 
     @classmethod

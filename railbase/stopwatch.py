@@ -14,7 +14,7 @@ class Watch(Protocol):
         """Return the seconds since 1970."""
 
     def sleep(self, seconds: float, /) -> None:
-        """Wait."""
+        """Wait for some seconds."""
 
 
 watch: Watch = time

@@ -39,7 +39,10 @@ def main(
     draw: Annotated[Path, typer.Option(help="A script that writes the town and the bad day of a SEED into a FOLDER.")],
     work: Annotated[Path, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = Path("out/control"),
 ) -> None:
-    """It takes about two hours on one core. The times are measured last, and need a quiet machine."""
+    """Measure the control room's figures, and write their page.
+
+    This takes about two hours on one core. The times are measured last, and need a quiet machine.
+    """
     logging.getLogger("railmpc").setLevel(logging.ERROR)
     case = railmpc.load_case(fixed)
     found = {
@@ -94,7 +97,7 @@ def flawed_states() -> list[dict[str, Any]]:
 
 
 def followed_days(case: Case, work: Path) -> dict[str, dict[str, float]]:
-    """By what goes wrong on each."""
+    """Follow days on which different things go wrong, and return each day's figures under the name of its trouble."""
     closed = [blockages.seeded_blockage(case, 0)]
     days = {
         "nothing": railmpc.Disturbances(),
@@ -108,7 +111,7 @@ def followed_days(case: Case, work: Path) -> dict[str, dict[str, float]]:
 
 
 def soaked_days(work: Path) -> list[dict[str, Any]]:
-    """As many as it takes."""
+    """Run random disturbed days until they have `STEPS` steps in all, and return each day's record."""
     days: list[dict[str, Any]] = []
     for first in count(0, DAYS_A_FILE):
         if sum(day["steps"] for day in days) >= STEPS:

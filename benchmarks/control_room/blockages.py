@@ -37,12 +37,12 @@ class Ridden:
 
 
 def seeded_blockage(case: Case, seed: int) -> railmpc.Blockage:
-    """Of 20 to 90 minutes, on one section in both directions."""
+    """Draw a blockage of 20 to 90 minutes, on one section in both directions."""
     return draw_blockage(case.network, np.random.default_rng(seed))
 
 
 def ridden_day(case: Case, approach: str, blockages: list[railmpc.Blockage]) -> Ridden:
-    """Under one of the `APPROACHES`."""
+    """Run a whole day with some blockages under one of the `APPROACHES`, and return what it cost the riders."""
     trouble = railmpc.Disturbances(blockages=blockages)
     run = railmpc.simulate(case, whole_day=True, disturbances=trouble, **APPROACHES[approach])
     riders = run.riders
@@ -67,7 +67,7 @@ def replayed_day(draw: Path, seed: int, replay: Path) -> dict[str, float] | None
 
 
 def first_steps(case: Case, seeds: range) -> dict[str, dict[str, Any]]:
-    """For each approach, the median step of a calm day, and for each blockage the step that first hears of it."""
+    """Time each approach's median step of a calm day, and its first step after it hears of each blockage."""
     found: dict[str, dict[str, Any]] = {}
     names = [name for name in APPROACHES if name != "regular"]
     controllers = {name: railmpc.Controller(case, **APPROACHES[name]) for name in names}

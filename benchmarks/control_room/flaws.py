@@ -75,7 +75,7 @@ class Flawed:
             queue["waiting"] = self._pick([-1, 0, 1e5])
 
     def cancelled(self) -> None:
-        """From some stop on, which may be said, or show only in that the train is seen no more."""
+        """Cancel a train from some stop on. The state may say so, or may only show the train no more."""
         train = self._train()
         rest = train[self._pick([0, int(self._random.integers(len(train) or 1))]) :]
         said = self._random.random() < 0.5

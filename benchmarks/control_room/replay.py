@@ -31,7 +31,7 @@ Answer = Callable[[BaseHTTPRequestHandler], None]
 
 
 class Replay:
-    """It takes a step whenever `follow` has written a plan for the present one.
+    """A simulated railway that publishes a feed, and takes a step whenever `follow` has written a plan for it.
 
     Attributes:
         plant: The railway.

@@ -23,7 +23,7 @@ MOST_STEPS = 80
 
 @dataclass(frozen=True)
 class Soaked:
-    """One day. `faults` also has each step in which the fallback ran."""
+    """The record of one random disturbed day. Its `faults` include each step in which the fallback ran."""
 
     steps: int
     disrupted: int

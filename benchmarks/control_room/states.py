@@ -20,7 +20,10 @@ SLACK_S = 1e-3
 
 @dataclass(frozen=True)
 class Planned:
-    """One flawed state. `faults` also has a refusal, or the fallback's reason for running."""
+    """The result of planning from one flawed state.
+
+    Its `faults` include a refusal, or the reason why the fallback ran.
+    """
 
     flaws: list[str]
     repairs: int
@@ -30,7 +33,10 @@ class Planned:
 
 
 def true_states(seed: int, approach: str = "learned") -> Iterator[tuple[railmpc.Controller, dict[str, Any]]]:
-    """From one day with delays. Every fourth day has blockages too, and every fifth is of the example `tiny`."""
+    """Yield the true states of one day with delays, each with its controller.
+
+    Every fourth day has blockages too, and every fifth is of the example `tiny`.
+    """
     case = railmpc.load_case("tiny") if seed % 5 == 0 else awkward_case(seed)
     start_s, trouble = awkward_day(case, seed)
     trouble = trouble if seed % 4 == 3 else trouble.model_copy(update={"blockages": []})

@@ -93,7 +93,7 @@ def commands_on(case: Path) -> dict[str, dict[str, float]]:
 
 
 def _timed_day(case: Case) -> tuple[float, list[float], railmpc.Run]:
-    """All that a day under the default takes but for its steps, each step's time, and the run."""
+    """Run a whole day under the default, and return the time spent outside its steps, each step's time, and the run."""
     begins: list[float] = []
     run = railmpc.simulate(case, whole_day=True, progress=lambda *_: begins.append(perf_counter()))
     return perf_counter() - begins[0] - sum(run.step_wall_s), run.step_wall_s, run

@@ -36,5 +36,5 @@ class Attempt:
     note: str = ""
 
     def time_left_s(self) -> float:
-        """Until the deadline."""
+        """The seconds that are left until the step's deadline."""
         return self.deadline - now()

@@ -57,7 +57,7 @@ def warm_up(attempt: Attempt) -> None:
 
 
 def guided(attempt: Attempt) -> None:
-    """Both `learned` and `search`, which differ only in whether the attempt has members to ask."""
+    """Plan a step as `learned` or `search`, which differ only in whether the attempt has members to ask."""
     with Starts(attempt) as starts:
         start = starts.load()
         attempt.source = start if len(attempt.members) else "search"

@@ -24,7 +24,7 @@ Task = tuple[int, str]  # an episode's number, and a recipe's name
 
 @dataclass(frozen=True)
 class Design:
-    """With the case and the recipes, all that an episode's result depends on."""
+    """Everything that an episode's result depends on, apart from the case and the recipes."""
 
     open_loop: bool = False
     steps: int = STEPS  # 1 in open loop
@@ -51,7 +51,7 @@ class Design:
         return episode if self.start_s is None else replace(episode, start_s=self.start_s)
 
     def record(self) -> dict[str, Any]:
-        """As JSON holds it."""
+        """Return the design in the form in which a comparison's JSON stores it."""
         own = {
             "open_loop": bool(self.open_loop),
             "steps": int(self.steps),

@@ -29,7 +29,10 @@ class Episode:
 
 @dataclass(frozen=True)
 class Score:
-    """In open loop, cost and lateness are those of one plan over its horizon."""
+    """The figures of one approach in one episode.
+
+    In open loop, cost and lateness are those of one plan over its horizon.
+    """
 
     cost: float
     mean_lateness_s: float

@@ -64,7 +64,7 @@ class EpisodeResult(Part):
 
     @property
     def limits(self) -> list[str]:
-        """For each step, the limit that cut one of its solves short, or nothing."""
+        """Each step's limit that cut one of its solves short, or an empty text if none did."""
         return [next((solve.limit for solve in solves if solve.limit), "") for solves in self.solves]
 
 

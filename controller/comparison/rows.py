@@ -42,7 +42,7 @@ class Row:
         episodes: int | None = None,
         **settings: Unpack[ControlOptions],
     ) -> None:
-        """Describe a row.
+        """Describe one row of a comparison: an approach with its own model, settings and count.
 
         Args:
             approach: An approach's name, or your own `Policy`.

@@ -30,7 +30,10 @@ SURE = 100.0  # the score of a cancellation that was asked for, beside -1 for ea
 
 
 class DisruptedSituation(Situation):
-    """Its state is the true one. Its legs are those of a calm view, in which disrupted lines run their timetable."""
+    """The situation that a user's policy is given in a disruption.
+
+    Its state is the true one. Its legs are those of a calm view, in which disrupted lines run their timetable.
+    """
 
     def __init__(self, case: Case, state: State, groups: Sequence[int], deadline: float) -> None:
         self.case = case
@@ -42,7 +45,7 @@ class DisruptedSituation(Situation):
 
     @cached_property
     def stretches(self) -> Stretches:
-        """See `Situation`."""
+        """The stretches of the disrupted lines that a plan may run or cancel."""
         network = self.case.network
         columns = []
         for dispatcher, found in self._fresh():
@@ -59,14 +62,14 @@ class DisruptedSituation(Situation):
         return Stretches(**vars(calls), to_station=to_station, blocked=blocked > 0, cancelled=cancelled > 0)
 
     def fallback(self) -> Plan:
-        """See `Situation`. The disrupted lines go on with the previous plan."""
+        """Return a valid plan in which the disrupted lines go on with the previous plan."""
         waiting = StepProblem(self.case, self._true)
         return waiting.wait_it_out(self._groups, resumed=True, uncontrolled=False, in_order=True).plan(
             super().fallback()
         )
 
     def cost(self, plan: Plan) -> float:
-        """See `Situation`."""
+        """Return what a plan costs, or infinity if it breaks a rule."""
         problem, faults = self._load(plan)
         return inf if faults else problem.cost() + self.follow(plan, "").extra_cost()
 

@@ -27,7 +27,7 @@ class WholeModel(Protocol):
         """Raise `InputError` if it cannot plan this case."""
 
     def propose(self, problem: Problem, members: Iterable[int]) -> Iterator[Proposal]:
-        """Yield those members' proposals."""
+        """Yield a proposal for a problem from each of the given members."""
 
 
 Model = WholeModel | tuple[Proposer, ...]
@@ -52,7 +52,7 @@ class Members:
         return bold_and_cautious(self._model, problem)
 
     def propose(self, problem: Problem, members: Iterable[int]) -> Iterator[Proposal]:
-        """Yield those members' proposals, each worked out only when it is asked for."""
+        """Yield the given members' proposals, each worked out only when it is asked for."""
         legs = len(problem.horizon.legs)
         if not isinstance(self._model, tuple):
             yield from (typed_proposal(proposal, legs) for proposal in self._model.propose(problem, members))

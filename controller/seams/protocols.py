@@ -9,7 +9,7 @@ from mpc.search.decode import Proposal
 
 @runtime_checkable
 class Policy(Protocol):
-    """A whole approach. Give one as `approach`, in place of a name.
+    """A policy is a user's own way to plan a step. Give one as `approach`, in place of a name.
 
     Its plan is checked. If it breaks a rule, or the policy raises, the fallback runs and the step's note says why.
     Results call the policy by its attribute `name`, or else by its class's name. It is shown disruptions, and may

@@ -78,7 +78,7 @@ class Situation:
 
     @cached_property
     def leg_of_call(self) -> NDArray[np.int32]:
-        """For each of `calls`, its position in `legs`, or -1 if it has departed."""
+        """The position in `legs` of each of `calls`, or -1 for a call that has departed."""
         legs = np.full(len(self._state.units), NONE, np.int32)
         legs[self._rows] = self._problem.horizon.calls["leg"]
         return legs

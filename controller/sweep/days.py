@@ -29,7 +29,7 @@ def task_of(approach: str, values: Values) -> Task:
 
 @dataclass(frozen=True)
 class Days:
-    """With a task, all that a day's result depends on. It goes to each worker once."""
+    """Everything that the days of a sweep have in common. It is sent to each worker once."""
 
     cases: PackedCases  # the case, and then the one whose demand comes, if that is another
     recipe: Recipe

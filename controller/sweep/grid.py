@@ -84,12 +84,12 @@ def variant(case: Case, point: Values) -> Case:
 
 
 def describe(point: Values) -> str:
-    """As `--vary` has them."""
+    """Write a point's values as they are given to `--vary`."""
     return ", ".join(f"{key}={value_text(value)}" for key, value in point.items()) or "as in the case"
 
 
 def value_text(value: float | None) -> str:
-    """As short as it can be."""
+    """Write a value in its shortest form, and a missing one as "none"."""
     return "none" if value is None else f"{value:.12g}"
 
 

@@ -36,7 +36,7 @@ class Architecture(Protocol):
 
     @property
     def name(self) -> str:
-        """As `train` takes it."""
+        """The architecture's name, as `train` takes it."""
 
     @property
     def features(self) -> int:
@@ -52,11 +52,11 @@ class Architecture(Protocol):
 
     @property
     def inputs(self) -> int:
-        """In each row."""
+        """The number of inputs in each row."""
 
     @property
     def outputs(self) -> int:
-        """For each row."""
+        """The number of outputs for each row."""
 
     def record(self) -> dict[str, Any]:
         """What a model's file must hold of it, beside its name and its version."""
@@ -65,17 +65,17 @@ class Architecture(Protocol):
         """Why it cannot plan a case, if it cannot."""
 
     def shapes(self, member: MemberSettings, classes: int) -> Shapes:
-        """Those of a member's tensors."""
+        """Return the shapes of a member's tensors, by their names."""
 
     def encode(self, problem: Problem) -> Encoded:
-        """Describe a problem."""
+        """Turn a problem into the rows of inputs that the members read."""
 
     def forward_pass(self, weights: Weights, member: MemberSettings, classes: int) -> Callable[[Encoded], Floats]:
         """Return a member as a function that gives a row of logits for each output. Ours need no torch."""
 
 
 def width(architecture: Architecture, classes: int) -> int:
-    """Of each output."""
+    """Return how many numbers each output of an architecture has."""
     return classes + architecture.values_units * (classes - 1) + BINARIES
 
 

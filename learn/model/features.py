@@ -16,7 +16,7 @@ from mpc.problem import Problem
 
 
 class FeatureSet(NamedTuple):
-    """One version."""
+    """One version of the features that describe each leg to a model."""
 
     names: tuple[str, ...]
     describe: Callable[[Problem], NDArray[np.float64]]  # a row for each leg, and zeros for one whose length is fixed

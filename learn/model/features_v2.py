@@ -113,7 +113,7 @@ def _draft(
     steps: NDArray[np.float64],
     values: NDArray[np.float64],
 ) -> None:
-    """Count those who come for each train, and make each leg an arc with the cost of each further unit."""
+    """Count the riders who come for each train, and make each leg an arc with the cost of each further unit."""
     for queue in horizon.queues:
         for c in range(queue["first"], queue["stop"]):
             call = horizon.calls[c]

@@ -42,7 +42,11 @@ def _dense(inputs: Floats, layer: Layer, floor: float) -> Floats:
 
 @vectorised
 def _tanh(values: Floats) -> None:
-    """In place, by the seventh convergent of Lambert's continued fraction, within 1e-4. The library's is scalar."""
+    """Take the hyperbolic tangent in place, to within 1e-4.
+
+    This uses the seventh convergent of Lambert's continued fraction, as the library's function takes one number at a
+    time.
+    """
     f = np.float32
     for j in range(len(values)):
         x = min(max(values[j], f(-SATURATED)), f(SATURATED))

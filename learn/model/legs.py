@@ -17,7 +17,10 @@ from mpc.railway.network import NONE
 
 @dataclass(frozen=True)
 class LegsArchitecture:
-    """See `Architecture`. A row is a free leg, and the version of the features says which make a sequence."""
+    """The architecture that fits any network.
+
+    A row is a free leg, and the version of the features says which rows make a sequence.
+    """
 
     features: int
     name = "legs"

@@ -23,7 +23,10 @@ TRIED = (2, 3)  # the sequences of the batch on which a new module is tried, and
 
 @dataclass(frozen=True)
 class OwnArchitecture(LegsArchitecture):
-    """See `Architecture`. A model's file has only the name of `network`, as loading one runs no code."""
+    """An architecture with a user's own network.
+
+    A model's file has only the name of `network`, as loading one runs no code.
+    """
 
     network: Network
     network_name: str

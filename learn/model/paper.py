@@ -59,7 +59,7 @@ class Outline(Part):
 
     @classmethod
     def of(cls, case: Case) -> Self:
-        """A case's."""
+        """Return the outline of a case's network."""
         network = case.network
         events = network.events
         starts = set(events["queue"][(events["depot"] != NONE) & (events["next"] != NONE)].tolist())
@@ -83,7 +83,7 @@ class _Record(Part):
 
 @dataclass(frozen=True)
 class PaperArchitecture:
-    """See `Architecture`. A problem is one row, with an output for each step and each platform where legs start.
+    """The paper's architecture. A problem is one row, with an output for each step and each platform where legs start.
 
     Attributes:
         network: What it was made for.

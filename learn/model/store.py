@@ -23,7 +23,7 @@ FORMERLY_SHIPPED = ("f2a54f6c34b3d469", "5b60d38fd70873ca")  # fingerprints
 
 
 def save_ensemble(ensemble: Ensemble, folder: Path, training: dict[str, Any]) -> None:
-    """Write a model. `training` records how it was made."""
+    """Write a model to a folder, with `training` as the record of how it was made."""
     metadata = {
         "architecture": ensemble.architecture.name,
         "features": ensemble.architecture.features,
@@ -73,7 +73,7 @@ def with_shipped_model(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _architecture(folder: Path, metadata: dict[str, Any], network: Network | None) -> Architecture:
-    """With the version of the features that the model was trained on, whichever is the newest."""
+    """Return a stored model's architecture, with the version of the features that it was trained on."""
     name = metadata.get("architecture", "legs")
     version = int(metadata["features"])
     if name == "own" and version in VERSIONS:

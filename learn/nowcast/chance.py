@@ -11,7 +11,10 @@ UNUSUAL_FOR_ONE = 5.0
 
 
 def within_chance(counted: NDArray[np.float64], forecast: NDArray[np.float64]) -> bool:
-    """Over the last hour and over the day so far: the network's total, each place, and the places' scatter."""
+    """Say whether chance alone could explain how the counts differ from the forecast.
+
+    The last hour and the day so far are each tested in the network's total, at each place, and in the places' scatter.
+    """
     seen = ~np.isnan(counted)
     both = np.where(seen, np.maximum([counted, forecast[:, : counted.shape[1]]], 0), 0)
     for sums in both[..., -LAST_HOUR:].sum(axis=2), both.sum(axis=2):

@@ -37,7 +37,7 @@ def first_slot(forecast: NDArray[np.float64]) -> int:
 
 
 def evidence_of(counted: NDArray[np.float64], forecast: NDArray[np.float64], latest: int) -> Floats:
-    """By row and for each of the `latest` slots that have ended, how the counts up to then stand to their forecast."""
+    """Describe how the counts stood to their forecast, by row and after each of the `latest` slots that have ended."""
     ended = counted.shape[1]
     seen = ~np.isnan(counted)
     expected = with_network(forecast[:, :ended])
@@ -68,7 +68,7 @@ def evidence_of(counted: NDArray[np.float64], forecast: NDArray[np.float64], lat
 
 
 def shape_of(forecast: NDArray[np.float64], first: int) -> Floats:
-    """By row and slot, where the slot stands in the day's forecast. The table begins with slot `first` of the day."""
+    """Describe where each slot stands in the day's forecast, by row. The table begins with slot `first` of the day."""
     table = with_network(forecast)
     slots = table.shape[1]
     padded = table[:, np.arange(-3, slots + 3).clip(0, slots - 1)]
@@ -95,7 +95,10 @@ def nearness_of(leads: NDArray[np.integer]) -> Floats:
 
 
 def _ratios(come: Floats, due: Floats) -> Floats:
-    """By row, memory and slot. Where few were due, or none were counted, a ratio is that of the next longer memory."""
+    """Return the ratios of counts to forecast, by row, memory and slot.
+
+    Where few riders were due, or none were counted, a ratio is that of the next longer memory.
+    """
     ratios = np.ones((len(come), len(FADINGS) + 1, come.shape[2]), np.float32)
     for k in reversed(range(len(FADINGS))):
         ratios[:, k] = (come[:, k] + FEW * ratios[:, k + 1]) / (due[:, k] + FEW)

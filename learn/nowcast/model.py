@@ -38,7 +38,7 @@ RATIO_WEIGHT = 0.4
 
 @dataclass(frozen=True, eq=False)
 class LearnedNowcast:
-    """A `controller.forecast.Nowcast`.
+    """A trained network that corrects the forecast from the counts, as a `controller.forecast.Nowcast`.
 
     Attributes:
         hedge: The forecast is raised by this many times the error that is expected of the network's total. Unless it

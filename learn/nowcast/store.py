@@ -13,7 +13,7 @@ FILES = Files("nowcast", "train-nowcast", "nowcast.json", "nowcast.safetensors",
 
 
 def save_nowcast(nowcast: LearnedNowcast, folder: Path, training: dict[str, Any]) -> None:
-    """Write a nowcast. `training` records how it was made."""
+    """Write a nowcast to a folder, with `training` as the record of how it was made."""
     metadata = {"features": VERSION, "hedge": nowcast.hedge, "anticipates": nowcast.anticipates}
     FILES.write(folder, nowcast.weights, metadata | {"fingerprint": nowcast.fingerprint, "training": training})
 

@@ -19,7 +19,10 @@ BOLDNESS = (0.0, 1.0, -1.0)  # added to the mean's log-odds, since a wrong guess
 
 
 class RecoveryEnsemble:
-    """Its members have the layers of the architecture `legs`, and `training` records how it was made."""
+    """The networks that propose which stretches to cancel in a disruption.
+
+    Its members have the layers of the architecture `legs`, and `training` records how it was made.
+    """
 
     def __init__(self, weights: list[Weights], training: dict[str, Any]) -> None:
         self.weights = weights

@@ -61,14 +61,17 @@ class Checkpoint:
         return len(self.history) >= settings.epochs or self.stalled >= settings.patience
 
     def learning_rate(self, settings: TrainSettings, member: MemberSettings) -> float:
-        """For the next epoch. It does not depend on the number of epochs, so a training can be extended."""
+        """Return the learning rate of the next epoch.
+
+        It does not depend on the number of epochs, so a training can be extended.
+        """
         if not self.history or not member.schedule:
             return settings.completed().learning_rate or 0.0
         halve = self.stalled > 0 and self.stalled % STALL == 0
         return self.history[-1].learning_rate * settings.decay / (2 if halve else 1)
 
     def to_bytes(self) -> bytes:
-        """One safetensors file."""
+        """Return the checkpoint as the content of one safetensors file."""
         parts = ("weights", "best_weights", "optimiser")
         tensors = {f"{part}/{name}": tensor for part in parts for name, tensor in getattr(self, part).items()}
         history = json.dumps([asdict(epoch) for epoch in self.history]).encode()

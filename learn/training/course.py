@@ -34,7 +34,10 @@ class Marks(NamedTuple):
 
 
 class Course(Protocol):
-    """All that the members of one task are trained on and with. It must pickle, as it travels to the workers."""
+    """A course is all that the members of one task are trained on and with.
+
+    It must pickle, as it travels to the workers.
+    """
 
     @property
     def settings(self) -> TrainSettings:

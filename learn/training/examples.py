@@ -34,7 +34,7 @@ SHORT = 8
 
 @dataclass(frozen=True, eq=False)
 class LengthsCourse:
-    """See `Course`. Its answers are the legs' lengths.
+    """The course that teaches the members the length of each leg.
 
     `loss` is a user's own if there is one, and `tables` are the tensors that a new network has and does not train.
     """

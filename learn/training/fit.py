@@ -46,7 +46,7 @@ RANKING_DAYS = 200  # of those that are held out, on which the members' plans ar
 
 @dataclass(frozen=True)
 class Brief:
-    """All that decides a model beside the data that it is trained on.
+    """A brief is all that decides a model, apart from the data that it is trained on.
 
     Attributes:
         settings: The training settings.

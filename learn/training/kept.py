@@ -44,7 +44,10 @@ class Features(NamedTuple):
 
 
 class Portion(NamedTuple):
-    """Some instances of one case, whose features are kept as one piece: their dataset's number, and their places."""
+    """A portion names some instances of one case, whose features are kept as one piece.
+
+    It has their dataset's number, and their places in it.
+    """
 
     dataset: int
     case: int

@@ -19,7 +19,9 @@ STAGES = ("train", "validation")
 
 
 class Learner(LightningModule):
-    """It goes on from a checkpoint, and hands a new one to `on_epoch` after each epoch.
+    """The Lightning module that trains one member.
+
+    It goes on from a checkpoint, and hands a new one to `on_epoch` after each epoch.
 
     An epoch depends only on the checkpoint before it, so a resumed training ends as an unbroken one does. It logs
     `train_loss`, `train_accuracy`, `validation_loss`, `validation_accuracy` and `learning_rate`.

@@ -52,7 +52,10 @@ def _add_costs(horizon: Horizon, schedule: Schedule, trial: Trial, costs: NDArra
 
 @kernel
 def _add_delays(horizon: Horizon, schedule: Schedule, delays: NDArray[np.float64]) -> None:
-    """For each length of each leg, follow those whom it would leave behind, or take, down their queues."""
+    """Add up the delay that each length of each leg would cause or save.
+
+    The riders whom it would leave behind, or take, are followed down their queues.
+    """
     flows = schedule.flows
     for queue in horizon.queues:
         for c in range(queue["first"], queue["stop"]):

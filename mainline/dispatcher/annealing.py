@@ -39,7 +39,9 @@ def heat_at(progress: float) -> float:
 
 
 class Annealer:
-    """One search. It needs a first timetable, from `construct` or `restore`, also after the layout's times change.
+    """An annealer improves one timetable by routing its trains anew.
+
+    It needs a first timetable, from `construct` or `restore`, also after the layout's times change.
 
     Attributes:
         trains: Their number.
@@ -65,7 +67,7 @@ class Annealer:
 
     @property
     def cost(self) -> float:
-        """That of the best timetable."""
+        """The cost of the best timetable found so far."""
         return float(self._walk.best[0]["cost"])
 
     @property
@@ -80,7 +82,7 @@ class Annealer:
 
     @property
     def moves(self) -> int:
-        """Those that it has tried."""
+        """The number of moves that have been tried so far."""
         return int(self._walk.best[0]["moves"])
 
     def seed(self, seed: int) -> None:
@@ -131,7 +133,7 @@ class Annealer:
 
 @kernel
 def _entries(layout: Layout, times: NDArray[np.int64]) -> None:
-    """When each train first needs a resource. One that has to be on the track by some time counts as sooner."""
+    """Fill in when each train first needs a resource. One that has to be on the track by some time counts as sooner."""
     bound(layout)
     for train in range(len(times)):
         o = layout.trains[train]["first"]

@@ -84,7 +84,7 @@ def is_hindered(layout: Layout, table: Timetable, train: int) -> bool:
 
 @inlined
 def is_among(trains: NDArray[np.int32], train: int) -> bool:
-    """As `in`."""
+    """Say whether a train is one of some trains."""
     found = False
     for other in trains:
         found |= other == train

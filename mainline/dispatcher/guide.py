@@ -40,7 +40,7 @@ class Guide(NamedTuple):
 
 
 def new_guide(layers: tuple[NDArray[np.floating], ...] | None) -> Guide:
-    """From its weights, biases and outputs."""
+    """Make a guide from its weights, biases and outputs, or an empty one if none are given."""
     given = layers or (np.zeros((0, FEATURES)), np.zeros(0), np.zeros(0))
     weights, biases, outputs = (np.array(layer, np.float64, order="C") for layer in given)
     return Guide(weights, biases, outputs, np.zeros(FEATURES))
@@ -112,7 +112,7 @@ def promise(layout: Layout, table: Timetable, guide: Guide, first: int, second: 
 
 @kernel
 def list_conflicts(layout: Layout, table: Timetable, seconds: NDArray[np.int64], rows: NDArray[np.float64]) -> None:
-    """For each operation, the one that it waits for or NONE, and if there is one, their features."""
+    """Fill in the operation that each one waits for, or NONE, and the features of each such conflict."""
     for o in range(len(seconds)):
         seconds[o] = awaited(layout, table, o) if table.events[o]["routed"] else NONE
         if seconds[o] != NONE:

@@ -49,7 +49,7 @@ class Layout(NamedTuple):
 
 
 def lay_out(problem: Problem) -> Layout:
-    """Number everything."""
+    """Turn a problem into the numbered arrays that the compiled search reads."""
     flat = [operation for train in problem.trains for operation in train]
     sizes = np.array([len(train) for train in problem.trains], np.intp)
     trains = np.zeros(len(sizes), TRAIN)
@@ -97,7 +97,7 @@ def _ranges(operations: NDArray[Any], name: str, counts: list[int]) -> NDArray[n
 
 @inlined
 def cost_at(layout: Layout, o: int, time: int) -> float:
-    """Of an operation's own terms."""
+    """Return what an operation's own terms cost if it starts at a time."""
     cost = 0.0
     operation = layout.operations[o]
     for k in range(operation["terms_from"], operation["terms_to"]):

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 
 class Use(NamedTuple):
-    """No other train may take the resource from the operation's start until `release_s` after its end.
+    """An operation's use of a resource.
+
+    No other train may take the resource from the operation's start until `release_s` after its end.
 
     Uses with the same `flow` above 0 may overlap instead. They then keep their order, and start and end so far apart.
     """
@@ -18,7 +20,10 @@ class Use(NamedTuple):
 
 
 class Operation(NamedTuple):
-    """It ends when the train's next one starts. Its `successors` stand later in the train's list."""
+    """One part of a train's run.
+
+    It ends when the train's next one starts, and its `successors` stand later in the train's list.
+    """
 
     successors: tuple[int, ...]
     min_duration_s: int = 0

@@ -35,7 +35,7 @@ LABELS_AN_OPERATION = 100
 
 @by_address
 class Router(NamedTuple):
-    """Working memory."""
+    """The working memory of the search for one train's best route."""
 
     labels: NDArray[Any]
     heap: NDArray[np.int32]
@@ -48,7 +48,7 @@ class Router(NamedTuple):
 
 
 def new_router(layout: Layout, labels: int = 0) -> Router:
-    """For the trains of a layout, with room for at least so many labels."""
+    """Make a router for the trains of a layout, with room for at least so many labels."""
     longest = int((layout.trains["last"] - layout.trains["first"]).max(initial=0)) + 1
     size = max(longest * LABELS_AN_OPERATION, labels)
     return Router(
@@ -184,7 +184,10 @@ def _fit(layout: Layout, table: Timetable, router: Router, label: Any, closes: i
 
 @inlined
 def _heed(layout: Layout, table: Timetable, router: Router, label: Any, waiter: int, gap: int) -> None:
-    """Of the events that will wait for a label's end, the one with the least slack sets the price."""
+    """Note that an event will wait for a label's end.
+
+    Of all such events, the one with the least slack sets the price.
+    """
     manner = router.manner[0]
     event = table.events[waiter]
     if table.stale[event["train"]]:
@@ -244,7 +247,10 @@ def _is_beaten(router: Router, label: Any, k: int) -> bool:
 
 @inlined
 def _better(router: Router, k: int, other: int) -> bool:
-    """Of equals, the newest goes first, so that the search runs ahead while nothing is in the way."""
+    """Say whether one label is taken up before another.
+
+    Of equals, the newest goes first, so that the search runs ahead while nothing is in the way.
+    """
     rank = router.labels[k]["rank"]
     return rank < router.labels[other]["rank"] or (rank == router.labels[other]["rank"] and k > other)
 

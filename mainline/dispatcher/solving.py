@@ -54,7 +54,10 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Budget:
-    """With an `effort`, the search counts moves and not seconds, so it can be repeated if it ends in time."""
+    """A budget limits a search.
+
+    With an `effort`, the search counts moves and not seconds, so it can be repeated if it ends in time.
+    """
 
     time_s: float
     effort: float | None = None
@@ -155,7 +158,7 @@ def _starts(layout: Layout, events: Sequence[Event]) -> NDArray[np.int64]:
 
 
 def _compile() -> None:
-    """Before the clock starts."""
+    """Solve a tiny problem, so that the kernels are compiled before the clock starts."""
     train = Operation((1,), 1, uses=(Use(""),)), Operation(())
     annealer = Annealer(lay_out(Problem("", (train, train), (Term(0, 1, rate=1),))))
     annealer.construct(lambda _: True)

@@ -44,7 +44,7 @@ class Timetable(NamedTuple):
 
 
 def empty_timetable(layout: Layout) -> Timetable:
-    """With no train placed."""
+    """Return a timetable in which no train is placed yet."""
     events = np.zeros(len(layout.operations), EVENT)
     links = np.zeros(len(layout.uses), LINK)
     runs = np.zeros(len(layout.trains), RUN)
@@ -199,7 +199,7 @@ def first_after(layout: Layout, table: Timetable, resource: int, time: int) -> i
 
 @inlined
 def free_from(layout: Layout, table: Timetable, u: int, ahead: int) -> int:
-    """When a use can start behind another. That one's train may have held the resource in several operations."""
+    """Return when a use can start behind another, whose train may have held the resource in several operations."""
     event = event_of(layout, table, ahead)
     if follows(layout, u, ahead):
         return event["start"] + layout.uses[u]["start_gap"]

@@ -12,12 +12,15 @@ Progress = Callable[[int, int], None]  # steps done, steps in all
 
 
 def silent(done: int, total: int) -> None:
-    """Show no progress."""
+    """Take a report of progress, and show nothing."""
 
 
 @dataclass(frozen=True, eq=False)
 class Agent:
-    """A trained method. `facts` holds what JSON can: its corridor, seed, settings and training time."""
+    """An agent is a trained method.
+
+    Its `facts` are its corridor, seed, settings and training time, in a form that JSON holds.
+    """
 
     method: str
     weights: Weights

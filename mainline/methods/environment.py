@@ -24,7 +24,7 @@ class CorridorEnv(gymnasium.Env[Observation, Any]):
         self.graph = railway.graph
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Observation, Info]:
-        """Start an episode."""
+        """Start an episode on the scenario in `options`, or else on a random day."""
         super().reset(seed=seed)
         options = options or {}
         self.scenario = options.get("scenario") or self.railway.draw(self.np_random)

@@ -33,7 +33,7 @@ class Operations:
         self.annealer = Annealer(self._layout)
 
     def set_day(self, release: Ints) -> None:
-        """No event happens before its release."""
+        """Take a day's release times as the earliest time of each event."""
         earliest = self._layout.operations["earliest"]
         earliest[self._standing] = (release[2 * self._visits] + self._shift_s) * TICKS
         earliest[self._leaving] = (release[1::2] + self._shift_s) * TICKS

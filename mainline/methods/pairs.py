@@ -44,7 +44,7 @@ REACH_S = 900  # and waits for none that is further behind than this
 
 @compiled
 def hindrance(graph: Graph, release: Ints, lead: int, lead_s: int, follow: int, follow_s: int) -> tuple[float, float]:
-    """Passenger-minutes that one train loses behind another, the two alone and ready at the given times.
+    """Return the passenger-minutes that one train loses behind another, if both are alone and ready at the given times.
 
     The first figure lets the follower pass at the next station that has room; the second never does.
     """
@@ -131,7 +131,7 @@ def describe(graph: Graph, release: Ints, times: Ints, sequence: Ints, firsts: I
 
 @compiled
 def prospects(graph: Graph, release: Ints, times: Ints, event: int) -> tuple[int, float, float]:
-    """When a train is ready for an event, who is on board, and the passenger-minutes it loses to others from there."""
+    """Return when a train is ready for an event, its riders, and the passenger-minutes that it loses from there."""
     ready = release[event]
     if event > graph.first_event[graph.train[event]]:
         ready = max(ready, times[event - 1] + graph.gap[event])

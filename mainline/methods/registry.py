@@ -28,7 +28,10 @@ from railbase.solvers import require
 
 @dataclass(frozen=True, eq=False)
 class Rescheduled:
-    """A checked timetable. `cpu_s` includes the check; `bound_min` is the MILP's lower bound on the cost."""
+    """A method's checked timetable.
+
+    Its `cpu_s` includes the check, and `bound_min` is the MILP's lower bound on the cost.
+    """
 
     scenario: Scenario
     method: str
@@ -40,7 +43,7 @@ class Rescheduled:
 
     @cached_property
     def figures(self) -> Figures:
-        """Its delays."""
+        """The figures of the timetable's delays."""
         return score(self.scenario, self.times)
 
     @property
@@ -111,7 +114,9 @@ def reschedule(
     options: Options | None = None,
     default: Agent | None = None,
 ) -> Rescheduled:
-    """Run a method. If its timetable deadlocks or breaks a rule, first come, first served stands in, and is counted.
+    """Run a method on a scenario.
+
+    If its timetable deadlocks or breaks a rule, first come, first served stands in, and is counted.
 
     On single track that can deadlock too, and the search's first timetable stands in. The MILP starts from the solution
     of `learned` with the `default` agent, or without one from that of `search`.

@@ -84,7 +84,7 @@ def train(
 def train_guide(
     problems: Sequence[Problem], seed: int, episodes: int, progress: Progress, output: Output[Agent] | None
 ) -> Agent:
-    """As `train`, for the agent that guides the search of DISPLIB problems."""
+    """Train the agent that guides the search of DISPLIB problems."""
     course = Course(episodes, progress, output)
     began = process_time()
     weights = import_module("mainline.methods.guide.train").train(problems, seed, course)

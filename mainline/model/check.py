@@ -66,7 +66,7 @@ def _own_times(corridor: Corridor, times: Ints) -> Shortfalls:
 
 
 def _delays(corridor: Corridor, delays: Iterable[Delay], arrival: list[int], departure: list[int]) -> Shortfalls:
-    """The delays happen."""
+    """Yield, for each initial delay, by how much the timetable falls short of it."""
     for delay in delays:
         visit = corridor.visit(delay.train, delay.station)
         train, call = corridor.visits[visit]

@@ -64,7 +64,7 @@ class Train:
 
     @property
     def own_weight(self) -> float:
-        """Its `weight`, or the default."""
+        """The train's `weight` if it has one, and otherwise the default."""
         if self.weight is not None:
             return self.weight
         return 0.0 if any(call.passengers for call in self.calls) else EMPTY_WEIGHT

@@ -29,7 +29,7 @@ def train_delay_min(graph: Graph, times: Ints) -> float:
 
 
 def score(scenario: Scenario, times: Ints) -> Figures:
-    """Score a timetable."""
+    """Work out the delays and the cost of a timetable."""
     graph = scenario.graph
     corridor = scenario.railway.corridor
     late = (times - graph.planned)[::2]

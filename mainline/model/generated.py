@@ -24,7 +24,10 @@ START_S = 6 * 3600
 
 
 def generated_corridor(seed: int) -> Corridor:
-    """Its trains repeat a pattern, which leaves each a path but may have conflicts where they catch up."""
+    """Invent a corridor from a seed.
+
+    Its trains repeat a pattern, which leaves each a path but may have conflicts where they catch up.
+    """
     rng = np.random.default_rng([seed, 0xC0441])
     count = int(rng.integers(4, 17))
     kms = np.cumsum(rng.uniform(2, 9) * rng.uniform(0.5, 1.5, count))

@@ -79,7 +79,7 @@ def build_graph(corridor: Corridor) -> Graph:
 
 
 def tracks_of(graph: Graph) -> Ints:
-    """By event, the resource that it enters, with one number for both directions of a single track."""
+    """Return the resource that each event enters, with one number for both directions of a single track."""
     return np.where(graph.resource >= 0, np.maximum(graph.resource, graph.against[graph.resource]), -1)
 
 
@@ -119,6 +119,6 @@ def cost_of(graph: Graph, times: Ints) -> float:
 
 
 def on_board(graph: Graph) -> Floats:
-    """By event, the passengers who have yet to arrive, those who arrive with it included."""
+    """Count for each event the passengers who have yet to arrive, including those who arrive with it."""
     total = np.append(0.0, np.cumsum(graph.weight))
     return total[graph.first_event[graph.train + 1]] - total[:-1]

@@ -61,7 +61,10 @@ class Railway:
         return Scenario(self, delays, release)
 
     def draw(self, rng: np.random.Generator) -> "Scenario":
-        """A random day. Without disturbances of its own, a corridor has 3 trains in 10 start 1 to 12 minutes late."""
+        """Draw a random day.
+
+        Without disturbances of its own, a corridor has 3 trains in 10 start 1 to 12 minutes late.
+        """
         everyone = Disturbance(tuple(train.name for train in self.corridor.trains), 0.3, 60, 720)
         return self.scenario(
             Delay(train, round(rng.uniform(rule.low_s, rule.high_s)), rule.station, rule.event)
@@ -78,7 +81,10 @@ class Railway:
 
 
 def railway_of(corridor: Corridor) -> Railway:
-    """It is kept with the corridor, so that solving one day after another builds nothing twice."""
+    """Return a corridor's railway.
+
+    It is kept with the corridor, so that solving one day after another builds nothing twice.
+    """
     if "railway" not in vars(corridor):
         vars(corridor)["railway"] = Railway(corridor)
     railway: Railway = vars(corridor)["railway"]
@@ -100,7 +106,7 @@ class Scenario:
 
     @property
     def graph(self) -> Graph:
-        """The corridor's arrays."""
+        """The arrays that describe the scenario's corridor."""
         return self.railway.graph
 
     @cached_property

@@ -27,7 +27,10 @@ def cost(prices: Prices, departure: Departure) -> float:
 
 @inlined
 def marginal(prices: Prices, departure: Departure, of: int) -> float:
-    """Within the window the cost is linear, so this is exact."""
+    """Return how fast the cost of lateness grows with one quantity.
+
+    Within the window the cost is linear, so this is exact.
+    """
     return prices.late_price if of == LATENESS and departure.late_s < departure.window_s else 0.0
 
 

@@ -37,7 +37,7 @@ class CostTerm(Protocol):
 
 
 class OwnTerms:
-    """Some functions, compiled and added up. `address` is good for as long as this object lives."""
+    """A user's cost terms, compiled and added up. Its `address` is good for as long as this object lives."""
 
     def __init__(self, functions: Sequence[CostTerm]) -> None:
         self._parts = [(getattr(function, "__name__", repr(function)), _compile(function)) for function in functions]
@@ -110,7 +110,7 @@ _differences = by_differences(cost)
 
 @inlined
 def marginal(prices: Prices, departure: Departure, of: int) -> float:
-    """Without such terms, this costs one comparison."""
+    """Return how fast a user's own terms grow with one quantity. Without such terms, this costs one comparison."""
     return _differences(prices, departure, of) if prices.own_terms else 0.0
 
 

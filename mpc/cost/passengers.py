@@ -17,7 +17,7 @@ def cost(prices: Prices, departure: Departure) -> float:
 
 @inlined
 def marginal(prices: Prices, departure: Departure, of: int) -> float:
-    """Those aboard cost nothing."""
+    """Return how fast the passengers' delay grows with one quantity. Passengers who are aboard cost nothing."""
     if of == LEFT_BEHIND:
         return prices.passenger_weight * max(departure.window_s - departure.late_s, 0.0)
     if of == QUEUE:

@@ -12,7 +12,7 @@ from railbase.compiled import inlined
 
 @inlined
 def _weight(departure: Departure, queue_share: float) -> float:
-    """Of the wait for the next train, for a rider who has this share of those left behind them in the queue."""
+    """Return the weight of a rider's wait for the next train, with this share of the refused riders behind them."""
     age_s = queue_share * departure.left_behind / departure.arrival_rate + departure.next_train_s / 2
     return REFUSED_WEIGHT + age_s / AGEING_S
 
@@ -29,7 +29,10 @@ def cost(prices: Prices, departure: Departure) -> float:
 
 @inlined
 def marginal(prices: Prices, departure: Departure, of: int) -> float:
-    """That of lateness leaves out what those who catch the train gain."""
+    """Return how fast the riders' cost grows with one quantity.
+
+    For lateness, it leaves out what the riders who catch the train gain.
+    """
     if not prices.rider_weight:
         return 0.0
     if of == LEFT_BEHIND:

@@ -31,7 +31,7 @@ def _crowding(prices: Prices, departure: Departure, units: int) -> tuple[float, 
 
 @inlined
 def _overdue(prices: Prices, departure: Departure) -> float:
-    """Those left behind who came too long ago."""
+    """Count the riders whom a train leaves behind although they have waited longer than the standard allows."""
     return max(departure.left_behind - WAIT_SHARE * prices.max_wait_s * departure.arrival_rate, 0.0)
 
 

@@ -22,7 +22,9 @@ from railbase.records import copied
 
 
 class Dispatcher:
-    """At first every call that can still run is ordered to, on time and at its regular length.
+    """A dispatcher moves the trains of one disrupted group by their orders.
+
+    At first every call that can still run is ordered to, on time and at its regular length.
 
     Attributes:
         pending: The group's events that have not departed, to the end of the day.

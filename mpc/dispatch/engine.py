@@ -248,7 +248,7 @@ def _draw(railway: Railway, e: int, by_s: float, lead_s: float) -> bool:
 
 @kernel
 def _take(railway: Railway, depot: Any, wanted: int, by_s: float, really: bool) -> int:
-    """As many as are wanted of a depot's units that are ready by a time."""
+    """Count the wanted units that a depot has ready by a time, and take them out if `really` is set."""
     taken = 0
     k = depot["parked"]
     while k != NONE and taken < wanted and railway.parked[k]["ready_s"] <= by_s + TOLERANCE_S:
@@ -341,7 +341,10 @@ def _wake(railway: Railway, slot: Any, time_s: float) -> None:
 
 @inlined
 def _sooner(due: Any, e: int, time_s: float) -> bool:
-    """Of two that are due together, the one that was planned first goes first."""
+    """Say whether a due event goes before another.
+
+    Of two that are due together, the one that was planned first goes first.
+    """
     return due["time_s"] < time_s or (due["time_s"] == time_s and due["event"] < e)
 
 

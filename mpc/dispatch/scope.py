@@ -49,7 +49,10 @@ def tells_of_disruption(state: State) -> bool:
 
 
 def refuse_disrupted(case: Case, state: State, lacking: str) -> None:
-    """For what takes it that every train runs in its planned order. `lacking` names that thing."""
+    """Refuse a disrupted state, on behalf of something that needs every train in its planned order.
+
+    `lacking` names that thing in the message.
+    """
     if groups := disrupted_groups(case, state):
         raise InputError(
             f"Line {quote(case.lines[groups[0]].name)} is disrupted in this state, by a blockage, a cancellation or "
@@ -58,7 +61,7 @@ def refuse_disrupted(case: Case, state: State, lacking: str) -> None:
 
 
 def _bears_on(case: Case, state: State, blockage: Blockage) -> bool:
-    """From when it comes within the horizon until no train is overdue."""
+    """Say whether a blockage matters, as it does from when it enters the horizon until no train is overdue."""
     if blockage.end_s > state.now_s:
         return blockage.start_s < state.now_s + case.control.horizon * case.control.step_s
     events = case.network.events[state.events]
@@ -122,7 +125,7 @@ def _first_irregular(
 
 
 def certain_cancellations(case: Case, state: State) -> NDArray[np.bool_]:
-    """For each of a state's calls, whether no plan can run it any more.
+    """Mark each of a state's calls that no plan can run any more.
 
     A stretch between two turn-backs is lost once its train has ended before it, or another has taken over behind it.
     """
@@ -163,7 +166,7 @@ def _spread(
 
 
 def on_groups(case: Case, events: slice | NDArray[Any], groups: Sequence[int]) -> NDArray[np.bool_]:
-    """For each of some events, whether its line is in one of some groups."""
+    """Mark each of some events whose line is in one of some groups."""
     return np.isin(case.tracks.groups, groups)[case.network.events["line"][events]]
 
 

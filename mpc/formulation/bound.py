@@ -36,7 +36,7 @@ def bounding_program(horizon: Horizon) -> Program:
 
 
 def _keep_stock(program: Program, horizon: Horizon, units: Expression, latest_s: NDArray[np.float64]) -> None:
-    """No depot runs out, if its units are drawn as late and returned as early as they can be."""
+    """Keep each depot from running out, with its units drawn as late and returned as early as they can be."""
     legs, moves = horizon.legs, horizon.moves
     couplings = np.flatnonzero(legs["before"] != NONE)
     spread = (legs["max_units"] - legs["min_units"])[couplings]

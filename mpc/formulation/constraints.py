@@ -129,7 +129,7 @@ def order_returns_and_draws(program: Program, horizon: Horizon, v: Variables) ->
 
 
 def carry_passengers(program: Program, horizon: Horizon, v: Variables) -> None:
-    """Those waiting board or are left behind, within the train's capacity (16 to 23)."""
+    """The passengers who wait either board, within the train's capacity, or are left behind (16 to 23)."""
     calls = horizon.calls
     transfers = horizon.transfers
     changing = (transfers["rate"] * v.boarded[transfers["source"]]).sum_into(transfers["target"], len(calls))

@@ -36,7 +36,7 @@ class Variables:
 
 
 def tag(family: str, subject: str, chosen: NDArray[Any]) -> Tag:
-    """For the calls, legs, moves or routes that a mask or some positions choose."""
+    """Return the tag that names the calls, legs, moves or routes that a mask or some positions choose."""
     return Tag(family, subject, np.flatnonzero(chosen) if chosen.dtype == np.bool_ else chosen)
 
 

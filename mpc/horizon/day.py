@@ -149,7 +149,7 @@ class DayLayout:
 
 
 class _Rewrites:
-    """Which calls must be worked out again in one respect, as this state or an earlier one has borne on them.
+    """A record of the calls that must be worked out again, because this state or an earlier one has changed them.
 
     Attributes:
         rewritten: For each event, whether an earlier one has.

@@ -11,7 +11,7 @@ from mpc.railway.network import NONE, Network
 
 @dataclass(frozen=True, eq=False)
 class Calls:
-    """Some calls, as arrays of one length.
+    """A table of calls by their names and times, as arrays of one length.
 
     Attributes:
         line: The line's name.
@@ -80,7 +80,7 @@ class Stretches(Calls):
 
 
 def name_calls(network: Network, chosen: slice | NDArray[np.int32]) -> Calls:
-    """Some of the day's events."""
+    """Return some of the day's events as calls with the names of their lines and stations."""
     events = network.events[chosen]
     return Calls(
         line=np.array(network.lines)[events["line"]],
@@ -93,7 +93,7 @@ def name_calls(network: Network, chosen: slice | NDArray[np.int32]) -> Calls:
 
 
 def name_legs(network: Network, horizon: Horizon) -> Legs:
-    """A horizon's legs."""
+    """Return a horizon's legs with the names of their lines and stations."""
     legs = horizon.legs
     return Legs(
         **vars(name_calls(network, legs["event"])),

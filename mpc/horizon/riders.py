@@ -90,19 +90,19 @@ class RiderLayout(DayLayout):
         self._count_riders()
 
     def expect(self, factors: NDArray[np.float64] | None) -> None:
-        """See `DayLayout`."""
+        """Scale the expected riders by the forecast's correction, or with no factors take that back."""
         super().expect(factors)
         self._factors = self._uncorrected_factors if factors is None else factors
         self._count_riders()
 
     def expect_surge(self, riders: NDArray[np.float64] | None) -> None:
-        """See `DayLayout`."""
+        """Expect these further riders for each event, in place of any earlier surge."""
         before, self._surge = self._surge, np.zeros(len(self.position)) if riders is None else riders
         changed = np.flatnonzero(before != self._surge)
         self._dawn.riders["inflow"][self.position[changed]] = self._inflow[changed] + self._surge[changed]
 
     def horizon(self, state: State) -> Horizon:
-        """See `DayLayout`."""
+        """Return the rest of the day from a state, with the riders who are expected in it."""
         events = self.case.network.events
         known = state.events
         expected = self._by_section[known]
@@ -123,7 +123,10 @@ class RiderLayout(DayLayout):
         return horizon
 
     def _count_riders(self) -> None:
-        """Those who change trains entered all over the network, a little earlier."""
+        """Work out the riders of each call from the corrected forecast.
+
+        Riders who change trains entered all over the network, a little earlier.
+        """
         events = self.case.network.events
         factors = self._factors
         entered = np.bincount(self._slots, self._entered) + NOBODY
@@ -143,7 +146,7 @@ class RiderLayout(DayLayout):
 def _transfers(
     events: NDArray[Any], stays: NDArray[np.float64], links: NDArray[Any], aboard: NDArray[np.float64]
 ) -> NDArray[Any]:
-    """Those who change lines, and those who stay aboard as a transfer from the train's own previous call."""
+    """List the riders who change lines, and those who stay aboard as a transfer from the train's own previous call."""
     through = np.flatnonzero(stays > 0)
     transfers = np.zeros(len(through) + len(links), TRANSFER)
     transfers["source"] = np.append(events["previous"][through], links["source"])
@@ -188,7 +191,7 @@ def _breach_price(case: Case) -> float:
 
 
 def _rates(events: NDArray[Any], joined: NDArray[np.float64], lately_s: float) -> NDArray[np.float64]:
-    """For each event, the riders a second who came for it and for the trains of its queue shortly before."""
+    """Return for each event the riders a second who came for it and for the trains of its queue shortly before."""
     order = np.argsort(events["queue"], kind="stable")
     planned_s = events["planned_s"][order]
     keys = events["queue"][order] * (planned_s.max() + 2 * lately_s) + planned_s

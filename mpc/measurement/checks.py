@@ -87,7 +87,7 @@ def check_state(
 
 
 def typed_state(case: Case, state: State) -> State:
-    """Only the types, the sizes and the clock are checked."""
+    """Return a state with the types that planning needs. Only the types, the sizes and the clock are checked."""
     state = _typed_disruption(case, _typed(case.network, state))
     check_clock(case.network, state.now_s)
     if state.counts is not None:

@@ -115,7 +115,10 @@ def _repair_loads(
 
 
 def _forecast(events: NDArray[Any], table: NDArray[np.float64], measured: Measurements) -> NDArray[np.float64]:
-    """Within its slots, a given forecast takes the place of the case's demand."""
+    """Return the passengers expected for each event.
+
+    Within its slots, a given forecast takes the place of the case's demand.
+    """
     forecast = table.copy()
     queue_of = events["queue"].copy()
     for queue, slots in measured.forecast.items():

@@ -57,7 +57,7 @@ class Repairs:
     made: list[str] = field(default_factory=list)
 
     def add(self, sentence: str) -> None:
-        """Note one."""
+        """Record one repair, in a sentence for the user."""
         self.made.append(printable(sentence))
 
     def of_call(self, network: Network, event: int, what: str) -> None:

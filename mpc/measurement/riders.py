@@ -22,7 +22,7 @@ FEW = 20.0  # riders, who are added to both sides of the ratio of a station's co
 
 @dataclass
 class MeasuredRiders:
-    """By event, or by queue."""
+    """The riders that were measured: aboard by event, and waiting or left behind by queue."""
 
     aboard: dict[int, float] = field(default_factory=dict)
     waiting: dict[int, float] = field(default_factory=dict)

@@ -71,7 +71,10 @@ def _find_cancelled(network: Network, measured: Measurements, repairs: Repairs) 
 
 
 def _find_short_turn(network: Network, measured: Measurements, before: Key, after: Key, repairs: Repairs) -> None:
-    """If a train cannot have run from one reading to the next, it turned as late as it can have."""
+    """Find a short turn between two readings of a train.
+
+    If a train cannot have run from one reading to the next, it turned as late as it can have.
+    """
     events = network.events
     if after[0] in (before[0], events["next"][before[0]]):
         return

@@ -16,7 +16,7 @@ from railbase.errors import InputError
 
 
 class Stock(NamedTuple):
-    """As a state has them."""
+    """The units that are ready, returning and turning, in the form in which a state has them."""
 
     ready: NDArray[np.int32]
     returning: NDArray[Any]

@@ -24,7 +24,9 @@ Way = tuple[int, ...]  # stations, in the order in which a train calls
 
 
 class Blockage(Part):
-    """No train enters the track between two stations for a time. Trains that are on it when it closes run on.
+    """A blockage keeps all trains from entering the track between two stations for a time.
+
+    Trains that are on it when it closes run on.
 
     Attributes:
         line: A line that runs there. The track is also closed to the lines that share it.

@@ -25,6 +25,6 @@ def come_by(events: NDArray[Any], arrivals: NDArray[np.float64], first: int, e: 
 
 @inlined
 def board(waiting: float, units: int, unit_capacity: float) -> tuple[float, float]:
-    """Return those who board (18) and those who are left behind (23). Nobody is left while there is room."""
+    """Return how many passengers board (18) and how many are left behind (23). Nobody is left while there is room."""
     left_behind = max(waiting - units * unit_capacity, 0.0)
     return waiting - left_behind, left_behind

@@ -28,7 +28,10 @@ def is_irregular(events: NDArray[Any], outcomes: NDArray[Any]) -> bool:
 
 
 def operating_costs(case: Case, units: NDArray[Any], running: NDArray[np.float64]) -> NDArray[np.float64]:
-    """For the day's first calls: running, coupling and cancelling. `running` is one unit's, from each event on."""
+    """Return the cost of running, coupling and cancelling for each of the day's first calls.
+
+    `running` is what one unit costs from each event on.
+    """
     events = case.network.events[: len(units)]
     brought = units_brought(events, units)
     couples = (units > 0) & (brought > 0) & (units != brought)

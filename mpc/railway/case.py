@@ -152,7 +152,7 @@ class Case(Part):
 
     @cached_property
     def section_km(self) -> NDArray[np.float64]:
-        """For each event, the distance to the next stop. It is NaN on a line without lengths."""
+        """The distance from each event to the next stop. It is NaN on a line without lengths."""
         lengths_m = [line.length_by_section_m() for line in self.lines]
         by_queue = [
             lengths_m[queue.line].get((queue.station, queue.towards), np.nan) if queue.towards else 0.0

@@ -37,7 +37,9 @@ class Walk(Part):
 
 
 class Journeys:
-    """In each row, some riders enter at an origin, evenly from a start to an end, to ride to a destination.
+    """A table of riders' whole trips.
+
+    In each row, some riders enter at an origin, evenly from a start to an end, to ride to a destination.
 
     Attributes:
         stations: The names that the rows use, in alphabetical order.
@@ -104,7 +106,7 @@ class Journeys:
 
     @classmethod
     def of(cls, given: Any) -> "Journeys":
-        """From itself, from its `dump`, or from rows that are lists or have the keys of a table of journeys."""
+        """Make journeys from other journeys, from their `dump`, or from rows that are lists or have a table's keys."""
         if isinstance(given, Journeys):
             return given
         if isinstance(given, Mapping) and given.keys() == {"stations", "packed"}:

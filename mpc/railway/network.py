@@ -42,7 +42,10 @@ TRANSFER = np.dtype([("source", "i4"), ("target", "i4"), ("rate", "f8")], align=
 
 @dataclass(frozen=True)
 class Queue:
-    """Those who wait at `station` to ride to `towards`. Where trains end or turn it is None, and nobody waits."""
+    """A queue holds the passengers who wait at `station` to ride to `towards`.
+
+    Where trains end or turn, `towards` is None and nobody waits.
+    """
 
     line: int
     station: str
@@ -69,7 +72,7 @@ class Network:
 
     @property
     def setting_out_s(self) -> tuple[float, float]:
-        """When the day's first service sets out, and when its last one does."""
+        """The times at which the day's first and last services set out."""
         first_s, last_s = self.events["planned_s"][self.events["stop"] == 0][[0, -1]]
         return float(first_s), float(last_s)
 

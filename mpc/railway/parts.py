@@ -47,7 +47,10 @@ class Demand(Part):
 
 
 class Stop(Part):
-    """One planned call. Calls of a line, or of a track, with the same station and `platform` keep their headway."""
+    """A stop is one planned call of a service.
+
+    Calls of a line, or of a track, with the same station and `platform` keep their headway.
+    """
 
     station: Name
     platform: str

@@ -79,7 +79,9 @@ def legs(paths: Paths) -> Iterator[tuple[Pairs, Pairs, NDArray[np.float64]]]:
 
 
 def find_paths(network: Network, walks: Sequence[Walk], choice: PathChoice) -> Paths:
-    """Of equal paths, a rider takes the one that first gets off at the station that comes first in the alphabet.
+    """Find the riders' path between each two stations.
+
+    Of equal paths, a rider takes the one that first gets off at the station that comes first in the alphabet.
 
     Paths by the timetable change through the day. The `frequent` ones stand for them where one path is needed.
     """
@@ -146,7 +148,7 @@ def _patterns(events: NDArray[Any]) -> list[NDArray[np.intp]]:
 def _rides(
     events: NDArray[Any], patterns: list[NDArray[np.intp]], count: int, with_waits: bool
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """From station to station on one train: the time by each pattern's last service, and the mean wait for one."""
+    """Return, from station to station on one train, the time by each pattern's last service and the mean wait."""
     planned_s = events["planned_s"].copy()
     ride_s = np.full((count, count), np.inf)
     served: list[list[tuple[NDArray[np.intp], NDArray[np.int32]]]] = [[] for _ in range(count)]

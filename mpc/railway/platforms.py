@@ -13,7 +13,7 @@ Platform = tuple[int, str, str]  # a line, a station, and the platform's name
 
 
 def shared_platforms(lines: Sequence[Line], platforms: Sequence[Platform], events: NDArray[Any]) -> NDArray[np.int32]:
-    """For each platform, the first that is the same. `events` are in order of service and stop.
+    """Return for each platform the first one that is the same track. The `events` are in order of service and stop.
 
     Explicit timetables name their platforms, and share those with the same name. A regular one names none, so it shares
     the platforms at both ends of each section that another line on its track runs too.
@@ -40,7 +40,7 @@ def shared_platforms(lines: Sequence[Line], platforms: Sequence[Platform], event
 
 
 def first_joined(count: int, links: Iterable[tuple[int, int]] | NDArray[Any]) -> NDArray[np.int32]:
-    """For each of so many items, the first of those that links join it to."""
+    """Return for each of so many items the first of the items that links join it to."""
     a, b = np.array(list(links), np.intp).reshape(-1, 2).T
     first = np.arange(count, dtype=np.int32)
     while (first[a] != first[b]).any():

@@ -7,7 +7,7 @@ from mpc.railway.network import NONE, Network
 
 
 def next_laps(network: Network) -> NDArray[np.int32]:
-    """For each event that ends a lap of a ring, return the departure that begins the next lap. The others have NONE.
+    """Return for each event that ends a lap of a ring the departure that begins the next lap, and NONE for the others.
 
     A trip runs from a service's start or a turn to its end or the next turn. A line is a ring if one of its trips ends
     where it began, and gets there from another station than the one that it first went to. Each of the line's trips

@@ -51,7 +51,7 @@ def by_line(turnbacks: Sequence[Turnback], lines: Sequence[Line], depots: Sequen
 
 
 def propose_turnbacks(lines: Sequence[Line]) -> list[Turnback]:
-    """Those where the timetable starts, ends or turns trains, and at the coupling depots."""
+    """Propose a turn-back wherever the timetable starts, ends or turns trains, and at the coupling depots."""
     return [turnback for line in lines for turnback in _of_line(line)]
 
 

@@ -49,7 +49,7 @@ def outcomes(case: Case, state: State, plan: Plan, orders: NDArray[Any]) -> Iter
 
 
 class _Trials:
-    """It runs one group's part of a plan, for as far ahead as a recovery looks."""
+    """Trials run one group's part of a plan with single orders taken out, as far ahead as a recovery looks."""
 
     def __init__(self, dispatcher: Dispatcher, plan: Plan, orders: NDArray[Any]) -> None:
         self._dispatcher = dispatcher

@@ -134,7 +134,7 @@ def _spread(
     queues: NDArray[Any],
     pieces: NDArray[Any],
 ) -> int:
-    """Spread those `coming` for each call over the time since the call before it. Give the queues these pieces."""
+    """Spread the riders `coming` for each call over the time since the call before it, as pieces of the queues."""
     count = 0
     for k in range(len(order)):
         queue = queues[section[order[k]]]

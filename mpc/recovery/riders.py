@@ -108,7 +108,10 @@ def _board_others(railway: Railway, riders: Riders, k: int, until_s: float) -> i
 
 @inlined
 def _gather(riders: Riders, queue: Any, time_s: float) -> tuple[float, float, float]:
-    """Take those who have come since a section's last train. Return all of them, those from trains, and their wait."""
+    """Take the riders who have come since a section's last train.
+
+    Return their number, the number of those who came from trains, and their wait.
+    """
     come = from_trains = waited_s = 0.0
     while queue["piece"] < queue["stop"]:
         piece = riders.pieces[queue["piece"]]
@@ -160,7 +163,7 @@ def _board(riders: Riders, e: int, time_s: float, room: float) -> None:
 
 @inlined
 def _ride(railway: Railway, riders: Riders, e: int, until_s: float) -> float:
-    """Take those aboard a call to its next stop, and send them on. Return the time that they lose until it leaves."""
+    """Take a call's riders to its next stop, and send them on. Return the time that they lose until it leaves."""
     aboard = riders.flows[e]["aboard"]
     section = riders.section[e]
     riders.flows[e]["leaving_share"] = 1.0

@@ -65,7 +65,9 @@ def last_change_s(dispatcher: Dispatcher) -> float:
 
 
 class Recovery(Driver):
-    """It starts from the dispatcher's orders, and `finish` leaves the best that it has found there.
+    """The search for what to cancel and hold in one disrupted group.
+
+    It starts from the dispatcher's orders, and `finish` leaves the best that it has found there.
 
     Attributes:
         work: What may still be spent, where 1 is a departure that is timed and boarded.

@@ -16,7 +16,9 @@ FORBIDDEN = 1e11  # the price of a change that comes too late, which is less tha
 
 
 class Standing:
-    """It closes the stretches whose fate is fixed, and prices the orders that have been published.
+    """This keeps a recovery to the standing orders.
+
+    It closes the stretches that are fixed, and prices published orders.
 
     A stretch that is fixed to run has become impossible, and stays open, if it would now end more than the notice
     later than it was to. A length has become impossible if the depot cannot give it.

@@ -22,7 +22,7 @@ LONGEST = 6  # stretches that one move changes in a service
 
 
 class Stretches:
-    """Those of a dispatcher's lines that have not begun and are planned before some time, service by service.
+    """The stretches of a dispatcher's lines that have not begun and are planned before some time, service by service.
 
     Attributes:
         rows: A row of STRETCH for each.
@@ -60,7 +60,7 @@ class Stretches:
         return len(self.rows)
 
     def sums(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Over each stretch's calls, of a value for each of the day's events."""
+        """Add up a value, given for each of the day's events, over each stretch's calls."""
         totals = np.append(0, values[self._along].cumsum())
         return totals[self.rows["stop"]] - totals[self.rows["first"]]
 
@@ -71,7 +71,7 @@ class Stretches:
         _order(self.rows, changed, self.cancelled, self._along, self._wanted, self._dispatcher.orders)
 
     def lengths(self) -> NDArray[np.int32]:
-        """For each of the day's events, the length that is wanted if it runs."""
+        """Return for each of the day's events the length that is wanted if it runs."""
         return self._wanted.copy()
 
     def lengthen(self, lengths: NDArray[np.int32]) -> None:
@@ -82,7 +82,7 @@ class Stretches:
         self._dispatcher.order(calls, lengths[calls], exactly=False)
 
     def balanced(self, scores: NDArray[np.float64]) -> NDArray[np.bool_]:
-        """Cancel those that score above 0, then change the least sure until each yard is left as it should be."""
+        """Cancel the stretches that score above 0, then change the least sure until each yard is in balance."""
         rows = self.rows
         cancelled = np.where(rows["open"] == 1, scores > 0, self.cancelled)
         surplus = self._surplus + self._balance(cancelled)
@@ -93,7 +93,7 @@ class Stretches:
 
     @cached_property
     def runs(self) -> dict[tuple[int, int], NDArray[np.intp]]:
-        """By their yards, the first and the last of successive open stretches of one service."""
+        """Return the first and last stretch of each run of open stretches in a service, by the run's two yards."""
         rows = self.rows
         joined = np.append((rows["stop"][:-1] == rows["first"][1:]) & (rows["open"][1:] == 1), False)
         first = last = np.flatnonzero(rows["open"])
@@ -187,5 +187,5 @@ def _balance_out(
 
 @kernel
 def _way(row: np.void, cancelled: bool) -> tuple[int, int]:
-    """From and to which yard a change of a stretch moves a train."""
+    """Return from which yard and to which a change of a stretch moves a train."""
     return (row["start"], row["end"]) if cancelled else (row["end"], row["start"])

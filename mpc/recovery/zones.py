@@ -15,7 +15,9 @@ OUTSIDE = -10.0  # the score of one that should run
 
 
 class Bearings(NamedTuple):
-    """For each stretch, about the nearest point at which its service passes the closed track, in either direction.
+    """Bearings say where each stretch lies from the closed track, and when its train gets there.
+
+    They are about the nearest point at which its service passes that track, in either direction.
 
     Attributes:
         away: How many stretches from there it is, up to `FAR`. It is negative on the side where the line begins.
@@ -33,7 +35,10 @@ class Bearings(NamedTuple):
 
 
 def take_bearings(dispatcher: Dispatcher, stretches: Stretches) -> Bearings:
-    """Of several blockages, a stretch gets the nearest that its service meets while it lasts."""
+    """Work out each stretch's bearings.
+
+    Of several blockages, it gets the nearest that its service meets while it lasts.
+    """
     case = dispatcher.case
     events = case.network.events
     places = case.tracks.places
@@ -98,7 +103,7 @@ def _outward(dispatcher: Dispatcher, calls: NDArray[np.intp]) -> NDArray[np.bool
 
 
 def _lateness_s(dispatcher: Dispatcher, place: NDArray[np.int32]) -> NDArray[np.float64]:
-    """By the place of its first call, how late each service was when it last left a stop."""
+    """Return how late each service was when it last left a stop, at the place of its first call."""
     events = dispatcher.case.network.events
     gone = dispatcher.gone
     late_s = np.zeros(len(events))

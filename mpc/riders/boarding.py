@@ -95,7 +95,7 @@ def _gained_s(stream: Any, arrival_ms: float) -> float:
 
 @kernel
 def strand(queues: Queues, routes: Routes, trains: Trains, last_calls: NDArray[np.int32]) -> None:
-    """Charge those who still wait after the day's last train to the last that they wanted, or their station's last."""
+    """Charge riders who wait after the last train to the last call that they wanted, or their station's last."""
     count = len(routes.nearby)
     for k in range(len(queues.streams)):
         stream = queues.streams[k]

@@ -17,7 +17,10 @@ CONNECTION = record("source missed target", "riders catch_s break_s")
 
 
 def find_connections(case: Case, rides: NDArray[Any]) -> NDArray[Any]:
-    """From the rides of the punctual timetable. A train's riders spread over the other lines as all there do."""
+    """Find the connections that riders make in the punctual timetable.
+
+    A train's riders spread over the other lines as all riders at that station do.
+    """
     events = case.network.events
     planned_s = events["planned_s"].copy()
     ready_s = events["planned_arrival_s"] + case.network.transfer_s
@@ -46,7 +49,7 @@ def find_connections(case: Case, rides: NDArray[Any]) -> NDArray[Any]:
 def soonest(
     connections: NDArray[Any], call: str, limit: str, events: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """For each event, the least `limit` among the connections of which it is the `call`, and that one's riders."""
+    """Return for each event the least `limit` of the connections whose `call` it is, and that one's riders."""
     rows = connections[connections[call] != NONE]
     rows = rows[np.argsort(rows[limit], kind="stable")]
     rows = rows[np.unique(rows[call], return_index=True)[1]]

@@ -22,7 +22,7 @@ SOON = 3  # of a queue's next trains, whose riders count as waiting in it where 
 
 
 class Crowd:
-    """All the riders of one day, as far as the trains have been run.
+    """A crowd holds all the riders of one day, as far as the trains have been run.
 
     A call is answerable for the wait of those for whom it is the first train, for the further wait of those whom it
     leaves behind, and for the ride and the next change of those who board it. No ride counts as shorter than planned,
@@ -73,14 +73,14 @@ class Crowd:
         strand(self._queues, self._routes, self._trains, last_calls)
 
     def left_behind(self, queues: int) -> NDArray[np.float64]:
-        """For each of the network's queues, count those whom one of its trains refused last, and who still wait."""
+        """Count for each queue the riders whom one of its trains refused last, and who still wait."""
         streams = self._queues.streams
         some = np.flatnonzero(streams["left"] > 0)
         queue = self._events["queue"][streams["last"][some]]
         return np.bincount(queue, streams["left"][some], queues).astype(float)
 
     def newcomers(self, queues: list[int], now_s: float) -> NDArray[np.float64]:
-        """For some of the network's queues, count those who wait for its trains and have not been left behind."""
+        """Count, for some of the network's queues, the riders who wait for its trains and have not been left behind."""
         come = np.zeros(len(self._queues.streams))
         _count_newcomers(self._queues, np.rint(MS * now_s), come)
         trains = group_by(self._events["queue"])

@@ -47,7 +47,7 @@ def _troubled(routes: Routes, trains: Trains, e: int) -> bool:
 
 @kernel
 def _offer_to_the_let_down(queues: Queues, routes: Routes, trains: Trains, e: int, offered: int) -> int:
-    """Add those whose planned train was due and has not taken them, if call `e` can stand in for it."""
+    """Offer call `e` to the riders whose planned train was due and has not taken them, if it can stand in for that."""
     call = routes.calls[e]
     count = len(routes.nearby)
     station = trains.stations[call["station"]]

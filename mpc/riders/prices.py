@@ -18,7 +18,10 @@ class Tariff(NamedTuple):
 
 
 def tariff_of(case: Case) -> Tariff:
-    """In money if the standards have prices, and otherwise by the weights and the energy of the section model."""
+    """Return the prices of riders' time and of running.
+
+    They are in money if the standards have prices, and otherwise in the weights and the energy of the section model.
+    """
     standards = case.standards
     if standards and standards.rider_hour_price is not None and standards.unit_km_price is not None:
         return Tariff(standards.rider_hour_price / HOUR_S, 1.0, standards.unit_km_price * case.section_km)

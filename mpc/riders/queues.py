@@ -87,7 +87,7 @@ def join(queues: Queues, stream: Any, k: int, since_ms: float, ready_ms: float, 
 
 @inlined
 def waiting(queues: Queues, stream: Any, until_ms: float, rank_ms: float) -> tuple[float, float, float]:
-    """Count those who have come by a time and rank no later than `rank_ms`.
+    """Count the riders of a stream who have come by a time and rank no later than `rank_ms`.
 
     Return how many they are, how many of them came from the street, and the sum of their times of coming.
     """
@@ -132,7 +132,7 @@ def oldest_ms(queues: Queues, stream: Any, until_ms: float) -> float:
 
 @inlined
 def take(queues: Queues, stream: Any, until_ms: float, cut_ms: float, share: float) -> None:
-    """Of those who have come by a time, remove all who rank before `cut_ms`, and a share of those who rank at it."""
+    """Remove the riders who have come by a time and rank before `cut_ms`, and a share of those who rank at it."""
     tick = ticks_by(min(cut_ms - 1, until_ms))
     if tick > stream["tick"]:
         stream["tick"] = tick

@@ -39,7 +39,7 @@ ROUTE = record(
 
 @by_address
 class Routes(NamedTuple):
-    """All that decides which trains a rider takes.
+    """The routes hold all that decides which trains a rider takes.
 
     Attributes:
         calls: A row of ROUTE for each event.

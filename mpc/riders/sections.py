@@ -11,7 +11,10 @@ SLOT_S = 900
 
 
 def section_demand(case: Case) -> list[Demand]:
-    """For each line. Those aboard a train with room for all count as having come evenly since the train ahead."""
+    """Turn a case's journeys into each line's demand by section.
+
+    The riders aboard a train with room for all count as having come evenly since the train ahead.
+    """
     assert case.journeys
     network = case.network
     events = network.events

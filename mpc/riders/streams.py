@@ -31,7 +31,7 @@ STREAM = record(
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """Those who come from the street.
+    """The riders who come into the stations from the street.
 
     Attributes:
         streams: A row of STREAM for each stream, as it is before the day's first train.

@@ -78,7 +78,7 @@ def seat(queues: Queues, routes: Routes, trains: Trains, e: int, way: int, goal:
 
 @kernel
 def arrive(queues: Queues, routes: Routes, trains: Trains, e: int) -> None:
-    """Let those who planned to get off at a call do so, and send them on their way."""
+    """Let the riders who planned to get off at a call do so, and send them on their way."""
     _unload(queues, routes, trains, e, e)
 
 

@@ -18,7 +18,7 @@ ALL_DAY = (-inf, inf)
 
 
 class Search(Driver):
-    """It improves a problem's loaded choice, which must be valid. A unit of its work is about boarding one train.
+    """A search improves a problem's loaded choice, which must be valid. A unit of its work is about boarding one train.
 
     Attributes:
         period_s: The period in which the calls are planned that a stage may change.

@@ -11,7 +11,10 @@ REMEDY = "Give a case of the same network, such as an import of the same feed wi
 
 
 def check_actual(case: Case, actual: Case, name: str = "--actual") -> None:
-    """Both need the same lines and sections. Their timetables may differ, as only the demand is taken."""
+    """Refuse an actual day that lacks the case's lines and sections.
+
+    Its timetable may differ, as only its demand is taken.
+    """
     ours, theirs = ({(line.name, *pair) for line in c.lines for pair in line.sections()} for c in (case, actual))
     for odd, has, lacks in (ours - theirs, "the case", name), (theirs - ours, name, "the case"):
         for line, start, end in sorted(odd)[:1]:

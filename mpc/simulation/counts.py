@@ -20,7 +20,7 @@ def table_shape(case: Case) -> tuple[int, int]:
 
 
 def cells(case: Case) -> NDArray[np.intp]:
-    """For each event, the place in a flattened table of the middle of its window."""
+    """Return for each event the cell of a flattened table of counts in which the middle of its window lies."""
     events = case.network.events
     places, slots = table_shape(case)
     slot = ((events["planned_s"] + events["window_s"] / 2) // COUNT_S).astype(np.intp)

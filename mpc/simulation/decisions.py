@@ -38,7 +38,7 @@ def _stretches(run: Run, calls: NDArray[np.intp]) -> list[NDArray[np.intp]]:
 
 
 def holds_s(run: Run) -> NDArray[np.float64]:
-    """For each call, how much later it left than delays, coupling and the trains ahead forced it to.
+    """Return how much later each call left than delays, coupling and the trains ahead forced it to.
 
     A wait for units from a depot counts as a hold, as it follows from the lengths that were chosen. While lines are
     disrupted, their trains wait for closed track, full sections and turning trains, and none of that counts.
@@ -92,7 +92,7 @@ def _calm_from_s(irregular_s: NDArray[np.float64], end_s: float) -> float:
 
 
 def _disrupted(run: Run) -> NDArray[np.bool_]:
-    """For each call, whether it left between the start of a disruption on its lines and their recovery."""
+    """Mark each call that left between the start of a disruption on its lines and their recovery."""
     events = run.case.network.events[: len(run.outcomes)]
     left_s = run.outcomes["departure_s"]
     irregular = (run.outcomes["units"] == 0) | (left_s > events["planned_s"] + events["max_late_s"] + LEAST_HOLD_S)

@@ -137,7 +137,7 @@ def _match(trains: NDArray[Any], stock: NDArray[Any], wished: NDArray[np.intp]) 
 
 
 class _Yards:
-    """It follows the units through the day's moves, which are in order of time.
+    """The yards follow each unit through the day's moves, which are in order of time.
 
     A train that cannot be had whole is made of the loose units that have stood longest.
     """

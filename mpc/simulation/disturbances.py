@@ -110,7 +110,7 @@ class Surge(Part):
 
 
 class Disturbances(Part):
-    """All that goes wrong in a day. What is random in it comes from the day's seed.
+    """Disturbances are all that goes wrong in a day. What is random in them comes from the day's seed.
 
     Attributes:
         delays: Delays of named trains.

@@ -31,7 +31,10 @@ from railbase.errors import InputError
 
 
 class Plant:
-    """Before `start`, the regular timetable ran punctually. With a `seed`, demand and fleets are drawn from it."""
+    """The plant is the simulated railway.
+
+    Before `start`, the regular timetable ran punctually. With a `seed`, demand and fleets are drawn from it.
+    """
 
     def __init__(
         self,
@@ -179,7 +182,7 @@ class Plant:
         return visited(self._events, run.units, run.first) if self._disrupted else np.ones(len(run.units), np.bool_)
 
     def _review_blockages(self) -> None:
-        """Forget those that have ended, once their lines run in order again."""
+        """Forget the blockages that have ended, once their lines run in order again."""
         self._disrupted |= bool(self._begun())
         if any(blockage.end_s <= self.now_s for blockage in self._begun()):
             groups = disrupted_groups(self.case, self.trains())
@@ -190,7 +193,10 @@ class Plant:
             ]
 
     def _run(self, plan: Plan, gone_s: NDArray[np.float64] | None = None, kept_back: bool = True) -> Plan:
-        """As `run_plan`. Unlike a controller, the railway heeds a blockage that is about to begin, and its true end."""
+        """Return the times at which a plan really runs.
+
+        Unlike a controller, the railway heeds a blockage that is about to begin, and its true end.
+        """
         state = self.trains()
         groups = []
         if self._disrupted or self._blockages(self.now_s + self.case.control.step_s):
@@ -209,7 +215,7 @@ class Plant:
             )
 
     def _blockages(self, by_s: float) -> tuple[Blockage, ...]:
-        """Those that begin before a time, unless the railway has got over them."""
+        """Return the blockages that begin before a time, unless the railway has got over them."""
         return tuple(blockage for blockage in self._to_get_over if blockage.start_s < by_s)
 
     @cached_property
@@ -263,7 +269,7 @@ class Plant:
         self._stock, self._returning = book_moves(self._stock, moves, self.now_s)
 
     def _queues(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Those waiting now, and those forecast still to come before a queue's first train."""
+        """Count the passengers who wait now, and those who are forecast still to come before a queue's first train."""
         day = self.day
         queues = np.zeros(len(self._last_gone))
         passengers.count_queues(

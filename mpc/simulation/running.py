@@ -24,7 +24,7 @@ def controlled_calls(run: Run, line: int | None = None) -> NDArray[np.intp]:
 
 
 def running_of(run: Run, calls: NDArray[np.intp]) -> Running:
-    """From each of some calls to the next stop."""
+    """Add up the trains, units and distance that run from each of some calls to the next stop."""
     km = run.case.section_km[calls]
     units = run.outcomes["units"][calls]
     moving = (km != 0) & (units > 0)
@@ -33,6 +33,6 @@ def running_of(run: Run, calls: NDArray[np.intp]) -> Running:
 
 
 def load_factors(run: Run, calls: NDArray[np.intp]) -> NDArray[np.float64]:
-    """Those aboard as each of some calls leaves, as a share of the train's capacity."""
+    """Return the riders aboard as each of some calls leaves, as a share of the train's capacity."""
     room = run.outcomes["units"][calls] * run.case.network.events["unit_capacity"][calls]
     return run.outcomes["boarded"][calls] / np.where(room > 0, room, np.inf)

@@ -12,7 +12,7 @@ OF_RIDERS = ("max_load", "max_refused_wait_s", "max_crowded_share")
 
 
 def warn_of_standards(case: Case) -> None:
-    """Name those that the forecast riders would miss even if every train were punctual and as long as it may be."""
+    """Warn of standards that the forecast riders would miss even with punctual trains of the greatest length."""
     standards = case.standards
     if not case.journeys or not standards or all(getattr(standards, key) is None for key in OF_RIDERS):
         return

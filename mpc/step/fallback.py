@@ -10,7 +10,7 @@ from mpc.verification.checker import Fault, check_plan
 
 
 class BrokenFallback(RuntimeError):
-    """No plan keeps every train in its planned order."""
+    """This is raised when no plan keeps every train in its planned order."""
 
 
 def fall_back(problem: Problem, layout: Callable[[], DayLayout]) -> tuple[Problem, Plan]:

@@ -35,7 +35,9 @@ Adviser = Callable[[Recovery], Iterator[tuple[str, NDArray[np.float64]]]]
 
 @dataclass
 class StepProblem:
-    """Its methods stand in the order in which a step uses them. Without dispatchers, all its lines are in order.
+    """The problem of one step, on calm and disrupted lines together.
+
+    Its methods stand in the order in which a step uses them. Without dispatchers, all its lines are in order.
 
     Attributes:
         dispatchers: One for each disrupted group, which has run its orders.

@@ -26,7 +26,7 @@ TOLERANCE_SHARE = 1e-4
 
 @dataclass(frozen=True)
 class Audit:
-    """What `verify` found. The run is sound if there are no faults.
+    """An audit holds what `verify` found. The run is sound if there are no faults.
 
     Attributes:
         faults: The rules that the run breaks, and the figures that it misstates.
@@ -146,7 +146,7 @@ def _rules(
     excused: NDArray[np.bool_],
     freed: NDArray[np.bool_],
 ) -> list[Fault]:
-    """To the checker, the whole day is one plan made before the first train."""
+    """Check a run's rules, with the whole day as one plan that was made before the first train."""
     network = case.network
     events = network.events[: len(rows)]
     start_s, end_s = period_s
@@ -195,7 +195,7 @@ def _passengers(network: Network, rows: NDArray[Any], boarded: ArrayLike, left_b
 
 
 def _conservation(network: Network, rows: NDArray[Any], counts: list[Count]) -> Iterator[Fault]:
-    """By the timetable's own numbers, all who came to a platform have boarded or stand behind its last train."""
+    """Check by the timetable's numbers that all who came to a platform have boarded or were left behind."""
     queue_of = network.events["queue"][: len(rows)]
     for queue in np.unique(queue_of):
         trains = np.flatnonzero(queue_of == queue)

@@ -68,7 +68,7 @@ def _waits_for_units(
     dwell_s: NDArray[np.float64],
     asked: NDArray[np.bool_],
 ) -> NDArray[np.bool_]:
-    """Those `asked` about that the stock could not have supplied sooner, and that went when units came in.
+    """Mark the calls `asked` about that the stock could not have supplied sooner, and that left when units came in.
 
     A train that waits for units may also be given up on, and sent off shorter. It must then go at the start of a step,
     which is when plans change, or at the end of its own delay. The stock must have been too small for the longest

@@ -72,7 +72,7 @@ def freed_calls(
 
 
 def late_cancellations(case: Case, day: Day, found: list[Trouble], rows: NDArray[Any]) -> NDArray[np.float64]:
-    """For each call at which a cancellation begins, return how long after the last allowed time it is planned.
+    """Return, for each call at which a cancellation begins, how long after the last allowed time it is planned.
 
     A service whose depot has too few units for it at some time within its window may always be cancelled.
     """
@@ -185,7 +185,7 @@ def _supplied_s(case: Case, day: Day, rows: NDArray[Any], came: NDArray[np.bool_
 def _latest_s(
     places: NDArray[Any], times_s: NDArray[np.float64], asked: NDArray[Any], by_s: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """For each place that is asked about, return the last of its times up to `by_s`, or minus infinity."""
+    """Return, for each place that is asked about, the last of its times up to `by_s`, or minus infinity."""
     latest_s = np.full(len(asked), -np.inf)
     for place in np.unique(places):
         known_s = np.append(-np.inf, np.sort(times_s[places == place]))

@@ -22,7 +22,7 @@ READY_S = 0.01  # a return counts before a draw that is this much sooner
 
 
 class UnitAudit:
-    """Some diagrams beside the timetable that they are to run.
+    """A unit audit checks some diagrams against the timetable that they are to run.
 
     Args:
         case: The case.

@@ -32,7 +32,7 @@ _NOTHING = np.zeros(0, FOUND)
 
 @dataclass(frozen=True)
 class Fault:
-    """A broken rule.
+    """A fault names a broken rule, the place, and the amount by which it is broken.
 
     Attributes:
         rule: The rule's name.

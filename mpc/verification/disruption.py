@@ -59,7 +59,10 @@ def check_disrupted(
     tolerance_s: float = 1e-4,
     until_s: float = np.inf,
 ) -> list[Fault]:
-    """As `check_plan`. The calls that are `freed` may be cancelled, and need not keep their planned order."""
+    """Check a plan in a disruption.
+
+    The calls that are `freed` may be cancelled, and need not keep their planned order.
+    """
     network = case.network
     if plan.events != state.events or not len(plan.units) == len(plan.arrival_s) == len(plan.departure_s):
         return check_plan(network, state, plan)
@@ -129,7 +132,7 @@ def _sidings(calls: _Calls, withdrawn: list[int]) -> Iterator[Found]:
 
 
 def _sections(calls: _Calls) -> Iterator[Found]:
-    """No train passes another between stations, or enters a closed section, or a full one during a blockage."""
+    """Check that no train passes another in a section, or enters a closed one, or a full one in a blockage."""
     case = calls.case
     plan = calls.plan
     slack_s = calls.tolerance_s

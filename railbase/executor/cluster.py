@@ -71,7 +71,10 @@ class Cluster:
         timeout_s: float | None = None,
         on_news: OnNews | None = None,
     ) -> Iterator[Outcome]:
-        """See `Executor`. While the cluster has no workers, this waits for some."""
+        """Run the tasks on the cluster, and yield each outcome.
+
+        While the cluster has no workers, this waits for some.
+        """
         check_timeout(timeout_s)
         if gone := [name for name, path in self.files.items() if not path.exists()]:
             self.files = {name: path for name, path in self.files.items() if name not in gone}

@@ -27,7 +27,7 @@ class InProcess:
         timeout_s: float | None = None,
         on_news: OnNews | None = None,
     ) -> Iterator[Outcome]:
-        """See `Executor`."""
+        """Run the tasks one after another in this process, and yield each outcome."""
         check_timeout(timeout_s)
         tally().workers = 1
         for task in tasks:
@@ -39,7 +39,7 @@ class InProcess:
             yield next(filter(None, (attempt(function, task).outcome(task, attempts) for attempts in count(1))))
 
     def share_file(self, path: str | Path) -> SharedFile:
-        """The file itself."""
+        """Return a handle on the file itself, which local workers can open where it is."""
         return SharedFile(str(Path(path).resolve()))
 
     def close(self) -> None:
@@ -60,7 +60,7 @@ class LocalPool(InProcess):
         timeout_s: float | None = None,
         on_news: OnNews | None = None,
     ) -> Iterator[Outcome]:
-        """See `Executor`."""
+        """Run the tasks in the worker processes, and yield each outcome as it comes."""
         check_timeout(timeout_s)
         tally().workers = self._size
         key = uuid4().hex
@@ -98,7 +98,7 @@ class LocalPool(InProcess):
                 self._open()
 
     def close(self) -> None:
-        """Kill the workers."""
+        """Kill the worker processes, and drop the tasks that have not begun."""
         self._threads.shutdown(wait=False, cancel_futures=True)
         for worker in self._workers:
             worker.kill()

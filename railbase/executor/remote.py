@@ -72,6 +72,6 @@ def end_session(session: str, dask_worker: Any = None) -> None:
 
 
 def list_workers(dask_scheduler: Any = None) -> dict[str, dict[str, Any]]:
-    """On the scheduler, return the name, the host and the threads of each worker, by its address."""
+    """Return the name, the host and the threads of each worker, by its address. This runs on the scheduler."""
     workers = dask_scheduler.workers.items()
     return {address: {key: getattr(one, key) for key in ("name", "host", "nthreads")} for address, one in workers}

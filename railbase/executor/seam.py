@@ -21,7 +21,7 @@ _listener: ContextVar[Callable[[Any], None]] = ContextVar("listener")
 
 
 def tell(news: Any) -> None:
-    """From within a task, hand something to the `on_news` of its run, without waiting for the task to end."""
+    """Hand something from within a task to the `on_news` of its run, without waiting for the task to end."""
     _listener.get()(news)
 
 
@@ -95,7 +95,7 @@ class SharedFile:
 
 
 class Executor(Protocol):
-    """It serves one `run` after another with the same workers."""
+    """An executor runs a function on many tasks. It serves one `run` after another with the same workers."""
 
     def run(
         self,

@@ -114,7 +114,10 @@ class Output(Generic[Stored]):
         return ((name, data) for name in self._journal.names() if (data := self.piece(name)))
 
     def save(self, name: str, data: bytes) -> None:
-        """Keep a piece. Only the first one records the settings, so that a false start binds nobody."""
+        """Store one finished piece of the work.
+
+        Only the first one records the settings, so that a false start binds nobody.
+        """
         if not self._begun:
             if not self._resumed:
                 self._journal.clear()
@@ -124,7 +127,7 @@ class Output(Generic[Stored]):
         self._journal.write(name, data)
 
     def discard(self, name: str) -> None:
-        """Remove a piece."""
+        """Remove a stored piece of the work."""
         self._journal.remove(name)
 
     def finish(self) -> None:

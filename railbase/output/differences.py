@@ -22,7 +22,10 @@ def difference(there: Any, here: Any, place: str = "") -> str | None:
 
 
 def grown(there: Any, here: Any) -> tuple[Any, Any]:
-    """Both values of a setting that may grow, each with what only the other has. What both have must still agree."""
+    """Return both values of a setting that may grow, each with what only the other has.
+
+    What both have must still agree.
+    """
     if isinstance(there, dict) and isinstance(here, dict):
         return here | there, there | here
     return (here if there is None else there), (there if here is None else here)

@@ -55,7 +55,7 @@ class Journal:
         return (path.stem for path in self.folder.glob(f"*{_SUFFIX}") if path.stem != _SETTINGS)
 
     def remove(self, name: str) -> None:
-        """Remove one piece."""
+        """Remove a piece from the journal, if it is there."""
         with suppress(FileNotFoundError, NotADirectoryError):
             self._path(name).unlink()
 

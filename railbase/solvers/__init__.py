@@ -52,7 +52,7 @@ def solve(
     limits: Limits | None = None,
     start: NDArray[np.float64] | Result | None = None,
 ) -> Result:
-    """Minimise a program.
+    """Minimise a program with one of the solvers.
 
     A `start` should be complete and feasible, as a partial one makes HiGHS solve a sub-problem. It may also be the same
     solver's result for the same linear program under another objective.

@@ -13,7 +13,10 @@ from railbase.solvers.program import Matrices
 
 
 def program_text(model: Matrices, columns: list[str], rows: list[str], suffix: str) -> bytes:
-    """The file's content. Names must be distinct, and hold only ASCII letters, digits, dots and underscores."""
+    """Return the content of a program's file.
+
+    Names must be distinct, and hold only ASCII letters, digits, dots and underscores.
+    """
     if model.offset:
         model = _offset_as_column(model)
         columns = [*columns, "constant"]
@@ -41,7 +44,7 @@ def program_text(model: Matrices, columns: list[str], rows: list[str], suffix: s
 
 
 def _offset_as_column(model: Matrices) -> Matrices:
-    """As a variable fixed at 1, since readers disagree about a constant in the objective, and some drop it."""
+    """Turn the objective's constant into a variable fixed at 1, since readers disagree about one and some drop it."""
     nothing = sparse.csr_array((len(model.row_lower), 1))
     return replace(
         model,

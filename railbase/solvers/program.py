@@ -118,7 +118,7 @@ class Matrices:
         return float(self.offset + prices @ limits + reduced @ corner)
 
     def violation(self, values: NDArray[np.float64]) -> float:
-        """By how much a point breaks its worst bound or row."""
+        """Return by how much a point breaks its worst bound or row."""
         rows = self.rows @ values
         excess = [self.lower - values, values - self.upper, self.row_lower - rows, rows - self.row_upper]
         return float(np.concatenate(excess).max(initial=0.0))
@@ -158,7 +158,7 @@ class Program:
         integer: ArrayLike = False,
         tag: Tag | None = None,
     ) -> Expression:
-        """Add `count` variables."""
+        """Add `count` variables to the program, and return them as an expression."""
         self.column_tags += [tag] if tag else []
         columns = np.arange(self.size, self.size + count)
         self._lower = np.append(self._lower, _filled(lower, count))

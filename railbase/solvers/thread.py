@@ -36,7 +36,7 @@ class Stopper:
 
     @contextmanager
     def by(self, stop: Callable[[], object]) -> Iterator[None]:
-        """Within the block, pass each request on to a solver's own function."""
+        """Pass each request to stop on to a solver's own function, within the block."""
         self._stop = stop
         try:
             yield

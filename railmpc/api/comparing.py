@@ -199,7 +199,7 @@ def _outdated(case: Case, results: dict[Task, EpisodeResult], recipes: dict[str,
 
 
 def _record(case: Case, design: Design, settings: ControlSettings, lineup: Lineup) -> dict[str, Any]:
-    """All that the results depend on."""
+    """Return the record of all that a comparison's results depend on."""
     record: dict[str, Any] = {"format": FORMAT, "case": PackedCases.of([case]).digests()}
     record |= design.record() | settings.record() | {"model": None, "cost_terms": None, "policies": {}}
     for name, recipe in lineup.recipes.items():

@@ -155,7 +155,7 @@ class Follower:
         controller.prepare_for_blockages()
 
     def run(self, source: Source, poll_s: float, give_up_s: float) -> Iterator[dict[str, Any]]:
-        """Yield each plan."""
+        """Poll a source until it has been silent for `give_up_s`, and yield each plan."""
         news_at = now()
         while True:
             began = now()

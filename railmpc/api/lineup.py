@@ -39,7 +39,10 @@ def line_up(
     settings: ControlSettings,
     episodes: int,
 ) -> Lineup:
-    """Make the recipes. The reference runs as many episodes as any other row, unless it has a count of its own."""
+    """Make a recipe for each row of a comparison.
+
+    The reference runs as many episodes as any other row, unless it has a count of its own.
+    """
     for given in asked:
         require("An approach", given, str | Policy | Row)
     rows = [Row.of(given) for given in ("regular", *asked)]

@@ -71,7 +71,10 @@ def _base(path: Place | None) -> LearnedNowcast:
 
 
 def _history(case: Case, days: list[AnyCase]) -> list[CountedDay]:
-    """Only each day's counts are kept, as its case may be large."""
+    """Read some actual days as counts beside the case's forecast.
+
+    Only each day's counts are kept, as its case may be large.
+    """
     forecast = expected_counts(case)
     if not forecast.any():
         raise InputError("The case expects no riders, so there is no forecast to correct. Give a case with demand.")

@@ -24,7 +24,7 @@ LEAST_TIME_S = 1e-9  # what is left of a deadline that reading the state has use
 
 @dataclass(frozen=True, kw_only=True)
 class Decision(control.Decision):
-    """A checked plan. It also has the attributes of `Step`, which say how it was made.
+    """A decision holds one step's checked plan. It also has the attributes of `Step`, which say how it was made.
 
     Attributes:
         plan: The plan.

@@ -20,7 +20,7 @@ HALF_HOUR_S = 1800.0
 
 
 class Plant(plant.Plant):
-    """The simulated railway. It runs plans, suffers the day's delays, and counts the passengers.
+    """A plant is the simulated railway. It runs plans, suffers the day's delays, and counts the passengers.
 
     Attributes:
         case: The case that it runs.
@@ -106,6 +106,6 @@ def choose_period(case: Case, start: float | str | None, steps: int | None, whol
 
 
 def _busiest_hour_s(case: Case) -> float:
-    """When the hour with most passengers begins, to the half hour."""
+    """Return when the hour with most passengers begins, to the half hour."""
     halves = np.bincount((case.network.events["planned_s"] // HALF_HOUR_S).astype(int), expected_day(case).arrivals)
     return HALF_HOUR_S * int((halves + np.append(halves[1:], 0)).argmax())

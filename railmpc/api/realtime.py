@@ -27,7 +27,7 @@ from railmpc.realtime.writing import write_updates
 
 @dataclass(frozen=True)
 class Snapshot:
-    """What `read_trip_updates` found.
+    """A snapshot holds the state that `read_trip_updates` found in a feed, and how the feed's trips matched.
 
     Attributes:
         state: The railway at the snapshot's time, for `Controller.step`.

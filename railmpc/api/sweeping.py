@@ -132,7 +132,7 @@ def _draw(result: Sweep, folder: Path) -> None:
 
 
 def _record(days: Days) -> dict[str, Any]:
-    """All that a point depends on, beside its values."""
+    """Return the record of all that a sweep's point depends on, apart from its values."""
     case, *actual = days.cases.digests()
     record = {"format": FORMAT, "case": case, "actual": actual[0] if actual else None, "approach": days.recipe.name}
     record["seed"] = None if days.seed is None else int(days.seed)

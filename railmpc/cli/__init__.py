@@ -43,7 +43,7 @@ class _Notes(logging.Handler):
 
 
 def main(args: list[str] | None = None) -> None:
-    """Run a command. Bad input ends in one message and exit status 2."""
+    """Run the command line. Bad input ends in one message and exit status 2."""
     with stoppable(own_process=args is None):
         _run(args)
 

@@ -10,7 +10,10 @@ from railbase.messages import misspelt
 
 
 class _Commands(TyperGroup):
-    """For an unknown option it offers only one that is spelt nearly the same, as another may do harm."""
+    """The group of all commands.
+
+    For an unknown option it offers only one that is spelt nearly the same, as another may do harm.
+    """
 
     def invoke(self, ctx: Any) -> Any:
         try:

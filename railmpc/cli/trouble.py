@@ -37,7 +37,7 @@ class TableOptions(Settings):
         return ColumnMap(self.column)
 
     def dialect(self) -> "Dialect":
-        """As the reader takes them."""
+        """The options for tables, in the form that the reader takes."""
         from railmpc.files.tables import Dialect
 
         return Dialect(self.encoding, self.decimal, self.mapped)

@@ -122,13 +122,13 @@ def _term(here: str, data: Any, trains: Sequence[Sequence[Operation]]) -> Term:
 
 
 def solution_text(cost: float, events: Sequence[Event]) -> str:
-    """With a line for each event."""
+    """Return the text of a solution's file, with a line for each event."""
     rows = (json.dumps({"time": time_s, "train": train, "operation": number}) for time_s, train, number in events)
     return f'{{"objective_value": {round(cost)}, "events": [\n' + ",\n".join(rows) + "\n]}\n"
 
 
 def read_events(path: Path, problem: Problem) -> list[Event]:
-    """Those of a solution's file. They name operations of the problem, and have yet to be checked."""
+    """Read the events of a solution's file. They name operations of the problem, and have yet to be checked."""
     events = [Event(e.time, e.train, e.operation) for e in validate(_Solution, read_json(path), path).events]
     if any(train >= len(problem.trains) or number >= len(problem.trains[train]) for _, train, number in events):
         raise InputError(f"{path}: it names an operation that the problem lacks.")

@@ -89,7 +89,7 @@ def _append(path: Path, lines: bytes) -> None:
 
 @contextmanager
 def open_following(path: Path, settings: Mapping[str, Any], *, overwrite: bool) -> Iterator[FollowFolder]:
-    """Own the folder."""
+    """Lock and open the folder that `follow` writes to, for the time of the block."""
     with Output(LAYOUT, path, settings, _read, overwrite=overwrite) as output:
         yield FollowFolder(output)
 

@@ -21,7 +21,9 @@ LineSection = tuple[str, str, str]  # a line, and the two stations of a directed
 
 @dataclass(frozen=True)
 class Changes:
-    """At `stations`, passengers make only the changes in `times_s`. Elsewhere they change as they like.
+    """The changes between lines that a feed allows.
+
+    At `stations`, passengers make only the changes in `times_s`. Elsewhere they change as they like.
 
     `given_s` holds the times that the feed itself gives within each station for leaving each line, by the line taken.
     """
@@ -70,7 +72,7 @@ def ruled_changes(lines: Sequence[Layout], walks: Sequence[Section], transfers: 
 
 
 def _halts(lines: Iterable[Layout]) -> list[dict[str, dict[LineSection, set[Halt]]]]:
-    """At each station, the sections from which passengers alight and those that they board, with their halts."""
+    """List at each station the sections from which passengers alight and those that they board, with their halts."""
     arriving: dict[str, dict[LineSection, set[Halt]]] = defaultdict(lambda: defaultdict(set))
     leaving: dict[str, dict[LineSection, set[Halt]]] = defaultdict(lambda: defaultdict(set))
     for name, trip in ((line.name, trip) for line in lines for trip in line.trips):

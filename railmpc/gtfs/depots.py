@@ -85,7 +85,7 @@ class _Depots:
             self.of_site[name, last.station].ready_s.append(last.departure_s + DEPOT_S)
 
     def nearest(self, line: str, station: str, others: Iterable[_Depot]) -> _Depot:
-        """By the map, or else along the line."""
+        """Return the depot nearest to a station, by the map or else along the line."""
         worked = self.lines[line]
         along_m = dict(zip(worked.layout.stations, accumulate(worked.lengths_m, initial=0), strict=True))
 
@@ -107,7 +107,7 @@ class _Depots:
             self.of_line[line] = {kept if depot is other else depot: None for depot in self.of_line[line]}
 
     def name(self, depot: _Depot) -> str:
-        """Its lines and its station."""
+        """Name a depot after its lines and its station."""
         lines = [line for line in self.lines if depot in self.of_line[line]]
         return f"{' & '.join(lines) if len(lines) <= NAMED_LINES else f'{lines[0]} and others'} at {depot.station}"
 
@@ -183,7 +183,10 @@ def _handovers(lines: Sequence[Worked], successions: Iterable[tuple[Trip, Trip]]
 
 
 def _share_by_need(depots: _Depots) -> None:
-    """Without blocks, shared trains show as a terminus that fills with one line's trains as another's run out."""
+    """Join the depots of lines that seem to share their trains.
+
+    Without blocks, shared trains show as a terminus that fills with one line's trains as another's run out.
+    """
     inflated = {line for fleet in depots.fleets() if depots.inflated(fleet) for line in fleet}
     served = {name: set(line.layout.stations) for name, line in depots.lines.items()}
 

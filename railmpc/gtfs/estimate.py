@@ -87,7 +87,7 @@ def _candidates(entries: NDArray[np.float64], slot_s: float, times_s: NDArray[np
 
 
 def _pull(entries: NDArray[np.float64], slots: int, slot_s: float, model: Gravity) -> NDArray[np.float64]:
-    """For each station, and each slot in which riders may leave it."""
+    """Return how strongly each station draws riders, in each slot in which they may leave it."""
     apart_s = slot_s * np.abs(np.arange(entries.shape[1])[:, None] - np.arange(slots))
     return _floored(entries @ (np.exp(-0.5 * ((apart_s - model.away_s) / model.spread_s) ** 2) + model.anytime))
 

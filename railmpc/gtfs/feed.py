@@ -27,7 +27,7 @@ _CUT_DOWN = "Choose fewer routes, or cut the feed down."
 
 @dataclass(frozen=True, slots=True)
 class Record:
-    """One row. A column that the file lacks reads as empty."""
+    """One row of a feed's file. A column that the file lacks reads as empty."""
 
     source: str
     line: int

@@ -47,7 +47,10 @@ class Notes:
     def warn_about(
         self, heading: str, subject: str, value: str = "", *, remedy: str = "", most: int | None = NAMED_IN_WARNING
     ) -> None:
-        """As `about`, for what the user must check. With `most=None`, the warning names every subject."""
+        """Add a subject to a warning of something that the user must check.
+
+        With `most=None`, the warning names every subject.
+        """
         self._notes.setdefault(heading, _Note(heading, True, remedy, most)).subjects.setdefault(subject, value)
 
     def warnings(self) -> list[str]:

@@ -15,7 +15,7 @@ _UNITS = Range(1, 32)
 
 @dataclass(frozen=True)
 class ImportSettings(Settings):
-    """None leaves a value to the importer."""
+    """The settings of a GTFS import. None leaves a value to the importer."""
 
     route: tuple[str, ...] = setting((), "route", "A route's id or name. Default: all rail routes.", metavar="ID")
     mode: tuple[Mode, ...] = setting((), "mode", "Take the routes of this kind.", metavar="NAME")

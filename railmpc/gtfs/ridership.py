@@ -137,7 +137,7 @@ def account(table: Counted, left_out: dict[str, float], router: Router, notes: N
 
 
 def share(trips: float, total: float) -> str:
-    """Some trips, with their share of all."""
+    """Write a number of trips with their share of all trips."""
     return f"{trips:,.0f} trips ({trips / total:.1%})"
 
 
@@ -191,7 +191,7 @@ def _night_s(router: Router) -> float:
 
 
 def _after_midnight(journeys: NDArray[np.void], router: Router) -> NDArray[np.bool_]:
-    """Which slots lie nearer to the last train, a day on, than to the first."""
+    """Mark the slots that lie nearer to the last train, a day on, than to the first."""
     first_s = min(times_s[0] for times_s in router.departures_s)
     return (journeys["end_s"] <= first_s) & (journeys["start_s"] + journeys["end_s"] < 2 * _night_s(router))
 

@@ -77,7 +77,7 @@ class Router:
         return counts
 
     def in_service(self) -> NDArray[np.bool_]:
-        """For each section and slot, whether the slot lies between its first and its last train."""
+        """Mark for each section the slots that lie between its first and its last train."""
         runs = self.trains > 0
         return np.logical_or.accumulate(runs, axis=1) & np.logical_or.accumulate(runs[:, ::-1], axis=1)[:, ::-1]
 

@@ -44,7 +44,7 @@ class _Listed:
 
 
 def read_schedule(feed: Feed, routes: dict[str, Route], day: date, notes: Notes) -> Schedule:
-    """Read a day. Its size is checked before any trip is built."""
+    """Read the trips of one day from a feed. The day's size is checked before any trip is built."""
     listed = _listed(feed, routes, day, notes)
     rows = _stop_times(feed, listed, notes)
     bands, loose = _bands(feed, listed, notes)

@@ -118,7 +118,10 @@ def _linked(links: Sequence[Link], heading: dict[Trip, int], min_dwell_s: int) -
 
 
 def _blocks(trips: list[Trip]) -> list[list[Trip]]:
-    """Some feeds give each trip a block_id of its own, or all trips the same one, which says nothing."""
+    """Return the blocks that one train can run.
+
+    Some feeds give each trip a block_id of its own, or all trips the same one, which says nothing.
+    """
     blocks = defaultdict(list)
     for trip in trips:
         blocks[trip.block].append(trip)

@@ -61,7 +61,7 @@ def commuters(travel_s: NDArray[np.float64], hour: float) -> NDArray[np.float64]
 
 
 def peak_loads(case: Case) -> NDArray[np.float64]:
-    """For each line, the riders of its busiest section and hour, as a share of its regular trains' capacity there."""
+    """Return the riders of each line's busiest section and hour, as a share of its regular trains' capacity there."""
     assert case.journeys
     events = case.network.events
     aboard = with_room_for_all(case, case.journeys)["aboard"]
@@ -103,7 +103,7 @@ def _journeys(case: Case) -> NDArray[Any]:
 
 
 def _trains_come(case: Case, rows: NDArray[Any]) -> NDArray[np.bool_]:
-    """Which rows find a train for each of their rides in the hours about then, as those of a peak service may not."""
+    """Mark the rows that find a train for each ride at about that hour, as those of a peak service may not."""
     shape = case.paths.ride_s.shape
     bits = _hour_bit(case.network.events["planned_s"])
     running = np.zeros(shape, np.int64)  # with a bit for each hour
@@ -124,7 +124,10 @@ def _hour_bit(times_s: NDArray[np.float64]) -> NDArray[np.int64]:
 
 
 def _hours(case: Case) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """For each pair of stations, the first and the last minute at which to set out. Empty if no train is needed."""
+    """Return for each pair of stations the first and the last minute at which to set out.
+
+    The period is empty if no train is needed.
+    """
     shape = case.paths.ride_s.shape
     planned_s = case.network.events["planned_s"].copy()
     first_s = np.full(shape, np.inf)
@@ -150,7 +153,7 @@ def _scale(case: Case, rows: NDArray[Any], peak_load: float, *, only_down: bool 
 
 
 def _by_journey(case: Case, by_line: NDArray[np.float64], *, least: bool) -> NDArray[np.float64]:
-    """From the logarithm of each line's factor, each pair's factor: the mean of those of its rides, or the `least`."""
+    """Turn the logarithms of the lines' factors into each pair's factor: the mean of its rides, or the `least`."""
     line_of = case.network.events["line"].copy()
     sums, trains, total, rides, lowest = np.zeros((5, *case.paths.ride_s.shape))
     for calls, direct in direct_rides(case):

@@ -19,7 +19,7 @@ CHANCE_MEETINGS = 8  # of trains in a section; if so many are to be expected and
 
 
 def choose_turnbacks(lines: Sequence[Line], further: Sequence[str], notes: Notes) -> list[Turnback]:
-    """Those that the timetable uses, and those that the user names."""
+    """Return the turn-backs that the timetable uses, and those that the user names."""
     stations = Names(dict.fromkeys(station for line in lines for station in line.stations))
     turnbacks = {(turnback.line, turnback.station): turnback for turnback in propose_turnbacks(lines)}
     for typed in further:

@@ -54,7 +54,7 @@ def refuse_slow_paths(trips: Iterable[Trip], stations: dict[str, int], place: ob
 
 
 def direct_rides(case: Case) -> Iterator[tuple[NDArray[np.intp], tuple[int, NDArray[np.int32]]]]:
-    """For each stop of each pattern: its calls, its station, and the stations to which one can ride from it."""
+    """Yield for each stop of each pattern its calls, its station, and the stations to which one can ride from it."""
     station_of = case.network.events["station"].copy()
     for services in case.paths.patterns:
         stations = station_of[services[0]]
@@ -63,7 +63,10 @@ def direct_rides(case: Case) -> Iterator[tuple[NDArray[np.intp], tuple[int, NDAr
 
 
 def journey_times_s(paths: Paths, stations: Sequence[str]) -> NDArray[np.float64]:
-    """Between any two `stations`: the rides and the walks, and a usual wait for each train. Infinite with no path."""
+    """Return the time between any two `stations`, with rides, walks and a usual wait for each train.
+
+    It is infinite where there is no path.
+    """
     times_s = np.where(paths.boards_at == NONE, np.inf, paths.walk_s)
     for pairs, ride, after_s in legs(paths):
         times_s[pairs] = after_s + paths.ride_s[ride] + CHANGE_S + paths.walk_s[ride[1], pairs[1]]
@@ -73,7 +76,7 @@ def journey_times_s(paths: Paths, stations: Sequence[str]) -> NDArray[np.float64
 
 
 def sampled_pairs(pairs: NDArray[np.bool_], slots: int, rows: int) -> Iterator[Pairs]:
-    """For each slot, the same share of each origin's destinations, in turns, so that there are about `rows` at most."""
+    """Yield for each slot the same share of each origin's destinations, in turns, to make about `rows` rows at most."""
     origin, destination = np.nonzero(pairs)
     stride = max(-(-len(origin) * slots // rows), 1)
     choices = np.bincount(origin)[origin]

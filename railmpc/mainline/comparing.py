@@ -179,7 +179,7 @@ def _write_tables(folder: Path, summaries: dict[str, Summary], scores: dict[str,
 
 
 def _columns(kind: type) -> list[str]:
-    """Those that the tables have gained come last."""
+    """Return a table's columns, with the keyword-only fields last so that the others keep their places."""
     return [field.name for field in sorted(fields(kind), key=lambda field: bool(field.kw_only))]
 
 

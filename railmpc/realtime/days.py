@@ -29,7 +29,7 @@ class ServiceDay:
 
     @property
     def start_date(self) -> str:
-        """As a trip update names it."""
+        """The service day in the form in which a trip update names it."""
         return self.day.strftime("%Y%m%d")
 
 

@@ -29,7 +29,7 @@ LEAP_S = 3600  # a snapshot further ahead of the clock is believed only once a l
 
 @dataclass
 class Times:
-    """In seconds since 1970, by the feed's clock.
+    """The times that a tracker remembers, in seconds since 1970 by the feed's clock.
 
     Attributes:
         newest: The time of the newest snapshot that counted.
@@ -49,7 +49,7 @@ class Times:
 
 
 class Tracker:
-    """It takes snapshots in any order and condition, and gives the state as of now."""
+    """A tracker takes a feed's snapshots in any order and condition, and gives the state as of now."""
 
     def __init__(self, case: Case, clock: Callable[[], float] = unix_time) -> None:
         trips_of(case)
@@ -96,7 +96,7 @@ class Tracker:
         return ""
 
     def state(self, blockages: Sequence[Blockage] = (), sensed: Sensed | None = None) -> State:
-        """To the whole second."""
+        """Return the present state, at a whole second."""
         self.times.planned = int(self.now())
         return self.knowledge.state(self.times.planned - self.day.origin, blockages, sensed)
 
@@ -115,7 +115,7 @@ class Tracker:
         return [{"kind": "stale feed", "at_s": round((heard or planned) - self.day.origin), "text": text}]
 
     def to_bytes(self) -> bytes:
-        """All that a later process needs to go on."""
+        """Return all that a later process needs to go on, as the content of a file."""
         head: dict[str, Any] = {
             "times": asdict(self.times),
             "day": self.day.day.isoformat(),

@@ -59,7 +59,7 @@ class Knowledge:
 
     @classmethod
     def blank(cls, case: Case) -> "Knowledge":
-        """Before the day's first snapshot."""
+        """Return what is known before the day's first snapshot, which is nothing."""
         calls = np.zeros(len(case.network.events), KNOWN)
         calls["times_s"] = calls["bounds_s"] = np.nan
         calls["units"] = NONE
@@ -181,7 +181,7 @@ class Knowledge:
     def _forget_guesses(
         self, train: NDArray[np.intp], calls: NDArray[np.intp], times_s: NDArray[np.float64], now_s: float
     ) -> None:
-        """Those that have a train before the last time that is told as past, or beyond the first that is to come."""
+        """Forget guesses that put a train before the last time told as past, or beyond the first that is to come."""
         told_s = np.full(2 * len(train), np.nan)
         told_s.reshape(-1, 2)[np.searchsorted(train, calls)] = times_s
         by_s = np.fmin.accumulate(np.where(told_s < now_s, told_s, np.nan)[::-1])[::-1]

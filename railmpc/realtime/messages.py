@@ -37,7 +37,7 @@ def relationship(part: Any) -> int:
 
 
 def bindings() -> Any:
-    """The module `gtfs_realtime_pb2`."""
+    """Import and return the module `gtfs_realtime_pb2`, or say how to install it."""
     try:
         from google.transit import gtfs_realtime_pb2
     except ImportError:

@@ -37,7 +37,7 @@ class Reply:
 
 
 class Source(Protocol):
-    """It never raises for what a server or a file does."""
+    """A source gives a feed's snapshots. It never raises for what a server or a file does."""
 
     def poll(self) -> Iterator[Reply]:
         """What has come since the last time."""

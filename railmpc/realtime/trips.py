@@ -174,7 +174,10 @@ class Trips:
 
 
 def _trip(calls: NDArray[np.intp], first: Stop, line: str, stems: Counter[str]) -> Trip:
-    """Describe a trip. If the case has no routes, trips whose names differ only in a time are of frequencies.txt."""
+    """Describe one of a case's trips as a feed knows it.
+
+    If the case has no routes, trips whose names differ only in a time are of frequencies.txt.
+    """
     named = _FREQUENT.fullmatch(first.trip_id)
     exact_times = False if named and not first.route_id and stems[named[1]] > 1 else first.exact_times
     trip_id, start_s = first.trip_id, first.departure_s if first.start_s is None else first.start_s

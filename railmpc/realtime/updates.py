@@ -32,7 +32,7 @@ LEAP_S = 600  # a delay that grows by more than this from one stop to the next m
 
 @dataclass(frozen=True, eq=False)
 class TripNews:
-    """One trip update.
+    """What one trip update says of the calls of its trip.
 
     Attributes:
         calls: The trip's events.
@@ -51,7 +51,10 @@ class TripNews:
     doubts: list[str] = field(default_factory=list)
 
     def split(self, cut: NDArray[np.bool_]) -> Iterator["TripNews"]:
-        """After a call that is `cut`, another train runs the trip, and no delay is carried over to that one."""
+        """Split the news after each call that is `cut`.
+
+        Another train runs the trip from there, and takes over no delay.
+        """
         edges = [0, *(np.flatnonzero(cut[:-1]) + 1).tolist(), len(cut)]
         for a, b in pairwise(edges):
             stated = self.stated[a:b]
@@ -187,7 +190,7 @@ def _doubt_leaps(case: Case, news: list[TripNews], now_s: float) -> None:
 
 
 def within_service(skipped: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Which of a trip's calls lie from the first that is served to the last."""
+    """Mark the calls of a trip from the first that is served to the last."""
     return np.logical_or.accumulate(~skipped) & np.logical_or.accumulate(~skipped[::-1])[::-1]
 
 

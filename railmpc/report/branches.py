@@ -47,7 +47,7 @@ def paths_of(line: Line) -> list[Path]:
 
 
 def _lengths(line: Line) -> dict[Section, float]:
-    """In metres, or in seconds of running where a case states no lengths."""
+    """Return each section's length in metres, or in seconds of running where a case states no lengths."""
     if lengths_m := line.length_by_section_m():
         return {frozenset(section): length_m for section, length_m in lengths_m.items()}
     if not line.services:

@@ -29,7 +29,7 @@ class Call:
 
 @dataclass(frozen=True)
 class Train:
-    """A path. Trains are coloured by `group` if they have one, and else by width."""
+    """One train's path in a diagram. Trains are coloured by `group` if they have one, and else by width."""
 
     name: str
     calls: Sequence[Call]
@@ -99,7 +99,10 @@ def diagram_html(diagram: Diagram) -> Markup:
 
 
 def _packed(train: Train, index: dict[str, int]) -> dict[str, object]:
-    """As diagram.js unpacks it. A large network has 200,000 calls, so times are steps and final zeros are left out."""
+    """Pack a train as diagram.js unpacks it.
+
+    A large network has 200,000 calls, so times are steps and final zeros are left out.
+    """
     calls = []
     notes = {}
     note = ""

@@ -51,7 +51,10 @@ class Figure:
         return gain > 0 if notable else None
 
     def change(self, base: "Figure") -> str:
-        """From another run's figure, in percent. A share, or a figure that was next to nothing, has its difference."""
+        """Write the change from another run's figure, in percent.
+
+        A share, or a figure that was next to nothing, has its difference.
+        """
         difference = self.value - base.value
         if str(self) == str(base):
             return "same"
@@ -88,7 +91,7 @@ def section_figures(run: Run, calls: NDArray[np.intp]) -> list[Figure]:
 
 
 def passenger_figures(run: Run) -> list[Figure]:
-    """Of riders if the case has journeys, and otherwise by section."""
+    """Return a run's figures of riders if the case has journeys, and otherwise those by section."""
     return rider_figures(run.riders) if run.riders else section_figures(run, controlled_calls(run))
 
 
@@ -157,7 +160,10 @@ def run_figures(run: Run) -> list[Figure]:
 
 
 def point_figures(point: SweepPoint) -> list[Figure]:
-    """Of a day of a sweep: running, waiting and those left on platforms, then the rest. None if it failed."""
+    """Return the figures of a sweep's day, with running, waiting and refused riders first.
+
+    A day that failed has none.
+    """
     if point.failure:
         return []
     running = Figure("Unit-km", point.unit_km) if point.unit_km else Figure("Unit-sections", point.unit_sections or 0)
@@ -168,7 +174,7 @@ def point_figures(point: SweepPoint) -> list[Figure]:
 
 
 def headline(run: Run) -> list[tuple[str, str]]:
-    """Labels and values."""
+    """Return a run's main figures, each as a label and a value."""
     shown = [(figure.label, str(figure)) for figure in run_figures(run)]
     return [*shown, ("Median time a step", duration(median(run.step_wall_s)))]
 
@@ -182,7 +188,7 @@ def standard_value(verdict: Verdict, value: float) -> str:
 
 
 def standards_in_short(verdicts: Sequence[Verdict]) -> str:
-    """Which are missed, by their keys in the case."""
+    """Say in a few words which standards are missed, by their keys in the case."""
     missed = [verdict.standard for verdict in verdicts if not verdict.met]
     return f"misses {', '.join(missed)}" if missed else "all met" if verdicts else "none set"
 
@@ -193,7 +199,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def period(run: Run) -> str:
-    """When it ran."""
+    """Say in a few words when a run began and ended, and how many steps it took."""
     return f"{format_clock(run.start_s)} to {format_clock(run.end_s)} in {counted(len(run.steps), 'step')}"
 
 

@@ -75,7 +75,7 @@ def join(parts: Iterable[str]) -> Markup:
 
 
 def section(title: str, *parts: str) -> Markup:
-    """A headed section. The charts within one zoom together."""
+    """Return a section of a page with its heading. The charts within one zoom together."""
     return Markup("<section><h2 data-listed>{}</h2>\n{}</section>").format(title, join(parts))
 
 
@@ -91,7 +91,7 @@ def heading(title: str) -> Markup:
 
 
 def paragraph(text: str, *, warning: bool = False) -> Markup:
-    """A paragraph."""
+    """Return a text as a paragraph of a page."""
     return Markup('<p class="warning">{}</p>' if warning else "<p>{}</p>").format(text)
 
 
@@ -101,7 +101,7 @@ def lead(text: str) -> Markup:
 
 
 def bullets(items: Iterable[str]) -> Markup:
-    """Return a list."""
+    """Return some items as a bulleted list."""
     return Markup("<ul>{}</ul>").format(join(Markup("<li>{}</li>").format(item) for item in items))
 
 

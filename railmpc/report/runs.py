@@ -65,7 +65,7 @@ def _line_fold(run: Run, line: int, held_s: NDArray[np.float64], *, opened: bool
 
 
 def _places_fold(run: Run) -> Markup:
-    """Only journeys tell who waited where."""
+    """Return the tables of riders by line and by station. They need journeys, as only those tell who waited where."""
     lines = run.riders_by("line")
     if not lines:
         return Markup()

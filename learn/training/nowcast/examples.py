@@ -21,7 +21,11 @@ NEAR_LEAD = 5  # slots, in the mean
 
 
 class Examples(NamedTuple):
-    """By run, row and slot, and all but `steps` then by target. Busy slots weigh most, and padding weighs nothing."""
+    """A batch of examples for training a nowcast.
+
+    The arrays are by run, row and slot, and all but `steps` then by target. Busy slots weigh most, and padding weighs
+    nothing.
+    """
 
     steps: Floats
     coming: Floats

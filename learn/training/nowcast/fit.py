@@ -41,7 +41,7 @@ JUDGED_DAYS = 20  # invented ones, where there are no others
 
 @dataclass(frozen=True)
 class TrainedNowcast:
-    """What `train_nowcast` made. Give it, or its folder, as the setting `nowcast`.
+    """The result of `train_nowcast`. Give it, or its folder, as the setting `nowcast`.
 
     Each error is that of the next two hours' forecast on the days that were held out, before any hedge, as a share of
     the uncorrected forecast's error.
@@ -66,7 +66,7 @@ class TrainedNowcast:
 
 @dataclass(frozen=True, eq=False)
 class _Course:
-    """See `Course`. Without days of a user's own, every sample is an invented day."""
+    """The course that trains a nowcast. Without days of a user's own, every sample is an invented day."""
 
     days: Sequence[CountedDay]
     held_out: Sequence[CountedDay]

@@ -35,7 +35,10 @@ class Network(nn.Module):
 
 
 def mark(network: nn.Module, batch: list[Tensor]) -> Marks:
-    """Judge a batch. A target is right if the corrected forecast is at least as near to it as the forecast was."""
+    """Return a nowcast's loss and accuracy on a batch.
+
+    A target is right if the corrected forecast is at least as near to it as the forecast was.
+    """
     steps, coming, forecast, true, weight = batch
     factors, expected_error = network(steps, coming)
     corrected = factors * forecast

@@ -38,7 +38,7 @@ LAYOUT = Layout(
 
 @dataclass(frozen=True)
 class TrainedRecovery:
-    """What `train_recovery` made. Give it, or its folder, as the setting `recovery`.
+    """The result of `train_recovery`. Give it, or its folder, as the setting `recovery`.
 
     The two shares are of the stretches of the blockages that were held out.
 
@@ -60,7 +60,7 @@ class TrainedRecovery:
 
 @dataclass(frozen=True, eq=False)
 class _Course:
-    """See `Course`. A sequence is a service, and its answers are its stretches."""
+    """The course that trains a recovery model. A sequence is a service, and its answers are its stretches."""
 
     examples: Sequences
     validation: Sequences

@@ -38,7 +38,7 @@ class Replay:
         self.count += 1
 
     def pack(self) -> Weights:
-        """What it holds."""
+        """Return the stored transitions as named arrays, for a checkpoint."""
         filled = {f"replay/{k}": column[: self.count] for k, column in enumerate(self.columns)}
         return filled | {"replay/count": np.array([self.count])}
 

@@ -35,12 +35,12 @@ class Orders:
 
 
 def when(binary: int) -> Switch:
-    """On when the binary is 1."""
+    """Return the switch that turns a lag on when a binary is 1."""
     return 0, binary, -1, -1
 
 
 def unless(binary: int) -> Switch:
-    """On when the binary is 0."""
+    """Return the switch that turns a lag on when a binary is 0."""
     return 1, -1, binary, -1
 
 
@@ -107,7 +107,7 @@ def order_rules(graph: Graph, pairs: set[tuple[int, int]]) -> Orders:
 
 
 def _take_turns(orders: Orders, graph: Graph, v: int, w: int) -> None:
-    """On a single track, the second train leaves a headway after the first has arrived."""
+    """Make the second of two trains on a single track leave a headway after the first has arrived."""
     first = orders.precedes(2 * v + 1, 2 * w + 1)
     orders.lags += [
         (2 * v + 2, 2 * w + 1, graph.track_s, *when(first)),
@@ -131,7 +131,7 @@ def _keep_open_track_headways(orders: Orders, graph: Graph, v: int, w: int, firs
 
 
 def _keep_track_headway(orders: Orders, graph: Graph, v: int, w: int, first: int) -> None:
-    """On a station's only track, the second train arrives a headway after the first has left."""
+    """Make the second train on a station's only track arrive a headway after the first has left."""
     orders.lags += [(2 * v + 1, 2 * w, graph.track_s, *when(first)), (2 * w + 1, 2 * v, graph.track_s, *unless(first))]
 
 

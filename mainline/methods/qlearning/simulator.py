@@ -29,7 +29,7 @@ class Traffic(NamedTuple):
 
 @compiled
 def start(graph: Graph, release: Ints) -> Traffic:
-    """All trains wait at their origins."""
+    """Return the traffic at the start of a day, when all trains wait at their origins."""
     visits = len(graph.section)
     return Traffic(
         release.copy(),

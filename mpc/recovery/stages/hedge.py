@@ -51,7 +51,7 @@ def hedge(recovery: Recovery) -> None:
 
 @contextmanager
 def _ending(recovery: Recovery, factor: float) -> Iterator[None]:
-    """For a while, let what is left of each closure that has begun be a multiple of what is announced."""
+    """Within the block, let what is left of each closure that has begun be a multiple of what is announced."""
     now_s = recovery.dispatcher.state.now_s
     closures = recovery.dispatcher.railway.closures
     announced_s = closures["end_s"].copy()

@@ -72,7 +72,7 @@ def _later_call(calls: NDArray[Any], e: int, stops: int) -> int:
 
 @compiled
 def _wanted_by(calls: NDArray[Any], e: int, ways: Ways, platform: list[Cohort]) -> tuple[NDArray[Any], ...]:
-    """For each goal, say by when those must have come who want a call, where they get off, and where they go then."""
+    """Say for each goal by when riders must have come to want a call, where they get off, and where they go then."""
     goals = len(ways.stops)
     until_ms = np.full(goals, -1.0)
     off = np.full(goals, NONE)
@@ -159,7 +159,10 @@ def _board_from(calls: NDArray[Any], near: int, station: int, time_ms: float) ->
 def _let_off(
     calls: NDArray[Any], e: int, ends: int, train: list[Party], ways: Ways, platforms: list[list[Cohort]], tally: Any
 ) -> list[Party]:
-    """Return those who stay aboard at a call's arrival. If the train `ends` there, all are put off as it leaves."""
+    """Return the riders who stay aboard at a call's arrival.
+
+    If the train `ends` there, all are put off as it leaves.
+    """
     call = calls[e]
     made = np.full(len(platforms), NONE)  # by goal, the place of the last cohort that was made here
     for party in train:
@@ -207,7 +210,7 @@ def _strand(
     promised_ms: NDArray[np.float64],
     tally: Any,
 ) -> None:
-    """Charge those who still wait to the last call that they wanted, or else to their station's last."""
+    """Charge the riders who still wait to the last call that they wanted, or else to their station's last."""
     for last in range(len(calls)):
         station = calls[last]["station"]
         if calls[last]["later"] != NONE:

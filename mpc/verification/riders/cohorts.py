@@ -99,7 +99,9 @@ def _waited_s(cohort: Cohort, time_ms: float) -> float:
 def depart(
     calls: NDArray[Any], e: int, until_ms: NDArray[np.float64], platforms: list[list[Cohort]], tally: Any
 ) -> tuple[NDArray[np.float64], ...]:
-    """Board a call. Unless their goal's `until_ms` is negative, it is wanted by all who came by then or were refused.
+    """Let riders board a call.
+
+    Unless their goal's `until_ms` is negative, it is wanted by all who came by then or were refused.
 
     Return, for each goal, the riders who board, those who are left, and those of both who had been refused before.
     """

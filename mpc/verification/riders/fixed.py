@@ -26,7 +26,7 @@ class Signs(NamedTuple):
 
 
 def find_signs(case: Case) -> Signs:
-    """All distances by Floyd and Warshall, and then each station's first step towards each other."""
+    """Find each station's first step towards each other one, from all distances by Floyd and Warshall's method."""
     from scipy.sparse.csgraph import floyd_warshall
 
     names = case.network.stations
@@ -56,7 +56,7 @@ def find_signs(case: Case) -> Signs:
 
 
 def _direct_rides(network: Network, frequent: bool) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Between the stations that one train joins: the quickest ride, and the mean wait if riders weigh it."""
+    """Return the quickest ride between the stations that one train joins, and the mean wait if riders weigh it."""
     planned_s = network.events["planned_s"].copy()
     quickest_s = np.full((len(network.stations),) * 2, np.inf)
     leaving_s = defaultdict(list)

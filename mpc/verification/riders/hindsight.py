@@ -48,7 +48,7 @@ def board(calls: NDArray[Any], moves: NDArray[np.int64], entries: NDArray[Any], 
 
 @compiled
 def _change(call: Any, changing: list[tuple[int, float]], signs: Signs, platforms: list[list[Cohort]]) -> None:
-    """All who leave one train for one goal make one cohort, wherever they boarded."""
+    """Make one cohort of all the riders who leave one train for one goal, wherever they boarded."""
     riders = np.zeros(len(platforms))
     for goal, some in changing:
         riders[goal] += some
@@ -106,7 +106,7 @@ def _ride(
 def _end_the_run(
     calls: NDArray[Any], signs: Signs, platforms: list[list[Cohort]], last_call: NDArray[np.int64], tally: Any
 ) -> None:
-    """Those who still wait get their next train as planned. Where there is none, the last one stranded them."""
+    """Give the riders who still wait their next train as planned. Where there is none, the last one stranded them."""
     next_ms = np.full(last_call.shape, np.inf)
     reach = np.full(len(platforms), NONE)
     for e in range(len(tally), len(calls)):

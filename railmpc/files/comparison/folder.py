@@ -37,7 +37,10 @@ LAYOUT = Layout(
 
 
 class ComparisonFolder:
-    """`settings` are those asked for, with the model and the policies that the folder had already."""
+    """The open folder of a comparison.
+
+    Its `settings` are those asked for, with the model and the policies that it had already.
+    """
 
     def __init__(self, output: Output[list[EpisodeResult]]) -> None:
         self._output = output
@@ -49,7 +52,7 @@ class ComparisonFolder:
         return {(result.episode, result.approach): result for result in [*(self._output.stored or []), *saved]}
 
     def add(self, result: EpisodeResult) -> None:
-        """Keep an episode. A policy's name need not be fit for a file."""
+        """Store an episode's result. A policy's name need not be fit for a file."""
         name = result.approach if result.approach in APPROACHES else sha256(result.approach.encode()).hexdigest()[:16]
         self._output.save(f"{result.episode}-{name}", result.model_dump_json().encode())
 

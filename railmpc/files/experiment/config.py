@@ -53,7 +53,7 @@ class Key:
 
 @dataclass(frozen=True)
 class Config:
-    """Some arguments by their names in Python, with the experiment that they are taken from, if there is one."""
+    """A config holds arguments by their names in Python, with any experiment that they are taken from."""
 
     arguments: dict[str, Any] = field(default_factory=dict)
     repeats: Experiment | None = None

@@ -85,7 +85,7 @@ def complete(table: Table) -> Table:
 
 
 def refuse_hidden_days(table: Table, unread: list[int]) -> None:
-    """In a table without dates, a column such as `Week` that changes may tell days apart."""
+    """Refuse a table without dates if a column such as `Week` changes, as that may tell days apart."""
     for position in unread:
         if words(table.heading(position)) & CALENDAR and len(table.cells[position].values) > 1:
             raise doubt(table, position, "it seems to tell days apart, which would be added up", "day")

@@ -31,7 +31,7 @@ class Records:
         return list(self._numbers)
 
     def array(self) -> NDArray[Any]:
-        """All that was added."""
+        """Return all the rows that were added, as one array."""
         return np.concatenate(self._parts)
 
     def add_rows(

@@ -20,7 +20,7 @@ def is_tap(cell: str) -> bool:
 
 
 def inward_rows(table: Table) -> NDArray[np.bool_]:
-    """Which rows say in, and not out."""
+    """Mark the rows that count riders in, and not out."""
     rows, places = table.groups([table.columns["tap"]])
     return np.array([_is_inward(row) for row in rows], bool)[places]
 

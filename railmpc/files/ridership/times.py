@@ -24,7 +24,10 @@ _COMPACT = re.compile(r"(20\d{6})([01]\d|2[0-3])([0-5]\d)([0-5]\d)?")
 
 
 class Times(NamedTuple):
-    """For each row, its day's place in `days`, and its slot. A start or an end that is not given is NaN."""
+    """The times of a table's rows: each one's day as a place in `days`, and its slot.
+
+    A start or an end that is not given is NaN.
+    """
 
     days: list[Day]
     day: NDArray[np.intp]

@@ -27,7 +27,10 @@ _ARRAYS = [field.name for field in fields(Day) if field.name not in ("journeys",
 
 
 class RunSettings(Part):
-    """All that a run's steps depend on, but for the case. Each of the `ControlSettings` is a further key."""
+    """These settings are all that a run's steps depend on, but for the case.
+
+    Each of the `ControlSettings` is a further key.
+    """
 
     model_config = ConfigDict(extra="allow")
 
@@ -50,7 +53,7 @@ class Setup:
     day: Day
 
     def record(self) -> dict[str, Any]:
-        """All that must be the same for a run to be resumed. The keys that only describe the case may differ."""
+        """Return all that must be the same for a run to be resumed. The keys that only describe the case may differ."""
         return {"case": self.case.model_dump(exclude=DESCRIPTIVE), **self.settings.model_dump()}
 
 

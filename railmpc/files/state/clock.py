@@ -27,7 +27,7 @@ def slots_in_order(slots: Sequence[Slot], now_s: float, last_s: float) -> list[S
 
 
 def past_slots(slots: Sequence[Slot], now_s: float, key: str) -> list[Slot]:
-    """Likewise for slots that are over, which are the latest that they can be."""
+    """Place slots that are over in the service day, as late as they can be."""
     ordered = _counted_on(slots, key)
     return _a_day_later(ordered) if ordered and ordered[-1][1] + DAY_S <= now_s else ordered
 

@@ -22,7 +22,10 @@ Slots = Annotated[list[tuple[Time, Time, Amount]], Field(max_length=MAX_SLOTS)]
 
 
 class PlaceCounts(Part):
-    """Those who entered a station if the case has journeys, and otherwise those who came for a section."""
+    """The counts of one place.
+
+    They are of riders who entered a station if the case has journeys, or else who came for a section.
+    """
 
     line: Label | None = None
     station: Label
@@ -32,7 +35,7 @@ class PlaceCounts(Part):
 
 
 def place_of(case: Case, item: PlaceCounts) -> int:
-    """Its row in the tables of `Counts`."""
+    """Return the row that a place has in the tables of `Counts`."""
     names = directory_of(case.network)
     if case.journeys:
         if item.line is not None or item.towards is not None:
@@ -48,7 +51,7 @@ def place_of(case: Case, item: PlaceCounts) -> int:
 
 
 def empty_counts(case: Case, now_s: float, *, own_forecast: bool) -> Counts:
-    """Tables for `fill_in`. As in a plant's states, they have the forecast if the case has no journeys."""
+    """Return empty tables for `fill_in`. As in a plant's states, they have the forecast if the case has no journeys."""
     expected = expected_counts(case)[:, : max(int(now_s // COUNT_S), 0)]
     riders = np.full(expected.shape, np.nan)
     if not case.journeys:

@@ -60,7 +60,7 @@ def spread_cancellations(network: Network, marks: Mapping[int, bool], measured: 
 
 
 def cancellation_marks(case: Case, state: State) -> dict[int, bool]:
-    """By event, the marks from which `spread_cancellations` gives a state's cancellations back."""
+    """Return, by event, the marks from which `spread_cancellations` gives a state's cancellations back."""
     if not tells_of_disruption(state):
         return {}
     events = case.network.events[state.events]

@@ -35,7 +35,7 @@ class SectionForm(Part):
 
 
 class QueueForm(SectionForm):
-    """Those who wait in one."""
+    """The passengers who wait in one queue, as a state's file has them."""
 
     waiting: Amount | None = None
     left_behind: Amount | None = None
@@ -44,7 +44,7 @@ class QueueForm(SectionForm):
 
 
 class ForecastForm(SectionForm):
-    """Those who will come to one."""
+    """The passengers who will come to one queue, as a state's file has them."""
 
     slots: Slots
 
@@ -67,7 +67,7 @@ class TurningForm(Part):
 
 
 class BlockageForm(Part):
-    """Closed track. It starts at the clock unless it says otherwise."""
+    """A blockage as a state's file has it. It starts at the clock unless it says otherwise."""
 
     line: Label
     from_station: Label = Field(alias="from")
@@ -78,7 +78,7 @@ class BlockageForm(Part):
 
 
 class StateForm(Part):
-    """Only the clock is required."""
+    """The whole of a state's file. Only the clock is required."""
 
     format: Literal[1] = 1
     clock: Time

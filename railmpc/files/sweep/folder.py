@@ -39,7 +39,7 @@ class SweepFolder(Output[list[SweepPoint]]):
         return [*(self.stored or []), *(SweepPoint.model_validate_json(data) for _, data in self.pieces())]
 
     def add(self, point: SweepPoint) -> None:
-        """Keep a day."""
+        """Store the result of one day of the sweep."""
         name = sha256(json.dumps([point.approach, point.values]).encode()).hexdigest()[:32]
         self.save(name, point.model_dump_json().encode())
 

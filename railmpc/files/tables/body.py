@@ -53,7 +53,10 @@ def _data_rows(path: Path, header: Header, lines: NDArray[np.int32], cells: list
 
 
 def _refuse_long_rows(path: Path, header: Header, lines: NDArray[np.int32], cells: list[Column]) -> None:
-    """In text, they show a delimiter within a value. In a workbook, they only have a note beside the table."""
+    """Refuse rows of text with more cells than the header, as they show a delimiter within a value.
+
+    In a workbook, such rows only have a note beside the table.
+    """
     width = len(header.cells)
     delimiter = header.grid.delimiter
     for position in range(len(cells) - 1, width - 1, -1) if delimiter else ():

@@ -88,7 +88,10 @@ class ColumnMap:
                 self._unused[entry] = f" {source} has no heading {quote(heading)}.{near}"
 
     def over(self, defaults: Iterable[str]) -> "ColumnMap":
-        """These entries, and those of a case or a corridor for other headings. Only these must fit some table."""
+        """Return these entries, with those of a case or a corridor for other headings.
+
+        Only these must fit some table.
+        """
         joined = ColumnMap(defaults)
         own = {fold(heading) for heading in self.headings()}
         joined._pairs = self._pairs | {e: pair for e, pair in joined._pairs.items() if fold(pair[0]) not in own}

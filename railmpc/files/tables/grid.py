@@ -34,11 +34,11 @@ class Column(NamedTuple):
     codes: NDArray[np.int32]
 
     def where(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
-        """Which rows have a cell that passes a test."""
+        """Mark the rows whose cell passes a test."""
         return np.fromiter(map(bool, map(test, self.values)), bool, len(self.values))[self.codes]
 
     def take(self, rows: NDArray[np.bool_]) -> "Column":
-        """Some of the rows, with only the values that they have."""
+        """Return a column of some of the rows, with only the values that they have."""
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.values)) > 0
         if used.all():
@@ -47,7 +47,7 @@ class Column(NamedTuple):
         return Column([self.values[code] for code in np.flatnonzero(used).tolist()], renumbered[codes])
 
     def cleaned(self) -> "Column":
-        """Without padding, which may leave two values the same."""
+        """Return the column without padding, which may leave two values the same."""
         codes: dict[str, int] = defaultdict(count().__next__)
         renumbered = np.array([codes[clean(value)] for value in self.values], np.int32)
         return Column(list(codes), renumbered[self.codes])

@@ -83,7 +83,7 @@ def day_orders(cells: Iterable[str]) -> set[str]:
 
 
 def parse_date(text: str, orders: Callable[[], set[str]]) -> date:
-    """Read a date. `orders` gives the column's order of day and month, which settles 01/02/2024."""
+    """Read a text as a date. `orders` gives the column's order of day and month, which settles 01/02/2024."""
     text = _WEEKDAY.sub("", text)
     parts = None
     if match := _YEAR_FIRST.fullmatch(text):
@@ -149,7 +149,7 @@ def parse_slot(cell: str) -> tuple[float, float]:
 
 
 def _slot_end(clock: str) -> float:
-    """Within a slot, 0715, 7.15 and 7h15 can only be times."""
+    """Read one end of a time slot, in which 0715, 7.15 and 7h15 can only be times."""
     if match := re.fullmatch(r"(\d{1,2})(?:h|[.h]?(\d\d))?", clock, re.IGNORECASE):
         clock = f"{match[1]}:{match[2] or '00'}"
     return parse_clock(clock)

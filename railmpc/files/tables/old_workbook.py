@@ -32,7 +32,10 @@ def _hidden(sheet: Any) -> list[int]:
 
 
 def _rows(sheet: Any) -> Rows:
-    """Yield each row. A cell that is merged downwards stands in each of its rows that has anything of its own."""
+    """Yield each row of a sheet.
+
+    A cell that is merged downwards stands in each of its rows that has anything of its own.
+    """
     merged = [area for area in sheet.merged_cells if area[1] > area[0] + 1 and area[2] < sheet.row_len(area[0])]
     implied: dict[int, list[tuple[int, str]]] = {}
     for top, stop, column, _ in merged:

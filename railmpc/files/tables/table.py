@@ -88,7 +88,7 @@ class Table(Sequence["Row"]):
         return no_column(self.path, self.header, names)
 
     def only(self, rows: NDArray[np.bool_]) -> "Table":
-        """Some of the rows. What the others prove of decimal marks and dates still holds."""
+        """Return a table of some of the rows. What the others prove of decimal marks and dates still holds."""
         part = copy(self)
         part.columns = dict(self.columns)
         part.lines = self.lines[rows]
@@ -162,14 +162,17 @@ class Table(Sequence["Row"]):
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    """One row. Each accessor refuses an empty or unfit cell, with a message that names its place and value."""
+    """One row of a table.
+
+    Each accessor refuses an empty or unfit cell, with a message that names its place and value.
+    """
 
     table: Table
     index: int
 
     @property
     def line(self) -> int:
-        """Its number in the file."""
+        """The row's number in the file."""
         return int(self.table.lines[self.index])
 
     def has(self, column: str) -> bool:
@@ -283,7 +286,7 @@ class Row:
             raise self.error(column, str(error)) from None
 
     def date(self, column: str) -> Date:
-        """The cell's date."""
+        """Read the cell of a column as a date."""
         text = split_moment(self._filled(column)).day
         try:
             return self.table.date(column, text)

@@ -52,7 +52,10 @@ def doubt(table: Table, position: int, why: str, name: str) -> InputError:
 def settle(
     table: Table, clues: Mapping[str, Clue] | None = None, *, one_day: bool = False, others: Collection[str] = ()
 ) -> None:
-    """See to a user's table. With `one_day`, a column of several days is refused. `others` are read elsewhere."""
+    """Use, refuse or warn of each column of a table that has an unknown heading.
+
+    With `one_day`, a column of several days is refused. `others` are read elsewhere.
+    """
     for name, clue in (clues or {}).items():
         adopt(table, name, clue)
     for name, clue in (clues or {}).items():

@@ -30,7 +30,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def parse_number(cell: str, marks: Callable[[], set[str]]) -> float:
-    """Read a number. `marks` gives the table's decimal marks, which settle 1,234 and 1.234."""
+    """Read a cell as a number. `marks` gives the table's decimal marks, which settle 1,234 and 1.234."""
     text = cell.translate(_PLAIN)
     if not (isinstance(cell, Exact) or text.isdecimal()):
         fitting = {mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)}
