@@ -44,7 +44,7 @@ def right_forecast_losses(
 
 
 def mean_losses(rows: Sequence[dict[str, Any]]) -> dict[str, float]:
-    """Each nowcast's, over the days."""
+    """Return each nowcast's mean loss over the days."""
     return {name: sum(row["losses"][name] for row in rows) / len(rows) for name in rows[0]["losses"]}
 
 

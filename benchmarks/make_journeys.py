@@ -39,7 +39,7 @@ PERIODS = (
 
 
 def journeys_table() -> str:
-    """The text of the table."""
+    """Return the text of a table of invented journeys."""
     rows = []
     for start, end, to_work, home, errands in PERIODS:
         for (origin, (homes, jobs)), (destination, (homes_there, jobs_there)) in permutations(PLACES.items(), 2):

@@ -17,7 +17,7 @@ def table(header: list[str], rows: list[list[Any]]) -> str:
 
 
 def percent(value: float | None, signed: bool = True) -> str:
-    """A fraction, or nothing."""
+    """Write a fraction as a percentage, and a missing one as a blank."""
     return "" if value is None else f"{round(value, 4) + 0:+.2%}" if signed else f"{value:.2%}".replace(".00%", "%")
 
 
@@ -32,7 +32,7 @@ def duration(seconds: float) -> str:
 
 
 def times(ratio: float | None) -> str:
-    """A ratio to two figures."""
+    """Write a ratio to two figures."""
     return "never" if ratio is None else f"{float(f'{ratio:.2g}'):,g}"
 
 

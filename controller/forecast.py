@@ -41,7 +41,7 @@ class Forecaster:
         return self._factors
 
     def __reduce__(self) -> tuple[object, ...]:
-        """What it remembers is no part of it."""
+        """Pickle the forecaster without its remembered answer."""
         return Forecaster, (self._case, self._nowcast)
 
     def _correct(self, nowcast: Nowcast, counts: Counts) -> NDArray[np.float64] | None:

@@ -111,13 +111,13 @@ class Recipe:
 
     @property
     def used_nowcast(self) -> Nowcast | None:
-        """What corrects the approach's forecast."""
+        """The nowcast that corrects the approach's forecast, if it has one."""
         name = self.settings.nowcast or ("learned" if self.entry.searches else "none")
         return self.own_nowcast or (name == "learned" and self._part("nowcast")) or NOWCASTS[name]()
 
     @property
     def used_recovery(self) -> RecoveryEnsemble | None:
-        """What proposes the approach's cancellations."""
+        """The model that proposes the approach's cancellations, if it has one."""
         if not (self.entry.model and self.entry.searches):
             return None
         return self.own_recovery or (not self.settings.recovery and self._part("recovery")) or shipped_recovery()

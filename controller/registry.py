@@ -44,7 +44,7 @@ OWN = Approach("own", "follow_policy")  # stands for any `Policy`
 
 
 def find_approach(name: str) -> Approach:
-    """The approach of that name."""
+    """Return the approach that has a name."""
     if name not in APPROACHES:
         near = did_you_mean(name, APPROACHES)
         raise InputError(f"There is no approach {quote(name)}.{near} Choose one of {', '.join(APPROACHES)}.")

@@ -28,7 +28,7 @@ class PackedCases(Sequence[Case]):
         return cls([zlib.compress(case.model_dump_json().encode()) for case in cases])
 
     def text(self, index: int) -> bytes:
-        """A case as JSON."""
+        """Return one of the cases as JSON."""
         return zlib.decompress(self.packed[index])
 
     def digests(self) -> list[str]:

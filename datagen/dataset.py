@@ -127,7 +127,7 @@ class Dataset:
         return (self[index] for index in range(len(self)))
 
     def group(self, index: int) -> h5py.Group:
-        """An instance's arrays, as stored."""
+        """Return an instance's arrays as they are stored."""
         if self._process != os.getpid() or not self._file:  # a handle that came through a fork reads wrongly
             _unchanged(self.path, self._file_fingerprint).close()
             self._open()

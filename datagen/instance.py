@@ -69,7 +69,7 @@ class Label:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Instance(Label):
-    """A state and its label.
+    """An instance is a state with the solved plan that is its label.
 
     Attributes:
         case: The case.
@@ -105,7 +105,7 @@ def _blockage(row: tuple[Any, ...]) -> Blockage:
 
 
 def arrays_of(instance: Instance) -> dict[str, NDArray[Any]]:
-    """What its group holds."""
+    """Return the arrays that an instance's HDF5 group holds."""
     state = instance.state
     arrays = {
         "events": _table(state, _PER_EVENT),
@@ -127,7 +127,7 @@ def arrays_of(instance: Instance) -> dict[str, NDArray[Any]]:
 
 
 def read_instance(group: Mapping[str, Any], row: Any, case: Case) -> Instance:
-    """The inverse of `arrays_of`."""
+    """Make an instance from its stored arrays and its row of the dataset."""
     first = int(row["first"])
     previous_first = int(row["previous_first"])
     optional = {name: group[name][()] for name in (*_OF_RIDERS, "stretches", "day_counts") if name in group}

@@ -12,7 +12,7 @@ from mpc.railway.network import NONE
 
 
 def integer_labels(problem: Problem, choice: Choice) -> dict[str, Any]:
-    """Read them from a valid choice, and leave it loaded."""
+    """Read the integer labels from a valid choice, and leave that choice loaded."""
     legs = problem.horizon.legs
     lengths = choice.units.copy()
     if problem.load(Choice(lengths, np.zeros_like(choice.hold_s))):

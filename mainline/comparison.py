@@ -10,7 +10,7 @@ from mainline.model.figures import Figures
 
 @dataclass(frozen=True)
 class Score(Figures):
-    """One method on one scenario."""
+    """The figures of one method on one scenario."""
 
     fallbacks: int
     cpu_s: float
@@ -19,7 +19,7 @@ class Score(Figures):
 
     @classmethod
     def of(cls, result: Rescheduled) -> "Score":
-        """Keep a result's figures."""
+        """Make a score from a result's figures."""
         facts = {name: getattr(result, name) for name in ("fallbacks", "cpu_s", "proven", "bound_min")}
         return cls(**vars(result.figures), **facts)
 

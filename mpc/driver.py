@@ -39,7 +39,7 @@ class Driver:
         self._deadline = deadline
 
     def spent(self) -> bool:
-        """Say whether it must stop."""
+        """Say whether the search has used up its work or its time."""
         return self.work <= 0 or now() >= self._deadline
 
     def run(self, stages: Iterable[Stage]) -> float:

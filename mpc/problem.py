@@ -44,7 +44,7 @@ class Choice:
 
 
 class Problem:
-    """A horizon with its evaluator.
+    """A problem is one state's horizon, with its evaluator and its fallback.
 
     `fallback` is always valid. It is the previous plan with the new services at `min_units`, or else, after a delay,
     every new service at `min_units`. Where a delay rules that out too, the horizon's limits give way to it (or to the

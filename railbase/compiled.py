@@ -121,7 +121,7 @@ class _Library(JITCodeLibrary):
 
 
 class _Unlinked(Compiler):
-    """Compiles into a `_Library`."""
+    """A compiler whose code is only linked into its callers, as a `_Library`."""
 
     def compile_extra(self, function: Any) -> Any:
         context = self.state.targetctx

@@ -88,7 +88,7 @@ class Settings:
 
     @classmethod
     def declared(cls) -> Iterator[tuple[Field[Any], About]]:
-        """Each setting, in order."""
+        """Yield each setting's field and its description, in order."""
         return ((declared, declared.metadata["about"]) for declared in fields(cls))
 
 

@@ -92,7 +92,7 @@ def replayed_days(draw: Path, replay: Path, work: Path) -> list[dict[str, float]
 
 
 def flawed_states() -> list[dict[str, Any]]:
-    """Ten from each day."""
+    """Plan from ten flawed states of each random day, and return the results."""
     return [asdict(planned) for seed in range(STATES // STATES_A_DAY) for planned in flawed_day(seed)]
 
 

@@ -11,7 +11,7 @@ from mpc.railway.case import Case
 
 
 def planned_snapshot(case: Case, path: Path) -> dict[str, Any]:
-    """How it matches, what is repaired, and whether its plan is valid."""
+    """Plan from a real snapshot, and return how it matches, what is repaired, and whether its plan is valid."""
     snapshot = railmpc.read_trip_updates(case, path)
     decision = railmpc.Controller(case).step(snapshot.state)
     return {

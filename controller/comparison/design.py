@@ -45,7 +45,7 @@ class Design:
             raise InputError("One plan cannot be scored through a blockage. Compare in closed loop.")
 
     def episode(self, case: Case, index: int) -> Episode:
-        """The same for every approach."""
+        """Return one episode's seed and start, which are the same for every approach."""
         episode = nth_episode(case, index, self.steps, self.seed)
         episode = replace(episode, seed=None) if self.days else episode
         return episode if self.start_s is None else replace(episode, start_s=self.start_s)

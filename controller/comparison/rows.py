@@ -92,7 +92,7 @@ class Row:
 
     @property
     def plain(self) -> bool:
-        """Whether it is an approach as the whole comparison has it, under its usual name."""
+        """Whether the row is an approach as the whole comparison has it, under its usual name."""
         return self.name is None and self.model is None and not self.settings
 
     def _over(self, common: ControlSettings) -> ControlSettings:
@@ -104,7 +104,7 @@ class Row:
         return self.name if self.name is not None else ":".join(filter(None, [approach, ",".join(shown)]))
 
     def _text(self) -> str:
-        """Return it as `of` reads it, or raise `TypeError` if it has an object that no text can stand for."""
+        """Write the row as `of` reads it, or raise `TypeError` if it has an object that no text can stand for."""
         if not isinstance(self.approach, str) or (self.model is not None and self._model_text() is None):
             raise TypeError
         pairs = [*self._pairs(), *((key, value) for key in ("name", "episodes") if (value := getattr(self, key)))]

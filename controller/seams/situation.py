@@ -39,7 +39,7 @@ class Situation:
 
     @public
     def __init__(self, case: Case, state: State) -> None:
-        """Make one yourself to look into a dataset's instance, or to try a policy on one state.
+        """Make a situation, to look into a dataset's instance or to try a policy on one state.
 
         Args:
             case: A loaded case.

@@ -40,15 +40,15 @@ class Architecture(Protocol):
 
     @property
     def features(self) -> int:
-        """The version of its inputs."""
+        """The version of the architecture's inputs."""
 
     @property
     def sees_the_day(self) -> bool:
-        """Whether it can be asked about the rest of the day, and not only about a horizon."""
+        """Whether the members can be asked about the rest of the day, and not only about a horizon."""
 
     @property
     def values_units(self) -> bool:
-        """Whether it also predicts what each unit saves, by which its proposals are then scored."""
+        """Whether the members also predict what each unit saves, by which their proposals are then scored."""
 
     @property
     def inputs(self) -> int:
@@ -62,7 +62,7 @@ class Architecture(Protocol):
         """What a model's file must hold of it, beside its name and its version."""
 
     def misfit(self, case: Case) -> str | None:
-        """Why it cannot plan a case, if it cannot."""
+        """Say why the architecture cannot plan a case, if it cannot."""
 
     def shapes(self, member: MemberSettings, classes: int) -> Shapes:
         """Return the shapes of a member's tensors, by their names."""

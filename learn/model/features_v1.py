@@ -71,7 +71,7 @@ LEAST_COST = 1e-9
 
 
 def describe(problem: Problem) -> NDArray[np.float64]:
-    """A row for each leg."""
+    """Return a row of features for each leg."""
     horizon = pin_overdue(problem.horizon)
     control = problem.case.control
     values = np.zeros((len(horizon.legs), len(NAMES)))

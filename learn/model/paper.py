@@ -112,7 +112,7 @@ class PaperArchitecture:
 
     @classmethod
     def from_record(cls, record: Any, features: int) -> Self:
-        """The inverse of `record`."""
+        """Rebuild the architecture from what `record` returned."""
         found = _Record.model_validate(record)
         return cls(found.network, found.steps, features, found.actions)
 

@@ -48,16 +48,16 @@ class Checkpoint:
 
     @property
     def best(self) -> Epoch:
-        """The epoch of `best_weights`."""
+        """The epoch after which the member had its `best_weights`."""
         return min(self.history, key=lambda epoch: epoch.validation_loss)
 
     @property
     def stalled(self) -> int:
-        """Epochs since the best."""
+        """The number of epochs since the best one."""
         return len(self.history) - self.best.epoch if self.history else 0
 
     def finished(self, settings: TrainSettings) -> bool:
-        """Whether it has had its epochs, or stops early."""
+        """Say whether the member has had its epochs, or stops early."""
         return len(self.history) >= settings.epochs or self.stalled >= settings.patience
 
     def learning_rate(self, settings: TrainSettings, member: MemberSettings) -> float:
@@ -79,7 +79,7 @@ class Checkpoint:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        """The inverse of `to_bytes`."""
+        """Read a checkpoint from what `to_bytes` returned."""
         tensors = load(data)
         checkpoint = cls(history=[Epoch(**epoch) for epoch in json.loads(tensors.pop("history").tobytes())])
         for key, tensor in tensors.items():

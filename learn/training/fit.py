@@ -67,7 +67,7 @@ class Brief:
         return {"validate_on": [dataset.fingerprint for dataset in self.validate_on]} if self.validate_on else {}
 
     def completed(self) -> "Brief":
-        """Return it with what is left open filled in, from the base model first."""
+        """Return the brief with what is left open filled in, from the base model first."""
         settings, base = self.settings, self.base
         if self.network and settings.architecture == "paper":
             raise InputError(

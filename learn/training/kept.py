@@ -30,7 +30,7 @@ Described = list[tuple[Floats, NDArray[np.void]]]  # for each instance, its rows
 
 
 class Features(NamedTuple):
-    """One kind of features.
+    """One kind of features that training works out from instances and keeps on disk.
 
     Attributes:
         design: All that decides them, beside the instance and the release of railmpc.

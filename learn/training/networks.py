@@ -62,7 +62,7 @@ class PaperNetwork(nn.Module):
 
 
 def new_network(architecture: Architecture, settings: MemberSettings, classes: int) -> nn.Module:
-    """A member with random weights."""
+    """Make a member's network with random weights."""
     if isinstance(architecture, OwnArchitecture):
         return architecture.build(settings, classes)
     if isinstance(architecture, PaperArchitecture):

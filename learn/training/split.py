@@ -33,7 +33,7 @@ class Split:
     fixed: Sequence[Dataset] = ()
 
     def record(self) -> dict[str, Any]:
-        """Return it as a model records it."""
+        """Return the split as a model records it."""
         return {"validation_days": self.held_out.tolist(), "trained_on": " ".join(sorted(self.trained_on))}
 
 

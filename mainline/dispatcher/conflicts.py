@@ -78,7 +78,7 @@ def _best_wait(layout: Layout, table: Timetable, guide: Guide) -> int:
 
 @inlined
 def is_hindered(layout: Layout, table: Timetable, train: int) -> bool:
-    """Whether it costs more than it would alone."""
+    """Say whether a train costs more than it would alone."""
     return table.runs[train]["cost"] > layout.trains[train]["least"] + SAME
 
 

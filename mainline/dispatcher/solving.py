@@ -48,7 +48,7 @@ class Solution:
 
     @property
     def proven(self) -> bool:
-        """Whether it is known to be the optimum, because it costs no more than the bound."""
+        """Whether the solution is known to be the optimum, because it costs no more than the bound."""
         return self.cost <= self.bound
 
 

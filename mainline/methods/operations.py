@@ -49,7 +49,7 @@ class Operations:
         return starts
 
     def timing(self, starts: Ints) -> Timing:
-        """The inverse of `starts`."""
+        """Turn the starts of the operations into a corridor's times and tracks."""
         taken = self._standing[starts[self._standing] != NONE]
         ticks = np.column_stack([starts[taken], starts[self._leaving]]).ravel()
         times = ticks // TICKS - self._shift_s

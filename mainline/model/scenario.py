@@ -44,7 +44,7 @@ class Railway:
         self.parts = independent_parts(self.graph)
 
     def scenario(self, delays: Iterable[Delay] = ()) -> "Scenario":
-        """The day with these delays."""
+        """Return the scenario of a day with these delays."""
         delays = tuple(delays)
         release = self.graph.planned.copy()
         for delay in delays:

@@ -30,7 +30,7 @@ def marginal(prices: Prices, leg: Any, of: int) -> float:
 
 
 def express(symbols: Symbols) -> None:
-    """The same in every objective."""
+    """Return the cost of running for a solver, which is the same in every objective."""
     legs = symbols.horizon.legs
     weight = symbols.horizon.cost_weight
     symbols.program.minimise(weight * legs["energy"] * symbols.units)

@@ -46,7 +46,7 @@ def cost(prices: Prices, departure: Departure) -> float:
 
 @inlined
 def marginal(prices: Prices, departure: Departure, of: int) -> float:
-    """The slope of `cost`."""
+    """Return how fast the price of missed standards grows with one quantity."""
     if not prices.breach_price:
         return 0.0
     crowding, one_more = _crowding(prices, departure, departure.units)

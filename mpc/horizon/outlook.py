@@ -31,7 +31,7 @@ OUTLOOK = np.dtype(
 
 
 class Outlook(NamedTuple):
-    """Arrays beside the network's events."""
+    """What each step must know about the rest of the day, as arrays beside the network's events."""
 
     events: NDArray[Any]  # of OUTLOOK
     ends: NDArray[np.int32]  # first and last stops, by depot and then by `ends_s`

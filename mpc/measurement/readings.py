@@ -44,7 +44,7 @@ class Measurements:
 
     @property
     def disrupted(self) -> bool:
-        """Whether it or its previous plan tells of a disruption, in which trains may run in any order."""
+        """Whether the state or its previous plan tells of a disruption, in which trains may run in any order."""
         cancels = self.plan and not self.plan.units.all()
         return bool(self.any_order or self.blockages or self.cancelled or self.turning or cancels)
 
@@ -61,7 +61,7 @@ class Repairs:
         self.made.append(printable(sentence))
 
     def of_call(self, network: Network, event: int, what: str) -> None:
-        """Note one that is about a call."""
+        """Record a repair that is about one call."""
         self.add(f"{name_call(network, event)} {what}")
 
 

@@ -20,7 +20,7 @@ Key = tuple[int, int]
 
 
 def repair_sightings(case: Case, measured: Measurements, repairs: Repairs) -> None:
-    """Change the measurements in place."""
+    """Repair the measured times of the calls, in place."""
     network = case.network
     _keep_to_the_clock(network, measured, repairs)
     if not measured.disrupted:

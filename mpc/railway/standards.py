@@ -11,7 +11,7 @@ CROWDED_LOAD = 0.8
 
 
 class Standards(Part):
-    """Each may be left out.
+    """The promises and prices of an operator. Each may be left out.
 
     Attributes:
         max_load: The highest load of a train, as a share of its capacity.
@@ -50,7 +50,7 @@ class Standards(Part):
 
     @property
     def limits_changes(self) -> bool:
-        """Whether it has a standard for changes of length."""
+        """Whether there is a standard for changes of length."""
         return self.max_changes_per_hour is not None or self.min_change_s is not None
 
     @model_validator(mode="after")

@@ -97,7 +97,7 @@ class Recovery(Driver):
 
     @property
     def best(self) -> Found:
-        """The cheapest so far."""
+        """The cheapest recovery found so far."""
         return self._found[-1]
 
     @cached_property

@@ -34,7 +34,7 @@ class Search(Driver):
 
     @cached_property
     def trial(self) -> Trial:
-        """The memory of its trials."""
+        """The working memory of the search's trials."""
         return new_trial(self.problem.horizon)
 
     @property

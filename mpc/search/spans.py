@@ -16,7 +16,7 @@ SPANS_A_LEG = 4  # at most: see `_list_spans`
 
 
 def new_trial(horizon: Horizon) -> Trial:
-    """Memory for searching a horizon."""
+    """Make the working memory for searching a horizon."""
     spans = np.empty(SPANS_A_LEG * len(horizon.legs), SPAN)
     spans = spans[: _list_spans(horizon, spans)]
     depots = np.arange(len(horizon.depot_stock) + 1)

@@ -83,7 +83,7 @@ class Surge(Part):
     station: Name | None = None
 
     def queues(self, network: Network) -> list[int]:
-        """The queues that it swells."""
+        """Return the queues that the surge swells."""
         if self.end_s <= self.start_s:
             raise InputError(f"a surge ends at {format_clock(self.end_s)}, no later than it starts. Swap its times.")
         found = list(range(len(network.queues)))
@@ -96,7 +96,7 @@ class Surge(Part):
         return found
 
     def idle(self, network: Network) -> str:
-        """Why it has no effect, if no train takes on passengers during it. Otherwise nothing."""
+        """Say why the surge has no effect if no train takes on passengers during it, and otherwise nothing."""
         served = [queue for queue in self.queues(network) if network.queues[queue].towards is not None]
         events = network.events[np.isin(network.events["queue"], served)]
         opens_s = events["planned_s"]

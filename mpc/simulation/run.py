@@ -47,7 +47,7 @@ class Solve:
 
 @dataclass(frozen=True)
 class Step:
-    """How one plan was made.
+    """A step records how one plan was made.
 
     Attributes:
         source: Where the plan came from: a member, the search, a solver, a policy, `regular` or `fallback`. It
@@ -160,7 +160,7 @@ class Run:
 
     @property
     def standards(self) -> list[Verdict]:
-        """How it did against each of the case's standards."""
+        """The run's verdict on each of the case's standards."""
         standards = self.case.standards
         if not (standards and self.riders):
             return []

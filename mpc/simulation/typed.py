@@ -33,7 +33,7 @@ def typed_array(
 
 
 def typed_plan(plan: object) -> Plan:
-    """A copy of a plan."""
+    """Return a copy of a plan, with the types that the simulation needs."""
     if not isinstance(plan, Plan):
         raise InputError(f"the plan is a {type(plan).__name__}, and not a Plan.")
     if not isinstance(plan.first, int | np.integer):

@@ -14,7 +14,7 @@ from mpc.simulation.expected import expected_day
 
 
 class LazyLayout:
-    """Call it for the layout. It is only working memory, so a copy or a pickle starts without it.
+    """Call this to get the day's layout. It is only working memory, so a copy or a pickle starts without it.
 
     Attributes:
         lock: Whoever may share it between threads holds this for a step, as a layout serves one problem at a time.

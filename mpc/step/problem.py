@@ -141,7 +141,7 @@ class StepProblem:
 
     @property
     def note(self) -> str:
-        """The source in words."""
+        """Where the recovery came from, in words for a step's note."""
         return f"{RECOVERY} {self.source}" if self.source else f"disrupted lines: {WAITING}" if self.dispatchers else ""
 
 

@@ -43,7 +43,7 @@ class InProcess:
         return SharedFile(str(Path(path).resolve()))
 
     def close(self) -> None:
-        """Nothing runs in the background."""
+        """Do nothing, as this executor runs nothing in the background."""
 
 
 class LocalPool(InProcess):

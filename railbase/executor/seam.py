@@ -86,7 +86,7 @@ class SharedFile:
 
     @property
     def path(self) -> Path:
-        """Where it is on this machine."""
+        """The place of the shared file on this machine."""
         folder = os.environ.get(SHARED_FOLDER)
         return Path(folder, self.copy) if folder and self.copy else Path(self.original)
 
@@ -151,13 +151,13 @@ def pack(function: Callable[[Any], Any]) -> bytes:
 
 
 def check_timeout(timeout_s: float | None) -> None:
-    """Refuse one that would stop every task."""
+    """Refuse a time limit that would stop every task."""
     if timeout_s is not None and not timeout_s > 0:
         raise InputError(f"The timeout is {timeout_s}. Give a number of seconds above 0.")
 
 
 def attempt(function: Callable[[Any], Any], task: Any) -> Reply:
-    """Run a task here."""
+    """Run a task in this process, and return how it ended."""
     try:
         with heeding_stops():  # a task that Ctrl-C broke off has not failed
             return Reply(function(task))

@@ -77,6 +77,6 @@ class Part(BaseModel):
 
     @classmethod
     def model_validate(cls, obj: Any, **options: Any) -> Self:
-        """Build one from dicts and lists."""
+        """Build the model from dicts and lists."""
         with _explained(cls, obj):
             return super().model_validate(obj, **options)

@@ -80,7 +80,7 @@ class Experiment:
             return None
 
     def with_settings(self, settings: Mapping[str, Any]) -> Self:
-        """Return it with the fingerprints of an output's settings."""
+        """Return the experiment with the fingerprints of an output's settings."""
         texts = {name: json.dumps(value, sort_keys=True) for name, value in settings.items() if value is not None}
         return replace(self, fingerprints={name: sha256(text.encode()).hexdigest()[:8] for name, text in texts.items()})
 

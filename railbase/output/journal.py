@@ -51,7 +51,7 @@ class Journal:
         return data if data and _checksum(data) == stored[-_CHECKSUM_BYTES:] else None
 
     def names(self) -> Iterator[str]:
-        """The pieces, in no order."""
+        """Return the names of the stored pieces, in no order."""
         return (path.stem for path in self.folder.glob(f"*{_SUFFIX}") if path.stem != _SETTINGS)
 
     def remove(self, name: str) -> None:

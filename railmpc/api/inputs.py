@@ -106,7 +106,7 @@ def as_recipe(
     cost_terms: CostTerm | Iterable[CostTerm],
     settings: ControlSettings,
 ) -> Recipe:
-    """The recipe of one approach."""
+    """Return the recipe of one approach with its model and its settings."""
     (recipe,) = as_recipes([approach], model, cost_terms, settings).values()
     return recipe
 

@@ -45,7 +45,7 @@ class Decision(control.Decision):
 
 
 class Controller:
-    """Plans one step at a time, and keeps nothing between steps.
+    """A controller plans one step at a time, and keeps nothing between steps.
 
     Attributes:
         case: The case that it plans.

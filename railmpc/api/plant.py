@@ -86,7 +86,7 @@ def _check_journeys(case: Case, day: Day) -> None:
 
 
 def check_seed(seed: int | None) -> None:
-    """Refuse a negative one."""
+    """Refuse a seed that is negative."""
     if seed is not None:
         Range().check("seed", seed)
 

@@ -41,7 +41,7 @@ class Archive:
         self._refuse_size(self._members.values(), sum(sizes[member] for member in self._members.values()))
 
     def has(self, name: str) -> bool:
-        """Whether the file is there."""
+        """Say whether the feed has a file of this name."""
         return name in self._members
 
     def most_rows(self, name: str) -> int:

@@ -39,7 +39,7 @@ class Calendar:
         return {week[0] for week in self._weeks}.union(*self._added.values(), *self._removed.values())
 
     def running(self, day: date) -> set[str]:
-        """The service_ids of a day."""
+        """Return the service_ids that run on a day."""
         weekly = {service for service, start, end, days in self._weeks if start <= day <= end and days[day.weekday()]}
         return (weekly - self._removed.get(day, set())) | self._added.get(day, set())
 

@@ -112,12 +112,12 @@ class _Depots:
         return f"{' & '.join(lines) if len(lines) <= NAMED_LINES else f'{lines[0]} and others'} at {depot.station}"
 
     def fleets(self) -> list[list[str]]:
-        """The lines that share depots."""
+        """Return the groups of lines that share depots."""
         shared = dict.fromkeys(self.of_site.values())
         return groups(self.lines, (pair for depot in shared for pair in pairwise(depot.lines)))
 
     def of_fleet(self, lines: list[str]) -> list[_Depot]:
-        """The depots of these lines."""
+        """Return the depots of some lines."""
         return list(dict.fromkeys(depot for line in lines for depot in self.of_line[line]))
 
     def inflated(self, lines: list[str]) -> bool:

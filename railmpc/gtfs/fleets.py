@@ -30,7 +30,7 @@ class Fleet:
 
     @property
     def inflated(self) -> bool:
-        """Whether it is far above its peak need."""
+        """Whether the fleet is far above its peak need."""
         return self.units > max(MAX_FLEET_RATIO * self.peak_units, self.peak_units + SMALL_SURPLUS * self.train_units)
 
 
@@ -53,7 +53,7 @@ def stock_depots(lines: list[Line], control: Control, spare_percent: float) -> l
 
 
 def fleets(lines: Sequence[Line], depots: Sequence[Depot]) -> list[Fleet]:
-    """The fleets of imported lines."""
+    """Work out the fleets of the imported lines."""
     stock = {depot.name: depot.units for depot in depots}
     first_user: dict[str, int] = {}
     links = [(first_user.setdefault(name, n), n) for n, line in enumerate(lines) for name in _depots(line)]

@@ -54,7 +54,7 @@ class Notes:
         self._notes.setdefault(heading, _Note(heading, True, remedy, most)).subjects.setdefault(subject, value)
 
     def warnings(self) -> list[str]:
-        """What the user must check."""
+        """The notes that the user must check."""
         return [str(note) for note in self._notes.values() if note.warning]
 
     def sentences(self) -> list[str]:
@@ -63,7 +63,7 @@ class Notes:
 
 
 def listed(names: Iterable[str], most: int = NAMED) -> str:
-    """The first few names, quoted."""
+    """Return the first few of some names, quoted."""
     return _first(list(map(quote, names)), most)
 
 

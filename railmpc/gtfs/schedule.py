@@ -115,7 +115,7 @@ def _listed(feed: Feed, routes: dict[str, Route], day: date, notes: Notes) -> _L
 
 
 def _stop_times(feed: Feed, listed: _Listed, notes: Notes) -> dict[str, list[Record]]:
-    """Each trip's rows, in order."""
+    """Read each trip's rows of stop_times.txt, in order."""
     required = ["trip_id", "stop_id", "stop_sequence", "departure_time"]
     optional = ["arrival_time", "shape_dist_traveled", "pickup_type", "drop_off_type"]
     others: set[str] = set()

@@ -54,7 +54,7 @@ def decisions_fold(run: Run, held_s: NDArray[np.float64], *, opened: bool) -> Ma
 
 
 def delays_fold(run: Run) -> Markup:
-    """Nothing, if no delay struck."""
+    """Return the part of a page that lists the delays, which is empty if none struck."""
     calls = controlled_calls(run)
     running_s = run.day.running_delay_s
     delay_s = run.day.dwell_delay_s + running_s

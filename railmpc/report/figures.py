@@ -194,7 +194,7 @@ def standards_in_short(verdicts: Sequence[Verdict]) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    """A number with its noun."""
+    """Write a number with its noun, in the singular or the plural."""
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 

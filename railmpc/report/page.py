@@ -70,7 +70,7 @@ def _with_navigation(body: Markup) -> tuple[Markup, Markup]:
 
 
 def join(parts: Iterable[str]) -> Markup:
-    """Parts one after another."""
+    """Return some parts of a page, one after another."""
     return Markup("\n").join(parts)
 
 
@@ -86,7 +86,7 @@ def fold(title: str, *parts: str, opened: bool = True, listed: bool = False) -> 
 
 
 def heading(title: str) -> Markup:
-    """A heading within a section."""
+    """Return a heading within a section."""
     return Markup("<h3>{}</h3>").format(title)
 
 

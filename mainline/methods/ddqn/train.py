@@ -32,7 +32,7 @@ class Replay:
         self.count = 0
 
     def add(self, *transition: object) -> None:
-        """Store one, in place of the oldest."""
+        """Store a transition, in place of the oldest once the memory is full."""
         for column, value in zip(self.columns, transition, strict=True):
             column[self.count % BUFFER] = value
         self.count += 1
@@ -43,13 +43,13 @@ class Replay:
         return filled | {"replay/count": np.array([self.count])}
 
     def unpack(self, arrays: Weights) -> None:
-        """The inverse of `pack`."""
+        """Take back the transitions that `pack` returned."""
         self.count = int(arrays["replay/count"][0])
         for k, column in enumerate(self.columns):
             column[: self.count] = arrays[f"replay/{k}"]
 
     def sample(self, rng: np.random.Generator) -> list[torch.Tensor]:
-        """A batch, drawn with replacement."""
+        """Draw a batch of transitions, with replacement."""
         rows = rng.integers(min(self.count, BUFFER), size=BATCH)
         return [torch.from_numpy(column[rows]) for column in self.columns]
 

@@ -29,7 +29,7 @@ class Orders:
         return len(self.meaning) - 1
 
     def values(self, times: Ints) -> NDArray[np.bool_]:
-        """The binaries of a timetable."""
+        """Return the values that the binaries have in a timetable."""
         a, b, low, c, high = np.array(self.meaning, dtype=np.int64).reshape(-1, 5).T
         return (times[b] - times[a] >= low) & (times[b] - times[c] < high)
 

@@ -95,7 +95,7 @@ class GraphEnv(CorridorEnv):
         return timing.cost < np.inf
 
     def step(self, action: int) -> Step:
-        """Re-order, re-route or keep."""
+        """Take one action, which reorders trains, gives one another track, or keeps the graph as it is."""
         before = self.timing.cost
         allowed = self.take(int(action))
         self.fallbacks += not allowed

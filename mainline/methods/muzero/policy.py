@@ -20,7 +20,7 @@ EPISODE_S = 3600
 
 
 def numpy_model(weights: Weights) -> Model:
-    """The three functions, without torch."""
+    """Return the three learned functions of MuZero, in a form that needs no torch."""
     return Model(np, partial(forward, weights))
 
 

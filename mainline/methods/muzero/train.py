@@ -25,7 +25,7 @@ REGULARISATION = 1e-4
 
 
 class Game(NamedTuple):
-    """One episode, by turn."""
+    """The record of one episode, turn by turn."""
 
     observation: Observation
     mask: Observation

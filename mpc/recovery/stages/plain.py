@@ -10,7 +10,7 @@ WAITS_S = (300, 0, 600, 900, 1300)  # a train is not turned if it need wait only
 
 
 def try_the_plain(recovery: Recovery) -> None:
-    """Wait it out, or turn every train at the nearest turn-backs or at some further out, until near the end."""
+    """Try to wait the blockage out, and to turn every train at the nearest turn-backs or further out."""
     for in_order in True, False:
         recovery.try_out(
             recovery.stretches.balanced(np.full(len(recovery.stretches), -1.0)), WAITING, in_order=in_order

@@ -91,7 +91,7 @@ def _ticks_by(cohort: Cohort, time_ms: float) -> int:
 
 @compiled
 def _waited_s(cohort: Cohort, time_ms: float) -> float:
-    """The sum over the cohort."""
+    """Return how long a cohort's riders have waited in all."""
     return cohort.riders * cohort.ticks * (time_ms - cohort.came_ms - (cohort.ticks - 1) * TICK_MS / 2) / 1000
 
 

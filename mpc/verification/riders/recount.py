@@ -21,7 +21,7 @@ NEAR = 1e-6  # enough to meet a standard
 
 
 class Recount(NamedTuple):
-    """The riders of a timetable.
+    """The riders of a timetable, as the audit has counted them again.
 
     Attributes:
         tally: A row of TALLY for each of its calls.

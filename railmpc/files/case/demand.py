@@ -50,7 +50,7 @@ def _count_on(slots: list[tuple[float, float]]) -> list[tuple[float, float]]:
 
 
 def demand_text(demand: Demand) -> str:
-    """The table as CSV."""
+    """Return a line's demand as the text of a CSV table."""
     rows = (
         [f"{format_clock(start)}-{format_clock(end)}", *(int(n) if n.is_integer() else n for n in counts)]
         for (start, end), *counts in zip(demand.slots, *demand.sections.values(), strict=True)

@@ -20,7 +20,7 @@ _FRAME = struct.Struct("<II")  # a record's length and checksum
 
 
 def pack_step(network: Network, step: Step, plan: Plan) -> bytes:
-    """A step as a record."""
+    """Return a step as a record that a run's file can hold."""
     header: dict[str, object] = {"first": int(plan.first), "step": asdict(step)}
     columns = np.array([plan.units, plan.arrival_s, plan.departure_s], "<f8")
     body = _against_timetable(network, plan.first, columns).tobytes()
@@ -31,7 +31,7 @@ def pack_step(network: Network, step: Step, plan: Plan) -> bytes:
 
 
 def unpack_step(network: Network, record: bytes) -> tuple[Step, Plan]:
-    """The inverse of `pack_step`."""
+    """Read a step from the record that `pack_step` made."""
     text, _, body = zlib.decompress(record).partition(b"\n")
     header = json.loads(text)
     numbers = np.frombuffer(body, "<f8")

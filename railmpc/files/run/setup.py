@@ -58,7 +58,7 @@ class Setup:
 
 
 def write_setup(path: Path, setup: Setup) -> None:
-    """Write it, all or nothing."""
+    """Write a run's setup, all or nothing."""
     header = {"format": FORMAT, "settings": setup.settings.model_dump(), "case": setup.case.model_dump()}
     if setup.day.journeys and setup.day.journeys is not setup.case.journeys:
         header["journeys"] = setup.day.journeys.dump()
@@ -68,7 +68,7 @@ def write_setup(path: Path, setup: Setup) -> None:
 
 
 def read_setup(path: Path) -> Setup:
-    """Read it, and check that the day fits the case."""
+    """Read a run's setup, and check that its day fits its case."""
     damaged = InputError(f"{path}: it is damaged. Restore it, or simulate again.")
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:

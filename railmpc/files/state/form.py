@@ -27,7 +27,7 @@ class CallForm(CallName):
 
 
 class SectionForm(Part):
-    """A queue by its names."""
+    """A queue as a state's file names it."""
 
     line: Label
     station: Label

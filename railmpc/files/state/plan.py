@@ -23,7 +23,7 @@ PlannedUnits = Annotated[Count, Field(le=MAX_TRAIN_UNITS)]  # 0 where the servic
 
 
 class PlannedCall(CallName):
-    """A departure to come."""
+    """A departure to come, as a plan's file has it."""
 
     planned_departure_s: Time | None = None
     arrival_s: Time

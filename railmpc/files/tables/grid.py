@@ -65,7 +65,7 @@ class Grid:
     hidden: Callable[[], list[int]] = list  # the rows that a sheet does not show
 
     def head(self, rows: int) -> Rows:
-        """The first rows, without padding."""
+        """The grid's first rows, without padding."""
         for number, cells in islice(self.rows(), rows):
             check_size(self.path, 0, len(cells))
             yield number, list(map(clean, cells))

@@ -189,5 +189,5 @@ def _is_figure(cell: str) -> bool:
 
 
 def listed(names: Sequence[str] | Columns, most: int = 8) -> str:
-    """The first few names, quoted."""
+    """Return the first few of some names, quoted."""
     return ", ".join(map(quote, islice(names, most))) + (", ..." if len(names) > most else "")

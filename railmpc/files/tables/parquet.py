@@ -31,7 +31,7 @@ class _Parquet(Grid):
 
 
 def parquet_grid(path: Path, data: bytes) -> Grid:
-    """The file's one table."""
+    """Read the one table that a Parquet file holds."""
     with _reading(path):
         about = pyarrow.parquet.read_metadata(pa.BufferReader(data))
         check_size(path, about.num_rows, about.num_columns)

@@ -159,7 +159,7 @@ class Names:
                 level[key(name)] = None if key(name) in level else name
 
     def find(self, typed: str) -> str | None:
-        """The known name, or None."""
+        """Return the known name that a text means, or None."""
         if typed not in self._found:
             loose = _loosely(typed)
             self._found[typed] = self._levels[0].get(fold(typed)) or (self._levels[1].get(loose) if loose else None)
