@@ -46,7 +46,7 @@ class TableOptions(Part):
     column: list[str] = []
 
     def dialect(self, given: Dialect) -> Dialect:
-        """Return the settings as the reader takes them. What a call has `given` settles only what these leave in doubt."""
+        """Return the settings as the reader takes them. A call's `given` ones settle only what is left in doubt."""
         encoding = self.encoding or given.encoding
         return Dialect(encoding, self.decimal, given.mapped.over(self.column), decimal_in_doubt=given.decimal)
 
