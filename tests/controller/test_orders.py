@@ -52,8 +52,8 @@ def test_no_length_changes_inside_its_notice(tiny, approach):
 
 def test_no_short_turn_changes_inside_its_notice_and_turning_still_pays(metro):
     given = {"start": "07:52", "trouble": Disturbances(blockages=[CLOSED])}
-    assert late_changes(decisions(changed(metro, notice_s=0, revision_price=0), **given)) > 0
-    found = decisions(changed(metro, notice_s=NOTICE_S), **given)
+    assert late_changes(decisions(metro, **given)) > 0
+    found = decisions(changed(metro, notice_s=NOTICE_S, revision_price=200), **given)
     assert late_changes(found) == 0
     first = next(decision for decision in found if decision.state.blockages)
     assert "end" in {action["kind"] for action in first.to_json()["actions"]}
@@ -77,7 +77,7 @@ def test_a_price_on_revisions_makes_them_rare():
 
 @pytest.fixture(scope="module")
 def controller(metro):
-    return railmpc.Controller(changed(metro, notice_s=0, revision_price=0))
+    return railmpc.Controller(metro)
 
 
 def units_of(plan, trip):

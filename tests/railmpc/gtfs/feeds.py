@@ -5,6 +5,7 @@ from pathlib import Path
 
 from railbase.clock import format_clock, parse_clock
 from railmpc.gtfs.importer import import_gtfs
+from tests.networks import changed
 
 WEDNESDAY = "2025-03-05"
 
@@ -58,12 +59,12 @@ def imported(folder, texts, day=WEDNESDAY, **options):
 
 
 def metro(folder, hours=(7, 8, 9, 10), minutes=range(0, 60, 6), **options):
-    """One line from AA to GG in Berlin's time zone, whose trains can be turned short at CC and EE."""
+    """One line from AA to GG in Berlin's time zone, whose trains can be turned at CC and EE with no notice."""
     texts = files(
         *shuttle("ABCDEFG", hours=hours, minutes=minutes),
         agency="agency_name,agency_timezone\nToy Metro,Europe/Berlin\n",
     )
-    return imported(folder, texts, turnback=["CC", "EE"], **options).case
+    return changed(imported(folder, texts, turnback=["CC", "EE"], **options).case, notice_s=0, revision_price=0)
 
 
 def departures(result):
