@@ -118,7 +118,7 @@ class Controller:
             return replace(
                 calm,
                 plan=plan,
-                source=FALLBACK if failure else problem.source if problem.source.startswith("member") else calm.source,
+                source=FALLBACK if failure else problem.source if problem.advised else calm.source,
                 cost=calm.cost + problem.extra_cost(),
                 note="; ".join(filter(None, [failure or problem.note, calm.note])),
                 disturbed=calm.disturbed or bool(problem.dispatchers),
@@ -167,20 +167,20 @@ class Controller:
         except InputError:
             raise
         except Exception as error:  # the trains need a plan all the same
-            attempt.source = FALLBACK
+            attempt.source = ""
             attempt.note = f"{type(error).__name__}: {error}"
 
         problem = attempt.problem
-        if attempt.source != FALLBACK:
+        if attempt.source:
             plan = problem.plan(attempt.wanted_arrival_s)
             if faults := faults_of(problem, plan):
                 attempt.note = f"the plan of {attempt.source} broke a rule: {faults[0]}"
-                attempt.source = FALLBACK
-        if attempt.source == FALLBACK:
+                attempt.source = ""
+        if not attempt.source:
             problem, plan = fall_back(problem, self._layout)
         return Decision(
             plan=plan,
-            source=attempt.source,
+            source=attempt.source or FALLBACK,
             cost=problem.cost(),
             solver_s=sum((solve.time_s for solve in attempt.solves), 0.0),
             solves=tuple(attempt.solves),

@@ -21,11 +21,11 @@ from datagen.instance import FORMAT, KIND, ROW, Instance, read_instance
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.messages import brief, printable
-from railbase.output import Layout
+from railbase.output import OutputKind
 from railbase.output.ownership import note_input
 from railbase.output.versions import refuse_newer
 
-LAYOUT = Layout(
+LAYOUT = OutputKind(
     "dataset",
     rf"\x89HDF.{{,4096}}{KIND}",
     pieces=r"(failed-)?\d+",

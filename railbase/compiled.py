@@ -7,7 +7,6 @@ version, and tests/railbase/test_compiled.py must pass before that bound is rais
 
 import gc
 import hashlib
-import logging
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from pathlib import Path
@@ -21,6 +20,7 @@ from numba.core.compiler import Compiler
 
 from railbase.cache import keep_compiled
 from railbase.extremes import with_quick_extremes
+from railbase.progress import note_compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -93,14 +93,10 @@ class _Compiled:
 
 
 class _Announced(Compiler):
-    """Says once that the wait has begun. Numba's many objects all live on, so collecting them would only add to it."""
-
-    said = False
+    """This compiler tells the user that the wait has begun. It spares them the collection of Numba's many objects."""
 
     def compile_extra(self, function: Any) -> Any:
-        if not _Announced.said:
-            _Announced.said = True
-            logging.getLogger("railmpc").info("Compiling the inner loops. This takes up to a minute, and only once.")
+        note_compiling()
         collects = gc.isenabled()
         gc.disable()
         try:

@@ -2,11 +2,19 @@
 
 import logging
 from dataclasses import dataclass, field
+from functools import cache
 from time import monotonic, strftime
 
 from railbase.clock import HOUR_S, MINUTE_S
 
 log = logging.getLogger("railmpc.progress")  # whose lines a terminal's progress bar stands in for
+compiling = logging.getLogger("railmpc.compiling")  # a worker passes this on to its owner
+
+
+@cache
+def note_compiling() -> None:
+    """Tell the user, once in each process, why the command has to wait."""
+    compiling.info("Compiling code that has not been needed before. This can take a minute, and is kept for later.")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.recipe import FALLBACK, Recipe
+from controller.recipe import Recipe
 from controller.seams.members import Members
 from mpc.horizon.day import DayLayout
 from mpc.problem import Problem
@@ -28,7 +28,7 @@ class Attempt:
     brief: bool = False  # whether a disruption on other lines needs the step's time
     given: Plan | None = None  # the part for these lines of a policy's plan, if it has been asked already
 
-    source: str = FALLBACK
+    source: str = ""
     wanted_arrival_s: NDArray[np.float64] | None = None  # by default, the planned arrivals
     solves: list[Solve] = field(default_factory=list)
     raw_feasible: bool | None = None

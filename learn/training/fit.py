@@ -27,11 +27,11 @@ from learn.training.sequences import written_examples
 from learn.training.split import split_days
 from railbase.errors import InputError
 from railbase.executor import Executor
-from railbase.output import Layout, Output
+from railbase.output import Output, OutputKind
 from railbase.output.identity import identity
 from railbase.output.ownership import json_mark
 
-LAYOUT = Layout(
+LAYOUT = OutputKind(
     "model",
     json_mark("features"),
     record=FILES.metadata,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpc.horizon.layout import STRETCH
+from mpc.horizon.layout import CALL_RANGE
 from mpc.railway.boarding import LEAST_WINDOW_S, come_by
 from mpc.railway.network import NONE
 from railbase.compiled import kernel
@@ -156,7 +156,7 @@ def order_calls(calls: NDArray[Any], queues: NDArray[Any], transfers: NDArray[An
 
     Order of time would do as well, but on a large network it misses the cache at every call.
     """
-    order = np.empty(len(queues) + len(transfers), STRETCH)
+    order = np.empty(len(queues) + len(transfers), CALL_RANGE)
     return order[: _order_calls(calls, queues, transfers, queues["first"].copy(), order)]
 
 

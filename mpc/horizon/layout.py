@@ -60,7 +60,7 @@ RIDER = record(
 # Beside each call, the orders that it has been given, as in KEPT, and the price of changing either.
 GIVEN = record("units runs", "late_s units_price hold_price")
 
-STRETCH = record("queue first stop", "")  # successive calls of one queue
+CALL_RANGE = record("queue first stop", "")  # successive calls of one queue
 
 
 @by_address
@@ -69,7 +69,7 @@ class Horizon(NamedTuple):
 
     calls: NDArray[Any]  # of CALL, queue by queue, so that a change travels along adjacent memory
     queues: NDArray[Any]  # of QUEUE
-    order: NDArray[Any]  # of STRETCH: each call comes after the call ahead and the calls that feed it
+    order: NDArray[Any]  # of CALL_RANGE: each call comes after the call ahead and the calls that feed it
     transfers: NDArray[Any]  # of FEED
     legs: NDArray[Any]  # of LEG
     moves: NDArray[Any]  # of MOVE, depot by depot; those beyond the horizon are the reserve

@@ -45,6 +45,7 @@ class StepProblem:
         others: The plan for the other lines, if it was made with these.
         connections: A row of CONNECTION for each call of another line of which these lines ask something unusual.
         own_terms: The `OwnTerms.address` of the user's cost terms, or 0.
+        advised: Whether the disrupted lines' orders are a model's proposal as it stood.
     """
 
     case: Case
@@ -54,6 +55,7 @@ class StepProblem:
     others: Plan | None = None
     connections: NDArray[Any] = field(default_factory=lambda: np.zeros(0, CONNECTION))
     own_terms: int = 0
+    advised: bool = False
 
     def recover(
         self,
@@ -75,7 +77,8 @@ class StepProblem:
             dispatcher = take_up(self.case, self.state, group, uncontrolled=False)
             work = budget(dispatcher, effort) / (len(groups) + len(delayed))
             recovery = Recovery(dispatcher, work, deadline, self.own_terms)
-            for name, scores in adviser(recovery) if adviser and len(recovery.stretches) else ():
+            advice = list(adviser(recovery)) if adviser and len(recovery.stretches) else []
+            for name, scores in advice:
                 recovery.propose(scores, name)
             if times_only:
                 recovery.run([LENGTHEN] if adviser else [PLAIN, LENGTHEN])
@@ -85,6 +88,7 @@ class StepProblem:
             if group in groups or best.cancelled.any():
                 self.dispatchers.append(dispatcher)
                 self.source = best.source
+                self.advised = any(name == best.source for name, _ in advice)
                 self.connections = np.append(self.connections, recovery.costing.connections())
         return self
 

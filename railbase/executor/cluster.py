@@ -42,7 +42,7 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError as error:
-            raise InputError("A scheduler needs Dask. Install it with `pip install 'railmpc[dask]'`.") from error
+            raise InputError("A scheduler needs Dask. Install it with `pip install distributed`.") from error
         try:
             self.client = Client(address, timeout=CONNECT_S, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:

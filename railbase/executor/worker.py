@@ -4,6 +4,7 @@ The standard pools cannot stop one hung task, lose every task when one worker di
 """
 
 import ctypes
+import logging
 import os
 import pickle
 import signal
@@ -19,6 +20,7 @@ from typing import IO, Any
 import cloudpickle
 
 from railbase.executor.seam import Reply, attempt, listening
+from railbase.progress import compiling, note_compiling
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")
 _PR_SET_PDEATHSIG = 1
@@ -96,6 +98,9 @@ class Worker:
             if message:
                 _send(process.stdin, message)
             reply: tuple[str, bytes] = pickle.load(process.stdout)
+            while reply[0] == "compiling":
+                note_compiling()
+                reply = pickle.load(process.stdout)
             return reply
         except (OSError, EOFError, pickle.UnpicklingError):
             with suppress(subprocess.TimeoutExpired):
@@ -124,6 +129,17 @@ def _send(pipe: IO[bytes], message: Any) -> None:
     pipe.flush()
 
 
+class _ToOwner(logging.Handler):
+    """This handler tells the owner that the worker compiles, so that many workers give the user one message."""
+
+    def __init__(self, replies: IO[bytes]) -> None:
+        super().__init__()
+        self._replies = replies
+
+    def emit(self, record: logging.LogRecord) -> None:
+        _send(self._replies, ("compiling", b""))
+
+
 def serve() -> None:
     """The worker's side: answer until the owner goes."""
     if sys.platform == "linux":  # this works even while a solver holds the interpreter's lock
@@ -132,6 +148,9 @@ def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a solver prints must not be taken for a reply
+    compiling.setLevel(logging.INFO)
+    compiling.addHandler(_ToOwner(replies))
+    compiling.propagate = False
     inbox: SimpleQueue[tuple[str, bytes]] = SimpleQueue()
     Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     function: Any = None

@@ -30,7 +30,7 @@ log = logging.getLogger("railmpc")
 
 
 @dataclass(frozen=True)
-class Layout:
+class OutputKind:
     """Where a kind of output keeps what. Names are within its folder; without a `record`, it is a single file."""
 
     noun: str
@@ -61,7 +61,7 @@ class Output(Generic[Stored]):
 
     def __init__(
         self,
-        layout: Layout,
+        layout: OutputKind,
         path: Path,
         settings: Mapping[str, Any],
         read: Callable[[Path], tuple[Mapping[str, Any], Stored]],

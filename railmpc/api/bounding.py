@@ -10,7 +10,7 @@ from typing import Any
 from datagen.cases import PackedCases
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
-from railbase.output import Layout, Output, atomic
+from railbase.output import Output, OutputKind, atomic
 from railbase.output.ownership import json_mark
 from railbase.output.versions import refuse_newer
 from railbase.settings import BOUND_S, POSITIVE
@@ -20,7 +20,7 @@ from railmpc.files.experiment.recording import recorded
 from railmpc.files.text.json_text import json_text
 
 FORMAT = 1
-LAYOUT = Layout("bound", json_mark("lower_bound"), pieces="")
+LAYOUT = OutputKind("bound", json_mark("lower_bound"), pieces="")
 
 
 @dataclass(frozen=True)

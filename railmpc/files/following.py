@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from railbase.errors import InputError
-from railbase.output import Layout, Output, atomic
+from railbase.output import Output, OutputKind, atomic
 from railbase.output.ownership import json_mark
 from railbase.output.versions import refuse_newer
 from railmpc.files.text.json_text import json_text, read_json
@@ -20,7 +20,7 @@ LOG_FILE = "log.jsonl"
 MEMORY = "memory"
 # How a snapshot of ours begins: the header, and then nothing, or an entity whose id has our name.
 UPDATES_MARK = r"\n.\n\x032\.0\x10\x00\x18[\x80-\xff]*[\x00-\x7f](?:\Z|\x12.{1,3}\n.railmpc-)"
-LAYOUT = Layout(
+LAYOUT = OutputKind(
     "followed feed",
     json_mark("following"),
     "following.json",

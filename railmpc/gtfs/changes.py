@@ -8,7 +8,7 @@ from statistics import median
 
 from mpc.railway.changes import Transfer
 from railmpc.gtfs.limits import MAX_CHANGES, refuse_over
-from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.lines import FeedLine
 from railmpc.gtfs.stations import groups
 from railmpc.gtfs.transfers import Halt, Rule, Transfers
 from railmpc.gtfs.trips import Section
@@ -48,7 +48,7 @@ class Changes:
         return found
 
 
-def ruled_changes(lines: Sequence[Layout], walks: Sequence[Section], transfers: Transfers) -> Changes:
+def ruled_changes(lines: Sequence[FeedLine], walks: Sequence[Section], transfers: Transfers) -> Changes:
     """The changes at stations with rules, and at all that walks join to them, as a walk must not get round a rule."""
     ruled = {ends[0] for ends, rules in transfers.rules.items() if set(rules.values()) != {Rule()}}
     served = dict.fromkeys(station for line in lines for station in line.stations)
@@ -71,7 +71,7 @@ def ruled_changes(lines: Sequence[Layout], walks: Sequence[Section], transfers: 
     return Changes(stations, times_s, given_s)
 
 
-def _halts(lines: Iterable[Layout]) -> list[dict[str, dict[LineSection, set[Halt]]]]:
+def _halts(lines: Iterable[FeedLine]) -> list[dict[str, dict[LineSection, set[Halt]]]]:
     """List at each station the sections from which passengers alight and those that they board, with their halts."""
     arriving: dict[str, dict[LineSection, set[Halt]]] = defaultdict(lambda: defaultdict(set))
     leaving: dict[str, dict[LineSection, set[Halt]]] = defaultdict(lambda: defaultdict(set))

@@ -9,7 +9,7 @@ import numpy as np
 
 from railbase.messages import quote
 from railmpc.gtfs.fleets import DEPOT_S, MAX_FLEET_RATIO, most_at_once
-from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.lines import FeedLine
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.stations import Stations, groups
 from railmpc.gtfs.trips import Trip
@@ -27,7 +27,7 @@ Site = tuple[str, str]  # a line, and a station where its services start or end
 class Worked:
     """A line with its services, each as its trips, and the lengths between its stations."""
 
-    layout: Layout
+    layout: FeedLine
     services: list[list[Trip]]
     lengths_m: list[int]
     unit_capacity: float

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from railmpc.gtfs.changes import TRANSFER_S, WALK_S, LineSection, ruled_changes
 from railmpc.gtfs.limits import MAX_SECTIONS, refuse_over
-from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.lines import FeedLine
 from railmpc.gtfs.transfers import Transfers
 from railmpc.gtfs.trips import Section
 
@@ -25,7 +25,7 @@ class Graph:
     through the station but through further nodes, one for each section that arrives and time that a change takes.
     """
 
-    def __init__(self, lines: Sequence[Layout], walks: Iterable[Section], transfers: Transfers) -> None:
+    def __init__(self, lines: Sequence[FeedLine], walks: Iterable[Section], transfers: Transfers) -> None:
         self.stations = {name: n for n, name in enumerate(dict.fromkeys(s for line in lines for s in line.stations))}
         departures = defaultdict(list)
         boardings: dict[LineSection, list[int]] = defaultdict(list)

@@ -26,7 +26,7 @@ from railmpc.gtfs.depots import Site, Worked, place_depots
 from railmpc.gtfs.feed import Feed
 from railmpc.gtfs.fleets import DEPOT_S, check_fleets, fleets, stock_depots
 from railmpc.gtfs.lengths import measure
-from railmpc.gtfs.lines import Layout, lay_out, shared_track
+from railmpc.gtfs.lines import FeedLine, lay_out, shared_track
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.options import ImportOptions, ImportSettings
 from railmpc.gtfs.platforms import assign_platforms
@@ -215,8 +215,8 @@ def _other_stop_ids(case: Case, schedule: Schedule) -> dict[str, list[str]]:
 
 
 def _lines(
-    min_dwells_s: dict[Layout, int],
-    trains: dict[Layout, Trains],
+    min_dwells_s: dict[FeedLine, int],
+    trains: dict[FeedLine, Trains],
     schedule: Schedule,
     options: ImportSettings,
     notes: Notes,

@@ -8,7 +8,7 @@ from itertools import pairwise
 from statistics import median, median_low
 
 from railmpc.files.case.reading import MIN_LENGTH_M
-from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.lines import FeedLine
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.stations import Stations
 
@@ -56,7 +56,7 @@ class _Evidence:
         return usual_speed / HASTE <= speed <= usual_speed * HASTE
 
 
-def measure(line: Layout, stations: Stations, notes: Notes) -> tuple[list[int], dict[str, int]]:
+def measure(line: FeedLine, stations: Stations, notes: Notes) -> tuple[list[int], dict[str, int]]:
     """The lengths between successive stations, and those of the other sections that trains run."""
     sections, unit = _evidence(line, stations)
     usual_speed = _usual_speed(sections.values())
@@ -92,7 +92,7 @@ def _usual_speed(sections: Iterable[_Evidence]) -> float:
     return median(speeds or [AVERAGE_SPEED])
 
 
-def _evidence(line: Layout, stations: Stations) -> tuple[dict[_Key, _Evidence], str]:
+def _evidence(line: FeedLine, stations: Stations) -> tuple[dict[_Key, _Evidence], str]:
     """Each section's evidence, and the unit of shape_dist_traveled."""
     runs_s = defaultdict(list)
     shapes: Counter[_Shape] = Counter()

@@ -17,7 +17,7 @@ from railmpc.gtfs.trips import Section, Trip
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class FeedLine:
     """A line before it has services or demand. Branches follow the trunk in `stations`."""
 
     name: str
@@ -28,7 +28,7 @@ class Layout:
 
 def lay_out(
     feed: Feed, routes: dict[str, Route], trips: list[Trip], merges: Sequence[str], notes: Notes
-) -> list[Layout]:
+) -> list[FeedLine]:
     """One line for each route, but for routes that are plainly one line, or that --merge joins."""
     by_route = defaultdict(list)
     for trip in trips:
@@ -48,12 +48,12 @@ def lay_out(
         if len(members) > 1:
             notes.add(f"The routes {listed(route.id for route in members)} run as one line, {quote(name)}.")
         own = sorted((trip for route in members for trip in by_route[route.id]), key=lambda trip: trip.start_s)
-        layouts.append(Layout(name, members[0].mode, _station_order(own), own))
+        layouts.append(FeedLine(name, members[0].mode, _station_order(own), own))
         _note_common_queues(layouts[-1], notes)
     return layouts
 
 
-def _note_common_queues(line: Layout, notes: Notes) -> None:
+def _note_common_queues(line: FeedLine, notes: Notes) -> None:
     """A case has one queue for each section of a line, and cannot keep it off some of that section's trains."""
     trains = Counter(section for trip in line.trips for section in trip.sections())
     closed = Counter((a.station, b.station) for trip in line.trips for a, b in pairwise(trip.calls) if not a.picks_up)
@@ -106,7 +106,7 @@ def _station_order(trips: list[Trip]) -> list[str]:
     return order
 
 
-def shared_track(lines: Sequence[Layout], notes: Notes) -> list[tuple[Section, list[str]]]:
+def shared_track(lines: Sequence[FeedLine], notes: Notes) -> list[tuple[Section, list[str]]]:
     """Each directed section that several lines run between the same two stops, with those lines."""
     users: dict[tuple[str, str], dict[str, Section]] = defaultdict(dict)
     on_section: dict[frozenset[str], dict[str, None]] = defaultdict(dict)

@@ -11,7 +11,7 @@ from railbase.clock import format_clock
 from railbase.messages import quote
 from railmpc.gtfs.depots import NAMED_LINES
 from railmpc.gtfs.limits import MAX_PLATFORMS, refuse_over
-from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.lines import FeedLine
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.options import ImportSettings
 from railmpc.gtfs.stations import groups
@@ -41,7 +41,7 @@ class _Direction:
         return list(dict.fromkeys(line for _, line in (*self.departing, *self.ending)))
 
 
-def assign_platforms(lines: Sequence[Layout], options: ImportSettings, notes: Notes) -> dict[str, dict[str, Any]]:
+def assign_platforms(lines: Sequence[FeedLine], options: ImportSettings, notes: Notes) -> dict[str, dict[str, Any]]:
     """Set each call's platform, and return each line's `min_headway_s` and `track`.
 
     A call that does not fit gets a further platform.
@@ -94,7 +94,7 @@ def _spread(direction: _Direction, name: str, headways_s: dict[str, float], note
                 refuse_over(MAX_PLATFORMS, number + 1, place, "or more trains there at once", remedy)
 
 
-def _shared(lines: Sequence[Layout], directions: list[_Direction], notes: Notes) -> list[_Direction]:
+def _shared(lines: Sequence[FeedLine], directions: list[_Direction], notes: Notes) -> list[_Direction]:
     """Join the directions of lines that run between the same two stops, where the timetable keeps them apart.
 
     A feed often gives an express and a local the same stop, though each has a track of its own.
@@ -149,7 +149,7 @@ def _warn(line: str, min_headway_s: float, gaps: list[tuple[int, Call]], notes: 
         )
 
 
-def _directions(line: Layout) -> list[_Direction]:
+def _directions(line: FeedLine) -> list[_Direction]:
     """Each station's directions, from the order of stops alone, with the calls that go on and those that end."""
     visits: dict[str, list[tuple[Call, Side | None, Side | None]]] = defaultdict(list)
     for trip in line.trips:

@@ -8,7 +8,7 @@ from mpc.railway.parts import Line
 from railbase.clock import HOUR_S, MINUTE_S, format_clock
 from railbase.messages import quote
 from railmpc.gtfs.fleets import most_at_once
-from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.lines import FeedLine
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.routing import SLOT_S, Router
 
@@ -19,7 +19,7 @@ TRAINS_A_STATION = 4  # one at each of its two platforms, and one in each sectio
 MOST_OVERLOAD = 2.0  # times what the longest trains carry
 
 
-def check_line(layout: Layout, notes: Notes) -> None:
+def check_line(layout: FeedLine, notes: Notes) -> None:
     """Warn of trips that take far too long, and of more trains than the line has room for."""
     remedy = "Check their times in stop_times.txt, as the fleet follows from them."
     for trip in layout.trips if layout.mode in URBAN else ():

@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import dijkstra
 from mpc.railway.parts import Demand
 from railbase.clock import HOUR_S
 from railmpc.gtfs.graph import Graph
-from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.lines import FeedLine
 from railmpc.gtfs.transfers import Transfers
 from railmpc.gtfs.trips import Section
 
@@ -30,7 +30,7 @@ class Router:
 
     def __init__(
         self,
-        lines: Sequence[Layout],
+        lines: Sequence[FeedLine],
         walks: Iterable[Section] = (),
         shared: Sequence[tuple[Section, list[str]]] = (),
         transfers: Transfers | None = None,
@@ -92,7 +92,7 @@ class Router:
             sections=dict(zip(rows, table[:, slots].tolist(), strict=True)),
         )
 
-    def _restricted(self, lines: Sequence[Layout]) -> NDArray[np.int64]:
+    def _restricted(self, lines: Sequence[FeedLine]) -> NDArray[np.int64]:
         """The trains that not everyone may use somewhere on shared track. They take no share of the others' riders."""
         on_shared_track: dict[str, set[str]] = defaultdict(set)
         for section, names in self._shared:

@@ -11,7 +11,7 @@ from statistics import median
 
 from railbase.messages import quote
 from railmpc.gtfs.fleets import DEPOT_S
-from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.lines import FeedLine
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.transfers import Link
 from railmpc.gtfs.trips import Trip
@@ -23,7 +23,7 @@ MAX_TURNING_TRAINS = 4
 MAX_SERVICE_S = 3 * 3600
 
 
-def settle_dwells(line: Layout, notes: Notes) -> int:
+def settle_dwells(line: FeedLine, notes: Notes) -> int:
     """Give each trip's ends an ordinary dwell, and return the shortest dwell, which the case takes as its limit."""
     dwells_s = [call.departure_s - call.arrival_s for trip in line.trips for call in trip.calls[1:-1]] or [0]
     least_s = min(MAX_MIN_DWELL_S, *dwells_s, *(trip.start_s for trip in line.trips))
@@ -46,7 +46,7 @@ def settle_dwells(line: Layout, notes: Notes) -> int:
     return least_s
 
 
-def chain(line: Layout, links: Sequence[Link], min_dwell_s: int, one_way: bool, notes: Notes) -> list[list[Trip]]:
+def chain(line: FeedLine, links: Sequence[Link], min_dwell_s: int, one_way: bool, notes: Notes) -> list[list[Trip]]:
     """The line's services in order of departure, each as its one or two trips."""
     place = {station: index for index, station in enumerate(line.stations)}
     heading = {trip: place[trip.calls[-1].station] - place[trip.calls[0].station] for trip in line.trips}

@@ -11,7 +11,7 @@ from mpc.railway.turnbacks import Turnback, propose_turnbacks
 from railbase.errors import InputError
 from railbase.messages import did_you_mean, quote
 from railmpc.files.text import Names
-from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.lines import FeedLine
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.trips import Section
 
@@ -34,7 +34,7 @@ def choose_turnbacks(lines: Sequence[Line], further: Sequence[str], notes: Notes
     return list(turnbacks.values())
 
 
-def note_single_track(lines: Sequence[Layout], notes: Notes) -> None:
+def note_single_track(lines: Sequence[FeedLine], notes: Notes) -> None:
     """Name the sections in which the two directions never meet, though by chance they would have."""
     runs: dict[Section, list[tuple[int, int]]] = defaultdict(list)
     for a, b in (pair for line in lines for trip in line.trips for pair in pairwise(trip.calls)):

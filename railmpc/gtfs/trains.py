@@ -11,7 +11,7 @@ from railmpc.files.tables import Dialect, Row, read_table
 from railmpc.files.tables.unread import settle
 from railmpc.files.text import Names
 from railmpc.gtfs.feed import Feed
-from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.lines import FeedLine
 from railmpc.gtfs.notes import Notes, listed
 from railmpc.gtfs.options import ImportSettings
 from railmpc.gtfs.routes import Route, find_routes
@@ -63,7 +63,7 @@ def route_options(feed: Feed, routes: Sequence[Route], options: ImportSettings) 
     return found
 
 
-def trains_of(line: Layout, by_route: dict[str, dict[str, float]], options: ImportSettings, notes: Notes) -> Trains:
+def trains_of(line: FeedLine, by_route: dict[str, dict[str, float]], options: ImportSettings, notes: Notes) -> Trains:
     """Return a line's trains, whose range takes in today's lengths. If any trip has one, the others get the regular."""
     own = [by_route[route] for route in dict.fromkeys(trip.route for trip in line.trips) if route in by_route]
     if any(given != own[0] for given in own):

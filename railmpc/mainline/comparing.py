@@ -19,7 +19,7 @@ from mainline.model.scenario import Railway, railway_of
 from mainline.settings import MAX_SCENARIOS, METHOD, SCENARIOS, Options
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public, require
-from railbase.output import Layout, Output
+from railbase.output import Output, OutputKind
 from railbase.output.ownership import table_mark
 from railbase.settings import Range
 from railmpc.files.corridor.agent import digest, load_agent
@@ -30,7 +30,7 @@ from railmpc.mainline.outputs import MARK, fingerprint, read_record, with_shippe
 RECORD = "trials.json"
 METHODS_TABLE = "methods.csv"
 SCENARIOS_TABLE = "scenarios.csv"
-LAYOUT = Layout(
+LAYOUT = OutputKind(
     "comparison",
     MARK,
     RECORD,

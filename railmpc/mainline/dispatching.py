@@ -17,7 +17,7 @@ from railbase.errors import InputError
 from railbase.executor import MAX_WORKERS
 from railbase.inputs.arguments import Place, public
 from railbase.messages import quote
-from railbase.output import Layout, Output, atomic
+from railbase.output import Output, OutputKind, atomic
 from railbase.output.ownership import json_mark
 from railbase.settings import Range
 from railmpc.files.corridor.agent import SHIPPED_GUIDE, load_agent
@@ -31,7 +31,7 @@ SUMMARY = "summary.json"
 SOLUTION = "solution.json"
 REPORT = "report.html"
 SAVE_S = 10.0  # between two saves of the best solution so far
-LAYOUT = Layout(
+LAYOUT = OutputKind(
     "solution", json_mark("settings", "sha256"), SUMMARY, {SOLUTION: SOLUTION_MARK, REPORT: PAGE_MARK}, pieces=""
 )
 

@@ -11,7 +11,7 @@ from mainline.model.scenario import Delay, railway_of
 from mainline.settings import METHOD, Options
 from railbase.clock import format_clock
 from railbase.inputs.arguments import Place, public, require
-from railbase.output import Layout, Output, atomic
+from railbase.output import Output, OutputKind, atomic
 from railbase.output.ownership import table_mark
 from railmpc.files.corridor.agent import digest, load_agent
 from railmpc.files.experiment.recording import recorded
@@ -27,7 +27,7 @@ COLUMNS = (
     *("train", "kind", "station", "stops", "track", "planned_arrival", "planned_departure", "arrival", "departure"),
     *("arrival_delay_s", "departure_delay_s", "passengers"),
 )
-LAYOUT = Layout(
+LAYOUT = OutputKind(
     "solution",
     MARK,
     SUMMARY,

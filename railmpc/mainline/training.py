@@ -14,7 +14,7 @@ from mainline.model.scenario import Railway
 from mainline.settings import METHOD
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public, require
-from railbase.output import Layout, Output
+from railbase.output import Output, OutputKind
 from railmpc.files.corridor.agent import MARK, load_agent, save_agent
 from railmpc.files.experiment.recording import recorded
 from railmpc.mainline.outputs import fingerprint, problem_fingerprint
@@ -93,7 +93,7 @@ def train_guide(
 
 
 def _into(out: Place, settings: dict[str, Any], overwrite: bool, work: Callable[[Output[Agent]], Agent]) -> Agent:
-    with Output(Layout("agent", MARK), Path(out), settings, _read, overwrite=overwrite) as output:
+    with Output(OutputKind("agent", MARK), Path(out), settings, _read, overwrite=overwrite) as output:
         if output.stored and not overwrite:
             return output.stored
         agent = work(output)

@@ -42,7 +42,7 @@ def bindings() -> Any:
         from google.transit import gtfs_realtime_pb2
     except ImportError:
         raise InputError(
-            'GTFS-Realtime needs the package gtfs-realtime-bindings. Install it with: pip install "railmpc[realtime]"'
+            "GTFS-Realtime needs a further package. Install it with `pip install gtfs-realtime-bindings`."
         ) from None
     return gtfs_realtime_pb2
 

@@ -3,11 +3,11 @@ import json
 import pytest
 
 from railbase.errors import InputError
-from railbase.output import Layout, Output
+from railbase.output import Output, OutputKind
 from railbase.output.ownership import json_mark, table_mark
 from railbase.output.versions import refuse_newer
 
-LAYOUT = Layout(
+LAYOUT = OutputKind(
     "thing",
     json_mark("settings"),
     "record.json",

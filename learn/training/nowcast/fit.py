@@ -21,14 +21,14 @@ from learn.training.course import Marks
 from learn.training.members import LOG_MARK, Member, Workshop, fit_members, read_record, resume, training_record
 from learn.training.nowcast.examples import Batches, Examples
 from railbase.errors import InputError
-from railbase.output import Layout, Output
+from railbase.output import Output, OutputKind
 from railbase.output.ownership import json_mark
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
 
 LOG = "nowcast-log.csv"
-LAYOUT = Layout(
+LAYOUT = OutputKind(
     "nowcast",
     json_mark("features", "hedge"),
     record=FILES.metadata,

@@ -20,13 +20,13 @@ from learn.training.members import Member, Workshop, fit_members, read_record, r
 from learn.training.sequences import SEQUENCE, Sequences, written_examples
 from learn.training.split import split_days
 from mpc.recovery.features import VERSION, describe
-from railbase.output import Layout, Output
+from railbase.output import Output, OutputKind
 from railbase.output.ownership import json_mark
 
 if TYPE_CHECKING:
     from torch import Tensor, nn
 
-LAYOUT = Layout(
+LAYOUT = OutputKind(
     "recovery model",
     json_mark("features", "members"),
     record=FILES.metadata,

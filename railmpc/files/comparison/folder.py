@@ -13,7 +13,7 @@ from controller.comparison.results import Comparison, EpisodeResult
 from controller.registry import APPROACHES
 from controller.settings import ControlSettings
 from controller.upgrade import upgraded
-from railbase.output import Layout, Output
+from railbase.output import Output, OutputKind
 from railbase.output.ownership import json_mark, table_mark
 from railmpc.files.comparison.results import (
     APPROACHES_FILE,
@@ -26,7 +26,7 @@ from railmpc.files.run.results import SUMMARY_FILE
 
 # Only some approaches have a model, are a policy or have settings of their own, so a comparison may gain these.
 # One of real days may gain more of those.
-LAYOUT = Layout(
+LAYOUT = OutputKind(
     "comparison",
     json_mark("kind") + r'\s*"railmpc comparison"',
     COMPARISON_FILE,

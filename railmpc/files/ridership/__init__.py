@@ -11,7 +11,7 @@ from railbase.messages import quote
 from railmpc.files.ridership import columns
 from railmpc.files.ridership.counting import Counts, Request, add_up
 from railmpc.files.ridership.headings import COUNTS, ENTRIES, EXITS, JOURNEY, TAPS
-from railmpc.files.ridership.layout import Layout, choose_columns, find_layout, heading_slot
+from railmpc.files.ridership.layout import TableShape, choose_columns, find_layout, heading_slot
 from railmpc.files.ridership.taps import inward_rows, is_tap
 from railmpc.files.tables import Columns, Dialect, Table, read_table
 from railmpc.files.tables.dialect import how_to_map
@@ -77,7 +77,7 @@ def _one_way(table: Table, at_exit: bool) -> Table:
     return table.only(kept)
 
 
-def _guesses(table: Table, layout: Layout, unread: list[int]) -> Iterator[str]:
+def _guesses(table: Table, layout: TableShape, unread: list[int]) -> Iterator[str]:
     """What was assumed of the columns."""
     name = quote(table.path.name)
     if note := unread_note(table, columns.worth_naming(table, unread)):
@@ -91,7 +91,7 @@ def _guesses(table: Table, layout: Layout, unread: list[int]) -> Iterator[str]:
         )
 
 
-def _refuse_doubts(table: Table, layout: Layout, unread: list[int], request: Request) -> None:
+def _refuse_doubts(table: Table, layout: TableShape, unread: list[int], request: Request) -> None:
     """Refuse what would be read as more or fewer trips than the table means, or at another time."""
     timed = "time" in table.columns or layout.across == "time"
     if timed and request.hours:

@@ -13,7 +13,7 @@ from railbase.messages import printable, quote
 from railmpc.files.ridership.amounts import Amounts
 from railmpc.files.ridership.date_order import settle_date_order
 from railmpc.files.ridership.days import Day, choose_days
-from railmpc.files.ridership.layout import Layout
+from railmpc.files.ridership.layout import TableShape
 from railmpc.files.ridership.records import Records, merged
 from railmpc.files.ridership.times import Times, read_times, slot_length_s
 from railmpc.files.tables import Table
@@ -52,7 +52,7 @@ class Counts:
     headings: list[str] = field(default_factory=list)  # of the counts, unless only some of their rows were taken
 
 
-def add_up(table: Table, layout: Layout, places: list[str], request: Request, notes: list[str]) -> Counts:
+def add_up(table: Table, layout: TableShape, places: list[str], request: Request, notes: list[str]) -> Counts:
     """The table's counts, with these `notes` and those on its days and slots."""
     settle_date_order(table, request.days, request.service_day)
     times = read_times(table, request.service_day, request.zone, request.night_s, any_day=request.days is None)
@@ -83,7 +83,7 @@ def _whole_days(times: Times) -> list[Day]:
     return [times.days[number] for number in by_day] or times.days
 
 
-def _end_slots(found: NDArray[Any], layout: Layout, request: Request) -> list[str]:
+def _end_slots(found: NDArray[Any], layout: TableShape, request: Request) -> list[str]:
     """Give each slot an end, and say how."""
     if request.hours:
         found["start_s"], found["end_s"] = request.hours

@@ -18,7 +18,7 @@ from railmpc.files.text import Names, words
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableShape:
     """`counts` are the positions of the columns of counts. In a matrix, their headings give what is `across`."""
 
     kind: Literal["counts", "matrix", "trips", "taps"]
@@ -42,13 +42,13 @@ def heading_slot(heading: str) -> tuple[float, float] | None:
         return None
 
 
-def find_layout(table: Table, places: Sequence[str], stations: Names) -> Layout:
+def find_layout(table: Table, places: Sequence[str], stations: Names) -> TableShape:
     """Tell the shape, and leave in `table.columns` only the columns that it reads."""
     columns = table.columns
     missing = [place for place in places if place not in columns]
     if len(missing) > 1 and columns.keys() >= TAPS.keys() and share(table, columns["tap"], is_tap) > 0.5:
         _release(table, "end", "trips")
-        return Layout("taps")
+        return TableShape("taps")
     _release(table, *(TAPS.keys() - places))
     across = table.header.across
     if named := [position for position in across if stations.find(table.heading(position))] if missing else []:
@@ -58,13 +58,13 @@ def find_layout(table: Table, places: Sequence[str], stations: Names) -> Layout:
     slots = [position for position in across if heading_slot(table.heading(position))]
     if slots and not columns.keys() & {"time", "exit_time"}:
         _release(table, "trips", "end")
-        return Layout("matrix", slots, "time")
+        return TableShape("matrix", slots, "time")
     if "trips" in columns:
-        return Layout("counts", [columns["trips"]])
+        return TableShape("counts", [columns["trips"]])
     if "end" in columns and "exit_time" not in columns:  # of the journey, as a trip has no slot
         columns["exit_time"] = columns["end"]
     _release(table, "end")
-    return Layout("trips")
+    return TableShape("trips")
 
 
 def choose_columns(table: Table, at_exit: bool) -> bool:
@@ -85,7 +85,7 @@ def choose_columns(table: Table, at_exit: bool) -> bool:
     return at_exit
 
 
-def _matrix(table: Table, missing: list[str], named: list[int], stations: Names) -> Layout:
+def _matrix(table: Table, missing: list[str], named: list[int], stations: Names) -> TableShape:
     """Unless a heading says otherwise, the rows are the origins."""
     _release(table, "trips")
     unread = [position for position in table.unread() if position not in named]
@@ -111,7 +111,7 @@ def _matrix(table: Table, missing: list[str], named: list[int], stations: Names)
         and share(table, position, is_amount) > 0.5
         and not is_remark(table, position)
     ]
-    return Layout("matrix", sorted([*named, *others]), missing[-1], guessed)
+    return TableShape("matrix", sorted([*named, *others]), missing[-1], guessed)
 
 
 def _release(table: Table, *names: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from railmpc.files.ridership.amounts import Amounts
-from railmpc.files.ridership.layout import Layout, heading_slot
+from railmpc.files.ridership.layout import TableShape, heading_slot
 from railmpc.files.ridership.taps import pair_taps
 from railmpc.files.ridership.times import Times
 from railmpc.files.tables import Table
@@ -35,7 +35,7 @@ class Records:
         return np.concatenate(self._parts)
 
     def add_rows(
-        self, table: Table, layout: Layout, times: Times, weights: NDArray[np.float64], amounts: Amounts
+        self, table: Table, layout: TableShape, times: Times, weights: NDArray[np.float64], amounts: Amounts
     ) -> None:
         """Add each row's counts, or one trip for each row."""
         taken = weights > 0

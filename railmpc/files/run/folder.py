@@ -11,7 +11,7 @@ from mpc.railway.state import Plan, State
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Run, Step
 from railbase.errors import InputError
-from railbase.output import Layout, Output, atomic
+from railbase.output import Output, OutputKind, atomic
 from railbase.output.ownership import ANYTHING, json_mark, table_mark
 from railmpc.files.run.plans import PLANS_FILE, pack_step, read_plans, unpack_step, write_plans
 from railmpc.files.run.results import SUMMARY_FILE, TIMETABLE_FILE, read_summary, write_results
@@ -20,7 +20,7 @@ from railmpc.files.state.measured import state_to_json
 from railmpc.files.text.json_text import json_text
 
 STATE_FILE = "state.json"
-LAYOUT = Layout(
+LAYOUT = OutputKind(
     "run",
     ANYTHING,
     SETUP_FILE,

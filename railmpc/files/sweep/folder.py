@@ -10,7 +10,7 @@ from typing import Any
 from controller.settings import ControlSettings
 from controller.sweep.results import SweepPoint
 from controller.upgrade import upgraded
-from railbase.output import Layout, Output
+from railbase.output import Output, OutputKind
 from railbase.output.ownership import json_mark, table_mark
 from railmpc.files.sweep.results import POINTS_FILE, SWEEP_FILE, load_sweep
 
@@ -31,7 +31,9 @@ class SweepFolder(Output[list[SweepPoint]]):
         files = {POINTS_FILE: table_mark("approach"), **others}
         mark = json_mark("kind") + r'\s*"railmpc sweep"'
         upgrade = partial(upgraded, chosen, settings)
-        layout = Layout("sweep", mark, SWEEP_FILE, files, parts="sweep.parts", pieces="[0-9a-f]{32}", upgrade=upgrade)
+        layout = OutputKind(
+            "sweep", mark, SWEEP_FILE, files, parts="sweep.parts", pieces="[0-9a-f]{32}", upgrade=upgrade
+        )
         super().__init__(layout, folder, settings, _read, overwrite=overwrite)
 
     def points(self) -> list[SweepPoint]:

@@ -147,7 +147,7 @@ def test_the_case_needs_trips_and_a_zone_and_the_extra_is_named(tiny, metro, mon
     with pytest.raises(railmpc.InputError, match="time zone"):
         railmpc.read_trip_updates(type(metro).model_validate(metro.model_dump() | {"timezone": None}), data)
     monkeypatch.setitem(sys.modules, "google.transit", None)
-    with pytest.raises(railmpc.InputError, match=r"railmpc\[realtime\]"):
+    with pytest.raises(railmpc.InputError, match="pip install gtfs-realtime-bindings"):
         railmpc.read_trip_updates(metro, data)
 
 
