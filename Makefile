@@ -9,12 +9,17 @@ TESTS ?= -n 2
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml constraints.txt
+# The product alone, which is all that the demo needs.
+.venv/product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -c constraints.txt -e .
+	touch $@
+
+.venv/installed: .venv/product
 	$(BIN)/pip install --quiet -c constraints.txt -e ".[dev]"
 	touch $@
 
-demo: install
+demo: .venv/product
 	$(BIN)/railmpc demo
 
 test: install
@@ -27,7 +32,7 @@ test-oldest:
 	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba $(OLDEST)/bin/pytest -q $(TESTS)
 
 docs: install
-	$(BIN)/python docs/reference.py
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 lint: install
 	$(BIN)/ruff check .

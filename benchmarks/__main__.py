@@ -1,4 +1,4 @@
-"""Measure everything in docs/benchmarks.md, and write that page: `python -m benchmarks --help`."""
+"""Measure everything in docs/results/benchmarks.md, and write that page: `python -m benchmarks --help`."""
 
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,7 @@ from railmpc.files.case.reading import load_case
 
 HERE = Path(__file__).parent
 TIMED_NETWORKS = 4  # of the generated ones, for a first plan
-MOST_TIMED_CALLS = 50_000  # on more, the earlier release's first plans alone take minutes
+MOST_TIMED_CALLS = 50_000  # on more, the baseline's first plans alone take minutes
 
 
 def main(
@@ -51,7 +51,7 @@ def main(
                 path = work / "first" / f"{PackedCases.of([case]).digests()[0]}.json"
                 found["first_plans"][case.name] = cached(path, partial(speed.first_plans, case, row["best"], earlier))
 
-    folder = work if short else HERE.parent / "docs"
+    folder = work if short else HERE.parent / "docs" / "results"
     page.plot(found["first_plans"], folder / "first-plan.png")
     fields = page.fields(found) | {"machine": machine(), "timed": page.short_name(timed.name)}
     write_text(folder / "benchmarks.md", (HERE / "template.md").read_text(encoding="utf-8").format(**fields))

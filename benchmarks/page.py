@@ -1,4 +1,4 @@
-"""The figures of docs/benchmarks.md, as its template wants them."""
+"""The figures of docs/results/benchmarks.md, as its template wants them."""
 
 import re
 from pathlib import Path
@@ -74,7 +74,7 @@ def _speed(found: dict[str, Any]) -> dict[str, Any]:
     city = steps["city"]
     compiling = found["compiling"]
     ratios = [["HiGHS alone, on the LP of the horizon with its integers fixed", times(steps["lp"]), ""]]
-    for name, label in ("earlier", "The default of the earlier release"), ("city", "The default on the generated city"):
+    for name, label in ("earlier", "The default of the baseline"), ("city", "The default on the generated city"):
         if name in steps:
             ratios.append([label, *(times(steps[name][key] / case[key]) for key in ("median_s", "mean_s"))])
     firsts = []
@@ -84,7 +84,7 @@ def _speed(found: dict[str, Any]) -> dict[str, Any]:
             times(time_s / ours) if time_s and ours else duration(time_s) if time_s else "never" for time_s in theirs
         ]
         firsts.append([short_name(name), duration(ours) if ours else "never", *rivals])
-    header = ["network", "`learned`", "`search`, as a multiple", "the earlier release's `search`"]
+    header = ["network", "`learned`", "`search`, as a multiple", "the baseline's `search`"]
     earlier = compiling.get("earlier")
     return {
         **{key: duration(case[f"{key}_s"]) for key in ("first", "median", "mean", "p99")},
@@ -94,7 +94,7 @@ def _speed(found: dict[str, Any]) -> dict[str, Any]:
         "memory": f"{case['peak_mb']:.0f} MB on the case and {city['peak_mb']:.0f} MB on the city",
         "first_plans": table(header[: len(firsts[0])], firsts),
         "compiling": f"{compiling['now']:.0f} seconds"
-        + (f", which is {compiling['now'] / earlier:.0%} of the earlier release's time" if earlier else ""),
+        + (f", which is {compiling['now'] / earlier:.0%} of the baseline's time" if earlier else ""),
     }
 
 

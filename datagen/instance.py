@@ -1,4 +1,4 @@
-"""A labelled instance, and its arrays in an HDF5 group. docs/datasets.md describes the format."""
+"""A labelled instance, and its arrays in an HDF5 group. docs/reference/outputs.md describes the format."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Real-time rescheduling of a metro network. The names below are the public API; docs/api.md describes them."""
+"""Real-time rescheduling of a metro network. The public API is below, and docs/reference/api.md describes it."""
 
 from importlib import import_module
 

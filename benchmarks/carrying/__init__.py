@@ -1,1 +1,1 @@
-"""How far the model carries the plan when only times are improved: docs/carrying.md."""
+"""How far the model carries the plan when only times are improved: docs/results/carrying.md."""

@@ -1,4 +1,4 @@
-"""Measure everything in docs/carrying.md, and write that page: `python -m benchmarks.carrying --help`."""
+"""Measure everything in docs/results/carrying.md, and write that page: `python -m benchmarks.carrying --help`."""
 
 import logging
 from functools import partial
@@ -76,7 +76,7 @@ def main(
         "after": percent(fmean(tuning[path.name] / days[path.name]["default"] - 1 for path in unseen)),
         "labels": f"{round(cached(work / 'labels.json', _labels_an_hour), -2):,.0f}",
     }
-    target = HERE.parents[1] / "docs" / "carrying.md"
+    target = HERE.parents[1] / "docs" / "results" / "carrying.md"
     write_text(target, (HERE / "template.md").read_text(encoding="utf-8").format(**fields, machine=machine()))
     print(f"Wrote {target}.")
 

@@ -1,1 +1,1 @@
-"""Blockages, flawed measurements and live feeds: the figures of docs/control-room-figures.md."""
+"""Blockages, flawed measurements and live feeds: the figures of docs/results/control-room.md."""

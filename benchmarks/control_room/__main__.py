@@ -1,4 +1,4 @@
-"""Measure everything in docs/control-room.md, and write that page: `python -m benchmarks.control_room --help`."""
+"""Measure and write docs/results/control-room.md: `python -m benchmarks.control_room --help`."""
 
 import logging
 from dataclasses import asdict
@@ -55,7 +55,7 @@ def main(
         "soak": soaked_days(work),
         "times": cached(_folder(work, case) / "times.json", partial(blockages.first_steps, case, TIMED)),
     }
-    target = HERE.parents[1] / "docs" / "control-room.md"
+    target = HERE.parents[1] / "docs" / "results" / "control-room.md"
     template = (HERE / "template.md").read_text(encoding="utf-8")
     write_text(target, template.format(**page.fields(found), machine=machine()))
     print(f"Wrote {target}.")

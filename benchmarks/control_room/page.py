@@ -1,4 +1,4 @@
-"""The figures of docs/control-room.md, as its template wants them."""
+"""The figures of docs/results/control-room.md, as its template wants them."""
 
 from statistics import fmean, median
 from typing import Any

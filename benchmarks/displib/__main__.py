@@ -1,4 +1,4 @@
-"""Measure everything in docs/displib-results.md, and write that page: `python -m benchmarks.displib --help`."""
+"""Measure and write docs/mainline/displib-results.md: `python -m benchmarks.displib --help`."""
 
 import csv
 import subprocess
@@ -70,7 +70,7 @@ def main(
         "longer": table(["instance", f"gap after {SECONDS} s", f"after {LONG_SECONDS} s"], more),
         "instances": table(["instance", "best known", "found by", "railmpc", "gap"], each),
     }
-    target = HERE.parents[1] / "docs" / "displib-results.md"
+    target = HERE.parents[1] / "docs" / "mainline" / "displib-results.md"
     write_text(target, (HERE / "template.md").read_text(encoding="utf-8").format(**fields, machine=machine()))
     print(f"Wrote {target}.")
 

@@ -1,4 +1,4 @@
-"""Measure everything in docs/paper.md, and write that page: `python -m benchmarks.paper --help`."""
+"""Measure everything in docs/results/paper.md, and write that page: `python -m benchmarks.paper --help`."""
 
 from dataclasses import asdict, replace
 from functools import partial
@@ -59,7 +59,7 @@ def main(
     fields |= {"open_table": page.beside_the_paper(opened, rows[True]), "curve": page.curve(opened, curve)}
     fields |= {"closed_table": page.beside_the_paper(closed, rows[False]), "bounds": page.bounds(bounds)}
     fields |= page.ratios(opened) | page.batches(batches)
-    folder = work if short else HERE.parents[1] / "docs"
+    folder = work if short else HERE.parents[1] / "docs" / "results"
     write_text(folder / "paper.md", (HERE / "template.md").read_text(encoding="utf-8").format(**fields))
     print(f"Wrote {folder / 'paper.md'}. Each table's folder in {work} has it in LaTeX, and as a figure.")
 

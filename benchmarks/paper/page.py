@@ -1,4 +1,4 @@
-"""The figures of docs/paper.md, as its template wants them."""
+"""The figures of docs/results/paper.md, as its template wants them."""
 
 from statistics import fmean
 from typing import Any

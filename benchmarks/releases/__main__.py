@@ -1,4 +1,4 @@
-"""Measure everything in docs/speed.md, and write that page: `python -m benchmarks.releases --help`."""
+"""Measure everything in docs/results/speed.md, and write that page: `python -m benchmarks.releases --help`."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,8 +17,8 @@ from railbase.output.atomic import write_text
 from railmpc.files.case.reading import load_case
 
 HERE = Path(__file__).parent
-WITHIN = 0.003  # of the cost of the earlier release's default
-EFFORTS = (0.015, 0.03, 0.06, 0.125, 0.25, 0.5)  # of the earlier release
+WITHIN = 0.003  # of the cost of the baseline's default
+EFFORTS = (0.015, 0.03, 0.06, 0.125, 0.25, 0.5)  # of the baseline
 ROUNDS = 2  # in which the releases take turns
 LARGE_ROUNDS = 1
 BLOCKAGES = range(20)
@@ -29,7 +29,7 @@ Figures = dict[str, dict[str, float]]
 
 def main(
     days: Annotated[list[Path], typer.Argument(help="Cases with journeys and fixed paths.")],
-    earlier: Annotated[Path, typer.Option(help="A checkout of the earlier release.")],
+    earlier: Annotated[Path, typer.Option(help="A checkout of the baseline.")],
     large: Annotated[Path, typer.Option(help="A large case of the same kind.")],
     sections: Annotated[Path, typer.Option(help="A case that counts passengers by section.")],
     blocked: Annotated[Path, typer.Option(help="A case with journeys, for its blockages.")],
@@ -63,7 +63,7 @@ def main(
         "within": f"{WITHIN:.1%}",
         "rounds": ROUNDS,
     }
-    target = HERE.parents[1] / "docs" / "speed.md"
+    target = HERE.parents[1] / "docs" / "results" / "speed.md"
     write_text(target, (HERE / "template.md").read_text(encoding="utf-8").format(**fields, machine=machine()))
     print(f"Wrote {target}.")
 

@@ -1,1 +1,1 @@
-"""The figures of docs/riders.md: journeys, forecasts and station counts on real days."""
+"""The figures of docs/results/riders.md: journeys, forecasts and station counts on real days."""

@@ -1,4 +1,4 @@
-"""Measure everything in docs/riders.md, and write that page: `python -m benchmarks.riders --help`."""
+"""Measure everything in docs/results/riders.md, and write that page: `python -m benchmarks.riders --help`."""
 
 from functools import partial
 from pathlib import Path
@@ -49,7 +49,7 @@ def main(
     found["times"] = kept("times", first, partial(days.riders_times, replay=replay))
     found["paths"] = kept("paths", other, days.path_choices)
 
-    target = HERE.parents[1] / "docs" / "riders.md"
+    target = HERE.parents[1] / "docs" / "results" / "riders.md"
     fields = page.fields(found, case.name) | {"machine": machine(), "seeds": SEEDS}
     write_text(target, (HERE / "template.md").read_text(encoding="utf-8").format(**fields))
     print(f"Wrote {target}.")

@@ -1,4 +1,4 @@
-"""The figures of docs/riders.md, as its template wants them."""
+"""The figures of docs/results/riders.md, as its template wants them."""
 
 from typing import Any
 

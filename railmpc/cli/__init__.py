@@ -4,7 +4,7 @@ import logging
 from importlib import import_module
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Exit, Option, Typer
 
 from railbase import progress
 from railbase.errors import InputError
@@ -48,17 +48,23 @@ def main(args: list[str] | None = None) -> None:
         _run(args)
 
 
+def all_commands() -> Typer:
+    """Return the application, with every command added to it."""
+    for module in COMMAND_MODULES:
+        import_module(f"railmpc.cli.{module}")
+    return app
+
+
 def _run(args: list[str] | None) -> None:
     from railbase.output.ownership import tracking_inputs
 
-    for module in COMMAND_MODULES:
-        import_module(f"railmpc.cli.{module}")
+    commands = all_commands()
     log = logging.getLogger("railmpc")
     log.setLevel(logging.INFO)
     log.handlers = [_Notes()]
     try:
         with tracking_inputs():
-            app(args, prog_name="railmpc")
+            commands(args, prog_name="railmpc")
     except InputError as error:
         errors.print(str(error))
         raise SystemExit(2) from None

@@ -1,4 +1,4 @@
-"""The standards and prices that an import proposes. docs/gtfs.md gives the reasons for each."""
+"""The standards and prices that an import proposes. docs/reference/feeds.md gives the reasons for each."""
 
 import math
 from typing import Any

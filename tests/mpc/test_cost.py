@@ -124,8 +124,8 @@ def test_an_approach_that_would_ignore_the_terms_refuses_them(tiny):
 
 
 def test_a_term_of_the_package_needs_its_own_module_and_one_list(tiny, tmp_path):
-    """The module is the one in docs/extending.md. Without compilation, as that would take a minute."""
-    page = (Path(mpc.__file__).parents[1] / "docs" / "extending.md").read_text("utf-8")
+    """The module is the one in docs/developing/architecture.md. Without compilation, as that would take a minute."""
+    page = (Path(mpc.__file__).parents[1] / "docs" / "developing" / "architecture.md").read_text("utf-8")
     for name in "railmpc", "mpc":  # the first takes the second from beside itself
         source = Path(mpc.__file__).parents[1] / name
         package = shutil.copytree(source, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))

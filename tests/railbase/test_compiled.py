@@ -70,9 +70,9 @@ def test_a_command_says_once_that_it_is_compiling(tmp_path):
 def test_a_command_says_once_that_its_workers_are_compiling(tmp_path):
     (tmp_path / "loops.py").write_text("from railbase.compiled import kernel\n@kernel\ndef twice(x): return 2 * x\n")
     (tmp_path / "mine.py").write_text(
-        "import logging\nfrom railbase.executor.local import Processes\nlogging.basicConfig(level=logging.INFO)\n"
+        "import logging\nfrom railbase.executor.local import LocalPool\nlogging.basicConfig(level=logging.INFO)\n"
         "def task(x):\n    import loops\n    return loops.twice(x)\n"
-        "print(sum(outcome.result for outcome in Processes(2).run(task, [1, 2])))"
+        "print(sum(outcome.result for outcome in LocalPool(2).run(task, [1, 2])))"
     )
     run = subprocess.run([sys.executable, "-B", "mine.py"], cwd=tmp_path, capture_output=True, text=True)
     assert (run.stdout, run.stderr.count("Compiling")) == ("6\n", 1)

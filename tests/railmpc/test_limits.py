@@ -167,7 +167,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_the_documented_limits_are_those_in_the_code():
-    page = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "limits.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\|.*\| (.*) \| (.*\d.*) \|$", page, re.MULTILINE)
     assert rows == [(what, written(limit)) for what, limit in LIMITS.items()]
 

@@ -1,6 +1,7 @@
 import ast
 import dataclasses
 import inspect
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -12,7 +13,6 @@ import pytest
 import railmpc
 from controller.settings import ControlOptions, ControlSettings
 from datagen.settings import GenerateOptions, GenerateSettings
-from docs import reference
 from learn.nowcast.settings import NowcastOptions, NowcastSettings
 from learn.settings import TrainOptions, TrainSettings
 from railmpc import mainline
@@ -20,6 +20,12 @@ from railmpc.gtfs.options import ImportOptions, ImportSettings
 
 ROOT = Path(__file__).parents[2]
 EXPORTS = [getattr(module, name) for module in (railmpc, mainline) for name in module.__all__]
+REFERENCE = (ROOT / "docs" / "reference" / "api.md").read_text("utf-8")
+HIDDEN = dict(re.findall(r'::: railmpc\.(\w+)\n +options: {filters: \["!(.*)"', REFERENCE))
+
+
+def described(thing):
+    return re.findall(r"^    \**(\w+): ", inspect.cleandoc(thing.__doc__ or ""), re.MULTILINE)
 
 
 def test_editors_see_the_names_that_run_and_the_reference_has_them_all():
@@ -27,7 +33,8 @@ def test_editors_see_the_names_that_run_and_the_reference_has_them_all():
     imports = [statement for statement in stub.body if isinstance(statement, ast.ImportFrom)]
     homes = {name.asname: statement.module for statement in imports for name in statement.names}
     assert homes == {name: getattr(railmpc, name).__module__ for name in railmpc.__all__}
-    assert sorted(" ".join(reference.SECTIONS.values()).split()) == railmpc.__all__
+    listed = re.findall(r"^::: railmpc\.(.*)", REFERENCE, re.MULTILINE)
+    assert sorted(listed) == sorted([*railmpc.__all__, *(f"mainline.{name}" for name in mainline.__all__)])
     assert all((ROOT / module.split(".")[0] / "py.typed").exists() for module in homes.values())
 
 
@@ -35,15 +42,16 @@ def test_editors_see_the_names_that_run_and_the_reference_has_them_all():
 def test_each_argument_and_each_field_is_described(thing):
     functions = [thing]
     if isinstance(thing, type):
-        functions = [member for _, member in reference.members(thing) if inspect.isfunction(member)]
+        hidden = HIDDEN.get(thing.__name__, "_|model_")
+        functions = [f for name, f in vars(thing).items() if inspect.isfunction(f) and not re.match(hidden, name)]
         functions += [thing.__init__] if thing.__name__ in ("Controller", "Plant", "Situation", "Dataset") else []
-        described = {name for kind in thing.__mro__ for name in reference.described(kind)[1]}
+        attributes = {name for kind in thing.__mro__ for name in described(kind)}
         fields = getattr(thing, "__dataclass_fields__", None) or getattr(thing, "_fields", None)
-        assert set(fields or getattr(thing, "model_fields", ())) - {"format", "kind"} <= described
-    assert reference.described(thing)[0]
+        assert set(fields or getattr(thing, "model_fields", ())) - {"format", "kind"} <= attributes
+    assert thing.__doc__
     for function in functions:
         parameters = {name: p for name, p in inspect.signature(function).parameters.items() if name != "self"}
-        assert list(reference.described(function)[1]) == list(parameters)
+        assert described(function) == list(parameters)
         assert all(parameter.annotation is not parameter.empty for parameter in parameters.values())
 
 

@@ -1,4 +1,4 @@
-"""Find the paths that are the same all day again, by the rules of docs/journeys.md."""
+"""Find the paths that are the same all day again, by the rules of docs/concepts/journeys.md."""
 
 from collections import defaultdict
 from collections.abc import Iterator

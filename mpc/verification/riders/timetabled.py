@@ -1,4 +1,4 @@
-"""Find the paths by the timetable again, one goal at a time, by the rules of docs/journeys.md.
+"""Find the paths by the timetable again, one goal at a time, by the rules of docs/concepts/journeys.md.
 
 A journey's worth is its planned arrival, with 240 seconds for each of its trains, and less is better.
 """

@@ -109,7 +109,7 @@ def test_counts_with_gaps_survive_json(tiny):
 
 
 def test_the_documented_counts_lengthen_trains(tiny):
-    page = (Path(__file__).parents[3] / "docs" / "integration.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "reference" / "state.md").read_text(encoding="utf-8")
     state = json.loads(re.search(r"### Counts.*?```json\n(.*?)```", page, re.DOTALL)[1])
     plans = [railmpc.plan(tiny, state, approach="search", effort=0.1, nowcast=name) for name in ("none", "learned")]
     assert plans[1]["cost"] > 1.05 * plans[0]["cost"]

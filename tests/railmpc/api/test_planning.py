@@ -214,7 +214,7 @@ def test_a_deadline_that_has_passed_still_gets_a_valid_plan(tiny):
 
 
 def test_the_documented_state_is_planned_and_its_plan_is_accepted_back(controller, tmp_path):
-    text = (Path(__file__).parents[3] / "docs" / "integration.md").read_text("utf-8")
+    text = (Path(__file__).parents[3] / "docs" / "reference" / "state.md").read_text("utf-8")
     state = json.loads(re.findall(r"```json\n(.*?)```", text, re.DOTALL)[0])
     state_file, plan_file = tmp_path / "state.json", tmp_path / "plan.json"
 

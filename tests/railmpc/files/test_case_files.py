@@ -196,8 +196,8 @@ def test_saving_over_another_case_changes_nothing_unless_asked(edited, tmp_path)
 
 
 def test_the_manuals_case_loads_and_its_tables_name_every_key(tmp_path):
-    page = (EXAMPLES.parents[1] / "docs" / "cases.md").read_text("utf-8")
-    case, demand, timetable = re.findall(r"```(?:toml|csv)\n(.*?)```", page, re.DOTALL)
+    page = (EXAMPLES.parents[1] / "docs" / "reference" / "cases.md").read_text("utf-8")
+    case, demand, timetable = re.findall(r"```(?:toml|csv)\n(.*?)```", page, re.DOTALL)[:3]
     (tmp_path / "red.csv").write_text(demand)
     (tmp_path / "red-times.csv").write_text(timetable)
     for more, services in ("", 16), ('timetable = "red-times.csv"', 2):

@@ -102,7 +102,7 @@ def test_every_way_of_publishing_gives_the_same_trips(read, form):
 
 
 def test_the_manuals_tables_are_read(tmp_path):
-    page = (Path(__file__).parents[3] / "docs" / "ridership.md").read_text("utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "reference" / "ridership.md").read_text("utf-8")
     totals = []
     for table in re.findall(r"```csv\n(.*?)```", page, re.DOTALL)[:-2]:  # the rest are aliases and station counts
         (tmp_path / "od.csv").write_text(table)

@@ -6,13 +6,12 @@ from pathlib import Path
 import pytest
 
 from railmpc.cli import main
-from railmpc.files.case.reading import load_case
 from tests.railmpc.gtfs.feeds import files, shuttle, zipped
 
-PAGE = Path(__file__).parents[3] / "docs" / "tutorial.md"
+PAGE = Path(__file__).parents[3] / "docs" / "start" / "planner.md"
 
 
-def test_the_tutorials_commands_lead_from_a_zip_to_a_report(tmp_path, monkeypatch):
+def test_the_tutorials_commands_lead_from_the_example_to_a_city_of_ones_own(tmp_path, monkeypatch):
     page = PAGE.read_text("utf-8")
     feed = files(*shuttle("ABC", hours=range(6, 11), minutes=range(0, 60, 10)))
     for name in "Aster", "Birch", "Cedar":
@@ -25,14 +24,10 @@ def test_the_tutorials_commands_lead_from_a_zip_to_a_report(tmp_path, monkeypatc
         with pytest.raises(SystemExit) as stopped:
             main(shlex.split(command) + ["--workers", "0"] * command.startswith("sweep"))
         assert stopped.value.code == 0, command
-        if command.startswith("import-gtfs"):
-            case = Path("city/case.toml")
-            standards = re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1]
-            case.write_text(re.sub(r"(?ms)^\[standards\].*?\n\n", standards + "\n", case.read_text("utf-8")), "utf-8")
 
-    controlled = json.loads(Path("controlled/summary.json").read_text())
-    assert controlled["riders"]["trips"] == pytest.approx(15_600)
-    assert load_case("city").standards.max_refused_wait_s == 1200
+    summary = json.loads(Path("run/summary.json").read_text())
     sweep = json.loads(Path("choices/sweep.json").read_text())
-    assert sweep["points"][3]["cost"] == controlled["cost"] < sweep["regular"]["cost"]
-    assert "Cedar" in Path("report.html").read_text("utf-8")
+    assert sweep["points"][1]["cost"] == summary["cost"] < sweep["regular"]["cost"]
+    assert "Decisions" in Path("report.html").read_text("utf-8")
+    assert Path("units.csv").exists() and Path("plan.zip").exists()
+    assert json.loads(Path("city-run/summary.json").read_text())["riders"]["trips"] == pytest.approx(15_600)
