@@ -3,6 +3,8 @@
 import zipfile
 from pathlib import Path
 
+from benchmarks.operable import FREE
+from controller.sweep.grid import variant
 from railbase.clock import format_clock, parse_clock
 from railmpc.gtfs.importer import import_gtfs
 from tests.networks import changed
@@ -59,12 +61,16 @@ def imported(folder, texts, day=WEDNESDAY, **options):
 
 
 def metro(folder, hours=(7, 8, 9, 10), minutes=range(0, 60, 6), **options):
-    """One line from AA to GG in Berlin's time zone, whose trains can be turned at CC and EE with no notice."""
+    """One line from AA to GG in Berlin's time zone, whose trains can be turned short at CC and EE.
+
+    It has no notice and no price that only steers, so that its plans minimise the cost on which they are scored.
+    """
     texts = files(
         *shuttle("ABCDEFG", hours=hours, minutes=minutes),
         agency="agency_name,agency_timezone\nToy Metro,Europe/Berlin\n",
     )
-    return changed(imported(folder, texts, turnback=["CC", "EE"], **options).case, notice_s=0, revision_price=0)
+    case = imported(folder, texts, turnback=["CC", "EE"], **options).case
+    return changed(variant(case, FREE), notice_s=0, revision_price=0)
 
 
 def departures(result):
