@@ -37,7 +37,7 @@ def quote(value: object) -> str:
 
 def did_you_mean(typed: str, known: Iterable[str], cutoff: float = 0.7) -> str:
     """A sentence that offers the nearest known name, with a space before it, or nothing."""
-    by_key = {squeeze(name): name for name in known}
+    by_key = {squeeze(name): name for name in known if name}
     nearest = difflib.get_close_matches(squeeze(typed[:200]), by_key, n=1, cutoff=cutoff)
     return f" Did you mean {quote(by_key[nearest[0]])}?" if nearest else ""
 

@@ -18,11 +18,13 @@ from mpc.simulation.counts import by_quarter
 from mpc.simulation.expected import expected_counts
 from railbase.clock import in_service_day
 from railbase.inputs.fields import MAX_COUNT
+from railmpc.files.case.demand import TOTALS
 from railmpc.files.service_day import about_row, of_the_day, read_for_case
 from railmpc.files.state.counts import PlaceCounts, empty_counts, place_of
 from railmpc.files.state.names import CallName, directory_of
 from railmpc.files.tables import Dialect, Row
 from railmpc.files.tables.unread import settle
+from railmpc.files.text import fold
 
 Slots = dict[int, list[tuple[float, float, float]]]  # by place, a start, an end and a count
 Loads = dict[int, tuple[float | None, int | None]]  # by call, the riders aboard and the units
@@ -64,7 +66,9 @@ def read_counts(path: Path, case: Case, dialect: Dialect | None, day: date | Non
     settle(dated.table, one_day=True)
     first_s, last_s = case.network.events["planned_s"][[0, -1]]
     found: dict[int, dict[float, tuple[float, Row]]] = defaultdict(dict)
-    for row in (row for row in dated.table if row.has("count")):
+    for row in dated.table:
+        if not row.has("count") or (not row.has("end") and _says_total(row)):
+            continue
         start_s, end_s = dated.period_s(row)
         shift_s = 0 if dated.has_date(row) else in_service_day(start_s, first_s, last_s) - start_s
         if end_s <= start_s:
@@ -80,6 +84,10 @@ def read_counts(path: Path, case: Case, dialect: Dialect | None, day: date | Non
                 raise row.error("start", "lies within another row of that place. Give each time once.")
             slots[place].append((start_s, end_s, row.count("count")))
     return dict(slots)
+
+
+def _says_total(row: Row) -> bool:
+    return any(fold(row.raw(key)) in TOTALS for key in ("station", "line", "start"))
 
 
 def read_loads(path: Path, case: Case, dialect: Dialect | None, day: date | None) -> Loads:

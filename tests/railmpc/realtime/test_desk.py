@@ -102,7 +102,7 @@ def test_live_counts_correct_the_forecast(follow, metro, tmp_path):
             f"{name},07:00,08:00,{factor * riders[28:].sum()}"
             for name, riders in zip(metro.stations, counted, strict=True)
         )
-        table = "\n".join(["station,start,end,count", *rows, "AA,08:00,08:15,"])
+        table = "\n".join(["station,start,end,count", *rows, "AA,08:00,08:15,", "Total,,,99999"])
         (plan,) = follow(snapshot("08:01", ON_TIME), approach="learned", counts=table)
         (tmp_path / "out").rename(tmp_path / f"out {factor}")
         return sum(call["units"] for call in plan["calls"])
