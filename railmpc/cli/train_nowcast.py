@@ -45,7 +45,9 @@ def train_nowcast(
             )
 
     with tables.mapped:
-        loaded, past = tables.case(case) if case else None, list(map(tables.case, days or ()))
+        loaded = tables.case(case) if case else None
+        # Days that need no options are left to the training, which holds only one at a time.
+        past = [day if tables == TableOptions() else tables.case(day) for day in days or ()]
     trained = nowcasting.train_nowcast(
         loaded, past, out=out, base=base, overwrite=overwrite, on_epoch=show, **asdict(settings)
     )

@@ -1,8 +1,10 @@
 import _thread
+import signal
 import subprocess
 import sys
 import threading
 from dataclasses import replace
+from functools import partial
 
 import gurobipy
 import numpy as np
@@ -166,8 +168,12 @@ assert sources == ["scip"] * 80, sources
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_gurobi_frees_its_model_only_once_the_solve_has_ended(monkeypatch):
+def test_gurobi_frees_its_model_only_once_the_solve_has_ended(monkeypatch, request):
     gurobipy = pytest.importorskip("gurobipy")
+    # A job that a shell has put in the background ignores Ctrl-C.
+    request.addfinalizer(
+        partial(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.default_int_handler))
+    )
     order, may_end, freed = [], threading.Event(), threading.Event()
 
     class Stubborn(gurobipy.Model):

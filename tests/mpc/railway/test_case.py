@@ -45,10 +45,10 @@ def test_a_section_off_the_order_of_stations_has_its_own_length():
 
 
 def test_the_least_fleet_is_accepted_and_one_unit_fewer_is_not():
-    # A service is out for 821 s and then 240 s in the depot, so five trains of two units are in use.
-    assert changed(units=10).depots[0].units == 10
-    with pytest.raises(ValueError, match="9 units cannot run the regular timetable, which needs 10 at 06:16"):
-        changed(units=9)
+    # A service is out for 821 s and then 240 s in the depot, so five trains of at least one unit are in use.
+    assert changed(units=5).depots[0].units == 5
+    with pytest.raises(ValueError, match="4 units cannot run the shortest trains, which need 5 at 06:16"):
+        changed(units=4)
 
 
 @pytest.mark.parametrize(

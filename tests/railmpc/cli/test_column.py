@@ -2,10 +2,17 @@ import shutil
 
 import pytest
 
+import railmpc
 from railmpc.cli import main
 from railmpc.files.case.reading import EXAMPLES
 
 CORRIDOR = "roermond-eindhoven --out out"
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    railmpc.simulate("tiny", folder := tmp_path_factory.mktemp("run"), approach="regular", steps=1)
+    return folder
 
 
 def refusal(capsys, command):
@@ -19,8 +26,8 @@ def refusal(capsys, command):
     [
         "simulate tiny --out out",
         "compare tiny --out out",
-        "verify tiny run",
-        "plan tiny --state state.json --out plan.json",
+        "verify tiny {run}",
+        "plan tiny --state {run}/state.json --out plan.json",
         "program tiny --out step.lp",
         "generate tiny --out data.h5 --instances 1",
         f"mainline train {CORRIDOR}",
@@ -28,8 +35,9 @@ def refusal(capsys, command):
         f"mainline compare {CORRIDOR}",
     ],
 )
-def test_every_command_that_reads_a_table_takes_the_option_to_its_tables(tmp_path, monkeypatch, capsys, command):
+def test_every_command_that_reads_a_table_takes_the_option_to_its_tables(tmp_path, monkeypatch, capsys, run, command):
     monkeypatch.chdir(tmp_path)
+    command = command.format(run=run)
     needed = "train" if command.startswith("mainline") else "TimeSlot"
     assert f'no column "{needed}"' in refusal(capsys, f"{command} --column {needed}=ignore")
     assert "fits no table" in refusal(capsys, f"{command} --column Remarks=ignore")
