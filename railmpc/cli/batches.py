@@ -1,7 +1,7 @@
 """What the commands that run batches share: their options, and their progress as a bar or as lines of a log."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from threading import Event, Thread
 from time import monotonic
 from typing import Annotated
@@ -67,7 +67,8 @@ def watching(things: str, out: object, scheduler: str | None) -> Iterator[Callab
             ended.set()
 
     try:
-        with bar, tallying() as tally:
+        # Some releases of Rich end even a disabled bar with a blank line, which has no place in a log.
+        with nullcontext() if bar.disable else bar, tallying() as tally:
             yield advance
     except KeyboardInterrupt:
         errors.print(f"{things.capitalize()} done: {bar.tasks[0].completed:,.0f}.")

@@ -91,6 +91,7 @@ LIMITS = {
     "`import-gtfs --spare`, in percent": most(ImportSettings, "spare"),
     "`import-gtfs --min-headway`, in seconds": most(ImportSettings, "min_headway"),
     "`import-gtfs --od-suppressed`": most(ImportSettings, "od_suppressed"),
+    "`import-gtfs --od-days`": most(ImportSettings, "od_days"),
     "`mainline compare --scenarios`": mainline.MAX_SCENARIOS,
     "`mainline solve --effort` and `mainline compare --effort`": mainline.MAX_EFFORT,
     "`mainline train --episodes`": mainline.MAX_EPISODES,

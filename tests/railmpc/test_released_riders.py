@@ -30,7 +30,9 @@ def summary(**changes):
 def test_the_run_opens_with_its_own_figures_and_verifies():
     stored, run = summary(), railmpc.load_run("run")
     assert (run.cost, run.waiting_h, run.total_cost) == pytest.approx((stored["cost"], stored["waiting_h"], None))
-    assert asdict(run.riders) == pytest.approx(stored["riders"] | {"put_off": 0})
+    figures = asdict(run.riders)
+    assert 0 < figures.pop("crowded_share") < 1
+    assert figures == pytest.approx(stored["riders"] | {"put_off": 0})
     assert sum(riders.trips for riders in run.riders_by("line").values()) > run.riders.trips
     assert not railmpc.verify("town", "run").faults
     assert replace(run, recounted=None).riders.put_off > 0

@@ -51,8 +51,9 @@ def test_ctrl_c_stops_a_solver_short_of_its_limit(solver, monkeypatch):
     def pressed_soon(solve, interrupt, **options):
         def solve_and_tell():
             Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
-            solve()
+            result = solve()
             ended.set()
+            return result
 
         return thread.interruptibly(solve_and_tell, interrupt, **options)
 

@@ -98,7 +98,7 @@ def test_every_way_of_saving_a_case_gives_the_same_case(edited, old, new, encodi
         ("horizon = 6", "horizon = 5000", "Give 1,000 or less"),
         ("format = 1", "format = 2", "format 2.*Upgrade railmpc"),
         ("red.csv", "rde.csv", '`demand`: there is no file "rde.csv". Did you mean "red.csv"'),
-        ("units = 11", "units = 3", ', depot "Aster": 3 units cannot run the regular timetable, which needs 10 at'),
+        ("units = 11", "units = 3", ', depot "Aster": 3 units cannot run the shortest trains, which need 5 at'),
         ("[control]", '[tables]\nencoding = "ansi-ish"\n[control]', r"\[tables\], `encoding`: .* not an encoding"),
     ],
 )

@@ -131,7 +131,7 @@ def test_day_and_month_are_told_apart_by_the_rest_of_the_column(saved):
         ("", "the table is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + b"\x81" * 99, "not a text file"),
         (b"PK\x03\x04 cut short", "not an xlsx workbook"),
-        (b"\xd0\xcf\x11\xe0", "Save it as xlsx or CSV"),
+        (b"\xd0\xcf\x11\xe0", "has a password, or is damaged"),
     ],
 )
 def test_a_fault_is_named_with_its_file_and_place(saved, content, message):

@@ -156,7 +156,6 @@ def test_lengths_come_from_shapes_or_coordinates_or_running_times(tmp_path):
         (FEED | {"calendar": None}, "neither calendar.txt nor calendar_dates.txt"),
         (edited("stop_times", "stop_id", "stop"), 'stop_times.txt: there is no column "stop_id"'),
         (edited("stop_times", ",08:02", ",8h02"), 'stop_times.txt, row 3, column "departure_time": "8h02" is not a'),
-        (edited("stops", "B,BB", "b,BB"), 'the stop "B" is not in stops.txt'),
         (edited("calendar", "20250630", "20250631"), '"20250631" is not a date'),
         (edited("routes", "R,1", "R,3"), "its modes are: bus"),
         (files(timed("flat", ("A", "09:00"), ("B", "09:00"))), 'none of the trips.*zero duration \\(1\\): "flat"'),

@@ -34,7 +34,7 @@ def test_the_first_screen_has_the_conclusion_and_what_got_worse_and_the_units_ar
         page.value("document.querySelectorAll('details').forEach(fold => fold.open = true)")
         page.value("document.querySelector('figure.units').scrollIntoView()")
         page.wait_for("!!document.querySelector('figure.units svg')")
-        assert run.diagrams.name(0) in page.texts("figure.units text") and not page.complaints()
+        assert run.diagrams.name(0) in page.texts("figure.units text title") and not page.complaints()
 
 
 def test_after_a_blockage_it_gives_the_hours_lost_and_the_time_to_recover(metro, tmp_path):

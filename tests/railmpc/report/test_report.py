@@ -73,7 +73,7 @@ def plot(page, kind, within=""):
 
 def test_every_chart_is_drawn_and_nothing_is_fetched(page, folder):
     drawn = page.value("[...document.querySelectorAll('figure')].map(f => [f.className, !!f.querySelector('path')])")
-    assert {kind for kind, filled in drawn if filled} == {"diagram", "heat", "loads", "levels", "bars", "dots"}
+    assert {kind for kind, filled in drawn if filled} == {"diagram", "heat", "loads", "levels", "bars", "dots", "units"}
     assert [sent["request"]["url"] for sent in page.seen("Network.requestWillBeSent")] == [
         (folder / "report.html").as_uri()
     ]
