@@ -15,7 +15,7 @@ from railbase.output import atomic
 from railmpc.files.case.demand import demand_text
 from railmpc.files.case.reading import EXAMPLES
 from railmpc.files.text.toml import read_toml
-from railmpc.gtfs.lines import Layout
+from railmpc.gtfs.lines import FeedLine
 from railmpc.gtfs.routing import Router
 from railmpc.gtfs.trips import Call, Trip
 
@@ -39,7 +39,7 @@ def _nobody(stations: list[str]) -> Demand:
     return Demand(slots=[(0, 1)], sections={f"{a}_{b}": [0] for a in stations for b in stations})
 
 
-def _layout(case: Case, index: int) -> Layout:
+def _layout(case: Case, index: int) -> FeedLine:
     line = case.lines[index]
     network = case.network
     events = network.events[network.events["line"] == index]
@@ -48,7 +48,7 @@ def _layout(case: Case, index: int) -> Layout:
         for service in group_by(events["service"])
         for half in np.split(events[service], 2)
     ]
-    return Layout(line.name, "metro", line.stations, trips)
+    return FeedLine(line.name, "metro", line.stations, trips)
 
 
 if __name__ == "__main__":

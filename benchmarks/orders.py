@@ -98,7 +98,7 @@ def _content(order: dict[str, Any]) -> Any:
     return order["departure_s"] if order["kind"] == "hold" else order["units"] * (order["kind"] == "length")
 
 
-def _by_the_minute(case: railmpc.Case, rules: dict[str, float]) -> railmpc.Case:
+def _by_the_minute(case: railmpc.Case, rules: dict[str, int]) -> railmpc.Case:
     """Return the case with a step for each snapshot, the same horizon, and other rules on every line."""
     data = case.model_dump()
     data["control"] |= {"step_s": STEP_S, "horizon": round(case.control.horizon * case.control.step_s / STEP_S)}

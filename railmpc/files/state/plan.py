@@ -136,7 +136,8 @@ def _calls(case: Case, state: State, plan: Plan, covered: NDArray[np.intp]) -> l
     network = case.network
     events = network.events[covered]
     places = covered - plan.first
-    columns = events["planned_s"], plan.arrival_s[places], plan.departure_s[places], plan.units[places]
+    columns: list[NDArray[Any]] = [events["planned_s"], plan.arrival_s[places], plan.departure_s[places]]
+    columns.append(plan.units[places])
     keys = "planned_departure_s", "arrival_s", "departure_s", "units"
     calls = call_names(network, covered)
     for key, column in zip(keys, columns, strict=True):
