@@ -10,6 +10,7 @@ from benchmarks.orders import count_orders
 from railmpc import Blockage, Disturbances, InputError, Instruction
 from railmpc.files.state.actions import actions_of
 from tests.networks import changed
+from tests.railmpc.gtfs import feeds
 
 CLOSED = Blockage(line="R", from_station="CC", to_station="DD", start_s="08:00", end_s="08:45", expected_end_s="08:25")
 NOTICE_S = 480
@@ -50,7 +51,8 @@ def test_no_length_changes_inside_its_notice(tiny, approach):
     assert late_changes(found) == 0 and "fallback" not in {decision.source for decision in found}
 
 
-def test_no_short_turn_changes_inside_its_notice_and_turning_still_pays(metro):
+def test_no_short_turn_changes_inside_its_notice_and_turning_still_pays(tmp_path):
+    metro = feeds.metro(tmp_path, priced=True)
     given = {"start": "07:52", "trouble": Disturbances(blockages=[CLOSED])}
     assert late_changes(decisions(metro, **given)) > 0
     found = decisions(changed(metro, notice_s=NOTICE_S, revision_price=200), **given)

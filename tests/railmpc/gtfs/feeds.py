@@ -60,17 +60,17 @@ def imported(folder, texts, day=WEDNESDAY, **options):
     return import_gtfs(zipped(folder, texts), day, synthetic_demand=not {"od", "entries"} & options.keys(), **options)
 
 
-def metro(folder, hours=(7, 8, 9, 10), minutes=range(0, 60, 6), **options):
+def metro(folder, hours=(7, 8, 9, 10), minutes=range(0, 60, 6), priced=False, **options):
     """One line from AA to GG in Berlin's time zone, whose trains can be turned short at CC and EE.
 
-    It has no notice and no price that only steers, so that its plans minimise the cost on which they are scored.
+    It has no notice. Unless it is `priced`, no price only steers it, so its plans minimise the cost that scores them.
     """
     texts = files(
         *shuttle("ABCDEFG", hours=hours, minutes=minutes),
         agency="agency_name,agency_timezone\nToy Metro,Europe/Berlin\n",
     )
     case = imported(folder, texts, turnback=["CC", "EE"], **options).case
-    return changed(variant(case, FREE), notice_s=0, revision_price=0)
+    return changed(case if priced else variant(case, FREE), notice_s=0, revision_price=0)
 
 
 def departures(result):
