@@ -11,10 +11,11 @@ import numpy as np
 from controller.approaches.attempt import Attempt
 from controller.forecast import Forecaster
 from controller.loading import load_approach, load_recovery
-from controller.recipe import FALLBACK, Recipe
+from controller.recipe import Recipe
 from controller.seams.disrupted import DisruptedSituation
 from controller.seams.members import Members
 from controller.seams.protocols import sees_disruptions
+from controller.settings import FALLBACK
 from mpc.cost.own import OwnTerms
 from mpc.dispatch.delays import long_delays
 from mpc.dispatch.scope import calm_view, disrupted_groups
@@ -157,7 +158,7 @@ class Controller:
             view = whole.view
             later = view.plan.later if view.plan and entry.searches else None
             plan = Plan(view.first, view.units, view.arrival_s, view.departure_s, later)
-            source = SEARCH if entry.searches else whole.source or "regular"
+            source = SEARCH.name if entry.searches else whole.source or "regular"
             return Decision(plan=plan, source=source, cost=Problem(self.case, view, uncontrolled=True).cost(), wall_s=0)
 
         problem = whole.in_order(self._layout, whole_day=entry.searches, uncontrolled=entry.uncontrolled)

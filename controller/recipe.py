@@ -9,7 +9,7 @@ from controller.forecast import Nowcast
 from controller.registry import APPROACHES, LINEAR, OWN, Approach, find_approach
 from controller.seams.members import Model
 from controller.seams.protocols import Policy
-from controller.settings import APPROACH, ControlSettings
+from controller.settings import APPROACH, FALLBACK, ControlSettings
 from learn.folder import whole_fingerprint
 from learn.model.ensemble import Ensemble
 from learn.model.store import shipped_ensemble
@@ -23,7 +23,6 @@ from railbase.errors import InputError
 from railbase.messages import did_you_mean, printable, quote
 from railbase.output.identity import identity
 
-FALLBACK = "fallback"
 START = "its start"  # the source of a plan that a solver was given, and could not improve within its limits
 FROM_A_LINEAR_PROGRAM = ("minlp_warm", "benchmark", "learned_nlp")
 MAX_NAME = 80  # characters

@@ -11,6 +11,7 @@ from railbase.messages import quote
 from railbase.settings import GAP, POSITIVE, TIME_LIMIT_S, Range, Settings, Solver, setting
 
 APPROACH = "learned"
+FALLBACK = "fallback"  # the source of a plan that ran because the approach gave no valid one
 COMPARED = ("learned-lp", "learned", "search")
 STEPS = 30  # of a run, and of an episode
 EPISODES = 10

@@ -40,7 +40,12 @@ def lead_s(case: Case) -> NDArray[np.float64]:
 
 
 def published(case: Case, state: State, plan: Plan) -> NDArray[Any]:
-    """Return a row of PUBLISHED for all that a plan must soon have done otherwise than in the timetable."""
+    """Return a row of PUBLISHED for all that a plan must soon have done otherwise than in the timetable.
+
+    An order is published once its train could be there, whatever waits the plan foresees. So it cannot come as a
+    surprise if they shrink, and does not leave the list if they grow. A hold goes by its planned time. So does a start
+    on the way, which is never brought forward, and which stays listed in the plan that puts it off.
+    """
     leads_s = lead_s(case)
     rows = _to_come(case, state, plan, leads_s.max())
     events = case.network.events[rows["event"]]
@@ -65,8 +70,10 @@ def published(case: Case, state: State, plan: Plan) -> NDArray[Any]:
     holds["at_s"] = np.fmax(np.maximum(ready_s, state.now_s), delayed_s)
     waits = (units > 0) & (rows["departure_s"] >= holds["at_s"] + LISTED_HOLD_S)
     holds["kind"] = np.where(waits & (asked | _needs_an_order(case, state, plan, rows)), HOLD, NONE)
-    rows = np.concatenate([rows, holds])
-    return rows[(rows["kind"] != NONE) & (rows["at_s"] < state.now_s + np.tile(leads_s[events["line"]], 2))]
+    until_s = state.now_s + leads_s[events["line"]]
+    others = np.flatnonzero(rows["kind"] != NONE)
+    others = others[np.minimum(rows["at_s"][others], _soonest_s(case, state, plan, rows[others])) < until_s[others]]
+    return np.concatenate([rows[others], holds[(holds["kind"] != NONE) & (holds["at_s"] < until_s)]])
 
 
 def standing(case: Case, state: State) -> NDArray[Any]:
@@ -127,6 +134,36 @@ def _needs_an_order(case: Case, state: State, plan: Plan, rows: NDArray[Any]) ->
     opens = (closed & (np.abs(closures["end_s"] - rows["departure_s"][:, None]) < 1)).any(axis=1)
     for_units = (events["depot"][rows["event"]] != NONE) & bool(plan.units.all() and not state.blockages)
     return chosen | opens | for_units
+
+
+def _soonest_s(case: Case, state: State, plan: Plan, rows: NDArray[Any]) -> NDArray[np.float64]:
+    """Return when each of some orders would take effect if its train waited only for the timetable and closed track."""
+    events = case.network.events
+    closures = np.sort(closures_of(case, state.blockages), order="start_s")
+
+    def leaves_s(e: int) -> float:
+        if not np.isnan(left_s := state.departure_s[e - state.first]):
+            return float(left_s)
+        time_s = max(state.now_s, events["planned_s"][e], arrives_s(e) + events["min_dwell_s"][e])
+        for closure in closures[closures["section"] == case.tracks.places["section"][e]]:
+            if closure["start_s"] <= time_s < closure["end_s"]:
+                time_s = closure["end_s"]
+        return float(time_s)
+
+    def arrives_s(e: int) -> float:
+        before = events["previous"][e]
+        if before < state.first or not np.isnan(state.arrival_s[e - state.first]):
+            return -np.inf
+        runs = state.units[before - state.first] or (before >= plan.first and plan.units[before - plan.first])
+        return max(state.now_s, leaves_s(before) + events["min_run_s"][e]) if runs else -np.inf
+
+    def told_s(e: int) -> float:
+        before = state.plan
+        listed = before is not None and before.first <= e < before.events.stop and before.units[e - before.first] > 0
+        return float(before.departure_s[e - before.first]) if before and listed else np.inf
+
+    orders = rows[["event", "kind", "came"]].tolist()
+    return np.array([told_s(e) if kind == START else arrives_s(e) if came else leaves_s(e) for e, kind, came in orders])
 
 
 def _to_come(case: Case, state: State, plan: Plan, ahead_s: float) -> NDArray[Any]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,26 +17,40 @@ from mpc.recovery.zones import Bearings, take_bearings
 
 SIGHT_S = 6000  # after the end of the last blockage or long delay, or after now, up to which timetables are compared
 LAST_CHANGE_S = 3600  # after the end of the last blockage or long delay; no stretch that is planned later is cancelled
-SEARCH = "search"
-WAITING = "waiting it out"
 # The budget at an effort of 1, in departures that are timed and boarded, by the calls of the next `SIGHT_S`. A small
 # line gets more than a middling one, as drawn changes can find its best recovery, and gain little on a larger line.
 BUDGET_CALLS = (450, 900, 1600, 20_000)
 BUDGET_WORK = (250_000, 55_000, 55_000, 700_000)
 TRIAL_WORK = 300  # of any trial
 SAME = 1.0  # riders' seconds
+# When late cancellations are taken back, these score the stretches: those that are cancelled, and those that run.
+EARLY_SCORES = (1.0, -2.0)
+LATE_SCORES = (-30.0, -1000.0)
+
+
+class Source(NamedTuple):
+    """What a recovery came from: its name in a step's note, and whether it is a model's advice as that stood."""
+
+    name: str
+    advised: bool = False
+
+
+SEARCH = Source("search")
+WAITING = Source("waiting it out")
+PREVIOUS = Source("the previous plan")
+TURNING = Source("turning every train")
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """A recovery, with its cost, each stretch's lateness, and the name of what it came from."""
+    """A recovery, with its cost, each stretch's lateness, and what it came from."""
 
     cost: float
     cancelled: NDArray[np.bool_]
     lengths: NDArray[np.int32]
     in_order: bool
     late_s: NDArray[np.float64]
-    source: str
+    source: Source
 
 
 def budget(dispatcher: Dispatcher, effort: float) -> float:
@@ -55,7 +70,9 @@ def take_back(dispatcher: Dispatcher) -> None:
     if len(calls) and planned_s[calls[-1]] >= until_s:
         stretches = Stretches(dispatcher, planned_s[calls[-1]] + 1)
         early = stretches.rows["planned_s"] < until_s
-        scores = np.where(stretches.cancelled, np.where(early, 1.0, -30.0), np.where(early, -2.0, -1000.0))
+        scores = np.where(
+            early, np.where(stretches.cancelled, *EARLY_SCORES), np.where(stretches.cancelled, *LATE_SCORES)
+        )
         stretches.cancel(stretches.balanced(scores))
 
 
@@ -91,7 +108,7 @@ class Recovery(Driver):
         self._standing = Standing(dispatcher, self.stretches, self.costing)
         given = self.stretches.cancelled.copy()
         for in_order in True, False:
-            self.try_out(given, "the previous plan" if given.any() else WAITING, in_order=in_order)
+            self.try_out(given, PREVIOUS if given.any() else WAITING, in_order=in_order)
         if (given != before).any():  # by a dispatcher's instruction, which other stretches must make up for
             self.propose(np.where(given, 1.0, -1.0), SEARCH)
 
@@ -108,7 +125,7 @@ class Recovery(Driver):
     def try_out(
         self,
         cancelled: NDArray[np.bool_],
-        source: str,
+        source: Source,
         lengths: NDArray[np.int32] | None = None,
         in_order: bool = False,
     ) -> float:
@@ -131,12 +148,14 @@ class Recovery(Driver):
         self.work -= self.costing.work
         return cost
 
-    def adopt(self, cancelled: NDArray[np.bool_], source: str) -> None:
-        """Go on from other cancellations than the best one's, whatever they cost."""
+    def adopt(self, cancelled: NDArray[np.bool_], source: Source) -> None:
+        """Go on from other cancellations than the best one's, whatever they cost, unless they break a further order."""
         best = self.best
-        self._keep(self.price(cancelled, best.lengths, best.in_order), best.lengths, best.in_order, source)
+        cost = self.price(cancelled, best.lengths, best.in_order)
+        if self._standing.breach() <= max(best.cost, 0):  # which includes the price of its own breaches
+            self._keep(cost, best.lengths, best.in_order, source)
 
-    def propose(self, scores: NDArray[np.float64], source: str) -> float:
+    def propose(self, scores: NDArray[np.float64], source: Source) -> float:
         """Try to cancel the stretches that score above 0, as far as the trains allow."""
         return self.try_out(self.stretches.balanced(scores), source)
 
@@ -157,7 +176,7 @@ class Recovery(Driver):
         dispatcher.settle(found.in_order)
         return found
 
-    def _keep(self, cost: float, lengths: NDArray[np.int32], in_order: bool, source: str) -> None:
+    def _keep(self, cost: float, lengths: NDArray[np.int32], in_order: bool, source: Source) -> None:
         """Take the recovery that has just run as the best."""
         rows = self.stretches.rows
         cancelled = self.stretches.cancelled.copy()

@@ -20,7 +20,7 @@ from mpc.railway.case import Case
 from mpc.railway.orders import INSTRUCTED
 from mpc.railway.state import Plan, State
 from mpc.recovery.cost import CONNECTION, extra_cost
-from mpc.recovery.search import WAITING, Recovery, budget, take_back
+from mpc.recovery.search import WAITING, Recovery, Source, budget, take_back
 from mpc.recovery.stages import LENGTHEN, PLAIN, STAGES
 from mpc.step.layout import LazyLayout
 from mpc.verification.checker import Fault
@@ -45,7 +45,7 @@ class StepProblem:
         others: The plan for the other lines, if it was made with these.
         connections: A row of CONNECTION for each call of another line of which these lines ask something unusual.
         own_terms: The `OwnTerms.address` of the user's cost terms, or 0.
-        advised: Whether the disrupted lines' orders are a model's proposal as it stood.
+        advised: Whether all the disrupted lines' orders are a model's proposal as it stood.
     """
 
     case: Case
@@ -79,7 +79,7 @@ class StepProblem:
             recovery = Recovery(dispatcher, work, deadline, self.own_terms)
             advice = list(adviser(recovery)) if adviser and len(recovery.stretches) else []
             for name, scores in advice:
-                recovery.propose(scores, name)
+                recovery.propose(scores, Source(name, advised=True))
             if times_only:
                 recovery.run([LENGTHEN] if adviser else [PLAIN, LENGTHEN])
             elif effort or not adviser:
@@ -87,8 +87,8 @@ class StepProblem:
             best = recovery.finish()
             if group in groups or best.cancelled.any():
                 self.dispatchers.append(dispatcher)
-                self.source = best.source
-                self.advised = any(name == best.source for name, _ in advice)
+                self.advised = best.source.advised and (self.advised or not self.source)
+                self.source = best.source.name
                 self.connections = np.append(self.connections, recovery.costing.connections())
         return self
 
@@ -146,7 +146,13 @@ class StepProblem:
     @property
     def note(self) -> str:
         """Where the recovery came from, in words for a step's note."""
-        return f"{RECOVERY} {self.source}" if self.source else f"disrupted lines: {WAITING}" if self.dispatchers else ""
+        return (
+            f"{RECOVERY} {self.source}"
+            if self.source
+            else f"disrupted lines: {WAITING.name}"
+            if self.dispatchers
+            else ""
+        )
 
 
 def faults_of_dispatch(case: Case, state: State, groups: Sequence[int], plan: Plan) -> list[Fault]:

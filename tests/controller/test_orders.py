@@ -1,12 +1,14 @@
 """Orders that stand: the notice, the price of a revision, a dispatcher's instructions, and each order's reason."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import railmpc
-from benchmarks.orders import count_orders
+from benchmarks.orders import STEP_S, count_orders, followed
+from mpc.railway.orders import END, published
 from railmpc import Blockage, Disturbances, InputError, Instruction
 from railmpc.files.state.actions import actions_of
 from tests.networks import changed
@@ -39,9 +41,9 @@ def late_changes(found):
     return count
 
 
-def revisions(found):
+def counted(found):
     log = [{"clock": one.state.now_s, "actions": actions_of(one.case, one.state, one.plan)} for one in found]
-    return count_orders(log, 0, 0)["revised"]
+    return count_orders(log, NOTICE_S, next(one.state.now_s for one in found if one.state.blockages))
 
 
 @pytest.mark.parametrize("approach", ["learned", "learned-lp"])
@@ -61,6 +63,22 @@ def test_no_short_turn_changes_inside_its_notice_and_turning_still_pays(tmp_path
     assert "end" in {action["kind"] for action in first.to_json()["actions"]}
 
 
+@pytest.mark.parametrize("seed", [2, 9])
+def test_no_order_of_a_followed_blockage_appears_or_vanishes_inside_its_notice(tmp_path, seed):
+    rules = {"notice_s": 300, "revision_price": 200, "control": {"step_s": STEP_S, "horizon": 20}}
+    found = followed(changed(feeds.metro(tmp_path, priced=True), **rules), seed, 300)
+    assert found["late"] == 0 and found["orders"] > 50 and found["saved"] > 0
+
+
+def test_an_order_stays_listed_when_its_train_loses_time(metro):
+    state = {"clock": "08:00", "blockages": [{"line": "R", "from": "CC", "to": "DD", "end_s": "08:45"}]}
+    decision = railmpc.Controller(metro).step(state)
+    plan, state = decision.plan, decision.state
+    slower = replace(plan, arrival_s=plan.arrival_s + 1800, departure_s=plan.departure_s + 1800)
+    before, after = (published(metro, state, one) for one in (plan, slower))
+    assert set() < set(before["event"][before["kind"] == END]) == set(after["event"][after["kind"] == END])
+
+
 def test_a_fixed_length_that_cannot_be_had_gives_way(tiny):
     case = changed(tiny, notice_s=NOTICE_S)
     controller = railmpc.Controller(case)
@@ -73,7 +91,7 @@ def test_a_price_on_revisions_makes_them_rare():
     case = changed(railmpc.load_case("harbour"), control={"step_s": 60, "horizon": 30})
     closed = Blockage(line="Red", from_station="Mill", to_station="Park", start_s="07:40", end_s="07:55")
     given = {"steps": 50, "trouble": Disturbances(blockages=[closed], forecast_error=0.5)}
-    free, priced = (revisions(decisions(changed(case, revision_price=price), **given)) for price in (0, 200))
+    free, priced = (counted(decisions(changed(case, revision_price=price), **given))["revised"] for price in (0, 200))
     assert priced < free / 2
 
 

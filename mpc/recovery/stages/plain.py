@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpc.recovery.search import WAITING, Recovery
+from mpc.recovery.search import TURNING, WAITING, Recovery
 from mpc.recovery.zones import turn_all
 
 ZONES = ((0, 0), (1, 0), (0, 1), (1, 1), (2, 0), (0, 2), (2, 1), (1, 2))  # stretches on either side of the closed one
@@ -18,8 +18,8 @@ def try_the_plain(recovery: Recovery) -> None:
     costs = {}
     for zone in ZONES:
         if not recovery.spent():
-            costs[zone] = recovery.propose(turn_all(recovery.bearings, *zone, WAITS_S[0]), "turning every train")
+            costs[zone] = recovery.propose(turn_all(recovery.bearings, *zone, WAITS_S[0]), TURNING)
     for zone in sorted(costs, key=costs.__getitem__)[:2]:
         for waited_s in WAITS_S[1:]:
             if not recovery.spent():
-                recovery.propose(turn_all(recovery.bearings, *zone, waited_s), "turning every train")
+                recovery.propose(turn_all(recovery.bearings, *zone, waited_s), TURNING)

@@ -61,7 +61,7 @@ def test_the_cost_ranks_cancellations_as_the_plant_does_and_the_search_reaches_t
     listing = Recovery(Dispatcher(case, state, 0), 0)
     waiting = listing.best.cost
     choices = every_recovery(listing)
-    costs = np.array([listing.try_out(cancelled, "enumeration", listing.best.lengths) for cancelled in choices])
+    costs = np.array([listing.try_out(cancelled, listing.best.source, listing.best.lengths) for cancelled in choices])
     best = listing.finish().cost
     assert len(choices) > 400 and best < waiting
 
