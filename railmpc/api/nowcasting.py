@@ -18,9 +18,11 @@ from mpc.simulation.actual import check_actual
 from mpc.simulation.expected import expected_counts
 from railbase.errors import InputError
 from railbase.executor import open_executor
-from railbase.inputs.arguments import Place, public
-from railmpc.api.inputs import AnyCase, as_case
+from railbase.inputs.arguments import Place, public, require
+from railmpc.api.inputs import AnyCase
+from railmpc.files.case.reading import load_case
 from railmpc.files.experiment.recording import recorded
+from railmpc.files.tables.dialect import ColumnMap, Mark
 
 
 @public
@@ -33,6 +35,9 @@ def train_nowcast(
     base: Place | None = None,
     overwrite: bool = False,
     on_epoch: Callable[[Epoch, bool], None] | None = None,
+    column: Iterable[str] | None = None,
+    encoding: str | None = None,
+    decimal: Mark | None = None,
     **settings: Unpack[NowcastOptions],
 ) -> TrainedNowcast:
     """Fine-tune the learned correction of the forecast on past days, or without any train one on invented days.
@@ -44,6 +49,9 @@ def train_nowcast(
         base: The nowcast to fine-tune, its folder, or the word `shipped`, which is the default with `days`.
         overwrite: Whether to replace a nowcast that was made with other settings or days.
         on_epoch: Is given each `Epoch`, and whether that was the last.
+        column: What headings in the cases' tables mean, as for `load_case`.
+        encoding: The code page of those tables that are not Unicode.
+        decimal: Their decimal mark, where it is in doubt.
         **settings: The nowcast settings.
     """
     chosen = NowcastSettings.of(settings)
@@ -56,7 +64,15 @@ def train_nowcast(
             "with past days' demand, as some are held out to judge the training."
         )
     start = None if base is None and case is None else _base(base)
-    history = [] if case is None else _history(as_case(case), listed)
+    with ColumnMap.of(column) as mapped:
+
+        def load(given: AnyCase) -> Case:
+            require("A case", given, AnyCase)
+            if isinstance(given, Case):
+                return given
+            return load_case(given, column=mapped, encoding=encoding, decimal=decimal)
+
+        history = [] if case is None else _history(load(case), listed, load)
     tell = on_epoch or (lambda *_: None)
     with open_executor(0) as here:
         workshop = Workshop(here, overwrite, lambda _, epoch, last: tell(epoch, last))
@@ -70,7 +86,7 @@ def _base(path: Place | None) -> LearnedNowcast:
     return load_nowcast(Path(path))
 
 
-def _history(case: Case, days: list[AnyCase]) -> list[CountedDay]:
+def _history(case: Case, days: list[AnyCase], load: Callable[[AnyCase], Case]) -> list[CountedDay]:
     """Read some actual days as counts beside the case's forecast.
 
     Only each day's counts are kept, as its case may be large.
@@ -80,7 +96,7 @@ def _history(case: Case, days: list[AnyCase]) -> list[CountedDay]:
         raise InputError("The case expects no riders, so there is no forecast to correct. Give a case with demand.")
     history = []
     for number, given in enumerate(days, 1):
-        actual = as_case(given)
+        actual = load(given)
         check_actual(case, actual, f"day {number}" if isinstance(given, Case) else os.fspath(given))
         true = day_counts(case, actual)["true"].copy()
         history.append(CountedDay(forecast, true, true))

@@ -44,12 +44,8 @@ def train_nowcast(
                 f"{'Stopped at epoch' if last else 'Epoch'} {epoch.epoch}: validation loss {epoch.validation_loss:.4f}."
             )
 
-    with tables.mapped:
-        loaded = tables.case(case) if case else None
-        # Days that need no options are left to the training, which holds only one at a time.
-        past = [day if tables == TableOptions() else tables.case(day) for day in days or ()]
     trained = nowcasting.train_nowcast(
-        loaded, past, out=out, base=base, overwrite=overwrite, on_epoch=show, **asdict(settings)
+        case, days or (), out=out, base=base, overwrite=overwrite, on_epoch=show, **asdict(tables), **asdict(settings)
     )
     console.print("On the days that were held out, the next two hours' error is this share of the forecast's:")
     shares = {"Ratio rule": trained.ratio_error, "Before fine-tuning": trained.base_error, "Now": trained.error}

@@ -9,10 +9,9 @@ from railbase.clock import DAY_S, format_clock
 from railbase.errors import InputError
 from railmpc.files.tables import Dialect, read_table, table_text
 from railmpc.files.tables.unread import settle
-from railmpc.files.text import fold
+from railmpc.files.tables.values import says_total
 
 SLOT = "TimeSlot"
-TOTALS = ("total", "totals", "sum", "grand total")
 
 
 def read_demand(
@@ -25,7 +24,7 @@ def read_demand(
     columns = {SLOT: ("slot", "time", "period", "interval"), **dict.fromkeys(sections, ())}
     table = read_table(path, columns, dialect=dialect)
     settle(table, others=others)
-    rows = [row for row in table if fold(row.raw(SLOT)) not in TOTALS]
+    rows = [row for row in table if not says_total(row.raw(SLOT))]
     if not rows:
         raise InputError(
             f"{path}: there are no rows under the header. Add one for each time slot, such as 06:00-06:30."

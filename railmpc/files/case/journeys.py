@@ -11,12 +11,12 @@ from mpc.railway.journeys import COLUMNS, MAX_JOURNEY_ROWS, ROW, Journeys
 from mpc.railway.network import Network
 from railbase.clock import DAY_S, format_clock, in_service_day
 from railbase.errors import InputError
-from railmpc.files.case.demand import TOTALS
 from railmpc.files.case.hours import EARLY_S, NIGHT_S, NOTABLE
 from railmpc.files.case.timetable import exact_clock
 from railmpc.files.tables import Dialect, Row, Table, read_table, table_text
 from railmpc.files.tables.unread import settle
-from railmpc.files.text import Names, fold
+from railmpc.files.tables.values import says_total
+from railmpc.files.text import Names
 
 JOURNEYS_FILE = "journeys.csv"
 REQUIRED = {
@@ -64,10 +64,7 @@ def read_journeys(path: Path, network: Network, dialect: Dialect) -> Journeys:
 
 def _totals(table: Table, stations: Names) -> NDArray[np.bool_]:
     """Say of each row whether it adds up others: it says Total in place of a time or a station, or has no origin."""
-    says = [
-        column.where(lambda cell: fold(cell).rstrip(":") in TOTALS and not stations.find(cell))
-        for column in table.cells
-    ]
+    says = [column.where(lambda cell: says_total(cell) and not stations.find(cell)) for column in table.cells]
     in_place = np.any([says[position] for position in table.columns.values()], axis=0)
     return in_place | (np.any(says, axis=0) & ~table.column("origin").where(bool))
 

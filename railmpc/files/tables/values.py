@@ -6,6 +6,7 @@ from math import isfinite
 
 from railbase.errors import InputError
 from railmpc.files.tables.grid import Exact
+from railmpc.files.text import fold
 
 _SPACES = " \xa0\u202f\u2009'’"
 _PLAIN = str.maketrans("−－．，０１２３４５６７８９", "--.,0123456789")
@@ -47,3 +48,8 @@ def parse_number(cell: str, marks: Callable[[], set[str]]) -> float:
     if not isfinite(number := float(text)):
         raise InputError("is too large. Correct it.")
     return number
+
+
+def says_total(cell: str) -> bool:
+    """Say whether a cell marks its row as one that adds up others."""
+    return fold(cell).rstrip(": ") in ("total", "totals", "sum", "grand total")

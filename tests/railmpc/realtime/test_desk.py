@@ -9,6 +9,7 @@ import railmpc
 from benchmarks.control_room.replay import serving
 from railbase.clock import DAY_S, parse_clock
 from railmpc.cli import main
+from railmpc.files.state.sensed import read_loads
 from railmpc.realtime.sources import Address
 from tests.railmpc.realtime.snapshots import MIDNIGHT, leaving, moment, parsed, snapshot, update
 
@@ -153,3 +154,16 @@ def test_a_request_is_given_up_while_headers_still_trickle_in():
         (reply,) = Address(address, 0.2, {}).poll()
         given_up.set()
     assert reply.trouble == "no whole answer came within 0.2 s"
+
+
+def test_a_load_of_an_unknown_trip_is_left_out_and_the_others_count(follow, caplog):
+    snapshots = snapshot("08:05", ON_TIME), snapshot("08:07", ON_TIME)
+    _, after = follow(*snapshots, loads="trip_id,station,units\nbus 9,AA,2\nRA8:06,AA,1\n")
+    assert {call["units"] for call in after["calls"] if call["trip_id"] == "RA8:06"} == {1}
+    assert 'row 2: "bus 9" is not a trip' in caplog.text
+
+
+def test_a_table_of_loads_that_names_no_call_of_the_case_is_refused(metro, tmp_path):
+    (tmp_path / "loads.csv").write_text("trip_id,station,units\nbus 9,AA,2\n")
+    with pytest.raises(railmpc.InputError, match='"bus 9" is not a trip'):
+        read_loads(tmp_path / "loads.csv", metro, None, None)
