@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from datagen.cases import PackedCases
 from datagen.hdf5 import Elsewhere, open_hdf5, own_part
 from datagen.instance import FORMAT, KIND, ROW, Instance, read_instance
+from railbase.digests import DIGITS
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.messages import brief, printable
@@ -45,7 +46,7 @@ def as_rows(stored: NDArray[Any]) -> NDArray[Any]:
 def fingerprint_of(cases: PackedCases, rows: NDArray[Any]) -> str:
     """Return a short hash of a dataset's cases, states and labels, but not of how long they took."""
     content = "".join(cases.digests()).encode() + np.ascontiguousarray(rows["digest"]).tobytes()
-    return sha256(content).hexdigest()[:16]
+    return sha256(content).hexdigest()[:DIGITS]
 
 
 def makers(rows: Iterable[Any]) -> list[str]:

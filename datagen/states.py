@@ -34,6 +34,12 @@ EARLIER = 3
 BLOCKED_MINUTES = (10, 100)
 ONE_WAY_SHARE = 0.15  # of the blockages
 MOST_DRAWS = 20_000  # of a blockage, until one begins in the hours that were asked for
+# A disturbed day's trouble is drawn evenly from these ranges.
+SURGE_LEAD_S = 900  # a surge may begin this long before the rollout
+SURGE_LENGTHS_S = (900, 3600)
+SURGE_FACTORS = (1, 2.5)
+MEAN_DELAYS_S = (60, 300)
+FORECAST_ERRORS = (0, 0.3)
 
 
 class Rollout(Protocol):
@@ -159,16 +165,16 @@ def day_counts(case: Case, actual: Case) -> NDArray[Any]:
 
 def _draw_trouble(case: Case, start_s: float, now_s: float, random: np.random.Generator) -> Disturbances:
     """Delays and forecast error of any strength, and a surge that has begun by now."""
-    begins_s = random.uniform(max(start_s - 900, 0), now_s)
+    begins_s = random.uniform(max(start_s - SURGE_LEAD_S, 0), now_s)
     surge = Surge(
         start_s=begins_s,
-        end_s=begins_s + random.uniform(900, 3600),
-        factor=random.uniform(1, 2.5),
+        end_s=begins_s + random.uniform(*SURGE_LENGTHS_S),
+        factor=random.uniform(*SURGE_FACTORS),
         line=case.lines[random.integers(len(case.lines))].name,
     )
     return Disturbances(
         surges=[surge],
         delays_per_hour=random.uniform(0, 2),
-        mean_delay_s=random.uniform(60, 300),
-        forecast_error=random.uniform(0, 0.3),
+        mean_delay_s=random.uniform(*MEAN_DELAYS_S),
+        forecast_error=random.uniform(*FORECAST_ERRORS),
     )

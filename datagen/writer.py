@@ -17,6 +17,7 @@ from datagen.hdf5 import open_hdf5
 from datagen.instance import FORMAT, HDF5_VERSION, KIND, ROW, Instance, arrays_of, read_instance
 from datagen.meanings import OF_A_CASE, OF_AN_INSTANCE, OF_THE_FILE, explain
 from datagen.names import LEG_NAMES, leg_names, network_names
+from railbase.digests import DIGITS
 from railbase.output.atomic import replacing
 from railbase.output.experiment import Experiment
 from railbase.release import release_of
@@ -52,7 +53,7 @@ def pack_instance(instance: Instance, index: int, case: int, solver_version: str
         row[name] = getattr(instance, name)
     row["index"] = index
     row["case"] = case
-    row["digest"] = digest.hexdigest()[:16]
+    row["digest"] = digest.hexdigest()[:DIGITS]
     row["now_s"] = state.now_s
     row["first"] = state.first
     row["previous_first"] = state.plan.first if state.plan else -1

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from railbase.errors import InputError
 from railbase.messages import quote
 
+SECOND_MS = 1000
 MINUTE_S = 60
 HOUR_S = 3600
 DAY_S = 86_400
@@ -20,12 +21,12 @@ def parse_clock(text: str) -> float:
     hours = int(match[1])
     if match[4]:
         hours = hours % 12 + 12 * (match[4].lower() == "p")
-    return hours * 3600 + int(match[2] or 0) * 60 + float((match[3] or "0").replace(",", "."))
+    return hours * HOUR_S + int(match[2] or 0) * MINUTE_S + float((match[3] or "0").replace(",", "."))
 
 
 def format_clock(seconds: float) -> str:
     """Return `HH:MM`, with seconds only where there are any."""
-    minutes, rest = divmod(round(seconds), 60)
+    minutes, rest = divmod(round(seconds), MINUTE_S)
     return f"{minutes // 60:02d}:{minutes % 60:02d}" + (f":{rest:02d}" if rest else "")
 
 

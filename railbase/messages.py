@@ -8,6 +8,8 @@ from collections.abc import Iterable
 MAX_DIGITS = 4300  # of a whole number: Python reads and writes no longer one
 NEARLY = 0.8  # the least likeness of two spellings of one option
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+QUOTED_WIDTH = 80  # characters of a value that a message shows
+COMPARED_WIDTH = 200  # characters of a name that are compared for a suggestion
 
 
 def squeeze(name: str) -> str:
@@ -32,13 +34,13 @@ def brief(value: object, width: int = 40) -> str:
 
 def quote(value: object) -> str:
     """A user's value as a message shows it."""
-    return f'"{brief(value, 80)}"'
+    return f'"{brief(value, QUOTED_WIDTH)}"'
 
 
 def did_you_mean(typed: str, known: Iterable[str], cutoff: float = 0.7) -> str:
     """A sentence that offers the nearest known name, with a space before it, or nothing."""
     by_key = {squeeze(name): name for name in known if name}
-    nearest = difflib.get_close_matches(squeeze(typed[:200]), by_key, n=1, cutoff=cutoff)
+    nearest = difflib.get_close_matches(squeeze(typed[:COMPARED_WIDTH]), by_key, n=1, cutoff=cutoff)
     return f" Did you mean {quote(by_key[nearest[0]])}?" if nearest else ""
 
 
@@ -47,7 +49,7 @@ def misspelt(typed: str, option: str) -> bool:
 
     It is if it begins the option, has the same letters, or differs in few of them.
     """
-    ours, theirs = squeeze(typed[:200]), squeeze(option)
+    ours, theirs = squeeze(typed[:COMPARED_WIDTH]), squeeze(option)
     begins = len(ours) > 2 and theirs.startswith(ours)
     return begins or sorted(ours) == sorted(theirs) or difflib.SequenceMatcher(None, ours, theirs).ratio() >= NEARLY
 

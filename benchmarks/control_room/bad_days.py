@@ -5,6 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import railmpc
+from controller.settings import FALLBACK
 from railmpc.files.disturbances import read_blockages, read_delays
 
 
@@ -26,5 +27,5 @@ def bad_day(draw: Path, seed: int, approach: str) -> dict[str, float]:
         "stranded": run.riders.stranded / run.riders.trips,
         "highest_load": run.riders.highest_load,
         "cancelled_sections": run.cancelled_sections,
-        "faults": faults + sum(step.source == "fallback" for step in run.steps),
+        "faults": faults + sum(step.source == FALLBACK for step in run.steps),
     }

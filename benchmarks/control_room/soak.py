@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import railmpc
+from controller.settings import FALLBACK
 from datagen.blockages import awkward_blockage, with_turnbacks
 from datagen.journeys import with_journeys
 from mpc.railway.case import Case
@@ -66,6 +67,6 @@ def soak(seed: int, effort: float = 0.05, approach: str | None = None) -> Soaked
             case, folder, approach=approach, start=start_s, steps=steps, seed=seed, disturbances=trouble, effort=effort
         )
         faults = list(map(str, railmpc.verify(case, folder).faults))
-    faults += [f"fallback: {step.note}" for step in run.steps if step.source == "fallback"]
+    faults += [f"fallback: {step.note}" for step in run.steps if step.source == FALLBACK]
     disrupted = sum(step.disturbed for step in run.steps)
     return Soaked(steps, disrupted, any(line.track for line in case.lines), run.cancelled_sections, faults)

@@ -11,6 +11,7 @@ import numpy as np
 import railmpc
 from benchmarks.control_room.flaws import FLAWS, Flawed
 from benchmarks.control_room.soak import awkward_case, awkward_day
+from controller.settings import FALLBACK
 from mpc.railway.case import Case
 from mpc.railway.network import NONE
 
@@ -71,7 +72,7 @@ def _planned(controller: railmpc.Controller, data: dict[str, Any], flaws: list[s
     except railmpc.InputError as error:
         return Planned(flaws, 0, strictly_refused, True, [f"refused: {error}"])
     faults = list(broken_rules(controller.case, decision.state, decision.plan))
-    faults += [f"fallback: {decision.note}"] * (decision.source == "fallback")
+    faults += [f"fallback: {decision.note}"] * (decision.source == FALLBACK)
     return Planned(flaws, len(decision.state.repairs), strictly_refused, False, faults)
 
 

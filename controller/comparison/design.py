@@ -9,7 +9,7 @@ from controller.comparison.results import EpisodeResult
 from controller.control import Controller
 from controller.loop import check_steps
 from controller.recipe import Recipe
-from controller.settings import STEPS
+from controller.settings import FALLBACK, STEPS
 from datagen.cases import PackedCases
 from mpc.railway.case import Case
 from mpc.simulation.disturbances import Disturbances
@@ -92,7 +92,7 @@ class _Scorer:
             "decoded_feasible": [step.decoded_feasible for step in score.steps],
             "solves": [list(step.solves) for step in score.steps],
             "repair_expected": any(step.repair_expected for step in score.steps),
-            "fallback_note": next((step.note for step in score.steps if step.source == "fallback"), None),
+            "fallback_note": next((step.note for step in score.steps if step.source == FALLBACK), None),
         }
 
 

@@ -14,6 +14,7 @@ from mpc.simulation.disturbances import Disturbances
 from mpc.simulation.plant import Plant
 from mpc.simulation.run import Step
 from mpc.simulation.running import controlled_calls, running_of
+from railbase.clock import MINUTE_S
 
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -48,7 +49,7 @@ def nth_episode(case: Case, index: int, steps: int, seed: int) -> Episode:
     period_s = max(last_s - steps * case.control.step_s - first_s, 0)
     place = (np.random.default_rng([seed]).random() + index * GOLDEN_RATIO) % 1
     day = int(np.random.default_rng([index, seed, 1]).integers(2**31))
-    return Episode(float(first_s + place * period_s // 60 * 60), day, steps)
+    return Episode(float(first_s + place * period_s // MINUTE_S * MINUTE_S), day, steps)
 
 
 def score_closed_loop(

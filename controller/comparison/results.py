@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from controller.recipe import FALLBACK, START
+from controller.recipe import START
+from controller.settings import FALLBACK
 from mpc.riders.figures import Verdict
 from mpc.simulation.run import Solve
 from railbase.inputs.fields import Part

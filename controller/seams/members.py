@@ -15,6 +15,8 @@ from mpc.railway.case import Case
 from mpc.search.decode import Proposal
 from railbase.errors import InputError
 
+HUGE = 1e30  # stands for an infinite score, and fits a 32-bit float
+
 
 @runtime_checkable
 class WholeModel(Protocol):
@@ -64,5 +66,5 @@ class Members:
             except InputError as error:  # the proposer's own mistake, which must not stop the trains as bad settings do
                 raise ValueError(error) from error
             # Decoding caps the scores, so the best of each leg is put at 0, where the cap cannot level it.
-            scores = np.nan_to_num(proposal.lengths.astype(np.float64), posinf=1e30, neginf=-1e30)
-            yield replace(proposal, lengths=np.maximum(scores - scores.max(axis=1)[:, None], -1e30).astype(np.float32))
+            scores = np.nan_to_num(proposal.lengths.astype(np.float64), posinf=HUGE, neginf=-HUGE)
+            yield replace(proposal, lengths=np.maximum(scores - scores.max(axis=1)[:, None], -HUGE).astype(np.float32))

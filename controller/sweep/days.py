@@ -7,7 +7,8 @@ from typing import Any
 from controller.comparison.design import longest_step_s
 from controller.control import Controller
 from controller.loop import drive, run_so_far
-from controller.recipe import FALLBACK, Recipe
+from controller.recipe import Recipe
+from controller.settings import FALLBACK
 from controller.sweep.grid import FLEET, Values, variant, with_fleet
 from controller.sweep.results import SweepPoint
 from datagen.cases import PackedCases

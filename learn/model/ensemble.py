@@ -16,6 +16,7 @@ from mpc.problem import Problem
 from mpc.railway.case import Case
 from mpc.railway.network import NONE
 from mpc.search.decode import SURE, Proposal
+from railbase.digests import DIGITS
 from railbase.errors import InputError
 
 
@@ -100,7 +101,7 @@ class Ensemble:
                 digest.update(member[name].tobytes())
         if record := self.architecture.record():
             digest.update(json.dumps(record).encode())
-        return digest.hexdigest()[:16]
+        return digest.hexdigest()[:DIGITS]
 
     def check_fits(self, case: Case) -> None:
         """Refuse a case that the architecture does not fit, or whose trains have more lengths than it has outputs."""

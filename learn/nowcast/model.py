@@ -12,6 +12,7 @@ from learn.nowcast import features
 from learn.nowcast.chance import within_chance
 from learn.nowcast.features import EVIDENCE, FEW, LEADS, RATIOS, SHAPE, SPREAD, WINDOW
 from learn.nowcast.ratio import ratio_rule
+from railbase.digests import DIGITS
 
 CELLS = 16
 MIXED = 32
@@ -56,7 +57,7 @@ class LearnedNowcast:
     def fingerprint(self) -> str:
         """A short hash, by which runs and comparisons know it."""
         tensors = b"".join(self.weights[name].tobytes() for name in sorted(self.weights))
-        return hashlib.sha256(tensors + repr(float(self.hedge)).encode() + b"+" * self.anticipates).hexdigest()[:16]
+        return hashlib.sha256(tensors + repr(float(self.hedge)).encode() + b"+" * self.anticipates).hexdigest()[:DIGITS]
 
     def __call__(self, counted: NDArray[np.float64], forecast: NDArray[np.float64]) -> NDArray[np.float64]:
         """Factors for the forecast. `counted` has the slots that have ended, and NaN where nobody counted."""

@@ -24,6 +24,7 @@ from learn.training.recovery.fit import open_recovery, train_cancellations
 from mpc.recovery import features
 
 LEAST_DAYS = 2  # one to train on, and one to hold out
+MOST_RECOVERY_MEMBERS = 3
 
 
 def train_model(datasets: Sequence[Dataset], out: Path, brief: Brief, workshop: Workshop) -> Ensemble:
@@ -41,7 +42,9 @@ def _train_parts(datasets: Sequence[Dataset], out: Path, brief: Brief, workshop:
     parts: dict[str, Any] = {}
     if _enough(_blocked_days(datasets), "with a blockage", "cancellations"):
         start = inherited.get("recovery") or PARTS["recovery"].shipped() if base else None
-        schedule = RecoverySettings(members=min(settings.members or 1, 3), epochs=settings.epochs, seed=settings.seed)
+        schedule = RecoverySettings(
+            members=min(settings.members or 1, MOST_RECOVERY_MEMBERS), epochs=settings.epochs, seed=settings.seed
+        )
         origin = {
             "datasets": [dataset.fingerprint for dataset in datasets],
             "base_model": start.fingerprint if start else None,

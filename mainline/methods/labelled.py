@@ -14,6 +14,8 @@ from mainline.model.scenario import training_rng
 
 Labelled = tuple[Floats, NDArray[np.bool_]]
 BATCH = 256
+LEARNING_RATE = 5e-3  # at the first step, from which it falls evenly to 0
+WEIGHT_DECAY = 0.05
 
 
 def learn_labels(
@@ -38,9 +40,9 @@ def learn_labels(
     with seeded(seed):
         networks = perceptrons(layers)
         (network,) = networks.values()
-        optimiser = torch.optim.AdamW(networks.parameters(), weight_decay=0.05, fused=True)
+        optimiser = torch.optim.AdamW(networks.parameters(), weight_decay=WEIGHT_DECAY, fused=True)
         for step in range(steps if len(labels) else 0):
-            optimiser.param_groups[0]["lr"] = 5e-3 * (1 - step / steps)
+            optimiser.param_groups[0]["lr"] = LEARNING_RATE * (1 - step / steps)
             batch = torch.randint(len(labels), (BATCH,))
             optimiser.zero_grad()
             torch.nn.functional.binary_cross_entropy_with_logits(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mainline.model.graph import Floats, Graph, Ints
+from railbase.clock import MINUTE_S
 from railbase.compiled import compiled
 
 # The columns of `describe`. A brief loss ends where the follower can pass; the third train is the next after both.
@@ -73,8 +74,8 @@ def hindrance(graph: Graph, release: Ints, lead: int, lead_s: int, follow: int, 
             follow_s = max(follow_s, clear_s)
             if before_room:
                 brief_s = max(brief_s, clear_s)
-        brief += graph.weight[b] * (brief_s - free_s) / 60
-        whole += graph.weight[b] * (follow_s - free_s) / 60
+        brief += graph.weight[b] * (brief_s - free_s) / MINUTE_S
+        whole += graph.weight[b] * (follow_s - free_s) / MINUTE_S
     return brief, whole
 
 
@@ -142,7 +143,7 @@ def prospects(graph: Graph, release: Ints, times: Ints, event: int) -> tuple[int
         if later > event:
             free_s = max(release[later], free_s + graph.gap[later])
         riders += graph.weight[later]
-        loss += graph.weight[later] * (times[later] - free_s) / 60
+        loss += graph.weight[later] * (times[later] - free_s) / MINUTE_S
     return ready, riders, loss
 
 

@@ -22,6 +22,7 @@ from mainline.model.figures import Figures, score
 from mainline.model.graph import Ints
 from mainline.model.scenario import Railway, Scenario
 from mainline.settings import Options
+from railbase.clock import MINUTE_S
 from railbase.errors import InputError
 from railbase.solvers import require
 
@@ -133,7 +134,7 @@ def reschedule(
         deadline = perf_counter() + options.time_limit_s
         start = _searched(scenario, learned.judge_of(default.weights) if default else None, options)[0]
         timing, bound = optimise(scenario, start, options.solver, replace(LIMITS, time_s=deadline - perf_counter()))
-        bound_min = bound / 60
+        bound_min = bound / MINUTE_S
     else:
         timing, fallbacks = _METHODS[method](scenario, agent.weights if agent else {}, options)
     if timing.cost == np.inf or check(scenario, timing.times, timing.tracks):

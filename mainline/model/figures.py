@@ -7,6 +7,7 @@ import numpy as np
 from mainline.model.dispatch import dispatch
 from mainline.model.graph import Graph, Ints, cost_of
 from mainline.model.scenario import Scenario
+from railbase.clock import MINUTE_S
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Figures:
 def train_delay_min(graph: Graph, times: Ints) -> float:
     """The delay of every departure onto an open track and every arrival from one, summed."""
     late = times - graph.planned
-    return float(late.sum() - late[graph.first_event[:-1]].sum() - late[graph.first_event[1:] - 1].sum()) / 60
+    return float(late.sum() - late[graph.first_event[:-1]].sum() - late[graph.first_event[1:] - 1].sum()) / MINUTE_S
 
 
 def score(scenario: Scenario, times: Ints) -> Figures:
@@ -42,11 +43,11 @@ def score(scenario: Scenario, times: Ints) -> Figures:
     least = cost_of(graph, scenario.earliest)
     avoidable = dispatch(graph, scenario.release).cost - least
     return Figures(
-        passenger_delay_min=float(late @ [call.passengers for _, call in corridor.visits]) / 60,
+        passenger_delay_min=float(late @ [call.passengers for _, call in corridor.visits]) / MINUTE_S,
         train_delay_min=train_delay_min(graph, times),
         delay_per_train_s=float((np.maximum.reduceat(late * mission, firsts) + handover).mean()),
         mission_delay_s=float((np.add.reduceat(late * mission, firsts) / missions).mean()),
         handover_delay_s=float(handover.mean()),
         relative_gap=min((cost - least) / avoidable, 1.0) if 1e-3 < avoidable < np.inf else None,
-        cost_min=cost / 60,
+        cost_min=cost / MINUTE_S,
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from mainline.model.corridor import Corridor, Disturbance, Event
 from mainline.model.graph import Graph, Ints, build_graph, independent_parts, unhindered
+from railbase.clock import HOUR_S
 from railbase.errors import InputError
 from railbase.messages import brief
 
@@ -16,6 +17,8 @@ MAX_DELAY_S = 24 * 3600
 # Streams keep the scenarios of training and of comparison apart, whatever the seeds.
 TRAINING = 0
 COMPARISON = 1
+USUAL_CHANCE = 0.3  # that a train starts late, on a corridor that names no disturbances
+USUAL_DELAYS_S = (60, 720)
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Railway:
             if not 0 <= delay.delay_s <= MAX_DELAY_S:
                 raise InputError(
                     f'train "{delay.train}": a delay of {brief(delay.delay_s)} s. '
-                    f"Give one of 0 to {MAX_DELAY_S // 3600} hours."
+                    f"Give one of 0 to {MAX_DELAY_S // HOUR_S} hours."
                 )
             visit = self.corridor.visit(delay.train, delay.station)
             events = [2 * visit + (delay.event == "departure")]
@@ -65,7 +68,7 @@ class Railway:
 
         Without disturbances of its own, a corridor has 3 trains in 10 start 1 to 12 minutes late.
         """
-        everyone = Disturbance(tuple(train.name for train in self.corridor.trains), 0.3, 60, 720)
+        everyone = Disturbance(tuple(train.name for train in self.corridor.trains), USUAL_CHANCE, *USUAL_DELAYS_S)
         return self.scenario(
             Delay(train, round(rng.uniform(rule.low_s, rule.high_s)), rule.station, rule.event)
             for rule in self.corridor.disturbances or (everyone,)

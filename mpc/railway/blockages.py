@@ -20,6 +20,7 @@ from railbase.records import record
 MAX_BLOCKAGE_S = 24 * 3600
 
 CLOSURE = record("section group", "start_s end_s")  # no train enters the section from the start until the end
+LEAST_RING = 3  # stations
 Way = tuple[int, ...]  # stations, in the order in which a train calls
 
 
@@ -136,7 +137,7 @@ class _Ways:
             for pattern in patterns
             for first, station in enumerate(pattern)
             if station in pattern[first + 1 :]
-            and 3 <= len(lap := pattern[first : pattern.index(station, first + 1)]) == len(set(lap))
+            and LEAST_RING <= len(lap := pattern[first : pattern.index(station, first + 1)]) == len(set(lap))
         }
         self._patterns = patterns | {lap + lap for lap in self._laps}
 

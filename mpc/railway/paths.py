@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mpc.railway.journeys import Journeys, Walk
 from mpc.railway.network import NONE, Network, group_by
+from railbase.clock import SECOND_MS
 from railbase.messages import did_you_mean
 
 PathChoice = Literal["timetable", "quickest", "frequent"]
@@ -19,12 +20,13 @@ MAX_TIMETABLED = 500_000_000  # calls times stations, of a case whose paths foll
 CHANGE_S = 240  # what each further train weighs in the choice of a path
 MOMENTS = 96  # of the day, at which the wait for a train is sampled
 LONGEST_WAIT_S = 4 * 3600  # that any one of those samples counts
-MS = 1000  # times are compared in whole milliseconds, so that equal paths are exactly equal
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
     """The tables have a row for the station at which a rider is, and a column for the one that they want to reach.
+
+    Times are compared in whole milliseconds, so that equal paths are exactly equal.
 
     Attributes:
         stations: The network's.
@@ -99,12 +101,12 @@ def find_paths(network: Network, walks: Sequence[Walk], choice: PathChoice) -> P
         )
     patterns = _patterns(network.events)
     ride_s, wait_s = _rides(network.events, patterns, count, choice != "quickest")
-    by_train = np.round((ride_s + wait_s + CHANGE_S) * MS)
+    by_train = np.round((ride_s + wait_s + CHANGE_S) * SECOND_MS)
     on_foot = np.full((count, count), np.inf)
     _refuse_unknown([name for walk in walks for name in walk.stations], names, "a walk")
     for walk in walks:
         a, b = map(names.index, walk.stations)
-        on_foot[a, b] = on_foot[b, a] = min(on_foot[a, b], round(walk.time_s * MS))
+        on_foot[a, b] = on_foot[b, a] = min(on_foot[a, b], round(walk.time_s * SECOND_MS))
     step = np.minimum(by_train, on_foot)
     rest = dijkstra(csr_array(np.where(np.isfinite(step), step, 0)))
 
@@ -120,7 +122,7 @@ def find_paths(network: Network, walks: Sequence[Walk], choice: PathChoice) -> P
     walk_s = np.zeros((count, count))
     while (going := walking[boards_at, goal]).any():
         onward = first[boards_at[going], goal[going]]
-        walk_s[going] += on_foot[boards_at[going], onward] / MS
+        walk_s[going] += on_foot[boards_at[going], onward] / SECOND_MS
         boards_at[going] = onward
     boards_at[np.isinf(rest)] = NONE
     return Paths(names, boards_at, walk_s, np.where(moves & ~walking, first, NONE), ride_s, on_foot, patterns)

@@ -19,6 +19,7 @@ from railbase.records import record
 # first and stop: its places, as in `Tracks.along`. start and end: its yards. open: whether it can still be decided.
 STRETCH = record("event first stop train start end open", "planned_s")
 LONGEST = 6  # stretches that one move changes in a service
+LEAST_PRICE = 1e-6  # of changing a stretch, so that no round of changes is free
 
 
 class Stretches:
@@ -166,8 +167,8 @@ def _balance_out(
                 moved = False
                 for k in range(len(rows)):
                     source, target = _way(rows[k], cancelled[k])
-                    if rows[k]["open"] and distance[source] + prices[k] + 1e-6 < distance[target]:
-                        distance[target] = distance[source] + prices[k] + 1e-6
+                    if rows[k]["open"] and distance[source] + prices[k] + LEAST_PRICE < distance[target]:
+                        distance[target] = distance[source] + prices[k] + LEAST_PRICE
                         by[target] = k
                         moved = True
             goal = NONE

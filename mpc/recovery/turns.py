@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from mpc.railway.case import Case
 from mpc.railway.network import NONE
-from mpc.railway.paths import MS
 from mpc.riders.days import entries, with_room_for_all
 from mpc.riders.queues import NOBODY
 from mpc.riders.routing import routes_of
+from railbase.clock import SECOND_MS
 from railbase.kept import kept_with
 from railbase.records import record
 
@@ -130,5 +130,9 @@ def _changes(
     back = events["station"][firsts[sources], None] == events["station"][events["next"][departures]]
     source, target = np.nonzero(np.isfinite(walk_ms) & ~back & (section[arrivals] != targets))
     rows = np.ones(len(source), TURN)
-    rows["source"], rows["target"], rows["walk_s"] = sources[source], targets[target], walk_ms[source, target] / MS
+    rows["source"], rows["target"], rows["walk_s"] = (
+        sources[source],
+        targets[target],
+        walk_ms[source, target] / SECOND_MS,
+    )
     return rows

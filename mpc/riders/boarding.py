@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.network import NONE
-from mpc.railway.paths import MS
 from mpc.riders.offers import list_offers
 from mpc.riders.queues import Queues, find_cut, oldest_ms, take, waiting
 from mpc.riders.routes import STRANDED_S, Routes, planned_arrival_ms, stranded_ms
 from mpc.riders.trains import Trains, end_early, seat, train_to
+from railbase.clock import SECOND_MS
 from railbase.compiled import inlined, kernel
 
 REFUSED_WEIGHT = 2.0  # of a second's wait after a refusal, for one who has only just come
@@ -48,7 +48,7 @@ def _board(queues: Queues, routes: Routes, trains: Trains, e: int, offer: Any, c
     stream = queues.streams[offer["stream"]]
     goal = offer["stream"] - routes.calls[e]["station"] * len(routes.nearby)
     riders, street, since_ms = waiting(queues, stream, until_ms, until_ms)
-    ride["spent_s"] += ((riders - stream["left"]) * now_ms - since_ms + stream["left_since_ms"]) / MS
+    ride["spent_s"] += ((riders - stream["left"]) * now_ms - since_ms + stream["left_since_ms"]) / SECOND_MS
 
     take(queues, stream, until_ms, cut_ms, share)
     left = left_street = left_since_ms = promised_ms = 0.0
@@ -59,15 +59,15 @@ def _board(queues: Queues, routes: Routes, trains: Trains, e: int, offer: Any, c
     if left:
         ride["left_behind"] += left
         ride["refused"] += left - (waiting(queues, stream, stream["seen_ms"], until_ms)[0] if stream["left"] else 0.0)
-        ride["longest_s"] = max(ride["longest_s"], (now_ms - oldest_ms(queues, stream, until_ms)) / MS)
+        ride["longest_s"] = max(ride["longest_s"], (now_ms - oldest_ms(queues, stream, until_ms)) / SECOND_MS)
         trains.stations[routes.calls[e]["station"]]["troubled"] = True
     if stream["last"] != NONE:
         before = trains.rides[stream["last"]]
-        gap_s = (now_ms - stream["last_ms"]) / MS
+        gap_s = (now_ms - stream["last_ms"]) / SECOND_MS
         before["next_s"] += stream["taken"] * gap_s
         before["missing"] += street / max(gap_s, 1.0)
         if stream["left"]:
-            age_s = (stream["left"] * (now_ms + stream["last_ms"]) / 2 - stream["left_since_ms"]) / MS
+            age_s = (stream["left"] * (now_ms + stream["last_ms"]) / 2 - stream["left_since_ms"]) / SECOND_MS
             before["spent_s"] += (stream["left"] * REFUSED_WEIGHT + age_s / AGEING_S) * gap_s
             before["spent_s"] += _gained_s(stream, promised_ms)
 
@@ -80,7 +80,7 @@ def _board(queues: Queues, routes: Routes, trains: Trains, e: int, offer: Any, c
     stream["promised_ms"] = promised_ms
     if riders > left:
         ride["entered"] += street - left_street
-        ride["wait_s"] += ((riders - left) * now_ms - since_ms + left_since_ms) / MS
+        ride["wait_s"] += ((riders - left) * now_ms - since_ms + left_since_ms) / SECOND_MS
         seat(queues, routes, trains, e, offer["way"], goal, riders - left)
 
 
@@ -90,7 +90,7 @@ def _gained_s(stream: Any, arrival_ms: float) -> float:
 
     The call that refused them is charged this too, so that no refusal ever earns anything.
     """
-    return stream["left"] * max(stream["promised_ms"] - arrival_ms, 0.0) / MS
+    return stream["left"] * max(stream["promised_ms"] - arrival_ms, 0.0) / SECOND_MS
 
 
 @kernel
@@ -108,4 +108,4 @@ def strand(queues: Queues, routes: Routes, trains: Trains, last_calls: NDArray[n
             ride["stranded"] += riders
             ride["entered"] += street
             ride["wait_s"] += riders * STRANDED_S
-            ride["spent_s"] += riders * charged_ms / MS + _gained_s(stream, stream["last_ms"] + charged_ms)
+            ride["spent_s"] += riders * charged_ms / SECOND_MS + _gained_s(stream, stream["last_ms"] + charged_ms)

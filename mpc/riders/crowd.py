@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from mpc.railway.case import Case
 from mpc.railway.network import NONE, group_by
-from mpc.railway.paths import MS
 from mpc.riders.boarding import leave, strand
 from mpc.riders.queues import LUMP, OFFER, POOL, Queues, waiting
 from mpc.riders.routes import Routes, served_by
 from mpc.riders.routing import routes_of
 from mpc.riders.streams import Entries
 from mpc.riders.trains import RIDE, STATION, Trains, arrive
+from railbase.clock import SECOND_MS
 from railbase.compiled import kernel
 from railbase.records import copied
 
@@ -82,7 +82,7 @@ class Crowd:
     def newcomers(self, queues: list[int], now_s: float) -> NDArray[np.float64]:
         """Count, for some of the network's queues, the riders who wait for its trains and have not been left behind."""
         come = np.zeros(len(self._queues.streams))
-        _count_newcomers(self._queues, np.rint(MS * now_s), come)
+        _count_newcomers(self._queues, np.rint(SECOND_MS * now_s), come)
         trains = group_by(self._events["queue"])
         if self._routes.by_timetable:
             trains = [calls[np.isnan(self._trains.departure_ms[calls])][:SOON] for calls in trains]
@@ -114,10 +114,10 @@ def _time_moves(
         e, leaves = divmod(moves[k], 2)
         turn = events[e]["stop"]
         if leaves:
-            keys[1, k] = trains.departure_ms[e] = np.rint(MS * outcomes[e]["departure_s"])
+            keys[1, k] = trains.departure_ms[e] = np.rint(SECOND_MS * outcomes[e]["departure_s"])
             trains.room[e] = np.inf if e >= unlimited_from else outcomes[e]["units"] * events[e]["unit_capacity"]
         else:
-            keys[1, k] = trains.arrival_ms[e] = np.rint(MS * outcomes[e]["arrival_s"])
+            keys[1, k] = trains.arrival_ms[e] = np.rint(SECOND_MS * outcomes[e]["arrival_s"])
             turn = -1 if routes.calls[e]["next_lap"] != NONE or routes.calls[e]["change_ms"] == 0 else turn
         keys[0, k] = (2 * turn + leaves) * len(events) + e
 

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.network import NONE
-from mpc.railway.paths import MS
 from mpc.riders.routes import TICK_MS, ticks_by
 from railbase.bundles import by_address
+from railbase.clock import SECOND_MS
 from railbase.compiled import inlined, kernel
 from railbase.records import record
 
 NOBODY = 1e-6  # riders
-FIRST_STEP_MS = 60 * MS
+FIRST_STEP_MS = 60 * SECOND_MS
 AHEAD_MS = 1e10  # longer than any day
 
 # Riders who have boarded a train, in a linked list: that of the call at which they get off, and then that of a stream.

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.network import NONE
-from mpc.railway.paths import MS
 from railbase.bundles import by_address
+from railbase.clock import SECOND_MS
 from railbase.compiled import inlined, kernel
 from railbase.records import record
 
 TICK_S = 30  # riders who enter within one tick count as entering in its middle
-TICK_MS = TICK_S * MS
+TICK_MS = TICK_S * SECOND_MS
 TICKS = 1 << 20  # more than any day has
 STRANDED_S = 3600  # what the last wait of a rider who is never carried counts as
 
@@ -156,7 +156,7 @@ def go_on(routes: Routes, off: int, option: int, goal: int, arrived_ms: float) -
 @inlined
 def stranded_ms(routes: Routes, station: int, goal: int) -> float:
     """Return the time that a rider is charged for being stranded: an hour, and the journey that they did not make."""
-    return STRANDED_S * MS + routes.rest_ms[station, goal]
+    return STRANDED_S * SECOND_MS + routes.rest_ms[station, goal]
 
 
 @kernel

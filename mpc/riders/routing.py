@@ -5,10 +5,11 @@ from numpy.typing import NDArray
 
 from mpc.railway.case import Case
 from mpc.railway.network import NONE
-from mpc.railway.paths import MS, reaches
+from mpc.railway.paths import reaches
 from mpc.railway.rings import next_laps
 from mpc.riders.routes import MAX_NEARBY, OPTIONS, ROUTE, TICKS, Routes
 from mpc.riders.timetabled import by_timetable
+from railbase.clock import SECOND_MS
 from railbase.kept import kept_with
 
 
@@ -33,12 +34,12 @@ def _fixed_routes(case: Case) -> Routes:
     calls["station"] = events["station"]
     calls["place"][along] = np.arange(len(along))
     calls["next_lap"] = next_laps(network)
-    calls["due_ms"] = np.rint(MS * events["planned_s"])
-    calls["arrives_ms"] = np.rint(MS * events["planned_arrival_s"])
+    calls["due_ms"] = np.rint(SECOND_MS * events["planned_s"])
+    calls["arrives_ms"] = np.rint(SECOND_MS * events["planned_arrival_s"])
     # A change takes a millisecond at least. But paths by the timetable allow a timed one, from a train that has moved.
     timed = (calls["arrives_ms"] > calls["due_ms"][events["previous"]]) & (case.path_choice == "timetable")
-    calls["change_ms"] = np.maximum(np.rint(MS * network.transfer_s), ~timed)
-    calls["leave_ms"] = np.rint([MS * line.transfer_s for line in case.lines])[events["line"]]
+    calls["change_ms"] = np.maximum(np.rint(SECOND_MS * network.transfer_s), ~timed)
+    calls["leave_ms"] = np.rint([SECOND_MS * line.transfer_s for line in case.lines])[events["line"]]
 
     ways: list[NDArray[np.uint16]] = []
     for services in paths.patterns:
@@ -52,7 +53,7 @@ def _fixed_routes(case: Case) -> Routes:
 
     boardable = np.flatnonzero(calls["reach"])
     departures = boardable[np.argsort(calls["station"][boardable], kind="stable")].astype(np.int32)
-    link_ms = np.minimum(np.maximum(np.rint(MS * paths.ride_s), 1), paths.on_foot_ms)
+    link_ms = np.minimum(np.maximum(np.rint(SECOND_MS * paths.ride_s), 1), paths.on_foot_ms)
     walk_ms, rest_ms = (dijkstra(csr_array(np.where(np.isinf(ms), 0, ms))) for ms in (paths.on_foot_ms, link_ms))
     nearest = np.argsort(walk_ms, axis=1, kind="stable")[:, : min(np.isfinite(walk_ms).sum(axis=1).max(), MAX_NEARBY)]
     here = np.arange(count, dtype=np.int32)[:, None]

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from mpc.railway.case import Case
 from mpc.railway.journeys import Journeys
 from mpc.railway.network import NONE
-from mpc.railway.paths import MS
 from mpc.riders.routes import TICK_MS, TICK_S, TICKS, Routes
 from mpc.riders.routing import routes_of
+from railbase.clock import SECOND_MS
 from railbase.compiled import kernel
 from railbase.records import record
 
@@ -73,7 +73,9 @@ def entries_of(case: Case, journeys: Journeys) -> Entries:
     streams["lump"] = streams["last"] = NONE
     pieces = np.empty(len(ticks), PIECE)
     pieces = pieces[: _cut(order, stream, ticks, riders[row[riding]], streams, pieces)].copy()
-    return Entries(streams, pieces, float(walk_ms[riding] @ shares[riding] / MS), float(walk_ms @ shares / MS))
+    return Entries(
+        streams, pieces, float(walk_ms[riding] @ shares[riding] / SECOND_MS), float(walk_ms @ shares / SECOND_MS)
+    )
 
 
 def _by_platform(

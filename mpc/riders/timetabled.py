@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.network import NONE
-from mpc.railway.paths import CHANGE_S, MS
+from mpc.railway.paths import CHANGE_S
 from mpc.riders.routes import (
     NEARBY,
     OPTIONS,
@@ -25,10 +25,11 @@ from mpc.riders.routes import (
     ticks_by,
 )
 from railbase.bundles import by_address
+from railbase.clock import SECOND_MS
 from railbase.compiled import inlined, kernel
 from railbase.records import copied
 
-CHANGE_MS = CHANGE_S * MS
+CHANGE_MS = CHANGE_S * SECOND_MS
 # A train can stand in for a rider's planned one if it brings them nearer to their goal, in no more than so many times
 # the time that this saves them and a change. A stopping train does, and one that goes the long way round does not.
 DETOUR = 2

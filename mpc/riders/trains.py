@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.network import NONE
-from mpc.railway.paths import MS
 from mpc.riders.queues import Queues, free_lump, join, new_lump
 from mpc.riders.routes import OPTIONS, STAY_ABOARD, Routes, exit_of, go_on, platform_for
 from railbase.bundles import by_address
+from railbase.clock import SECOND_MS
 from railbase.compiled import inlined, kernel
 from railbase.records import record
 
@@ -141,9 +141,9 @@ def _get_off(queues: Queues, routes: Routes, trains: Trains, e: int, k: int, ear
     ride_ms = arrived_ms - trains.departure_ms[lump["boarded"]]
     planned_ms = routes.calls[e]["arrives_ms"] - routes.calls[lump["boarded"]]["due_ms"]
     after_ms = since_ms - arrived_ms
-    boarded["ride_s"] += riders * (ride_ms + after_ms * stays) / MS
-    boarded["change_s"] += riders * after_ms * (not stays) / MS
-    boarded["spent_s"] += riders * (max(ride_ms, planned_ms) + after_ms) / MS
+    boarded["ride_s"] += riders * (ride_ms + after_ms * stays) / SECOND_MS
+    boarded["change_s"] += riders * after_ms * (not stays) / SECOND_MS
+    boarded["spent_s"] += riders * (max(ride_ms, planned_ms) + after_ms) / SECOND_MS
     if platform == goal:
         free_lump(queues, k)
     else:

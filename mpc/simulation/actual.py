@@ -4,6 +4,7 @@ import hashlib
 import json
 
 from mpc.railway.case import Case
+from railbase.digests import DIGITS
 from railbase.errors import InputError
 from railbase.messages import quote
 
@@ -36,4 +37,4 @@ def demand_digest(actual: Case) -> str:
     demand = [[line.name, line.demand.model_dump()] for line in actual.lines]
     digest = hashlib.sha256(json.dumps([demand, actual.journeys and actual.journeys.stations]).encode())
     digest.update(actual.journeys.rows.tobytes() if actual.journeys else b"")
-    return digest.hexdigest()[:16]
+    return digest.hexdigest()[:DIGITS]

@@ -13,6 +13,9 @@ from mpc.railway.parts import Demand
 from mpc.simulation.actual import check_actual
 from mpc.simulation.disturbances import MAX_DELAY_S, Disturbances
 from mpc.simulation.journeys import draw_journeys
+from railbase.clock import HOUR_S
+
+RUNNING_SHARE = 0.5  # of the random delays, which strike between stations
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,9 +105,9 @@ def _delays(network: Network, trouble: Disturbances, random: np.random.Generator
     for delay in trouble.delays:
         (dwell_s if delay.kind == "dwell" else running_s)[delay.event(network)] += delay.delay_s
     for line in group_by(events["line"]) if trouble.delays_per_hour else []:
-        hours = np.ptp(events["planned_s"][line]) / 3600
+        hours = np.ptp(events["planned_s"][line]) / HOUR_S
         for event in random.choice(line, random.poisson(trouble.delays_per_hour * hours)):
-            running = random.random() < 0.5 and events["previous"][event] != NONE
+            running = random.random() < RUNNING_SHARE and events["previous"][event] != NONE
             delay_s = min(np.ceil(random.exponential(trouble.mean_delay_s)), MAX_DELAY_S)
             (running_s if running else dwell_s)[event] += delay_s
     return dwell_s, running_s

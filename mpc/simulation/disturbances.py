@@ -9,7 +9,7 @@ from pydantic import Field
 from mpc.railway.blockages import Blockage
 from mpc.railway.network import NONE, Network
 from mpc.simulation.settings import MAX_DELAYS_PER_HOUR, MAX_FORECAST_ERROR, MAX_MEAN_DELAY_S, MEAN_DELAY_S
-from railbase.clock import format_clock
+from railbase.clock import MINUTE_S, format_clock
 from railbase.errors import InputError
 from railbase.inputs.fields import Amount, Clock, Count, Name, Part, Positive, added
 from railbase.messages import printable
@@ -135,14 +135,14 @@ def draw_blockage(network: Network, random: np.random.Generator, minutes: tuple[
     It ends at least as long before the line's last departure as it lasts, where the day is long enough for that.
     """
     events = network.events
-    length_s = 60 * int(random.integers(*minutes, endpoint=True))
+    length_s = MINUTE_S * int(random.integers(*minutes, endpoint=True))
     last_s = np.zeros(len(network.lines))
     np.maximum.at(last_s, events["line"], events["planned_s"])
     runs = np.array([queue.towards is not None for queue in network.queues])[events["queue"]]
     in_time = runs & (events["planned_s"] + 2 * length_s < last_s[events["line"]])
     event = events[random.choice(np.flatnonzero(in_time if in_time.any() else runs))]
     queue = network.queues[event["queue"]]
-    start_s = event["planned_s"] // 60 * 60
+    start_s = event["planned_s"] // MINUTE_S * MINUTE_S
     where = {"line": network.lines[queue.line], "from_station": queue.station, "to_station": queue.towards}
     return Blockage.model_validate(where | {"start_s": start_s, "end_s": start_s + length_s})
 

@@ -17,6 +17,7 @@ from mpc.simulation import passengers
 from mpc.simulation.day import Day
 from mpc.simulation.diagrams import Diagrams, diagrams_of, judged_changes
 from mpc.simulation.disturbances import Disturbances
+from railbase.clock import HOUR_S
 from railbase.errors import InputError
 
 
@@ -244,7 +245,7 @@ class Run:
     @property
     def waiting_h(self) -> float:
         """True waiting time in passenger-hours: the area under every platform's queue, or the riders' own."""
-        return float(self.outcomes["waiting_s"][self.controlled].sum() / 3600)
+        return float(self.outcomes["waiting_s"][self.controlled].sum() / HOUR_S)
 
     @property
     def linear_weight(self) -> float:

@@ -19,6 +19,7 @@ from mpc.verification.audit_running import charged_units
 from mpc.verification.checker import Fault, check_plan
 from mpc.verification.disruption import check_disrupted
 from mpc.verification.riders.recount import recount_riders
+from railbase.clock import HOUR_S
 
 TOLERANCE_PASSENGERS = 0.1
 TOLERANCE_SHARE = 1e-4
@@ -218,6 +219,6 @@ def _figures(case: Case, start_s: float, rows: NDArray[Any], counts: list[Count]
     return {
         "cost": float(control.passenger_weight * sum(c.charged_s for c in counted) + control.cost_weight * operating),
         "total_cost": float(control.passenger_weight * spent_s + control.cost_weight * operating),
-        "waiting_h": sum(count.waited_s for count in counted) / 3600,
+        "waiting_h": sum(count.waited_s for count in counted) / HOUR_S,
         "left_behind": sum(count.left_behind for count in counted),
     }

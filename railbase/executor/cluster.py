@@ -18,6 +18,7 @@ from uuid import uuid4
 
 import cloudpickle
 
+from railbase.digests import DIGITS
 from railbase.errors import InputError
 from railbase.executor import remote
 from railbase.executor.admission import admit, check_scheduler
@@ -86,7 +87,7 @@ class Cluster:
         """Each worker gets its copy before its first task."""
         path = Path(path).resolve(strict=True)
         version = f"{path} {path.stat().st_mtime_ns} {path.stat().st_size}"
-        name = sha256(os.fsencode(version)).hexdigest()[:16] + path.suffix
+        name = sha256(os.fsencode(version)).hexdigest()[:DIGITS] + path.suffix
         self.files[name] = path
         return SharedFile(str(path), name)
 

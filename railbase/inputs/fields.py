@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from railbase.clock import parse_clock
+from railbase.clock import HOUR_S, MINUTE_S, parse_clock
 from railbase.errors import InputError
 from railbase.inputs.validation import explain
 
@@ -18,7 +18,7 @@ MAX_COUNT = 1_000_000
 
 def _seconds(value: Any) -> Any:
     if isinstance(value, time):
-        return value.hour * 3600 + value.minute * 60 + value.second
+        return value.hour * HOUR_S + value.minute * MINUTE_S + value.second
     return parse_clock(value) if isinstance(value, str) else value
 
 

@@ -16,6 +16,8 @@ from uuid import uuid4
 
 import numpy as np
 
+from railbase.digests import DIGITS
+
 _INSTALLED = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib"))
 _OURS = ("railbase", "mpc", "datagen", "learn", "controller", "mainline", "railmpc")
 _BOOKKEEPING = {"__module__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl", "__annotations__"}
@@ -27,7 +29,7 @@ def identity(value: object) -> str:
     given = value if isinstance(value, tuple) else (value,)
     walk = _Walk({_package(getattr(item, "__module__", None)) for item in given})
     try:
-        return walk.digest(value).hex()[:16]
+        return walk.digest(value).hex()[:DIGITS]
     except Exception:
         return f"unknown-{uuid4().hex[:16]}"
 

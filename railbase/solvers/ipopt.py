@@ -12,6 +12,7 @@ from railbase.solvers.program import Matrices
 from railbase.solvers.result import Limit, Limits, Result, Status, refused_option, typed
 
 _LIMITS = {"Maximum_WallTime_Exceeded": Limit.TIME, "Maximum_Iterations_Exceeded": Limit.OTHER}
+TOLERANCE = 1e-4  # of the optimality conditions
 
 
 class _Best(casadi.Callback):  # type: ignore[misc]
@@ -56,7 +57,7 @@ def solve(model: Matrices, limits: Limits, start: NDArray[np.float64] | None) ->
         "print_level": 0,
         "sb": "yes",
         "max_wall_time": max(limits.time_s, 1e-3),
-        "tol": 1e-4,
+        "tol": TOLERANCE,
         "mu_strategy": "adaptive",
         "jac_c_constant": "yes",
         "jac_d_constant": "yes",

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from controller.settings import APPROACH, LATER, ControlSettings
-from railbase.clock import format_clock
+from railbase.clock import SECOND_MS, format_clock
+from railbase.digests import DIGITS
 from railbase.errors import InputError
 from railbase.messages import printable
 from railmpc.cli import options
@@ -93,7 +94,7 @@ def plan(
     lines = lines_named(loaded, line or ())
     further = [desk.instructions, desk.sensed] if instructions or counts or loads else []
     given = loaded.model_dump_json(), data, approach, str(model), *_stated(settings), *further
-    inputs = hashlib.sha256(ascii(given).encode()).hexdigest()[:16]
+    inputs = hashlib.sha256(ascii(given).encode()).hexdigest()[:DIGITS]
     if out:
         _check_output(out, inputs, overwrite)
     if out_gtfs_rt:
@@ -131,7 +132,7 @@ def _tell(planned: dict[str, Any]) -> None:
     show("Repaired", planned["repairs"])
     console.print(
         f"Planned {len(planned['calls']):,} departures from {format_clock(planned['clock'])} in "
-        f"{planned['wall_s'] * 1000:,.1f} ms. Source: {planned['source']}. "
+        f"{planned['wall_s'] * SECOND_MS:,.1f} ms. Source: {planned['source']}. "
         f"Cost over the horizon: {planned['cost']:,.2f}."
     )
     if planned["disturbed"]:

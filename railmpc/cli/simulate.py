@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Option
 
-from controller.settings import APPROACH, STEPS, ControlSettings
+from controller.settings import APPROACH, FALLBACK, STEPS, ControlSettings
 from railbase.errors import InputError
 from railbase.progress import counted
 from railmpc.cli import options
@@ -100,7 +100,7 @@ def simulate(
         )
     if run.feasibility_rate is not None and not any(step.repair_expected for step in run.steps):
         rows.append(("Feasible without repair", f"{run.feasibility_rate:.1%} of steps"))
-    if notes := [step.note for step in run.steps if step.source == "fallback" and step.note]:
+    if notes := [step.note for step in run.steps if step.source == FALLBACK and step.note]:
         rows.append(("First fallback", printable(notes[0])))
     width = max(len(label) for label, _ in rows) + 2
     for label, value in rows:

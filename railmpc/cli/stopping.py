@@ -14,6 +14,7 @@ from railmpc.cli.app import errors
 
 GRACE_S = 1.2  # to tidy up. What is saved needs none, since outputs survive a kill
 _DEFAULTS = (signal.SIG_DFL, signal.default_int_handler)
+SIGNALLED = 128  # a shell adds the signal's number to this for the exit status
 
 
 @contextmanager
@@ -39,8 +40,8 @@ def stoppable(*, own_process: bool) -> Iterator[None]:
         if received:
             errors.print(_farewell(received[0]))
             if own_process:  # a solver's thread may still be at work, and would crash as Python is taken down
-                os._exit(128 + received[0])
-            raise SystemExit(128 + received[0]) from None
+                os._exit(SIGNALLED + received[0])
+            raise SystemExit(SIGNALLED + received[0]) from None
 
 
 @contextmanager
@@ -55,7 +56,7 @@ def _watched(numbers: list[signal.Signals]) -> Iterator[None]:
             sleep(GRACE_S)
             with suppress(OSError):
                 os.write(2, f"{_farewell(number)}\n".encode())
-            os._exit(128 + number)
+            os._exit(SIGNALLED + number)
 
     with pythons:
         pythons.setblocking(False)

@@ -6,6 +6,7 @@ from typing import Any
 from mpc.railway.case import Case
 from mpc.railway.guesses import Guess
 from mpc.railway.parts import Line
+from railbase.clock import HOUR_S, MINUTE_S
 from railbase.inputs.fields import MAX_AMOUNT
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.options import ImportSettings
@@ -33,8 +34,8 @@ def note_assumptions(
     if not options.one_way:
         notes.add(
             "A service is a trip and the same train's trip back: by transfers.txt or block_id, or else first in, first "
-            f"out at the terminus after {MIN_TURNAROUND_S // 60} to {MAX_TURNAROUND_S // 60} minutes. "
-            f"A round trip of over {MAX_SERVICE_S // 3600} hours is two services. "
+            f"out at the terminus after {MIN_TURNAROUND_S // MINUTE_S} to {MAX_TURNAROUND_S // MINUTE_S} minutes. "
+            f"A round trip of over {MAX_SERVICE_S // HOUR_S} hours is two services. "
             "Between services, units pass through a depot."
         )
     derived = (

@@ -13,6 +13,7 @@ from railmpc.gtfs.trips import LATEST_S, Call
 
 BLANK = -1  # a time that the feed leaves out
 FARTHEST = 1e12  # no shape_dist_traveled is this large, in any unit
+RESTART_S = DAY_S * 3 / 4  # a clock that goes back further than this has started again at midnight
 
 
 class Unusable(Exception):
@@ -46,7 +47,7 @@ def timed_calls(trip_id: str, rows: list[Record], stations: Stations, notes: Not
     for first, last in pairwise(anchors):
         _interpolate(calls[first : last + 1], stations)
     lead_s = calls[0].departure_s - origin_s
-    return Timed(calls, len(calls) - len(timed), max(lead_s + DAY_S * (lead_s < -DAY_S * 3 / 4), 0))
+    return Timed(calls, len(calls) - len(timed), max(lead_s + DAY_S * (lead_s < -RESTART_S), 0))
 
 
 def _call(row: Record, stations: Stations) -> Call:
@@ -103,7 +104,7 @@ def _count_on(trip_id: str, calls: list[Call], notes: Notes) -> None:
     for call in calls:
         for key in "arrival_s", "departure_s":
             time_s = getattr(call, key)
-            if time_s < latest - DAY_S * 3 / 4:
+            if time_s < latest - RESTART_S:
                 notes.about("Times that wrap at midnight, counted on past 24:00, in trips", trip_id)
                 setattr(call, key, time_s := time_s + DAY_S)
             if time_s < latest:

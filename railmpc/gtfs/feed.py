@@ -15,6 +15,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import IO
 
+from railbase.clock import HOUR_S, MINUTE_S
 from railbase.errors import InputError
 from railbase.messages import quote
 from railmpc.files.text import check_encoding, marked_encoding
@@ -67,7 +68,7 @@ class Record:
 @lru_cache(maxsize=200_000)
 def _parse_time(text: str) -> int | None:
     match = _TIME.fullmatch(text)
-    return int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0) if match else None
+    return int(match[1]) * HOUR_S + int(match[2]) * MINUTE_S + int(match[3] or 0) if match else None
 
 
 class Feed:

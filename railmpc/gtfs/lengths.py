@@ -22,6 +22,7 @@ DETOUR = 2  # times the straight line; track that winds more is rare
 SHORTCUT = 0.8  # times the straight line
 HASTE = 1.5  # times the line's usual speed
 METRES_IN = {"metres": 1, "kilometres": 1000, "miles": 1609.344, "feet": 0.3048}
+WINDING = 1.05  # track is about this many times as long as the straight line
 
 _Key = frozenset[str]  # the stations of a section, either way round
 _Shape = tuple[tuple[_Key, float], ...]  # a trip's sections, with their steps in shape_dist_traveled
@@ -123,7 +124,7 @@ def _in_metres(
     if not mapped:
         # Running times alone cannot tell miles from kilometres, nor feet from a fast line's metres.
         units = ["metres", "kilometres", *["feet"] * (scale < math.log(HASTE * AVERAGE_SPEED / top_speed))]
-    unit = min(units, key=lambda unit: abs(scale + math.log(1.05 / METRES_IN[unit])))
+    unit = min(units, key=lambda unit: abs(scale + math.log(WINDING / METRES_IN[unit])))
     steps_m: dict[_Key, list[float]] = defaultdict(list)
     for shape, trips in shapes.items():
         thousands = min(max(round((scales[shape] - scale) / math.log(1000)), -1), 1)

@@ -15,6 +15,8 @@ from railmpc.gtfs.routes import Route, find_routes
 from railmpc.gtfs.stations import groups
 from railmpc.gtfs.trips import Section, Trip
 
+SAME_SECTIONS = 0.9  # the share of their sections that two routes must have in common to be each other's reverse
+
 
 @dataclass(frozen=True, eq=False)
 class FeedLine:
@@ -74,7 +76,7 @@ def _one_line(a: Route, b: Route, of_a: set[Section], of_b: set[Section]) -> boo
     if fold(a.name) == fold(b.name):
         return bool((of_a | reversed_a) & of_b)
     one_way = not of_a & reversed_a and not any((to, start) in of_b for start, to in of_b)
-    return one_way and len(reversed_a & of_b) >= 0.9 * max(len(of_a), len(of_b))
+    return one_way and len(reversed_a & of_b) >= SAME_SECTIONS * max(len(of_a), len(of_b))
 
 
 def _asked_for(feed: Feed, merges: Sequence[str], routes: list[Route]) -> Iterator[tuple[Route, Route]]:

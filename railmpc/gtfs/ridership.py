@@ -28,6 +28,8 @@ from railmpc.gtfs.stations import Stations
 UNMATCHED_LISTED = 200
 NOTABLE = 0.01  # a share of the trips whose loss the user must know of
 SLIGHT = 1e-4  # trips, which are no more than an error of rounding
+NOTED_SHARE = 0.001  # of the riders, above which those outside the hours of service are noted
+ALIKE = 0.55  # a station is suggested for an unknown name that is at least so like it
 
 
 @dataclass(frozen=True)
@@ -143,7 +145,7 @@ def share(trips: float, total: float) -> str:
 
 def note_hours(router: Router, notes: Notes) -> None:
     """Say how much of the load lies outside the hours of service."""
-    if (outside := 1 - (router.counts() * router.in_service()).sum() / max(router.carried, 1e-9)) > 0.001:
+    if (outside := 1 - (router.counts() * router.in_service()).sum() / max(router.carried, 1e-9)) > NOTED_SHARE:
         (notes.warn if outside > NOTABLE else notes.add)(
             f"{outside:.1%} of the routed load comes before a section's first train, and waits for it, "
             "or after its last, and is not carried."
@@ -205,7 +207,7 @@ def _note_names(counts: Counts, numbers: NDArray[np.intp], router: Router, notes
     named = set(numbers.tolist())
     idle = [station for station, number in router.stations.items() if number not in named]
     for name, trips in unmatched.most_common(UNMATCHED_LISTED):
-        near = did_you_mean(name, idle, cutoff=0.55)
+        near = did_you_mean(name, idle, cutoff=ALIKE)
         near = near and f"{near} Say so with --aliases."
         notes.add(f"Unmatched name {quote(name)}: {trips:,.0f} trips ({trips / total:.2%}).{near}")
         if trips > NOTABLE * total:

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from mpc.railway.parts import Demand
-from railbase.clock import HOUR_S
+from railbase.clock import HOUR_S, MINUTE_S
 from railmpc.gtfs.graph import Graph
 from railmpc.gtfs.lines import FeedLine
 from railmpc.gtfs.transfers import Transfers
@@ -44,7 +44,7 @@ class Router:
         self.trains = np.array([np.bincount(times_s // SLOT_S, minlength=slots) for times_s in self.departures_s])
         self._pooled = self.trains - self._restricted(lines)
         # Changes in each section's passengers per minute. What comes after the last slot falls in the spare column.
-        self._steps = np.zeros((len(self.sections), slots * SLOT_S // 60 + 1))
+        self._steps = np.zeros((len(self.sections), slots * SLOT_S // MINUTE_S + 1))
         self.carried = 0.0  # passengers times sections
 
     def load(self, journeys: NDArray[Any], at_exit: bool = False) -> NDArray[Any]:
@@ -132,8 +132,8 @@ class Router:
             ridden.append((who[riding], node[riding], to_go_s[who[riding]]))
         for who, section, left_s in ridden:
             offset_s = -left_s - STATION_S if at_exit else to_go_s[who] - left_s + STATION_S
-            first = np.maximum((journeys["start_s"][who] + offset_s) // 60, 0).astype(int)
-            last = np.maximum((journeys["end_s"][who] + offset_s) // 60, first + 1).astype(int)
+            first = np.maximum((journeys["start_s"][who] + offset_s) // MINUTE_S, 0).astype(int)
+            last = np.maximum((journeys["end_s"][who] + offset_s) // MINUTE_S, first + 1).astype(int)
             rate = journeys["trips"][who] / (last - first)
             np.add.at(self._steps, (section, np.minimum(first, self._steps.shape[1] - 1)), rate)
             np.add.at(self._steps, (section, np.minimum(last, self._steps.shape[1] - 1)), -rate)

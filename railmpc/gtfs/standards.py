@@ -7,6 +7,7 @@ from mpc.railway.case import Case
 from mpc.railway.standards import CROWDED_LOAD, Standards
 from mpc.riders.days import carry, punctual
 from mpc.simulation.diagrams import diagrams_of, judged_changes
+from railbase.clock import MINUTE_S
 from railmpc.gtfs.notes import Notes
 
 RIDER_HOUR_PRICE = 10
@@ -31,15 +32,17 @@ def propose_standards(case: Case, notes: Notes) -> Standards:
     today_s = float(carry(case, case.journeys, punctual(case))["longest_s"].max())
     promised_s = max(math.ceil(today_s / ROUNDED_TO_S) * ROUNDED_TO_S, REFUSED_WAIT_S)
     unit_km_price = float(f"{PLACE_KM_PRICE * case.network.events['unit_capacity'].mean():.3g}")
-    promise = f"A full train may leave behind nobody who has waited over {promised_s // 60} minutes"
+    promise = f"A full train may leave behind nobody who has waited over {promised_s // MINUTE_S} minutes"
     if promised_s > LONGEST_PROMISE_S:
-        promise = f"There is no `max_refused_wait_s`, as the regular timetable's own is {today_s / 60:,.0f} minutes"
+        promise = (
+            f"There is no `max_refused_wait_s`, as the regular timetable's own is {today_s / MINUTE_S:,.0f} minutes"
+        )
     elif promised_s > REFUSED_WAIT_S:
-        promise += f", which is no worse than the regular timetable ({today_s / 60:.1f})"
+        promise += f", which is no worse than the regular timetable ({today_s / MINUTE_S:.1f})"
     notes.add(
         f"[standards] are defaults, to be replaced by your own. A rider's hour is worth {RIDER_HOUR_PRICE}, and a unit "
         f"costs {PLACE_KM_PRICE:g} a kilometre for each of its places. {PUNCTUAL_SHARE:.0%} of departures must be "
-        f"within {PUNCTUAL_S // 60} minutes of the timetable. {promise}."
+        f"within {PUNCTUAL_S // MINUTE_S} minutes of the timetable. {promise}."
     )
     notes.add(
         f"An order to hold a train has a `hold_price` of {HOLD_PRICE}. A rider's section on a train that is over "

@@ -10,7 +10,7 @@ from mpc.railway.journeys import MAX_TRIPS, ROW
 from mpc.railway.network import NONE, group_by
 from mpc.railway.paths import PathChoice, legs
 from mpc.riders.days import with_room_for_all
-from railbase.clock import HOUR_S
+from railbase.clock import HOUR_S, MINUTE_S
 from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.ways import direct_rides, journey_times_s, sampled_pairs, varied, with_rows
 
@@ -140,7 +140,7 @@ def _hours(case: Case) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     for changes, (pairs, ride, after_s) in enumerate(legs(case.paths)):
         opens_s[pairs] = np.maximum(opens_s[pairs], first_s[ride] - after_s - EARLY_S)
         closes_s[pairs] = np.minimum(closes_s[pairs], last_s[ride] - after_s - changes * SPARE_S)
-    return opens_s // 60 * 60, np.where(np.isfinite(closes_s), closes_s, 0) // 60 * 60
+    return opens_s // MINUTE_S * MINUTE_S, np.where(np.isfinite(closes_s), closes_s, 0) // MINUTE_S * MINUTE_S
 
 
 def _scale(case: Case, rows: NDArray[Any], peak_load: float, *, only_down: bool = False) -> None:

@@ -31,6 +31,6 @@ def note_clock_change(zone: ZoneInfo | None, day: date, last_s: int, notes: Note
         if shift := (moment.utcoffset() or timedelta()) - (noon.utcoffset() or timedelta()):
             notes.warn(
                 f"The clocks in {zone.key} change for daylight saving on the service day {day}. The case keeps "
-                f"the feed's times, so {side} the change the clock is {abs(shift).total_seconds() / 60:g} minutes "
+                f"the feed's times, so {side} the change the clock is {abs(shift) / timedelta(minutes=1):g} minutes "
                 f"{'ahead of' if shift > timedelta() else 'behind'} them. Check the times of any counts."
             )

@@ -17,6 +17,7 @@ from mainline.methods.training import PAPERS, TRAINED, require_double_track, req
 from mainline.model.corridor import Corridor
 from mainline.model.scenario import Railway, railway_of
 from mainline.settings import MAX_SCENARIOS, METHOD, SCENARIOS, Options
+from railbase.clock import SECOND_MS
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public, require
 from railbase.output import Output, OutputKind
@@ -203,7 +204,7 @@ def summary_table(summaries: dict[str, Summary]) -> list[list[str]]:
             shown(row.saving_share, "z.1%"),
             shown(row.relative_gap, ".3f"),
             str(row.fallbacks),
-            f"{1000 * row.cpu_s:,.1f}",
+            f"{SECOND_MS * row.cpu_s:,.1f}",
         ]
         for method, row in summaries.items()
     ]

@@ -8,6 +8,7 @@ from typing import Any
 
 from mainline.dispatcher.problem import Problem
 from mainline.model.corridor import Corridor
+from railbase.digests import DIGITS
 from railbase.errors import InputError
 from railbase.output import atomic
 from railbase.output.ownership import json_mark
@@ -23,12 +24,12 @@ FORMERLY_SHIPPED = ("50176887831d18bb",)
 def fingerprint(corridor: Corridor) -> dict[str, str]:
     """Changes with anything in the corridor."""
     data = asdict(corridor, dict_factory=lambda pairs: dict(pair for pair in pairs if pair not in UNUSED))
-    return {"sha256": hashlib.sha256(json.dumps(data, default=float).encode()).hexdigest()[:16]}
+    return {"sha256": hashlib.sha256(json.dumps(data, default=float).encode()).hexdigest()[:DIGITS]}
 
 
 def problem_fingerprint(problem: Problem) -> dict[str, str]:
     """Changes with anything in the problem but its name."""
-    return {"sha256": hashlib.sha256(ascii((problem.trains, problem.terms)).encode()).hexdigest()[:16]}
+    return {"sha256": hashlib.sha256(ascii((problem.trains, problem.terms)).encode()).hexdigest()[:DIGITS]}
 
 
 def with_shipped_agent(digest: Any) -> Any:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from mainline.methods.registry import Rescheduled, reschedule
+from railbase.clock import MINUTE_S
 from railmpc.report import diagram
 from railmpc.report.page import page, paragraph, section, table, tiles
 
@@ -37,11 +38,11 @@ def report_html(result: Rescheduled) -> str:
     ]
     late = []
     for train, path in zip(corridor.trains, paths, strict=True):
-        minutes = [(call.arrival_s - call.planned_arrival_s) / 60 for call in path.calls]
+        minutes = [(call.arrival_s - call.planned_arrival_s) / MINUTE_S for call in path.calls]
         own_s = max((delay.delay_s for delay in result.scenario.delays if delay.train == train.name), default=0)
         lost = sum(call.passengers * delay for call, delay in zip(train.calls, minutes, strict=True))
         if any(minutes):
-            late.append([train.name, f"{own_s / 60:.1f}", f"{minutes[-1]:.1f}", f"{lost:,.0f}"])
+            late.append([train.name, f"{own_s / MINUTE_S:.1f}", f"{minutes[-1]:.1f}", f"{lost:,.0f}"])
     header = "Train", "Initial delay, min", "Delay at its last stop, min", "Passenger delay, min"
     stations = {station.name: abs(station.km - corridor.stations[0].km) for station in corridor.stations}
     return page(

@@ -9,7 +9,7 @@ from mainline.methods.registry import Rescheduled, require_method, require_solve
 from mainline.model.corridor import Corridor
 from mainline.model.scenario import Delay, railway_of
 from mainline.settings import METHOD, Options
-from railbase.clock import format_clock
+from railbase.clock import MINUTE_S, format_clock
 from railbase.inputs.arguments import Place, public, require
 from railbase.output import Output, OutputKind, atomic
 from railbase.output.ownership import table_mark
@@ -103,7 +103,8 @@ def _rows(result: Rescheduled) -> Iterator[list[object]]:
     times = result.times.reshape(-1, 2).tolist()
     for (train, call), (arrival_s, departure_s), track in zip(visits, times, result.tracks.tolist(), strict=True):
         clocks = (
-            format_clock(s) + ":00" * (s % 60 == 0) for s in (call.arrival_s, call.departure_s, arrival_s, departure_s)
+            format_clock(s) + ":00" * (s % MINUTE_S == 0)
+            for s in (call.arrival_s, call.departure_s, arrival_s, departure_s)
         )
         late_s = arrival_s - call.arrival_s, departure_s - call.departure_s
         passengers = int(call.passengers) if call.passengers % 1 == 0 else call.passengers

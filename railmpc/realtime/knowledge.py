@@ -26,6 +26,7 @@ MEMORY_S = 3 * 3600  # after its end, a blockage is forgotten
 SETTLED_S = 3600  # an older time has been through its repairs, and the feed can no longer change it
 ROUNDING_S = 1.0  # a feed has whole seconds, so a time this near the one that was planned is that time
 FURTHER_DELAY_S = 30  # a prediction past a train's next stop binds the plan only if it adds more than this
+JUST_BEFORE_S = 1e-3  # a time that is told as past is at least so long ago
 
 # times_s: the best guess of a call's arrival and departure, or NaN. They have happened once the clock passes them.
 # bounds_s: the times before which the feed expects neither. seen: whether the feed has told of the departure as past.
@@ -153,7 +154,7 @@ class Knowledge:
         events = self.case.network.events[trip.calls]
         guess_s = self.calls["times_s"][trip.calls]
         times_s = np.where(np.abs(trip.times_s - guess_s) <= ROUNDING_S, guess_s, trip.times_s)
-        times_s = np.where(trip.times_s < now_s, np.minimum(times_s, now_s - 1e-3), np.maximum(times_s, now_s))
+        times_s = np.where(trip.times_s < now_s, np.minimum(times_s, now_s - JUST_BEFORE_S), np.maximum(times_s, now_s))
         # Many feeds give one time for both, which would make every train late by its dwell.
         latest_s = times_s[:, DEPARTURE] - events["min_dwell_s"]
         squeezed = (times_s[:, ARRIVAL] >= now_s) & (times_s[:, ARRIVAL] > latest_s)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from controller.comparison.results import ApproachResult
+from railbase.clock import SECOND_MS
 
 
 class Column(NamedTuple):
@@ -25,7 +26,7 @@ class Column(NamedTuple):
 
 
 def _time(time_s: float) -> str:
-    return f"{time_s:,.2f} s" if time_s >= 1 else f"{1000 * time_s:.{2 if time_s < 0.01 else 1}f} ms"
+    return f"{time_s:,.2f} s" if time_s >= 1 else f"{SECOND_MS * time_s:.{2 if time_s < 0.01 else 1}f} ms"
 
 
 _GAP = "{:+z.2%}".format

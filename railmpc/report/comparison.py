@@ -27,6 +27,8 @@ _HEADER = (
     "Steps at a solver's limit",
 )
 _OF_PASSENGERS = ("Mean cost", "Left behind", "Waiting, passenger-hours")
+MARGIN_S = 900  # on either side of the episodes' starts
+MOST_OPEN_ROWS = 20  # a longer table is folded away
 
 
 def comparison_section(name: str, comparison: Comparison) -> Markup:
@@ -65,7 +67,7 @@ def comparison_section(name: str, comparison: Comparison) -> Markup:
         *map(paragraph, failures),
         _dots(comparison, "Gap of each episode, %, by its start", "gap", 100),
         _dots(comparison, "Mean lateness of each episode, s, by its start", "mean_lateness_s", 1),
-        fold(f"Cost of every episode{counting}", table(["Episode", *names], rows), opened=len(rows) <= 20),
+        fold(f"Cost of every episode{counting}", table(["Episode", *names], rows), opened=len(rows) <= MOST_OPEN_ROWS),
     )
 
 
@@ -95,7 +97,7 @@ def _dots(comparison: Comparison, title: str, figure: str, scale: float) -> Mark
             points[result.approach].append((result.start_s, value * scale, result.label))
     starts_s = [result.start_s for result in comparison.episodes] or [0]
     series = [{"name": name, "points": dots} for name, dots in points.items()]
-    return chart("dots", title, (max(min(starts_s) - 900, 0), max(starts_s) + 900), series=series)
+    return chart("dots", title, (max(min(starts_s) - MARGIN_S, 0), max(starts_s) + MARGIN_S), series=series)
 
 
 def _cost(result: EpisodeResult | None) -> str:

@@ -15,7 +15,7 @@ from mpc.riders.figures import MEASURES, Riders, Verdict, crowded_share
 from mpc.simulation.decisions import hold_count
 from mpc.simulation.run import Run, Step
 from mpc.simulation.running import controlled_calls, load_factors, running_of
-from railbase.clock import format_clock
+from railbase.clock import HOUR_S, MINUTE_S, SECOND_MS, format_clock
 
 BY_SECTION = "counted by section"
 SECTION_WAITING = f"Waiting, passenger-hours ({BY_SECTION})"
@@ -29,6 +29,7 @@ PEAK = "Peak fleet"
 CHANGES = "Changes of length"
 HOLDS = "Holds"
 NOTABLE = 0.01  # a smaller relative change is no news
+PUNCTUAL_S = 60  # a departure that is no later counts as punctual
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def section_figures(run: Run, calls: NDArray[np.intp]) -> list[Figure]:
     """What stands for the riders' figures in a case without journeys."""
     outcomes = run.outcomes[calls]
     return [
-        Figure(SECTION_WAITING, outcomes["waiting_s"].sum() / 3600),
+        Figure(SECTION_WAITING, outcomes["waiting_s"].sum() / HOUR_S),
         Figure(SECTION_LEFT, outcomes["left_behind"].sum()),
         Figure(f"Highest load ({BY_SECTION})", load_factors(run, calls).max(initial=0), "{:.1%}"),
     ]
@@ -100,7 +101,7 @@ def running_figures(run: Run, calls: NDArray[np.intp]) -> list[Figure]:
     running = running_of(run, calls)
     late_s = run.lateness_s[calls - run.controlled.start]
     served = visited(run.case.network.events, run.outcomes["units"])[calls]
-    punctual = (served & (late_s <= 60)).mean() if len(calls) else 1
+    punctual = (served & (late_s <= PUNCTUAL_S)).mean() if len(calls) else 1
     measured = running.unit_km is not None and not np.isnan(run.case.section_km).any()
     return [
         *[Figure("Unit-km", running.unit_km or 0)] * measured,
@@ -183,7 +184,7 @@ def standard_value(verdict: Verdict, value: float) -> str:
     """What a standard wants, or what a run reached, in its unit."""
     if not verdict.standard.endswith("_s"):
         return MEASURES[verdict.standard].form.format(value)
-    minutes, seconds = divmod(round(value), 60)
+    minutes, seconds = divmod(round(value), MINUTE_S)
     return " ".join([f"{minutes:,} min"] * bool(minutes) + [f"{seconds} s"] * bool(seconds or not minutes))
 
 
@@ -225,4 +226,4 @@ def sources(steps: Sequence[Step]) -> str:
 
 def duration(seconds: float) -> str:
     """A time in the unit that suits it."""
-    return f"{seconds:,.2f} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
+    return f"{seconds:,.2f} s" if seconds >= 1 else f"{seconds * SECOND_MS:.3g} ms"

@@ -10,6 +10,7 @@ from mpc.dispatch.yards import yard_moves
 from mpc.railway.depots import RETURN
 from mpc.simulation.run import Run, Step
 from mpc.simulation.running import controlled_calls, load_factors
+from railbase.clock import MINUTE_S
 from railmpc.report.figures import BY_SECTION
 from railmpc.report.page import chart, join, paragraph
 
@@ -37,7 +38,7 @@ def load_chart(run: Run, line: int) -> Markup:
     counting = "" if run.riders else f" ({BY_SECTION})"
     return chart(
         "loads",
-        f"{run.case.network.lines[line]}: load of the fullest train in each {slot_s // 60} minutes{counting}",
+        f"{run.case.network.lines[line]}: load of the fullest train in each {slot_s // MINUTE_S} minutes{counting}",
         (run.start_s, run.end_s),
         rows=[rows[queue] for queue in shown],
         grid=grid[shown].tolist(),

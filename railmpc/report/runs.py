@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mpc.riders.figures import Riders
 from mpc.simulation.decisions import holds_s
 from mpc.simulation.run import Run
-from railbase.clock import format_clock
+from railbase.clock import SECOND_MS, format_clock
 from railmpc.report.decisions import blockages_fold, decisions_fold, delays_fold
 from railmpc.report.diagram import diagram_html
 from railmpc.report.figures import BY_SECTION, conditions, duration, period, rider_figures, sources
@@ -39,7 +39,7 @@ def _run_section(name: str, run: Run, planners: list[str], *, opened: bool) -> M
     steps = (
         paragraph(f"Plans came from: {sources(run.steps)}."),
         step_chart(run, cost, "over the horizon", lambda step: step.cost, planners),
-        step_chart(run, "Time to plan each step, ms", "ms", lambda step: step.wall_s * 1000, planners),
+        step_chart(run, "Time to plan each step, ms", "ms", lambda step: step.wall_s * SECOND_MS, planners),
         fold("Every step", _step_table(run), opened=False),
     )
     about = f"{run.case.name or 'The case'}, run with {run.approach} from {period(run)}. Day: {conditions(run)}."

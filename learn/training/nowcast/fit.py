@@ -20,6 +20,7 @@ from learn.settings import MemberSettings, TrainSettings
 from learn.training.course import Marks
 from learn.training.members import LOG_MARK, Member, Workshop, fit_members, read_record, resume, training_record
 from learn.training.nowcast.examples import Batches, Examples
+from railbase.digests import DIGITS
 from railbase.errors import InputError
 from railbase.output import Output, OutputKind
 from railbase.output.ownership import json_mark
@@ -157,4 +158,4 @@ def _trained_on(nowcast: LearnedNowcast | None) -> list[str]:
 
 
 def _digest(day: CountedDay) -> str:
-    return hashlib.sha256(day.forecast.tobytes() + day.true.tobytes()).hexdigest()[:16]
+    return hashlib.sha256(day.forecast.tobytes() + day.true.tobytes()).hexdigest()[:DIGITS]

@@ -9,6 +9,7 @@ from mainline.methods import pairs
 from mainline.methods.environment import CorridorEnv, Info, Observation, Step, feature_box
 from mainline.model.dispatch import dispatch, unordered
 from mainline.model.scenario import Railway
+from railbase.clock import MINUTE_S
 
 TRAINS = 5
 ACTIONS = 2 ** (TRAINS - 1)
@@ -85,7 +86,7 @@ class OrderEnv(CorridorEnv):
             for event in sorted(group, key=lambda event: self.timing.times[event])[:-1]:
                 self._settle(event)
         observation, info = self._advance()
-        return observation, REWARD_SCALE * (before - self.timing.cost) / 60, not self._group, False, info
+        return observation, REWARD_SCALE * (before - self.timing.cost) / MINUTE_S, not self._group, False, info
 
     def _settle(self, event: int) -> None:
         section = int(self.graph.resource[event])

@@ -10,6 +10,7 @@ from mainline.model.dispatch import Timing, dispatch, retime
 from mainline.model.graph import Graph, Ints, cost_of, on_board, unhindered
 from mainline.model.scenario import Scenario
 from mainline.settings import Options
+from railbase.clock import MINUTE_S
 from railbase.solvers import solve
 from railbase.solvers.program import Expression, Program
 from railbase.solvers.result import Limits
@@ -51,11 +52,11 @@ def _optimise(
     while (cost := cost_of(graph, best)) - bound > limits.gap * cost and (left_s := end - perf_counter()) > 0:
         orders = order_rules(graph, pairs)
         program, binaries = _program(graph, orders, earliest, _latest(graph, earliest, best))
-        start = np.concatenate([(best - earliest) / 60, orders.values(best)])
+        start = np.concatenate([(best - earliest) / MINUTE_S, orders.values(best)])
         result = solve(program, solver, Limits(left_s, limits.gap, limits.nodes), start)
         if result.values is None:
             break
-        bound = max(bound, 60 * result.bound)
+        bound = max(bound, MINUTE_S * result.bound)
         relaxed = _longest_paths(graph, orders, earliest, binaries.value(result.values).round().astype(np.int64))
         timing = retime(graph, release, relaxed)
         if timing.cost < cost:
@@ -85,10 +86,12 @@ def _latest(graph: Graph, earliest: Ints, best: Ints) -> Ints:
 def _timed_program(graph: Graph, earliest: Ints, latest: Ints | None) -> tuple[Program, Expression]:
     """(3) to (8) and (17). Variables are minutes past `earliest`, which keeps the coefficients near 1."""
     program = Program()
-    wait = program.variables(len(earliest), upper=np.inf if latest is None else (latest - earliest) / 60)
+    wait = program.variables(len(earliest), upper=np.inf if latest is None else (latest - earliest) / MINUTE_S)
     later = np.flatnonzero(graph.train[1:] == graph.train[:-1]) + 1
-    program.at_least(wait[later] - wait[later - 1], (earliest[later - 1] + graph.gap[later] - earliest[later]) / 60)
-    program.minimise((wait + (earliest - graph.planned) / 60) * graph.weight)
+    program.at_least(
+        wait[later] - wait[later - 1], (earliest[later - 1] + graph.gap[later] - earliest[later]) / MINUTE_S
+    )
+    program.minimise((wait + (earliest - graph.planned) / MINUTE_S) * graph.weight)
     return program, wait
 
 
@@ -97,8 +100,8 @@ def _program(graph: Graph, orders: Orders, earliest: Ints, latest: Ints) -> tupl
     x = program.variables(len(orders.meaning), upper=1, integer=True)
     tail, head, lag, constant, plus, minus, also_minus = np.array(orders.lags).reshape(-1, 7).T
     on = x.at(plus) - x.at(minus) - x.at(also_minus) + constant
-    needed = (earliest[tail] + lag - earliest[head]) / 60
-    big_m = np.maximum(needed + (latest - earliest)[tail] / 60, 0)
+    needed = (earliest[tail] + lag - earliest[head]) / MINUTE_S
+    big_m = np.maximum(needed + (latest - earliest)[tail] / MINUTE_S, 0)
     program.at_least(wait[head] - wait[tail] + (1 - on) * big_m, needed)
     # Implied for whole numbers, but free of M, so it gives the relaxation most of its strength.
     program.at_least((wait[head] - on * needed)[needed > 0], 0)
@@ -146,6 +149,6 @@ def linear_program_times(scenario: Scenario, timing: Timing, solver: str = "high
         (ahead[leaves] + 1, behind[leaves] + 1, graph.arrival_s),
         (ahead[~leaves] + 1, behind[~leaves], graph.track_s),
     ):
-        program.at_least(wait[head] - wait[tail], (earliest[tail] + headway - earliest[head]) / 60)
+        program.at_least(wait[head] - wait[tail], (earliest[tail] + headway - earliest[head]) / MINUTE_S)
     values = solve(program, solver, LIMITS).values
-    return None if values is None else earliest + (60 * wait.value(values)).round().astype(np.int64)
+    return None if values is None else earliest + (MINUTE_S * wait.value(values)).round().astype(np.int64)

@@ -9,6 +9,7 @@ from mainline.methods.swaps import with_order
 from mainline.model.dispatch import Timing, dispatch, unordered
 from mainline.model.graph import NEVER, Ints
 from mainline.model.scenario import Railway
+from railbase.clock import MINUTE_S
 
 EDGES = 16
 SLOTS = EDGES + 1  # the last holds the action that changes nothing
@@ -101,7 +102,7 @@ class GraphEnv(CorridorEnv):
         self.fallbacks += not allowed
         self.turns += 1
         observation, info = self._observe() if allowed and action != KEEP else self._seen
-        reward = REWARD_SCALE * (before - self.timing.cost) / 60
+        reward = REWARD_SCALE * (before - self.timing.cost) / MINUTE_S
         return observation.copy(), reward, False, self.turns >= TURNS, {"action_mask": info["action_mask"].copy()}
 
     def _observe(self) -> tuple[Observation, Info]:
@@ -117,7 +118,7 @@ class GraphEnv(CorridorEnv):
         x[:, -6:-4] = mask.reshape(-1, 2)
         x[:count, -4] = tracks[self.firsts // 2] == tracks[self._visits]
         x[:count, -3] = np.arcsinh((times - self._start.times)[2 * self._visits] / 120)
-        x[:, -2] = np.arcsinh(REWARD_SCALE * (self.timing.cost - self._start.cost) / 60)
+        x[:, -2] = np.arcsinh(REWARD_SCALE * (self.timing.cost - self._start.cost) / MINUTE_S)
         x[EDGES, -1] = 1
         self._seen = x.copy(), {"action_mask": mask.astype(np.int8)}
         return x, {"action_mask": mask.astype(np.int8)}

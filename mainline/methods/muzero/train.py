@@ -22,6 +22,8 @@ BATCH = 64
 BUFFER = 1500
 LEARNING_RATE = 3e-3
 REGULARISATION = 1e-4
+MOST_GRADIENT = 5.0  # a longer gradient is cut to this norm
+MASKED = -1e4  # the logit of an action that is not allowed
 
 
 class Game(NamedTuple):
@@ -78,7 +80,7 @@ def loss(model: Model, games: list[Game], rng: np.random.Generator) -> torch.Ten
             break
         logits, predicted_value = model.predict(latent)
         if k == 0:  # deeper in the tree there is no mask, so the policy has to learn it
-            logits = logits.masked_fill(mask[:, 0] == 0, -1e4)
+            logits = logits.masked_fill(mask[:, 0] == 0, MASKED)
         latent, predicted_reward = model.advance(latent, action[alive, k])
         errors = (predicted_value - value[alive, k]) ** 2 / 2 + 2 * (predicted_reward - reward[alive, k]) ** 2
         errors = errors - (shares[alive, k] * logits.log_softmax(1)).sum(1)
@@ -111,6 +113,6 @@ def train(railway: Railway, seed: int, course: Course) -> Weights:
             for _ in range(UPDATES_PER_ROUND if games else 0):
                 optimiser.zero_grad()
                 loss(model, [games[index] for index in rng.integers(len(games), size=BATCH)], rng).backward()
-                torch.nn.utils.clip_grad_norm_(networks.parameters(), 5.0)
+                torch.nn.utils.clip_grad_norm_(networks.parameters(), MOST_GRADIENT)
                 optimiser.step()
     return weights

@@ -14,6 +14,7 @@ C1 = 1.25
 C2 = 19652.0
 NOISE_SHARE = 0.25
 NOISE_ALPHA = 0.3
+FIRST_SPREAD = 0.05  # values are scaled by their range, which is this much on either side of the root's at first
 
 
 def _softmax(logits: Observation, mask: Observation) -> Floats:
@@ -40,8 +41,8 @@ class Forest:
         root = model.represent(observation)
         self.latent = np.zeros((SIMULATIONS + 1, *root.shape), np.float32)
         self._expand(0, root, mask)
-        self.low = self.value[0] - 0.05
-        self.high = self.value[0] + 0.05
+        self.low = self.value[0] - FIRST_SPREAD
+        self.high = self.value[0] + FIRST_SPREAD
 
     def _expand(self, node: int, latent: Observation, mask: Observation) -> None:
         logits, self.value[node] = self.model.predict(latent)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mainline.model.graph import NEVER, Graph, Ints
+from railbase.clock import MINUTE_S
 from railbase.compiled import compiled
 
 HOLD = 0
@@ -104,7 +105,9 @@ def state_of(graph: Graph, traffic: Traffic, event: int, resources: int, largest
     train = graph.train[event]
     first = graph.first_event[train]
     end = graph.first_event[train + 1] - 1
-    state = graph.resource[event] * (largest_delay_min + 1) + min((now - graph.planned[event]) // 60, largest_delay_min)
+    state = graph.resource[event] * (largest_delay_min + 1) + min(
+        (now - graph.planned[event]) // MINUTE_S, largest_delay_min
+    )
     begin = max(first, min(event - 1, end - resources))
     for step in range(begin, begin + resources):
         level = 0

@@ -7,6 +7,8 @@ from mpc.railway.network import NONE
 from mpc.railway.orders import PRICED
 from mpc.recovery.search import TRIAL_WORK, Recovery
 
+DRAW_WORK = TRIAL_WORK / 10  # of drawing a change, even one that was tried before
+
 
 def lengthen(recovery: Recovery) -> None:
     """Try to make every train long enough for its riders, so that cancellations are not chosen for want of room."""
@@ -34,7 +36,7 @@ def fit(recovery: Recovery) -> None:
     tried: set[tuple[int, int]] = set()
     while not recovery.spent() and len(tried) < 2 * count:
         chosen, change = int(recovery.random.random() ** 2 * count), 1 if recovery.random.random() < 0.5 else -1
-        recovery.work -= TRIAL_WORK / 10
+        recovery.work -= DRAW_WORK
         if (chosen, change) not in tried:
             tried.add((chosen, change))
             own = calls[service == chosen]

@@ -13,6 +13,18 @@ from mpc.recovery.zones import SURE_S
 
 NEAR_S = 400  # about how far in time the two halves of a move may be from the nearest pair
 LATE_S = 300  # a stretch that is this late is as likely to be tried as one beside a cancellation
+CHEAP_BIAS = 3  # the higher it is, the more a fresh start favours the cheapest recoveries so far
+ANY_ROUND = 0.5  # the chance that a fresh start changes stretches of any number of services
+SECOND_MOVE = 0.25  # the chance that a trial has two moves
+GROWS = 0.45  # the chance that a move tries to take in one more stretch
+SHIFTS = 0.35  # the chance that its other half is in the same direction, and not in a service that comes back
+FORCED = 1e6  # by this factor, the score of a stretch that must change outweighs the others
+SOON_S = 1800  # a stretch that is this far ahead is half as likely to be tried
+# These add to the odds of a stretch, which are 1 at the obstacle.
+BESIDE_ODDS = 0.5
+CANCELLED_ODDS = 0.3
+LATE_ODDS = 0.5
+LEAST_ODDS = 0.01
 
 
 def improve(recovery: Recovery) -> None:
@@ -28,12 +40,12 @@ def improve(recovery: Recovery) -> None:
     while not recovery.spent() and recovery.stretches.rows["open"].any():
         if weighed is not recovery.best:
             weighed, odds = recovery.best, _weigh(recovery).cumsum()
-        start = priced[int(random.random() ** 3 * len(priced))][1] if repeated else recovery.best.cancelled
-        if repeated and random.random() < 0.5:
+        start = priced[int(random.random() ** CHEAP_BIAS * len(priced))][1] if repeated else recovery.best.cancelled
+        if repeated and random.random() < ANY_ROUND:
             cancelled = _any_round(recovery, start)
         else:
             cancelled = start.copy()
-            for _ in range(1 + (random.random() < 0.25)):
+            for _ in range(1 + (random.random() < SECOND_MOVE)):
                 for first, last in _move(recovery, cancelled, odds):
                     cancelled[first : last + 1] ^= True
         cost = recovery.try_out(cancelled, SEARCH)
@@ -46,7 +58,7 @@ def _any_round(recovery: Recovery, start: NDArray[np.bool_]) -> NDArray[np.bool_
     scores = np.where(start, 1, -1) * recovery.random.exponential(size=len(recovery.stretches))
     scores[
         recovery.random.choice(np.flatnonzero(recovery.stretches.rows["open"]), recovery.random.integers(1, 3))
-    ] *= -1e6
+    ] *= -FORCED
     return recovery.stretches.balanced(scores)
 
 
@@ -56,7 +68,7 @@ def _move(recovery: Recovery, cancelled: NDArray[np.bool_], odds: NDArray[np.flo
     random = recovery.random
     first = last = int(odds.searchsorted(random.random() * odds[-1]))
     status = cancelled[first]
-    while random.random() < 0.45:
+    while random.random() < GROWS:
         a, b = (first - 1, first) if random.random() < 0.5 else (last, last + 1)
         joined = a >= 0 and b < len(rows) and rows["stop"][a] == rows["first"][b]
         if joined and rows["open"][a] and rows["open"][b] and cancelled[a] == cancelled[b]:
@@ -65,7 +77,7 @@ def _move(recovery: Recovery, cancelled: NDArray[np.bool_], odds: NDArray[np.flo
     if yards[0] == yards[1]:
         yield first, last
         return
-    shifts = random.random() < 0.35  # to another service in the same direction, or else with one coming back
+    shifts = random.random() < SHIFTS
     others = recovery.stretches.runs[yards if shifts else yards[::-1]]
     so_far = np.append(0, cancelled.cumsum())
     count = so_far[others[:, 1] + 1] - so_far[others[:, 0]]
@@ -85,6 +97,8 @@ def _weigh(recovery: Recovery) -> NDArray[np.float64]:
     near = np.exp(np.minimum(np.minimum(bearings.since_s, bearings.until_s) / SURE_S / 2, 0) - np.abs(bearings.away))
     edges = (cancelled[:-1] != cancelled[1:]) & (rows["stop"][:-1] == rows["first"][1:])
     beside = np.append(edges, False) | np.append(False, edges)
-    soon = 1 / (1 + np.maximum(rows["planned_s"] - recovery.dispatcher.state.now_s, 0) / 1800)
+    soon = 1 / (1 + np.maximum(rows["planned_s"] - recovery.dispatcher.state.now_s, 0) / SOON_S)
     late = np.clip(recovery.best.late_s / LATE_S, 0, 1)
-    return rows["open"] * soon * (near + 0.5 * beside + 0.3 * cancelled + 0.5 * late + 0.01)
+    return (
+        rows["open"] * soon * (near + BESIDE_ODDS * beside + CANCELLED_ODDS * cancelled + LATE_ODDS * late + LEAST_ODDS)
+    )

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from mpc.railway.network import NONE
 from mpc.verification.riders.cohorts import STRANDED_S, Cohort, admit, depart, no_cohorts
 from mpc.verification.riders.ways import ABOARD, Ways
+from railbase.clock import SECOND_MS
 from railbase.compiled import compiled
 
 
@@ -49,7 +50,7 @@ def board(calls: NDArray[Any], moves: NDArray[np.int64], entries: NDArray[Any], 
             if left[goal] or refused_before[goal]:
                 arrival_ms = _as_planned_ms(calls, ways, party)
                 gained_ms = max(promised_ms[station, goal] - arrival_ms, 0.0)
-                tally[wanted_last[station, goal]]["charged_s"] += refused_before[goal] * gained_ms / 1000
+                tally[wanted_last[station, goal]]["charged_s"] += refused_before[goal] * gained_ms / SECOND_MS
                 promised_ms[station, goal] = arrival_ms
             wanted_last[station, goal] = e
             if party.riders:
@@ -130,7 +131,7 @@ def _as_planned_ms(calls: NDArray[Any], ways: Ways, party: Party) -> float:
         while e != NONE and ways.stops[goal, ways.column[e]] <= 0:
             e = calls[e]["later"]
         if e == NONE:
-            return time_ms + 1000 * STRANDED_S + ways.rest_ms[goal, station]
+            return time_ms + SECOND_MS * STRANDED_S + ways.rest_ms[goal, station]
         off = _later_call(calls, e, ways.stops[goal, ways.column[e]])
         onward: Any = np.int64(ways.onward[goal, ways.column[e]])
         party = Party(goal, e, off, onward, 0.0)
@@ -177,9 +178,9 @@ def _let_off(
         else:
             station, came_ms = _after(calls, ways, party, call["arrival_ms"])
             ready_ms = came_ms
-        ride_s = (call["arrival_ms"] - calls[party.on]["departure_ms"]) / 1000
-        planned_s = (call["planned_arrival_ms"] - calls[party.on]["planned_ms"]) / 1000
-        after_s = (came_ms - call["arrival_ms"]) / 1000
+        ride_s = (call["arrival_ms"] - calls[party.on]["departure_ms"]) / SECOND_MS
+        planned_s = (call["planned_arrival_ms"] - calls[party.on]["planned_ms"]) / SECOND_MS
+        after_s = (came_ms - call["arrival_ms"]) / SECOND_MS
         tally[party.on]["ride_s"] += party.riders * (ride_s + after_s if stays else ride_s)
         tally[party.on]["change_s"] += 0.0 if stays else party.riders * after_s
         tally[party.on]["charged_s"] += party.riders * (max(ride_s, planned_s) + after_s)
@@ -218,10 +219,10 @@ def _strand(
         for cohort in platforms[station]:
             e = last if wanted_last[station, cohort.goal] == NONE else wanted_last[station, cohort.goal]
             riders = cohort.riders * cohort.ticks
-            charged_ms = 1000 * STRANDED_S + ways.rest_ms[cohort.goal, station]
+            charged_ms = SECOND_MS * STRANDED_S + ways.rest_ms[cohort.goal, station]
             if cohort.refused_by != NONE:
                 charged_ms = max(charged_ms, promised_ms[station, cohort.goal] - calls[e]["departure_ms"])
             tally[e]["stranded"] += riders
             tally[e]["entered"] += riders * cohort.from_street
             tally[e]["wait_s"] += riders * STRANDED_S
-            tally[e]["charged_s"] += riders * charged_ms / 1000
+            tally[e]["charged_s"] += riders * charged_ms / SECOND_MS

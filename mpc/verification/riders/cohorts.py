@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpc.railway.network import NONE
+from railbase.clock import SECOND_MS
 from railbase.compiled import compiled
 from railbase.records import record
 
@@ -92,7 +93,7 @@ def _ticks_by(cohort: Cohort, time_ms: float) -> int:
 @compiled
 def _waited_s(cohort: Cohort, time_ms: float) -> float:
     """Return how long a cohort's riders have waited in all."""
-    return cohort.riders * cohort.ticks * (time_ms - cohort.came_ms - (cohort.ticks - 1) * TICK_MS / 2) / 1000
+    return cohort.riders * cohort.ticks * (time_ms - cohort.came_ms - (cohort.ticks - 1) * TICK_MS / 2) / SECOND_MS
 
 
 @compiled
@@ -140,7 +141,7 @@ def depart(
                 staying.append(part)
                 left[part.goal] += part.riders * part.ticks
                 tally[e]["refused"] += part.riders * part.ticks * (cohort.refused_by == NONE)
-                tally[e]["longest_s"] = max(tally[e]["longest_s"], (now_ms - part.came_ms) / 1000)
+                tally[e]["longest_s"] = max(tally[e]["longest_s"], (now_ms - part.came_ms) / SECOND_MS)
     tally[e]["left_behind"] = left.sum()
     platforms[station] = staying
     return boarded, left, refused_before
@@ -183,4 +184,4 @@ def charge_refusal(calls: NDArray[Any], cohort: Cohort, until_ms: float, tally: 
     """Charge a cohort's wait to the call that refused it. The weight rises evenly, so it is taken half way."""
     refused_ms = calls[cohort.refused_by]["departure_ms"]
     weight = REFUSED_WEIGHT * cohort.riders * cohort.ticks + _waited_s(cohort, (refused_ms + until_ms) / 2) / AGEING_S
-    tally[cohort.refused_by]["charged_s"] += weight * max(until_ms - refused_ms, 0.0) / 1000
+    tally[cohort.refused_by]["charged_s"] += weight * max(until_ms - refused_ms, 0.0) / SECOND_MS

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mpc.railway.case import Case
 from mpc.railway.network import NONE, Network
+from railbase.clock import SECOND_MS
 
 TRAIN_WEIGHT_S = 240
 SAMPLES = 96
@@ -31,11 +32,11 @@ def find_signs(case: Case) -> Signs:
 
     names = case.network.stations
     quickest_s, wait_s = _direct_rides(case.network, case.path_choice == "frequent")
-    ride_ms = np.rint(1000 * (quickest_s + wait_s + TRAIN_WEIGHT_S))
+    ride_ms = np.rint(SECOND_MS * (quickest_s + wait_s + TRAIN_WEIGHT_S))
     walk_ms = np.full_like(ride_ms, np.inf)
     for walk in sorted(case.walks, key=lambda walk: -walk.time_s):
         ends = [names.index(name) for name in walk.stations]
-        walk_ms[ends, ends[::-1]] = round(1000 * walk.time_s)
+        walk_ms[ends, ends[::-1]] = round(SECOND_MS * walk.time_s)
     link_ms = np.minimum(ride_ms, walk_ms)
     distance_ms = floyd_warshall(link_ms)
 
@@ -51,7 +52,7 @@ def find_signs(case: Case) -> Signs:
     for here, goal in np.argwhere(on_foot)[np.argsort(distance_ms[on_foot])].tolist():
         there = step[here, goal]
         signs.platform[here, goal] = signs.platform[there, goal]
-        signs.walk_s[here, goal] = walk_ms[here, there] / 1000 + signs.walk_s[there, goal]
+        signs.walk_s[here, goal] = walk_ms[here, there] / SECOND_MS + signs.walk_s[there, goal]
     return signs
 
 

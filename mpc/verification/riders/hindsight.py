@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mpc.railway.network import NONE
 from mpc.verification.riders.cohorts import STRANDED_S, Cohort, admit, charge_refusal, depart, no_cohorts
 from mpc.verification.riders.fixed import Signs
+from railbase.clock import SECOND_MS
 from railbase.compiled import compiled
 
 
@@ -54,8 +55,8 @@ def _change(call: Any, changing: list[tuple[int, float]], signs: Signs, platform
         riders[goal] += some
     for goal, _ in changing:
         if riders[goal]:
-            change_s = signs.walk_s[call["station"], goal] + call["leave_ms"] / 1000
-            came_ms = call["arrival_ms"] + max(np.rint(1000 * change_s), 1.0)
+            change_s = signs.walk_s[call["station"], goal] + call["leave_ms"] / SECOND_MS
+            came_ms = call["arrival_ms"] + max(np.rint(SECOND_MS * change_s), 1.0)
             cohort = Cohort(goal, came_ms, 1, riders[goal], False, NONE, False, 0.0)
             platforms[signs.platform[call["station"], goal]].append(cohort)
             riders[goal] = 0
@@ -88,10 +89,10 @@ def _ride(
 ) -> None:
     station = calls[off]["station"]
     changes = signs.platform[station, goal] != goal
-    change_s = signs.walk_s[station, goal] + changes * calls[on]["leave_ms"] / 1000
-    ride_s = least_s = (calls[off]["planned_arrival_ms"] - calls[on]["planned_ms"]) / 1000
+    change_s = signs.walk_s[station, goal] + changes * calls[on]["leave_ms"] / SECOND_MS
+    ride_s = least_s = (calls[off]["planned_arrival_ms"] - calls[on]["planned_ms"]) / SECOND_MS
     if off < len(tally):
-        ride_s = (calls[off]["arrival_ms"] - calls[on]["departure_ms"]) / 1000
+        ride_s = (calls[off]["arrival_ms"] - calls[on]["departure_ms"]) / SECOND_MS
         tally[off]["alighting"] += riders
         if changes:
             changing[off].append((goal, riders))

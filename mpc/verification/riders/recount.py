@@ -15,6 +15,7 @@ from mpc.verification.riders.cohorts import ENTRY, TALLY, TICK_MS
 from mpc.verification.riders.fixed import Signs, find_signs
 from mpc.verification.riders.timetabled import timetabled_ways
 from mpc.verification.riders.ways import fixed_ways, planned_calls
+from railbase.clock import HOUR_S, MINUTE_S, SECOND_MS
 
 ROUNDED_S = 0.00051  # by which a time in the timetable may be off
 NEAR = 1e-6  # enough to meet a standard
@@ -47,16 +48,16 @@ def recount_riders(
     total = {key: float(tally[key][scored].sum()) for key in TALLY.names or ()}
     units = rows["units"][scored]
     km = case.section_km[: len(rows)][scored]
-    minutes = {key: total[key] / 60 / (total["entered"] or np.inf) for key in ("wait_s", "ride_s", "change_s")}
+    minutes = {key: total[key] / MINUTE_S / (total["entered"] or np.inf) for key in ("wait_s", "ride_s", "change_s")}
     aboard = tally["aboard"][scored]
     crowded_load = (case.standards or Standards()).crowded_load
     riders = {
         "trips": total["entered"],
         "wait_min": minutes["wait_s"],
         "ride_min": minutes["ride_s"],
-        "journey_min": sum(minutes.values()) + walk_s / 60,
+        "journey_min": sum(minutes.values()) + walk_s / MINUTE_S,
         "refused": total["refused"],
-        "longest_refused_wait_min": float(tally["longest_s"][scored].max(initial=0)) / 60,
+        "longest_refused_wait_min": float(tally["longest_s"][scored].max(initial=0)) / MINUTE_S,
         "stranded": total["stranded"],
         "put_off": total["put_off"],
         "highest_load": float((tally["aboard"] / np.where(room > 0, room, np.inf))[scored].max(initial=0)),
@@ -68,7 +69,7 @@ def recount_riders(
     charged, coupling = charged_units(case, rows, scored)
     prices = case.standards
     if prices and prices.rider_hour_price and prices.unit_km_price is not None:
-        second, running = prices.rider_hour_price / 3600, prices.unit_km_price * (charged @ km) + coupling
+        second, running = prices.rider_hour_price / HOUR_S, prices.unit_km_price * (charged @ km) + coupling
     else:
         second = case.control.passenger_weight
         running = case.control.cost_weight * (charged @ events["energy"][scored] + coupling)
@@ -76,7 +77,7 @@ def recount_riders(
     return tally, {
         "cost": cost,
         **({} if usual_s is None else {"total_cost": cost + second * usual_s}),
-        "waiting_h": total["wait_s"] / 3600,
+        "waiting_h": total["wait_s"] / HOUR_S,
         "left_behind": total["left_behind"],
         **{f"riders.{name}": value for name, value in riders.items()},
         **_standards(
@@ -129,14 +130,14 @@ def _from_the_street(case: Case, journeys: Journeys, signs: Signs | None) -> NDA
     origin, goal = (end[journeys.rows["trips"] > 0] for end in journeys.ends(case.network.stations))
     rows = journeys.rows[journeys.rows["trips"] > 0]
     walk_s = signs.walk_s[origin, goal] if signs else 0.0
-    first, stop = (np.rint((rows[key] + walk_s) / (TICK_MS / 1000)) for key in ("start_s", "end_s"))
+    first, stop = (np.rint((rows[key] + walk_s) / (TICK_MS / SECOND_MS)) for key in ("start_s", "end_s"))
     entries = np.zeros(len(rows), ENTRY)
     entries["station"] = signs.platform[origin, goal] if signs else origin
     entries["goal"] = goal
     entries["ticks"] = np.maximum(stop - first, 1)
     entries["came_ms"] = (first + 0.5) * TICK_MS
     entries["riders"] = rows["trips"] / entries["ticks"]
-    entries["walk_ms"] = 1000 * walk_s
+    entries["walk_ms"] = SECOND_MS * walk_s
     return entries
 
 
@@ -144,7 +145,7 @@ def _riding(entries: NDArray[Any]) -> tuple[NDArray[Any], float, float]:
     """Return the entries of those who ride, in order of coming. Then come their own walks and all walks, for each."""
     rides = entries["station"] != entries["goal"]
     trips = entries["riders"] * entries["ticks"]
-    walked_s = trips * entries["walk_ms"] / 1000 / (trips[rides].sum() or np.inf)
+    walked_s = trips * entries["walk_ms"] / SECOND_MS / (trips[rides].sum() or np.inf)
     return entries[rides][np.argsort(entries["came_ms"][rides])], float(walked_s[rides].sum()), float(walked_s.sum())
 
 
@@ -159,7 +160,7 @@ def _as_run(case: Case, planned: NDArray[Any], rows: NDArray[Any]) -> NDArray[An
         arrival_s.append(max([arrives_s, *forced_s]))
         departure_s.append(max(leaves_s, arrival_s[-1] + dwell_s))
     calls = planned.copy()
-    calls["arrival_ms"], calls["departure_ms"] = np.rint(1000 * np.round([arrival_s, departure_s], 3))
+    calls["arrival_ms"], calls["departure_ms"] = np.rint(SECOND_MS * np.round([arrival_s, departure_s], 3))
     calls["room"] = np.inf
     calls["room"][: len(rows)] = rows["units"] * events["unit_capacity"][: len(rows)]
     return calls
@@ -184,7 +185,7 @@ def _standards(case: Case, riders: dict[str, float], late_s: NDArray[np.float64]
     if stated and (wanted := stated.max_load) is not None:
         verdicts["max_load"] = wanted, riders["highest_load"], riders["highest_load"] <= wanted + NEAR
     if stated and (wanted := stated.max_refused_wait_s) is not None:
-        reached = 60 * riders["longest_refused_wait_min"]
+        reached = MINUTE_S * riders["longest_refused_wait_min"]
         verdicts["max_refused_wait_s"] = wanted, reached, reached <= wanted + NEAR
     if stated and stated.punctual_s is not None:
         wanted = stated.punctual_share or 1.0

@@ -12,6 +12,7 @@ from mpc.railway.network import NONE
 from mpc.verification.riders.cohorts import ENTRY, TICK_MS
 from mpc.verification.riders.fixed import TRAIN_WEIGHT_S, Signs
 from mpc.verification.riders.ways import ABOARD, Ways, distances_ms
+from railbase.clock import SECOND_MS
 from railbase.compiled import compiled
 
 MOST_NEARBY = 14  # stations that a rider thinks of boarding at, their own among them
@@ -131,12 +132,12 @@ def _weigh(
                 exit_at[e] = off
                 stops[e] = ridden
                 onward[e] = then[off]
-        waiting[e] = min(riding[e] + 1000 * TRAIN_WEIGHT_S, waiting[calls[e]["later"]])
+        waiting[e] = min(riding[e] + SECOND_MS * TRAIN_WEIGHT_S, waiting[calls[e]["later"]])
     for e in range(len(calls)):
         if calls[e]["station"] == goal:
             stops[e] = 0
-        elif riding[e] + 1000 * TRAIN_WEIGHT_S > waiting[rivals[e]]:
+        elif riding[e] + SECOND_MS * TRAIN_WEIGHT_S > waiting[rivals[e]]:
             nearer_ms = rest_ms[e] - rest_ms[exit_at[e]]
             ride_ms = calls[exit_at[e]]["planned_arrival_ms"] - calls[e]["planned_ms"]
-            stops[e] *= -1 if nearer_ms > 0 and ride_ms <= 2 * nearer_ms + 1000 * TRAIN_WEIGHT_S else 0
+            stops[e] *= -1 if nearer_ms > 0 and ride_ms <= 2 * nearer_ms + SECOND_MS * TRAIN_WEIGHT_S else 0
     return waiting

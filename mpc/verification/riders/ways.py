@@ -11,6 +11,7 @@ from mpc.railway.case import Case
 from mpc.railway.network import NONE
 from mpc.verification.riders.cohorts import CALL
 from mpc.verification.riders.fixed import Signs, by_pattern, rides_of
+from railbase.clock import SECOND_MS
 
 ABOARD = -2  # in place of a station: the rider stays aboard into the next lap
 
@@ -43,13 +44,15 @@ def planned_calls(case: Case) -> NDArray[Any]:
     calls = np.zeros(len(events), CALL)
     for key in "station", "previous", "next":
         calls[key] = events[key]
-    calls["planned_arrival_ms"] = np.rint(1000 * events["planned_arrival_s"])
-    calls["planned_ms"] = np.rint(1000 * events["planned_s"])
-    calls["leave_ms"] = calls["change_ms"] = np.rint([1000 * line.transfer_s for line in case.lines])[events["line"]]
+    calls["planned_arrival_ms"] = np.rint(SECOND_MS * events["planned_arrival_s"])
+    calls["planned_ms"] = np.rint(SECOND_MS * events["planned_s"])
+    calls["leave_ms"] = calls["change_ms"] = np.rint([SECOND_MS * line.transfer_s for line in case.lines])[
+        events["line"]
+    ]
     for transfer in sorted(case.transfers, key=lambda transfer: bool(transfer.line)):
         there = np.array([name == transfer.station for name in network.stations])[events["station"]]
         there &= np.array([transfer.line in (None, name) for name in network.lines])[events["line"]]
-        calls["change_ms"][there] = round(1000 * transfer.time_s)
+        calls["change_ms"][there] = round(SECOND_MS * transfer.time_s)
     still = calls["planned_arrival_ms"] <= calls["planned_ms"][calls["previous"]]
     calls["change_ms"][(calls["change_ms"] == 0) & (still | (case.path_choice != "timetable"))] = 1
     for stations, services in by_pattern(network).items():
@@ -94,7 +97,7 @@ def distances_ms(signs: Signs) -> tuple[NDArray[np.float64], NDArray[np.float64]
     """Return the `walk_ms` and the `rest_ms` of `Ways`."""
     from scipy.sparse.csgraph import floyd_warshall
 
-    link_ms = np.minimum(np.rint(1000 * signs.quickest_s).clip(1), signs.footpath_ms)
+    link_ms = np.minimum(np.rint(SECOND_MS * signs.quickest_s).clip(1), signs.footpath_ms)
     return floyd_warshall(signs.footpath_ms).T.copy(), floyd_warshall(link_ms).T.copy()
 
 

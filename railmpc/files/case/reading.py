@@ -36,6 +36,7 @@ FORMAT = 1
 MIN_LENGTH_M = 20
 CASE_KEYS = (*Case.model_fields, "operation", "tables")
 LINE_KEYS = (*(key for key in Line.model_fields if key != "services"), "timetable")
+MIN_CLOCK_S = 3000  # a smaller number was meant as hours, or as 630 for 06:30
 
 
 class TableOptions(Part):
@@ -197,7 +198,7 @@ def _other_units(line: dict[str, Any]) -> Iterator[tuple[str, str]]:
                 continue
             if key == "lengths_m" and value < MIN_LENGTH_M:
                 yield key, f"{value} is too short for a section. Give metres, not kilometres, with no separator."
-            elif key != "lengths_m" and value < 3000:
+            elif key != "lengths_m" and value < MIN_CLOCK_S:
                 yield key, f'{value} is not a time of day. Write it in quotation marks, as in "06:30".'
 
 

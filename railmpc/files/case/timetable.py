@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mpc.railway.case import MAX_EVENTS
 from mpc.railway.parts import MAX_TRAIN_UNITS, Service, Stop
-from railbase.clock import format_clock
+from railbase.clock import DAY_S, MINUTE_S, format_clock
 from railbase.errors import InputError
 from railbase.inputs.fields import MAX_CLOCK_S
 from railbase.messages import quote
@@ -53,7 +53,7 @@ def _service(calls: list[tuple[Stop, Row]], depots: Names) -> Service:
                 "arrival",
                 f"is no later than the train leaves {quote(before.station)} in row {earlier.line}. Correct one.",
             )
-        if stop.arrival_s - before.departure_s > 12 * 3600:
+        if stop.arrival_s - before.departure_s > DAY_S / 2:
             raise earlier.error("departure", f"is over 12 hours before row {row.line}. Write 00:30 as 24:30.")
     for _, row in calls[1:-1]:
         if row.has("depot"):
@@ -121,5 +121,5 @@ def _of_trip(stop: Stop) -> list[object]:
 
 def exact_clock(seconds: float) -> str:
     """`HH:MM:SS`, with a fraction where there is one."""
-    minutes, rest = divmod(round(seconds, 6), 60)
-    return f"{format_clock(minutes * 60)}:{rest:09.6f}".rstrip("0").removesuffix(".")
+    minutes, rest = divmod(round(seconds, 6), MINUTE_S)
+    return f"{format_clock(minutes * MINUTE_S)}:{rest:09.6f}".rstrip("0").removesuffix(".")

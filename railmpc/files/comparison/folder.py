@@ -13,6 +13,7 @@ from controller.comparison.results import Comparison, EpisodeResult
 from controller.registry import APPROACHES
 from controller.settings import ControlSettings
 from controller.upgrade import upgraded
+from railbase.digests import DIGITS
 from railbase.output import Output, OutputKind
 from railbase.output.ownership import json_mark, table_mark
 from railmpc.files.comparison.results import (
@@ -53,7 +54,9 @@ class ComparisonFolder:
 
     def add(self, result: EpisodeResult) -> None:
         """Store an episode's result. A policy's name need not be fit for a file."""
-        name = result.approach if result.approach in APPROACHES else sha256(result.approach.encode()).hexdigest()[:16]
+        name = (
+            result.approach if result.approach in APPROACHES else sha256(result.approach.encode()).hexdigest()[:DIGITS]
+        )
         self._output.save(f"{result.episode}-{name}", result.model_dump_json().encode())
 
     def finish(self, comparison: Comparison) -> None:

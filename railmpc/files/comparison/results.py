@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from controller.comparison.results import FORMAT, ApproachResult, Comparison, EpisodeResult
+from controller.settings import FALLBACK
 from railbase.clock import format_clock
 from railbase.errors import InputError
 from railbase.output import atomic
@@ -65,7 +66,7 @@ def save_comparison(comparison: Comparison, folder: Path) -> None:
             + [
                 format_clock(result.start_s),
                 sum(result.step_wall_s),
-                result.sources.count("fallback"),
+                result.sources.count(FALLBACK),
                 *(getattr(result, name) for name in _LAST),
                 *_of_solves(result),
                 *(getattr(result, name) for name in _OF_RUNS),

@@ -10,6 +10,7 @@ from safetensors.numpy import save
 
 from mainline.methods.agent import Agent
 from mainline.methods.training import is_whole
+from railbase.digests import DIGITS
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.output import atomic
@@ -29,7 +30,7 @@ def digest(agent: Agent) -> str:
     hasher = hashlib.sha256(agent.method.encode())
     for name, array in sorted(agent.weights.items()):
         hasher.update(name.encode() + array.tobytes())
-    return hasher.hexdigest()[:16]
+    return hasher.hexdigest()[:DIGITS]
 
 
 def save_agent(agent: Agent, path: Path | str) -> None:

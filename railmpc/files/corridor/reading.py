@@ -10,6 +10,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from mainline.model.corridor import Corridor, Disturbance, Event, Headways, Station, Train
+from railbase.clock import MINUTE_S
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.inputs.fields import Amount, Count, Name, Part
@@ -170,7 +171,7 @@ def _repeated(path: Path, file: _File, pattern: list[Train], repeats: int | None
 
 
 def _shifted(train: Train, number: int, every_min: float) -> Train:
-    shift_s = round(60 * every_min * number)
+    shift_s = round(MINUTE_S * every_min * number)
     calls = (replace(c, arrival_s=c.arrival_s + shift_s, departure_s=c.departure_s + shift_s) for c in train.calls)
     return replace(train, name=f"{train.name}/{number + 1}", calls=tuple(calls))
 
@@ -193,4 +194,4 @@ def _disturbance(here: str, rule: _Disturbance, runs: dict[str, list[Train]]) ->
     chosen = {"all": slice(None), "first": slice(1), "later": slice(1, None)}[rule.repeats]
     trains = tuple(train.name for name in names for train in runs[name][chosen])
     low_min, high_min = rule.delay_min
-    return Disturbance(trains, rule.probability, 60 * low_min, 60 * high_min, rule.station, rule.event)
+    return Disturbance(trains, rule.probability, MINUTE_S * low_min, MINUTE_S * high_min, rule.station, rule.event)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from mainline.model.corridor import Call, Corridor, Event, Station, Train
 from mainline.model.scenario import MAX_DELAY_S, Delay
+from railbase.clock import DAY_S
 from railbase.errors import InputError
 from railbase.inputs.arguments import Place, public
 from railbase.messages import quote, squeeze
@@ -71,7 +72,7 @@ def _check_route(route: list[_Stop], stations: Sequence[Station]) -> None:
         raise first.error("train", "has only this stop. Give a train at least two.")
     for before, stop in pairwise(route):
         left = f"{quote(stations[before.position].name)} in row {before.row.line}"
-        if stop.arrival_s - before.departure_s > 12 * 3600:
+        if stop.arrival_s - before.departure_s > DAY_S / 2:
             raise before.row.error(None, f"it is over 12 hours before row {stop.row.line}. Write 00:30 as 24:30.")
         if (stop.position - before.position) * (route[1].position - route[0].position) <= 0:
             raise stop.row.error("station", f"is no further on than {left}. Give each run its own train name.")

@@ -14,7 +14,7 @@ import numpy as np
 from controller.comparison.rows import Row
 from datagen.dataset import Dataset
 from mpc.simulation.disturbances import Disturbances
-from railbase.clock import format_clock
+from railbase.clock import MINUTE_S, format_clock
 from railbase.command import command
 from railbase.output.experiment import Experiment, Underway, running
 from railbase.settings import Settings
@@ -78,7 +78,11 @@ def written_arguments(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[st
 def _as_typed(name: str, value: Any) -> Any:
     """Return a value that has a form of its own in Python as it is typed on the command line."""
     if name == "start" and not isinstance(value, str):
-        return format_clock(value) if value % 1 == 0 else f"{format_clock(value // 60 * 60)}:{value % 60:09.6f}"
+        return (
+            format_clock(value)
+            if value % 1 == 0
+            else f"{format_clock(value // MINUTE_S * MINUTE_S)}:{value % MINUTE_S:09.6f}"
+        )
     if name == "shard" and isinstance(value, tuple):
         return "/".join(map(str, value))
     if name == "solver_options" and isinstance(value, Mapping):

@@ -15,7 +15,7 @@ from railmpc.files.ridership.layout import TableShape, choose_columns, find_layo
 from railmpc.files.ridership.taps import inward_rows, is_tap
 from railmpc.files.tables import Columns, Dialect, Table, read_table
 from railmpc.files.tables.dialect import how_to_map
-from railmpc.files.tables.unread import share, unread_note
+from railmpc.files.tables.unread import MOST, share, unread_note
 from railmpc.files.text import Names
 
 __all__ = ["Counts", "Request", "read_counts"]
@@ -43,7 +43,7 @@ def read_counts(
         table.columns["trips"] = own
     stamps |= {other} if request.both_gates else set()
     whole = table
-    if by_station and "tap" in table.columns and share(table, table.columns["tap"], is_tap) > 0.5:
+    if by_station and "tap" in table.columns and share(table, table.columns["tap"], is_tap) > MOST:
         table = _one_way(columns.without_totals(table, stations), request.at_exit)
         stamps.add(table.columns["tap"])
     split = table is not whole

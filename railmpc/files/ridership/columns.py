@@ -6,13 +6,13 @@ import numpy as np
 
 from railbase.errors import InputError
 from railbase.messages import quote
-from railmpc.files.case.demand import TOTALS
 from railmpc.files.ridership.times import has_date
 from railmpc.files.tables import Table
 from railmpc.files.tables.dialect import IGNORE, how_to_map
 from railmpc.files.tables.moments import is_date, is_slot, split_moment
 from railmpc.files.tables.table import MAX_COUNT
-from railmpc.files.tables.unread import count_days, doubt, is_numbering, is_remark, share
+from railmpc.files.tables.unread import MOST, count_days, doubt, is_numbering, is_remark, share
+from railmpc.files.tables.values import says_total
 from railmpc.files.tables.weekdays import CALENDAR, weekdays_of
 from railmpc.files.text import Names, fold, words
 
@@ -22,8 +22,9 @@ _LEAVING = words("exit out off end arrival alighting destination")
 _KINDS = words("fare ticket payment card media passenger rider customer concession product gate gender age")
 _KINDS |= words("line route operator agency mode direction platform entrance")
 _NOT_COUNTS = words("id no nr card fare price amount cost balance gate device line route km distance")
-_ALL = (*TOTALS, "all", "all day", "all stations", "all days")
+_ALL = ("all", "all day", "all stations", "all days")
 _NUMBER = re.compile(r"[<≤=\s]*\d[\d.,\s]*")
+NEARLY_ALL = 0.9  # the share of its cells that must be times, for a column to be taken for the time
 
 
 def adopt_days_and_times(table: Table) -> None:
@@ -42,12 +43,12 @@ def adopt_days_and_times(table: Table) -> None:
                 del columns[name]
     if is_dated(table):
         return
-    dates = [at for at in _candidates(table) if share(table, at, is_date) > 0.5 and count_days(table, at) > 1]
+    dates = [at for at in _candidates(table) if share(table, at, is_date) > MOST and count_days(table, at) > 1]
     # Numbers of eight digits can pass for dates.
     dates = [at for at in dates if not words(table.heading(at)) & _NOT_COUNTS or words(table.heading(at)) & CALENDAR]
     if len(dates) > 1:
         raise doubt(table, dates[0], f"it has several dates, as {quote(table.heading(dates[1]))} has", "date")
-    types = [at for at in _candidates(table) if share(table, at, weekdays_of) > 0.5]
+    types = [at for at in _candidates(table) if share(table, at, weekdays_of) > MOST]
     if dates:
         columns["date"] = dates[0]
     elif len(types) == 1:
@@ -57,7 +58,7 @@ def adopt_days_and_times(table: Table) -> None:
 def is_dated(table: Table) -> bool:
     """Whether the columns that are read give dates."""
     found = [table.columns[name] for name in ("date", "day", "time", "exit_time") if name in table.columns]
-    return any(share(table, position, has_date) > 0.5 for position in found)
+    return any(share(table, position, has_date) > MOST for position in found)
 
 
 def without_totals(table: Table, stations: Names) -> Table:
@@ -68,7 +69,7 @@ def without_totals(table: Table, stations: Names) -> Table:
         gaps |= ~table.column(name).where(bool)
     totals = np.zeros(len(table), bool)
     for position, column in enumerate(table.cells):
-        rows = column.where(lambda cell: cell.lower() in _ALL and not stations.find(cell))
+        rows = column.where(lambda cell: (says_total(cell) or cell.lower() in _ALL) and not stations.find(cell))
         totals |= rows & gaps
         if position in read:
             totals |= rows & (not rows.all())
@@ -111,7 +112,7 @@ def refuse_hidden_counts(table: Table, unread: list[int]) -> None:
         if (
             not words(table.heading(position)) & _NOT_COUNTS
             and not is_numbering(table, position)
-            and share(table, position, is_count) > 0.5
+            and share(table, position, is_count) > MOST
         ):
             raise doubt(table, position, 'there is no column "trips". Without one, each row is one trip', "trips")
     slotted = (
@@ -168,4 +169,4 @@ def _holds_times(table: Table, position: int) -> bool:
         return not split_moment(cell).clock.strip("0:.")
 
     durations = words(table.heading(position)) & {"duration", "travel", "journey", "age"}
-    return not durations and share(table, position, is_time) > 0.9 and share(table, position, is_midnight) < 1
+    return not durations and share(table, position, is_time) > NEARLY_ALL and share(table, position, is_midnight) < 1

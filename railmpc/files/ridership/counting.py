@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from railbase.clock import DAY_S
+from railbase.clock import DAY_S, MINUTE_S
 from railbase.errors import InputError
 from railbase.messages import printable, quote
 from railmpc.files.ridership.amounts import Amounts
@@ -19,6 +19,8 @@ from railmpc.files.ridership.times import Times, read_times, slot_length_s
 from railmpc.files.tables import Table
 
 UNUSUAL_DAY = 0.15  # by this share a day's trips must differ from the median to be pointed out
+FEWEST_DAYS = 3  # among which one can be called unusual
+MOST_LISTED = 5  # of the unusual days
 
 
 @dataclass(frozen=True)
@@ -92,9 +94,9 @@ def _end_slots(found: NDArray[Any], layout: TableShape, request: Request) -> lis
     taps = layout.kind in ("trips", "taps")
     length_s = slot_length_s(found["start_s"][endless], taps=taps)
     if taps:
-        found["start_s"] -= found["start_s"] % 60
+        found["start_s"] -= found["start_s"] % MINUTE_S
     found["end_s"][endless] = found["start_s"][endless] + length_s
-    return [f"Each time in that table is taken to start a slot of {length_s / 60:g} minutes."] * (length_s != 60)
+    return [f"Each time in that table is taken to start a slot of {length_s / MINUTE_S:g} minutes."] * (length_s != 60)
 
 
 def _in_words(shares: dict[Day, float]) -> str:
@@ -110,9 +112,9 @@ def _unusual_days(found: NDArray[Any], times: Times, shares: dict[Day, float]) -
     totals = {day: total / shares[day] for day, total in zip(times.days, sums, strict=True) if day in shares}
     usual = np.median(list(totals.values()))
     odd = [f"{printable(str(day))} has {n:,.0f}" for day, n in totals.items() if abs(n - usual) > UNUSUAL_DAY * usual]
-    if len(totals) < 3 or not odd:
+    if len(totals) < FEWEST_DAYS or not odd:
         return ""
     return (
-        f"The days of the mean have a median of {usual:,.0f} trips, but {', '.join(odd[:5])}"
-        f"{', ...' * (len(odd) > 5)}. To leave out a holiday, list the other dates in --od-date."
+        f"The days of the mean have a median of {usual:,.0f} trips, but {', '.join(odd[:MOST_LISTED])}"
+        f"{', ...' * (len(odd) > MOST_LISTED)}. To leave out a holiday, list the other dates in --od-date."
     )

@@ -13,7 +13,7 @@ from railmpc.files.ridership.taps import is_tap
 from railmpc.files.ridership.times import has_date
 from railmpc.files.tables import Table
 from railmpc.files.tables.moments import is_date, is_slot, parse_slot
-from railmpc.files.tables.unread import is_remark, share
+from railmpc.files.tables.unread import MOST, is_remark, share
 from railmpc.files.text import Names, words
 
 
@@ -46,7 +46,7 @@ def find_layout(table: Table, places: Sequence[str], stations: Names) -> TableSh
     """Tell the shape, and leave in `table.columns` only the columns that it reads."""
     columns = table.columns
     missing = [place for place in places if place not in columns]
-    if len(missing) > 1 and columns.keys() >= TAPS.keys() and share(table, columns["tap"], is_tap) > 0.5:
+    if len(missing) > 1 and columns.keys() >= TAPS.keys() and share(table, columns["tap"], is_tap) > MOST:
         _release(table, "end", "trips")
         return TableShape("taps")
     _release(table, *(TAPS.keys() - places))
@@ -74,7 +74,7 @@ def choose_columns(table: Table, at_exit: bool) -> bool:
         at_exit = True
         columns["time"] = columns["exit_time"]
     _release(table, "exit_time")
-    stamped = "time" in columns and share(table, columns["time"], has_date) > 0.5
+    stamped = "time" in columns and share(table, columns["time"], has_date) > MOST
     if "date" in columns or (stamped and "day" in columns and share(table, columns["day"], is_date) < 1):
         _release(table, "day")
     parts = [columns[name] for name in ("day", "month", "year") if name in columns]
@@ -108,7 +108,7 @@ def _matrix(table: Table, missing: list[str], named: list[int], stations: Names)
         if position not in named
         and (position > named[0] or rows.find(table.heading(position)))
         and any(table.header.cells[position : position + 1])
-        and share(table, position, is_amount) > 0.5
+        and share(table, position, is_amount) > MOST
         and not is_remark(table, position)
     ]
     return TableShape("matrix", sorted([*named, *others]), missing[-1], guessed)

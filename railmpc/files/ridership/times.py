@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from railbase.clock import DAY_S, HOUR_S
+from railbase.clock import DAY_S, HOUR_S, MINUTE_S
 from railbase.errors import InputError
 from railmpc.files.ridership.days import Day
 from railmpc.files.tables import Row, Table
@@ -21,6 +21,7 @@ LATEST_NIGHT_S = 6 * HOUR_S
 _DATED_SLOT = re.compile(r"(\S+) +(\d\d?:\d\d ?[-–] ?\d\d?:\d\d)")
 _UNIX = re.compile(r"(1\d{9})(?:\d{3}|\.\d+)?")
 _COMPACT = re.compile(r"(20\d{6})([01]\d|2[0-3])([0-5]\d)([0-5]\d)?")
+LEAST_ROUNDING_S = 900  # times of single trips that are rounded to this or more stand for slots
 
 
 class Times(NamedTuple):
@@ -81,7 +82,7 @@ def slot_length_s(starts_s: NDArray[np.float64], *, taps: bool) -> float:
     """How long the slots last of which only the starts are given. A tap takes a minute, unless all are rounded."""
     if taps:
         rounded_s = int(np.gcd.reduce(starts_s.astype(np.int64), initial=HOUR_S))
-        return rounded_s if rounded_s >= 900 else 60
+        return rounded_s if rounded_s >= LEAST_ROUNDING_S else MINUTE_S
     return float(np.diff(np.unique(starts_s)).min(initial=HOUR_S))
 
 
@@ -136,7 +137,7 @@ def _slot_reader(table: Table, zone: tzinfo | None) -> Callable[[Row, date], tup
         hours, minutes = divmod(row.integer(column, 0, 4759), 100)
         if minutes > 59:
             raise row.error(column, "is not a time of day. Write it as HH:MM.")
-        return hours * HOUR_S + minutes * 60
+        return hours * HOUR_S + minutes * MINUTE_S
 
     def moment(row: Row, column: str, on: date) -> tuple[date | None, float]:
         cell = row.raw(column)
@@ -145,7 +146,7 @@ def _slot_reader(table: Table, zone: tzinfo | None) -> Callable[[Row, date], tup
                 utc = datetime.fromtimestamp(int(match[1]), UTC)
                 return local_time(utc.date(), int(match[1]) % DAY_S, "UTC", zone)
             if match := _COMPACT.fullmatch(cell):
-                return parse_date(match[1], set), int(match[2]) * HOUR_S + int(match[3]) * 60 + int(match[4] or 0)
+                return parse_date(match[1], set), int(match[2]) * HOUR_S + int(match[3]) * MINUTE_S + int(match[4] or 0)
         except InputError as error:
             raise row.error(column, str(error)) from None
         if ":" in cell or cell.lower().endswith(("m", "m.")):
@@ -171,7 +172,7 @@ def _slot_reader(table: Table, zone: tzinfo | None) -> Callable[[Row, date], tup
             raise row.error("time", "is days past midnight. Correct it.")
         hourly = len(cell) <= 4 and ":" not in cell and cell[-1].isdigit() and not (padded or quarters)
         if hourly and row.has("minute"):
-            return stamp, start_s + row.integer("minute", 0, 59) * 60, np.nan
+            return stamp, start_s + row.integer("minute", 0, 59) * MINUTE_S, np.nan
         if not row.has("end"):
             return stamp, start_s, start_s + HOUR_S if hourly else np.nan
         length_s = (moment(row, "end", on)[1] - start_s) % DAY_S

@@ -16,6 +16,7 @@ from railmpc.files.text import fold
 
 HEADER_WITHIN_ROWS = 50
 _EMPTY_WORDS = ("name", "time", "local", "utc")  # "Line name" is the line, and "Arrival time" the arrival
+MISSPELT = 0.85  # a heading that is at least so like a column's name is taken to be a misspelling of it
 
 Columns = Mapping[str, Sequence[str]]
 
@@ -149,7 +150,7 @@ def _checked(path: Path, header: Header, wanted: Wanted) -> Header:
     absent = [name for name in wanted.names if name not in header.positions and wanted.required]
     for cell in _unused(header):
         for name in absent:
-            if did_you_mean(cell, [name], cutoff=0.85):
+            if did_you_mean(cell, [name], cutoff=MISSPELT):
                 raise InputError(
                     f"{place}: the column {quote(cell)} is unknown. Did you mean {quote(name)}? "
                     f"Rename it, or give {how_to_map(cell, name)} or {how_to_map(cell, IGNORE)}."
@@ -162,7 +163,7 @@ def no_column(path: Path, header: Header, missing: Sequence[str]) -> InputError:
     name = missing[0]
     more = f" (nor {listed(missing[1:], 3)})" if len(missing) > 1 else ""
     start = f"{path}, row {max(header.number, 1)}: there is no column {quote(name)}{more}."
-    for cell in sorted(_unused(header), key=lambda cell: not did_you_mean(name, [cell], 0.85)):
+    for cell in sorted(_unused(header), key=lambda cell: not did_you_mean(name, [cell], MISSPELT)):
         if did_you_mean(name, [cell]):
             return InputError(f"{start} Is it {quote(cell)}? Then rename it, or give {how_to_map(cell, name)}.")
     if any(header.cells) and (header.score() or not any(map(_is_figure, header.cells))):

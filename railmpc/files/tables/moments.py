@@ -61,7 +61,7 @@ def local_time(day: date | None, clock_s: float, marked: str, zone: tzinfo | Non
         moment = moment.replace(tzinfo=source).astimezone(zone)
     elif marked.upper() not in (moment.replace(tzinfo=zone, fold=fold).tzname() for fold in (0, 1)):
         raise InputError(f"is not in the local time zone, {zone}. Give local times, or an offset such as +01:00.")
-    return moment.date(), moment.hour * 3600 + moment.minute * 60 + moment.second + moment.microsecond / 1e6
+    return moment.date(), moment.hour * HOUR_S + moment.minute * MINUTE_S + moment.second + moment.microsecond / 1e6
 
 
 @cache
@@ -137,7 +137,7 @@ def parse_slot(cell: str) -> tuple[float, float]:
         start_s, end_s = (_slot_end(clock.zfill(4) if digits else clock) for clock in (start, end))
     except InputError:
         raise InputError("is not a time slot. Write its start and its end, as in 06:00-06:30.") from None
-    if "m" in end.lower() and "m" not in start.lower() and 3600 <= start_s < 13 * 3600:  # 1:00-1:30 PM
+    if "m" in end.lower() and "m" not in start.lower() and 3600 <= start_s < 13 * HOUR_S:  # 1:00-1:30 PM
         start_s = (end_s - (end_s - start_s) % (DAY_S / 2)) % DAY_S
     if end_s <= start_s:
         end_s += DAY_S

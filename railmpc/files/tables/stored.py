@@ -3,6 +3,7 @@
 from datetime import datetime, time, timedelta
 from decimal import Decimal
 
+from railbase.clock import MINUTE_S
 from railmpc.files.tables.grid import Exact
 
 
@@ -13,7 +14,7 @@ def cell_text(value: object) -> str:
     if isinstance(value, time):
         value = datetime.combine(datetime.min, value, None) - datetime.min
     if isinstance(value, timedelta) and value >= timedelta():
-        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
+        minutes, seconds = divmod(round(value.total_seconds(), 3), MINUTE_S)
         return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
     if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
         return Exact(str(value).removesuffix(".0")) if value == value else ""  # NaN stands for an empty cell

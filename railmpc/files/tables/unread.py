@@ -19,6 +19,7 @@ STATION_WORDS = "station stop location place where at"
 _FILLERS = words("name id code no nr number of the affected")
 _OF_DAYS = _FILLERS | words("type kind service")
 _REMARKS = words("note notes comment comments remark remarks description reason cause total totals sum")
+MOST = 0.5  # a column is of some kind if more than this share of its cells are
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,12 @@ def settle(
     for name, clue in (clues or {}).items():
         for position in _within(table) if name not in table.columns else ():
             named = clue.words.split()[0] in words(table.heading(position))
-            if clue.fits and (named or share(table, position, clue.fits) > 0.5):
+            if clue.fits and (named or share(table, position, clue.fits) > MOST):
                 raise doubt(table, position, f"it may be the {quote(name)}", name)
     for position in _within(table) if one_day else ():
         heading = table.heading(position)
-        dated = share(table, position, is_date) > 0.5
-        named = share(table, position, weekdays_of) > 0.5 or set() < words(heading) - _OF_DAYS <= CALENDAR
+        dated = share(table, position, is_date) > MOST
+        named = share(table, position, weekdays_of) > MOST or set() < words(heading) - _OF_DAYS <= CALENDAR
         days = count_days(table, position) if dated else len(set(map(fold, table.cells[position].values)) - {""})
         if (dated or named) and days > 1:
             raise InputError(

@@ -12,6 +12,7 @@ from railbase.messages import MAX_DIGITS, brief, did_you_mean, quote, squeeze
 from railbase.output.ownership import note_input
 
 MAX_FILE_BYTES = 500_000_000
+SAMPLE_BYTES = 4096  # of a file's start, by which UTF-16 is known without its mark
 CODE_PAGES = (
     *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 874, 932, 949, 950, 850, 437, 852, 866)),
     *("gb18030", "euc_jp", "iso8859_15", "iso8859_2", "koi8_r", "mac_roman"),
@@ -72,9 +73,9 @@ def marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    even = start[:4096:2].count(0)
-    odd = start[1:4096:2].count(0)
-    if max(even, odd) > len(start[:4096]) / 8:
+    even = start[:SAMPLE_BYTES:2].count(0)
+    odd = start[1:SAMPLE_BYTES:2].count(0)
+    if max(even, odd) > len(start[:SAMPLE_BYTES]) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 
