@@ -16,14 +16,11 @@ from railbase.output.atomic import write_text
 from railmpc.files.case.reading import load_case
 
 HERE = Path(__file__).parent
-TIMED_NETWORKS = 4  # of the generated ones, for a first plan
-MOST_TIMED_CALLS = 50_000  # on more, the baseline's first plans alone take minutes
 
 
 def main(
     cases: Annotated[list[str] | None, typer.Argument(help="Cases that nothing was tuned on.")] = None,
     tuned: Annotated[list[str] | None, typer.Option(help="Cases that were. The first is the one timed.")] = None,
-    earlier: Annotated[Path | None, typer.Option(help="A checkout of an earlier release, to time beside this.")] = None,
     work: Annotated[Path | None, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = None,
     short: Annotated[bool, typer.Option("--short", help="A few of everything, and the page stays in --work.")] = False,
 ) -> None:
@@ -41,18 +38,15 @@ def main(
         found["seeded"] = days.seeded_days(6 if short else 500, work, executor)
 
     timed = groups["tuned"][0]
-    name = f"steps-{PackedCases.of([timed]).digests()[0]}.json"
-    found["steps"] = cached(work / name, partial(speed.step_times, timed, 4 if short else 30, earlier))
-    found["compiling"] = cached(work / "compiling.json", partial(speed.compile_times, earlier))
-    found["first_plans"] = {}
+    found["lp"] = cached(work / f"lp-{PackedCases.of([timed]).digests()[0]}.json", partial(speed.against_one_lp, timed))
+    found["compiling_s"] = cached(work / "compiling.json", speed.compile_time_s)
     for name, group in groups.items():
-        for case, row in list(zip(group, found[name], strict=True))[: TIMED_NETWORKS if name == "generated" else None]:
-            if row["calls"] <= MOST_TIMED_CALLS:
-                path = work / "first" / f"{PackedCases.of([case]).digests()[0]}.json"
-                found["first_plans"][case.name] = cached(path, partial(speed.first_plans, case, row["best"], earlier))
+        for case, row in zip(group, found[name], strict=True):
+            path = work / "first" / f"{PackedCases.of([case]).digests()[0]}.json"
+            row["first_plans"] = cached(path, partial(speed.first_plans, case, row["best"]))
 
     folder = work if short else HERE.parent / "docs" / "results"
-    page.plot(found["first_plans"], folder / "first-plan.png")
+    page.plot({row["name"]: row["first_plans"] for row in found["unseen"] + found["tuned"]}, folder / "first-plan.png")
     fields = page.fields(found) | {"machine": machine(), "timed": page.short_name(timed.name)}
     write_text(folder / "benchmarks.md", (HERE / "template.md").read_text(encoding="utf-8").format(**fields))
     print(f"Wrote {folder / 'benchmarks.md'}.")

@@ -1,6 +1,7 @@
 """The figures of docs/results/benchmarks.md, as its template wants them."""
 
 import re
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,9 @@ import numpy as np
 
 from benchmarks.days import THOROUGH
 from benchmarks.speed import WITHIN
-from benchmarks.text import duration, percent, table, times
+from benchmarks.text import duration, mean_share, percent, table, times
 
-RIVALS = {"learned": "learned", "search": "search", "earlier": "search, earlier release"}
+HEADER = ["network", "calls", "`learned`", "`search`", "model alone", "lateness", "first plan", "`search`, times that"]
 Curves = dict[str, list[list[float]]]
 
 
@@ -20,82 +21,57 @@ def short_name(name: str) -> str:
 
 
 def fields(found: dict[str, Any]) -> dict[str, Any]:
-    """What the template's placeholders stand for."""
-    groups = {name: _days(found[name]) for name in ("unseen", "generated", "tuned")}
-    return groups | _seeded(found["seeded"]) | _speed(found) | {"thorough": THOROUGH, "within": f"{WITHIN:.0%}"}
+    """Return what the template's placeholders stand for."""
+    generated = found["generated"]
+    rows = [_row(short_name(row["name"]), [row]) for row in found["unseen"]]
+    rows.append(_row(f"{len(generated)} generated networks", generated))
+    rows += [_row(f"*{short_name(row['name'])}*", [row]) for row in found["tuned"]]
+    return {
+        "days": table(HEADER, rows),
+        "worst": percent(max(row["learned"] / row["best"] - 1 for row in generated), signed=False),
+        "faulty": sum(row["faulty"] for name in ("unseen", "generated", "tuned") for row in found[name]),
+        "seeded": _seeded(found["seeded"]),
+        "thorough": THOROUGH,
+        "within": f"{WITHIN:.0%}",
+        "lp": times(found["lp"]),
+        "compiling": f"{found['compiling_s']:.0f}",
+    }
 
 
-def _days(rows: list[dict[str, Any]]) -> str:
-    if not rows:
-        return "No such case was given."
-    figures = np.array(
-        [
-            [
-                row["learned"] / row["best"] - 1,
-                row["search"] / row["best"] - 1,
-                (row["regular"] - row["alone"]) / (row["regular"] - row["best"]),
-                row["lateness_s"],
-            ]
-            for row in rows
-        ]
+def _row(name: str, days: list[dict[str, Any]]) -> list[str]:
+    """Return the cells for one network, or for several: the mean of their costs, and the median of their times."""
+    calls, learned, search, alone, regular, best, lateness_s = (
+        np.array([day[key] for day in days])
+        for key in ("calls", "learned", "search", "alone", "regular", "best", "lateness_s")
     )
-
-    def shown(learned: float, search: float, share: float, lateness_s: float) -> list[str]:
-        return [percent(learned), percent(search), f"{share:.0%}", f"{lateness_s:.0f} s"]
-
-    listed = [
-        [short_name(row["name"]), *(f"{row[key]:,.0f}" for key in ("calls", "regular", "best")), *shown(*values)]
-        for row, values in zip(rows, figures, strict=True)
+    ours_s, theirs_s = (
+        float(np.median([_time_to_reach(day["first_plans"][approach]) for day in days]))
+        for approach in ("learned", "search")
+    )
+    return [
+        name,
+        f"{calls.mean():,.0f}",
+        *(percent(float(np.mean(cost / best - 1))) for cost in (learned, search)),
+        f"{np.mean((regular - alone) / (regular - best)):.0%}",
+        f"{lateness_s.mean():.0f} s",
+        duration(ours_s) if ours_s < inf else "never",
+        "never" if theirs_s == inf else times(theirs_s / ours_s) if ours_s < inf else duration(theirs_s),
     ]
-    listed.append(["**mean**", "", "", "", *(f"**{text}**" for text in shown(*figures.mean(axis=0)))])
-    header = ["network", "calls", "`regular`", "best known", "`learned`", "`search`", "model alone", "lateness"]
-    faulty = sum(row["faulty"] for row in rows)
-    return table(header, listed) + (f"\n\n`verify` found faults in {faulty} of these runs." if faulty else "")
 
 
-def _seeded(kinds: dict[str, list[dict[str, Any]]]) -> dict[str, Any]:
+def _seeded(kinds: dict[str, list[dict[str, Any]]]) -> str:
     listed = []
     for kind, rows in kinds.items():
         change = np.array([row["change"] for row in rows])
         faulty = f"{sum(row['faulty'] for row in rows)} of {2 * len(rows):,}"
         counts = (change > 0).sum(), (change > 0.1).sum()
-        listed.append([kind, len(rows), f"{change.mean():+.1%}", f"{change.max():+.1%}", *counts, faulty])
-    header = ["kind", "days", "mean change", "worst", "costlier", "by over 10%", "runs that fail `verify`"]
-    return {"seeded": table(header, listed)}
+        listed.append([kind, len(rows), mean_share(list(-change)), f"{change.max():+.1%}", *counts, faulty])
+    header = ["kind", "days", "mean saving", "worst change", "costlier", "by over 10%", "runs that fail `verify`"]
+    return table(header, listed)
 
 
-def _time_to_reach(points: list[list[float]]) -> float | None:
-    return min((time_s for time_s, excess in points if excess <= WITHIN), default=None)
-
-
-def _speed(found: dict[str, Any]) -> dict[str, Any]:
-    steps = found["steps"]
-    case = steps["case"]
-    city = steps["city"]
-    compiling = found["compiling"]
-    ratios = [["HiGHS alone, on the LP of the horizon with its integers fixed", times(steps["lp"]), ""]]
-    for name, label in ("earlier", "The default of the baseline"), ("city", "The default on the generated city"):
-        if name in steps:
-            ratios.append([label, *(times(steps[name][key] / case[key]) for key in ("median_s", "mean_s"))])
-    firsts = []
-    for name, curves in found["first_plans"].items():
-        ours, *theirs = map(_time_to_reach, curves.values())
-        rivals = [
-            times(time_s / ours) if time_s and ours else duration(time_s) if time_s else "never" for time_s in theirs
-        ]
-        firsts.append([short_name(name), duration(ours) if ours else "never", *rivals])
-    header = ["network", "`learned`", "`search`, as a multiple", "the baseline's `search`"]
-    earlier = compiling.get("earlier")
-    return {
-        **{key: duration(case[f"{key}_s"]) for key in ("first", "median", "mean", "p99")},
-        "ratios": table(["what is timed", "its median, as a multiple of the default's", "its mean"], ratios),
-        "city_calls": times(city["calls"] / case["calls"]),
-        "city_first": duration(city["first_s"]),
-        "memory": f"{case['peak_mb']:.0f} MB on the case and {city['peak_mb']:.0f} MB on the city",
-        "first_plans": table(header[: len(firsts[0])], firsts),
-        "compiling": f"{compiling['now']:.0f} seconds"
-        + (f", which is {compiling['now'] / earlier:.0%} of the baseline's time" if earlier else ""),
-    }
+def _time_to_reach(points: list[list[float]]) -> float:
+    return min((time_s for time_s, excess in points if excess <= WITHIN), default=inf)
 
 
 def plot(networks: dict[str, Curves], path: Path) -> None:
@@ -105,9 +81,9 @@ def plot(networks: dict[str, Curves], path: Path) -> None:
     slowest = sorted(networks, key=lambda name: -networks[name]["search"][-1][0])[:3]
     figure = Figure(figsize=(10, 3.6), layout="constrained")
     for axes, name in zip(figure.subplots(1, len(slowest), sharey=True, squeeze=False)[0], slowest, strict=True):
-        for (rival, points), marker in zip(networks[name].items(), "os^", strict=False):
+        for (rival, points), marker in zip(networks[name].items(), "os", strict=True):
             time_s, excess = np.array(points).T
-            axes.loglog(1000 * time_s, 100 * np.maximum(excess, 1e-3), marker=marker, label=RIVALS[rival])
+            axes.loglog(1000 * time_s, 100 * np.maximum(excess, 1e-3), marker=marker, label=rival)
         axes.axhline(100 * WITHIN, color="grey", linestyle="--", linewidth=1)
         axes.set(title=short_name(name), xlabel="time, ms")
         axes.xaxis.set_major_formatter("{x:g}")

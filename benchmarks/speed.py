@@ -21,11 +21,9 @@ from mpc.railway.case import Case
 from mpc.railway.synthetic import Shape, random_case
 
 HERE = Path(__file__).parent
-ROUNDS = 2  # in which the rivals take turns, as a machine's speed drifts
 LP_EVERY = 6  # steps
 WITHIN = 0.03  # of the best known cost
 EFFORTS = [0, 0.012, 0.025, 0.05, 0.08, 0.12, 0.18, 0.25, 0.35, 0.5, 0.7, 1, 2, 4]
-EARLIER_EFFORTS = [0, 0.1, 0.2, 0.35, 0.5, 1, 2, 4, 10]
 
 
 def generated_city(lines: int, horizon: int) -> Case:
@@ -35,27 +33,8 @@ def generated_city(lines: int, horizon: int) -> Case:
     )
 
 
-def step_times(case: Case, city_lines: int, earlier: Path | None) -> dict[str, Any]:
-    """The default's step over a whole day, against an earlier release's and its own on a generated city."""
-    city = generated_city(city_lines, case.control.horizon)
-    jobs = {"case": (case, None), "city": (city, None)} | ({"earlier": (case, earlier)} if earlier else {})
-    rounds = [{name: probe(*job, job="steps") for name, job in jobs.items()} for _ in range(ROUNDS)]
-    found: dict[str, Any] = {}
-    for name, (network, _) in jobs.items():
-        wall_s = np.array([one[name]["wall_s"] for one in rounds])
-        found[name] = {
-            "calls": len(network.network.events),
-            "first_s": float(np.median(wall_s[:, 0])),
-            "median_s": float(np.median(wall_s)),
-            "mean_s": float(wall_s.mean()),
-            "p99_s": float(np.percentile(wall_s, 99)),
-            "peak_mb": rounds[0][name]["peak_mb"],
-        }
-    return found | {"lp": _against_one_lp(case)}
-
-
-def _against_one_lp(case: Case) -> float:
-    """HiGHS's own time for the horizon's LP, from cold and with the integers fixed, over that of the default's step."""
+def against_one_lp(case: Case) -> float:
+    """Return the time of HiGHS on the horizon's LP with its integers fixed, as a multiple of the default's step."""
     controller = railmpc.Controller(case)
     first_s, last_s = case.network.events["planned_s"][[0, -1]]
     plant = railmpc.Plant(case, float(first_s), 1)
@@ -73,32 +52,26 @@ def _against_one_lp(case: Case) -> float:
     return float(np.median(lp_s) / np.median(step_s))
 
 
-def first_plans(case: Case, best: float, earlier: Path | None) -> dict[str, list[list[float]]]:
-    """Measure each rival's first plan of the day at rising efforts: its time, and its cost above the best known."""
+def first_plans(case: Case, best: float) -> dict[str, list[list[float]]]:
+    """Measure each approach's first plan of the day at rising efforts: its time, and its cost above the best known."""
     whole = with_whole_day(case)
-    rivals = {"learned": (None, "learned", EFFORTS), "search": (None, "search", EFFORTS)}
     found = {}
-    for name, (code, approach, efforts) in (
-        rivals | ({"earlier": (earlier, "search", EARLIER_EFFORTS)} if earlier else {})
-    ).items():
-        points = probe(whole, code, job="first_plan", approach=approach, efforts=efforts, enough=(1 + WITHIN) * best)
-        found[name] = [[time_s, cost / best - 1] for time_s, cost in points]
+    for approach in "learned", "search":
+        points = probe(whole, None, job="first_plan", approach=approach, efforts=EFFORTS, enough=(1 + WITHIN) * best)
+        found[approach] = [[time_s, cost / best - 1] for time_s, cost in points]
     return found
 
 
-def compile_times(earlier: Path | None) -> dict[str, float]:
-    """How much longer a simulation of one step takes with no compiled code than with it."""
+def compile_time_s() -> float:
+    """Return how much longer a simulation of one step takes with no compiled code than with it."""
     command = [sys.executable, "-c", "import railmpc; railmpc.simulate('tiny', steps=1)"]
-    found = {}
-    for name, code in {"now": None, **({"earlier": earlier} if earlier else {})}.items():
-        with TemporaryDirectory() as cache:
-            taken_s = []
-            for _ in range(2):
-                began = perf_counter()
-                subprocess.run(command, cwd=cache, env=_environment(code) | {"NUMBA_CACHE_DIR": cache}, check=True)
-                taken_s.append(perf_counter() - began)
-        found[name] = taken_s[0] - taken_s[1]
-    return found
+    taken_s = []
+    with TemporaryDirectory() as cache:
+        for _ in range(2):
+            began = perf_counter()
+            subprocess.run(command, cwd=cache, env=_environment(None) | {"NUMBA_CACHE_DIR": cache}, check=True)
+            taken_s.append(perf_counter() - began)
+    return taken_s[0] - taken_s[1]
 
 
 def _environment(code: Path | None) -> dict[str, str]:
