@@ -23,13 +23,14 @@ plugins:
         python:
           options:
             preload_modules: [railbase, mpc, datagen, learn, controller, mainline]
-            filters: ["!^(_|model_)"]
-            heading_level: 4
+            heading_level: 3
             members_order: source
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
-            show_root_toc_entry: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_signature_annotations: true
             show_source: false
 
 nav:

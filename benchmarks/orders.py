@@ -1,6 +1,7 @@
 """How well orders stand when `follow` works through blockages: `python -m benchmarks.orders CASE...` prints a table."""
 
 import json
+import logging
 from collections import Counter
 from functools import partial
 from itertools import pairwise
@@ -32,6 +33,7 @@ def main(
     work: Annotated[Path, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = Path("out/orders"),
 ) -> None:
     """Follow each blockage with the case's own notice and price, and with neither."""
+    logging.getLogger("railmpc").setLevel(logging.ERROR)  # or each replay would warn of its clock
     rows = []
     for path in cases:
         case = railmpc.load_case(path)

@@ -1,4 +1,8 @@
-"""Make the model that ships in the package, from invented networks and invented demand alone."""
+"""Make the model that ships in the package, from invented networks and invented demand alone.
+
+The networks with journeys have peaks of 0.5 to 1.6 times the regular trains' capacity, and the others of 0.6 to 3.4
+times. About a sixth of the labels come from days with delays, surges and forecast error.
+"""
 
 import shutil
 from dataclasses import replace

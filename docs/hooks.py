@@ -1,4 +1,4 @@
-"""MkDocs calls this to fill the reference with the options that the commands and the settings declare."""
+"""MkDocs calls this to fill the reference from the code: the options, the API, the limits and a dataset's arrays."""
 
 import html
 import re
@@ -7,8 +7,11 @@ from typing import Any
 import typer
 from typer.cli import get_docs_for_click
 
+from benchmarks.text import table
 from controller.settings import ControlSettings
+from datagen.meanings import OF_AN_INSTANCE
 from datagen.settings import GenerateSettings
+from docs.limits import GROUPS, written
 from learn.nowcast.settings import NowcastSettings
 from learn.recovery.settings import RecoverySettings
 from learn.settings import TrainSettings
@@ -21,12 +24,44 @@ SETTINGS: dict[str, type[Settings]] = {
     kind.__name__: kind
     for kind in (ControlSettings, GenerateSettings, TrainSettings, NowcastSettings, RecoverySettings, ImportSettings)
 }
+INTERNAL = {
+    "Case": ("network", "paths", "tracks", "section_km"),
+    "Journeys": ("ends", "describe", "dump", "of"),
+    "Standards": ("priced",),
+    "Delay": ("event",),
+    "Blockage": ("as_known", "sections"),
+    "Surge": ("queues", "idle"),
+    "Dataset": ("group", "stored", "reading"),
+    "Ensemble": ("check_fits", "propose"),
+}  # members of public classes that are not public
 
 
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    """Replace `<!-- commands -->` by every command's options, and `<!-- settings NAME -->` by a table of settings."""
+    """Replace each comment that stands for a part of the reference, such as `<!-- commands -->`, by that part."""
     markdown = re.sub(r"<!-- settings (\w+) -->", lambda found: _settings(SETTINGS[found[1]]), markdown)
-    return re.sub(r"<!-- commands -->", lambda _: _commands(), markdown)
+    markdown = re.sub(r"<!-- api -->\n\n((?:.+\n)+)", lambda found: _api(re.findall("`(.*?)`", found[1])), markdown)
+    parts = {"commands": _commands, "limits": _limits, "arrays": _arrays}
+    return re.sub(r"<!-- (\w+) -->", lambda found: parts[found[1]](), markdown)
+
+
+def _api(names: list[str]) -> str:
+    entries = []
+    for name in names:
+        hidden = "|".join(("_", "model_", *(f"{member}$" for member in INTERNAL.get(name, ()))))
+        entries.append(f'::: railmpc.{name}\n    options: {{filters: ["!^({hidden})"]}}\n')
+    return "\n".join(entries)
+
+
+def _limits() -> str:
+    tables = (
+        f"## {name}\n\n" + table(["what", "limit"], [[what, written(limit)] for what, limit in limits.items()])
+        for name, limits in GROUPS.items()
+    )
+    return "\n\n".join(tables)
+
+
+def _arrays() -> str:
+    return table(["array", "meaning"], [[f"`{name}`", meaning] for name, meaning in OF_AN_INSTANCE.items()])
 
 
 def _commands() -> str:
@@ -36,11 +71,11 @@ def _commands() -> str:
 
 
 def _settings(settings: type[Settings]) -> str:
-    rows = ["| name | option | default | meaning |", "| --- | --- | --- | --- |"]
+    rows = []
     for declared, about in settings.declared():
         words = ", ".join(f"`{word}`" for word in choices(declared.type))
         meaning = html.escape(about.help, quote=False) + f" It is one of {words}." * bool(words)
         meaning += " It takes a list." * (declared.default == ())
         default = "" if declared.default in (None, ()) else f"`{declared.default}`"
-        rows.append(f"| `{declared.name}` | `{flag_of(declared, about)}` | {default} | {meaning} |")
-    return "\n".join(rows)
+        rows.append([f"`{declared.name}`", f"`{flag_of(declared, about)}`", default, meaning])
+    return table(["name", "option", "default", "meaning"], rows)

@@ -17,6 +17,7 @@ from benchmarks.text import duration, machine, table
 from railbase.output.atomic import write_text
 from railmpc import mainline
 from railmpc.files.corridor.agent import SHIPPED_GUIDE
+from railmpc.files.tables import write_table
 
 HERE = Path(__file__).parent
 SECONDS = 10
@@ -58,20 +59,17 @@ def main(
         for row in rows
         if row["instance"] in longer
     ]
-    each = [
-        [row["instance"], f"{int(row['best_known']):,}", row["found_by"], f"{row['cost']:,}", _gap(row, row["cost"])]
-        for row in rows
-    ]
+    each = ([row["instance"], int(row["best_known"]), row["found_by"], row["cost"]] for row in rows)
     fields = {
         "count": len(rows),
         "families": _families(rows),
         "trained_on": ", ".join(trained_on),
         "rivals": _rivals(unseen),
         "longer": table(["instance", f"gap after {SECONDS} s", f"after {LONG_SECONDS} s"], more),
-        "instances": table(["instance", "best known", "found by", "railmpc", "gap"], each),
     }
     target = HERE.parents[1] / "docs" / "mainline" / "displib-results.md"
     write_text(target, (HERE / "template.md").read_text(encoding="utf-8").format(**fields, machine=machine()))
+    write_table(target.with_suffix(".csv"), ["instance", "best_known", "found_by", "railmpc"], each)
     print(f"Wrote {target}.")
 
 

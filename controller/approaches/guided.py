@@ -2,6 +2,10 @@
 
 A first plan, and one after a delay, is searched until it settles. Any other step looks over what is about to be fixed,
 and now and then over the whole day.
+
+With journeys the planner's riders are an estimate, in whose error the last tenth of a percent is lost. So a large day
+gets as little as `LEAST_SHARE` of the budget, and its stages over the whole day are rarer while riders come as
+expected. A case with a `max_load` keeps the whole budget, as a single train can break that standard.
 """
 
 from contextlib import nullcontext

@@ -1,4 +1,9 @@
-"""What the search starts from: the previous plan, the members' proposals, an estimate, and the regular timetable."""
+"""What the search starts from: the previous plan, the members' proposals, an estimate, and the regular timetable.
+
+Each group of lines that share depots takes its cheapest start. The estimate scores each length by the passengers who
+come for that very train. A model that sees only the horizon is asked in every step, and the day goes on from its
+lengths. If no lengths at all can run the rest of the day, the step plans only the horizon.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain

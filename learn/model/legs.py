@@ -1,4 +1,8 @@
-"""Our architecture: a bidirectional LSTM over the legs that start from one depot. It fits any network."""
+"""Our architecture: a bidirectional LSTM over the legs that start from one depot. It fits any network.
+
+A member chooses among 8 lengths from `min_units` up, or among more if its training data had more. In training, each leg
+counts in proportion to what one unit costs on it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

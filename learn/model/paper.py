@@ -3,6 +3,9 @@
 The state (34) passes through FC1. An LSTM takes that at each step of the horizon, with its hidden state from the step
 before, and FC2 turns each hidden state into the likelihoods of that step's integers. Step k decides the k-th train to
 come at each platform where a length is chosen.
+
+Masking hides the lengths that a line does not allow, couplings away from a depot, and orders where no return can be
+waited for. Where a step's joint action is rare, only that step is left out of the loss, and not its whole instance.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,4 +1,7 @@
-"""Simulated annealing over the moves. It keeps the best timetable that it has seen."""
+"""Simulated annealing over the moves. It keeps the best timetable that it has seen.
+
+The temperature falls from `HOT` to `COLD`, as shares of what a train loses to the others on average.
+"""
 
 from collections import Counter
 from collections.abc import Callable

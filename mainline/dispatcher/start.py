@@ -1,4 +1,8 @@
-"""A first solution, and the way between a timetable and the plain record of one."""
+"""A first solution, and the way between a timetable and the plain record of one.
+
+Trains that start on the track are routed first. If one finds no way, it moves up in the order, and all are routed
+again.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,9 @@
-"""The paper's four presolve techniques (section 5.1), and what each removes."""
+"""The paper's four presolve techniques (section 5.1), and what each removes.
+
+On `three-lines` at 08:00, the windows settle 11,000 orders (5.1), and a return that is in time for one draw settles 114
+for the later ones (5.2). That a length changes only at a depot removes 3,720 decisions (5.3), and what has departed
+removes 76 (5.4).
+"""
 
 from dataclasses import dataclass
 

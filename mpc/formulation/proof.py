@@ -1,4 +1,9 @@
-"""Prove a lower bound on the cost of a whole calm day, by solving its bounding program."""
+"""Prove a lower bound on the cost of a whole calm day, by solving its bounding program.
+
+Rounding cuts give each leg's cost the envelope of its whole lengths. The bound is worked out anew from the program's
+prices, so it does not rest on the solver's tolerances. With time left, HiGHS adds its own cuts, and that part is only
+as exact as the solver.
+"""
 
 from time import perf_counter
 

@@ -1,4 +1,9 @@
-"""What the stages of a recovery share: trials of cancellations and lengths for disrupted lines, and the best so far."""
+"""What the stages of a recovery share: trials of cancellations and lengths for disrupted lines, and the best so far.
+
+The tests list every balanced choice of cancellations on tiny cases. There the search gets at least 95% of the best
+one's gain at the default effort, and 99.9% at an effort of 20. The first figure depends on its draws, and other draws
+have got as little as half in the hardest case.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,9 @@
-"""The riders' time for which a run is answerable, whether it covers the whole day or a part."""
+"""The riders' time for which a run is answerable, whether it covers the whole day or a part.
+
+A call answers for the wait of those whose first train it is, for the further wait of those whom it leaves behind, and
+for the ride and the next change of those who board. What falls to a line's calls outside the run is added to its first
+or its last call within.
+"""
 
 from typing import Any, NamedTuple
 

@@ -3,6 +3,8 @@
 The *worth* of a journey is its planned arrival, with `CHANGE_S` for each train that it takes, and less is better. One
 pass backwards through the day gives every call's worth for one goal. This is the profile form of the connection scan
 of Dibbelt, Pajor, Strasser and Wagner.
+
+The paths take 2 bytes for each call and each station.
 """
 
 from typing import NamedTuple

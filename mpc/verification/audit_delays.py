@@ -1,4 +1,9 @@
-"""Where a disturbed run may pass the end of a window, or the longest running time: only where it had to."""
+"""Where a disturbed run may pass the end of a window, or the longest running time: only where it had to.
+
+Units count as taken if they may have been kept for a train that was due before its window closed. A train that has not
+left its depot by the end may be waiting for units that no row lists, so it is excused if the listed ones do not
+suffice.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""What a disruption explains in a finished run: the calls that it frees, late times and cancellations."""
+"""What a disruption explains in a finished run: the calls that it frees, late times and cancellations.
+
+A time that needs no cause may be late by up to an hour more than twice the length of all the run's blockages and
+delays.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple

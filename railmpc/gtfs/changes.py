@@ -1,4 +1,9 @@
-"""The changes of train that transfers.txt allows, from section to section, and the time that each takes."""
+"""The changes of train that transfers.txt allows, from section to section, and the time that each takes.
+
+A rule for a station holds at all its platforms, and one that names routes overrides one that does not. Each line that
+arrives at a station gets the median of the times for leaving it, and a timed transfer takes no time. A walk takes the
+feed's `min_transfer_time` less the minute of an ordinary change, and at least a minute.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence

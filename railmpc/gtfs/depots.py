@@ -1,4 +1,13 @@
-"""Propose depots: one at each busy terminus, and one for several where the same trains must pass through them."""
+"""Propose depots: one at each busy terminus, and one for several where the same trains must pass through them.
+
+Two lines of the same mode and unit capacity share a depot where a block or a linked trip takes a train from one to the
+other. Many feeds have neither, but publish an express as a route of its own, whose trains come back as the local. So
+two lines with several stations in common also share a terminus's depot if one would need over 1.5 times the trains that
+it ever has in service, and sharing saves a quarter of the trains there and at least two.
+
+If fewer than about half of a terminus's trains come back, or its fleet would be over 1.5 times its peak, it shares a
+depot with the nearest terminus where trains gather.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sequence

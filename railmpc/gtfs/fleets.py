@@ -1,4 +1,7 @@
-"""Stock the depots, and check each fleet against the trains that it has in service."""
+"""Stock the depots, and check each fleet against the trains that it has in service.
+
+A depot's `units_range` runs from no spare units to twice as many.
+"""
 
 import math
 import shlex

@@ -1,4 +1,10 @@
-"""The lengths of a line's sections, from whichever source agrees with the running times."""
+"""The lengths of a line's sections, from whichever source agrees with the running times.
+
+A trip whose `shape_dist_traveled` does not rise gives no distance. One that is over twice the straight line or under
+80% of it, give or take 200 m, is replaced by the straight line, unless it gives about the line's usual speed or the
+coordinates are impossible. If the straight line is under 50 m, or too long for the running time even with a minute
+added, the length comes from the running time at the line's usual speed.
+"""
 
 import math
 from collections import Counter, defaultdict

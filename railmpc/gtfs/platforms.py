@@ -1,4 +1,9 @@
-"""Put every call on a platform, and find a minimum headway that the published times keep."""
+"""Put every call on a platform, and find a minimum headway that the published times keep.
+
+That headway is 80% of the line's tightest gap of 60 s or more, within the bounds of 60 to 90 s. If over a quarter of
+its gaps are under 75 s, it is 80% of their lower quartile instead. A train that ends where there is no room gets a
+further platform too.
+"""
 
 from bisect import bisect_left
 from collections import Counter, defaultdict

@@ -2,6 +2,10 @@
 
 Each journey takes its quickest path among the trains that run around its time, and counts once on each section
 of it, on every line, at the time when it gets there. Transfers are thus in the counts already.
+
+A path allows half a headway for each wait, and 4 minutes for each change, or `min_transfer_time` and 3 minutes. It
+keeps to the feed's rules for picking up and setting down, in which the types 2 and 3 are ordinary stops. On shared
+track, passengers are split between the lines by their numbers of trains that both pick up and set down.
 """
 
 from collections import defaultdict

@@ -2,6 +2,10 @@
 
 Units change trains only in a depot, so a whole day's block as one service would leave the controller no choice.
 A service is one trip out and the same train's trip back, or a single trip. Trips of different lengths make none.
+
+Loops and unpaired trips are services of their own. Linked trips that fit in no one service, and follow each other
+sooner than `depot_s`, each get a train. A train reaches its first platform one usual dwell before it leaves. It stays
+at its last for at least `min_dwell_s`, but not past the start of its trip back.
 """
 
 from collections import defaultdict, deque

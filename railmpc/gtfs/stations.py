@@ -1,4 +1,8 @@
-"""Gather a feed's stops into stations, each with a name of its own."""
+"""Gather a feed's stops into stations, each with a name of its own.
+
+Stops of one name are one station within `SAME_NAME_M`, or if transfers.txt joins them. Other namesakes get their
+`stop_id` added to the name.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Iterable, Sequence

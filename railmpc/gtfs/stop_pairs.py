@@ -1,4 +1,10 @@
-"""Recognise the stops that are the two directions, or the platforms, of one station though their names differ."""
+"""Recognise the stops that are the two directions, or the platforms, of one station though their names differ.
+
+A direction or a platform in a name is ignored, but two such stops stay apart if trains run between them both ways.
+Stops with other names are a pair if trains pass one on the way out and the other on the way back, and no trip calls at
+both. They must lie within `PAIR_M` if their names begin with the same word, and otherwise within `OPPOSITE_M`. The
+station takes the words that the names share, or else both names.
+"""
 
 import re
 from collections import defaultdict

@@ -1,4 +1,8 @@
-"""Invented journeys: commuters who ride towards the centre in the morning, and home again in the evening."""
+"""Invented journeys: commuters who ride towards the centre in the morning, and home again in the evening.
+
+Each journey is scaled by the lines that it uses, until each line's busiest section and hour has about `PEAK_LOAD`. A
+line whose riders mostly go on by a full one, such as a shuttle, stays below that.
+"""
 
 from typing import Any
 

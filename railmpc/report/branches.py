@@ -1,4 +1,8 @@
-"""A line's track, cut into paths that can each be drawn along one axis. No section is in two of them."""
+"""A line's track, cut into paths that can each be drawn along one axis. No section is in two of them.
+
+The section that closes a loop is a path of its own. A train that passes stations is drawn along
+them if its section's length is within a fifth of theirs, and otherwise counts as taking a branch.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence

@@ -155,8 +155,10 @@ def test_the_docs_link_only_to_what_exists():
             target = page.parent / file if file else page
             assert target.exists(), f"{page.name} links to {file}"
             if anchor:
-                headings = re.findall(r"^#+ (.*)", hooks.on_page_markdown(target.read_text("utf-8")), re.MULTILINE)
+                text = hooks.on_page_markdown(target.read_text("utf-8"))
+                headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
                 anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+                anchors += re.findall(r"^::: (.*)", text, re.MULTILINE)
                 assert anchor in anchors, f"{page.name} links to {file}#{anchor}"
 
 

@@ -13,6 +13,7 @@ import pytest
 import railmpc
 from controller.settings import ControlOptions, ControlSettings
 from datagen.settings import GenerateOptions, GenerateSettings
+from docs import hooks
 from learn.nowcast.settings import NowcastOptions, NowcastSettings
 from learn.settings import TrainOptions, TrainSettings
 from railmpc import mainline
@@ -20,7 +21,7 @@ from railmpc.gtfs.options import ImportOptions, ImportSettings
 
 ROOT = Path(__file__).parents[2]
 EXPORTS = [getattr(module, name) for module in (railmpc, mainline) for name in module.__all__]
-REFERENCE = (ROOT / "docs" / "reference" / "api.md").read_text("utf-8")
+REFERENCE = hooks.on_page_markdown((ROOT / "docs" / "reference" / "api.md").read_text("utf-8"))
 HIDDEN = dict(re.findall(r'::: railmpc\.(\w+)\n +options: {filters: \["!(.*)"', REFERENCE))
 
 

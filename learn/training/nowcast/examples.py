@@ -1,4 +1,7 @@
-"""Days as batches. An example is a run of slots of one day, for the network and some places, with slots to foretell."""
+"""Days as batches. An example is a run of slots of one day, for the network and some places, with slots to foretell.
+
+Each real day is also shown with invented changes and gaps, so that a few days are not learned by heart.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""The nowcast as a torch module, and its loss."""
+"""The nowcast as a torch module, and its loss.
+
+The loss counts the riders by which each quarter is missed, mostly within the next two hours. Busy quarters weigh most,
+and the network's total weighs as much as all places together.
+"""
 
 import torch
 from torch import Tensor, nn

@@ -1,4 +1,7 @@
-"""Learning which conflicts a long search does away with."""
+"""Learning which conflicts a long search does away with.
+
+Each episode is a search of one problem. The conflicts on its way are labelled by whether its solution still has them.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,4 +1,12 @@
-"""Carry a whole day's riders again. Each train has a list of those aboard, which it hands on from call to call."""
+"""Carry a whole day's riders again. Each train has a list of those aboard, which it hands on from call to call.
+
+- A row's start and end, with any walk to the first train added, are rounded to 30 seconds, and are then at least that
+  far apart. Those who come within the same 30 seconds count as coming in the middle of them, and share what room is
+  left.
+- Of trains that leave a station together, the one that is fewest stops from its start boards first.
+- The wait of those who are put off counts from their train's arrival, and they board others once it has left.
+- A stranded rider counts at the last call that they wanted.
+"""
 
 from typing import Any, NamedTuple
 

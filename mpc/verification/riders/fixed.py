@@ -1,4 +1,12 @@
-"""Find the paths that are the same all day again, by the rules of docs/concepts/journeys.md."""
+"""Find the paths that are the same all day again.
+
+- A ride is timed from departure to departure, by the day's last service of each pattern of stops, or by that of the
+  last line in the case if several share the pattern. A change takes at least a millisecond.
+- Of equal paths, a rider takes the one whose first ride or walk ends at the station that sorts first by name, and they
+  ride there rather than walk.
+- The wait of `frequent` is sampled at 96 moments, which are spread over the day as the departures are. Each is one
+  second after a departure, and counts 4 hours at most.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

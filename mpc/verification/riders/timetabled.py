@@ -1,6 +1,15 @@
-"""Find the paths by the timetable again, one goal at a time, by the rules of docs/concepts/journeys.md.
+"""Find the paths by the timetable again, one goal at a time.
 
 A journey's worth is its planned arrival, with 240 seconds for each of its trains, and less is better.
+
+- Of equal journeys, a rider boards the first. They get off at the stop that is nearest to their destination, or else at
+  the first. Nearness is the least time by train and on foot, with no waits.
+- A rider whose planned train is late, full or cancelled takes the next one that serves. A train serves if the best
+  journey on it leaves it nearer to the destination, after no more than twice the time saved and 4 minutes.
+- A line is a ring if one of its trips ends where it began, without turning back. Going on through that station is no
+  change. Those riders take the first places on the next lap that is planned, or on a later train if theirs is too late.
+- A rider thinks of walking to the 13 nearest stations at most. A walk from the street is rounded to 30 seconds.
+- A change that takes no time reaches a train that leaves at the moment of the arrival.
 """
 
 from typing import Any
