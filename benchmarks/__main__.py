@@ -24,7 +24,10 @@ def main(
     work: Annotated[Path | None, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = None,
     short: Annotated[bool, typer.Option("--short", help="A few of everything, and the page stays in --work.")] = False,
 ) -> None:
-    """The costs are measured on every core, and then the times on one."""
+    """Measure whole days by section, and write the page.
+
+    The costs are measured on every core, and then the times on one.
+    """
     work = work or Path("out", "benchmark", shipped_ensemble().fingerprint[:8] + "-short" * short)
     groups = {
         "unseen": [load_case(name).without_journeys() for name in cases or []],

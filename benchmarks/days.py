@@ -38,14 +38,14 @@ def fresh_networks(count: int) -> list[Case]:
 
 
 def with_whole_day(case: Case) -> Case:
-    """The case with a horizon in which a plan lists the whole day, so that its cost is the day's."""
+    """Return the case with a horizon in which a plan lists the whole day, so that its cost is the day's."""
     data = case.model_dump()
     data["control"]["horizon"] = MAX_HORIZON
     return Case.model_validate(data)
 
 
 def whole_days(cases: list[Case], work: Path, executor: Executor) -> list[dict[str, Any]]:
-    """A row for each case, on its expected demand."""
+    """Return a row for each case, on its expected demand."""
     packed = PackedCases.of(cases)
     largest_first = sorted(range(len(cases)), key=lambda k: -len(cases[k].network.events))
     rows = _all(executor, partial(_whole_day, packed, work), largest_first)
@@ -109,7 +109,7 @@ def _seeded_day(work: Path, task: tuple[int, bool]) -> dict[str, Any]:
 
 
 def _faulty(run: railmpc.Run) -> bool:
-    """Whether `verify` finds a fault in the run's files."""
+    """Say whether `verify` finds a fault in the run's files."""
     settings = RunSettings(approach=run.approach, start_s=run.start_s, seed=run.seed, disturbances=run.disturbances)
     with TemporaryDirectory() as folder:
         write_results(Path(folder), run, settings)

@@ -21,7 +21,9 @@ NOWCASTS = ("none", "ratio", "learned")
 def forecast_losses(
     forecast: Case, actuals: Sequence[Case], work: Path, nowcasts: Sequence[str] = NOWCASTS
 ) -> list[dict[str, Any]]:
-    """A row for each actual day: its cost when `known`, and by what share each nowcast's is higher, as `losses`."""
+    """Return a row for each actual day: its cost when `known`, and by what share each nowcast's is higher,
+    as `losses`.
+    """
     rows = []
     for actual in actuals:
         known = _cost(work, actual, None, None, "none")
@@ -33,7 +35,7 @@ def forecast_losses(
 def right_forecast_losses(
     case: Case, seeds: Sequence[int], work: Path, nowcasts: Sequence[str] = NOWCASTS
 ) -> list[dict[str, Any]]:
-    """The same for days that are Poisson draws around the forecast, against trusting that forecast."""
+    """Return each nowcast's loss on days that are Poisson draws around the forecast, against trusting that forecast."""
     actual = None if case.journeys else case  # or the forecast would be told what was drawn
     rows = []
     for seed in seeds:

@@ -33,7 +33,10 @@ UNIFORM = GenerateSettings(labels="search", effort=0, regular_share=1, disturbed
 
 
 def measure_labels(case: Case, instances: int = 80, batch: int = 100) -> dict[str, Any]:
-    """Times leave out the workers' start, which is given apart. `batch` is the smaller of the two sizes compared."""
+    """Measure how fast labels are made.
+
+    Times leave out the workers' start, which is given apart. `batch` is the smaller of the two sizes compared.
+    """
     settings = GenerateSettings()
     with TemporaryDirectory() as name:
         folder = Path(name)
@@ -85,7 +88,7 @@ def _timed(case: Case, out: Path, instances: int, settings: GenerateSettings, wo
 
 
 def _warm_up(case: Case, settings: GenerateSettings, executor: Executor, workers: int) -> None:
-    """Each worker gets one task at first, and so loads its compiled code."""
+    """Give each worker one task, so that it loads its compiled code."""
     other = replace(settings, seed=settings.seed + 1, nodes=0)
     list(executor.run(partial(make_instance, PackedCases.of([case]), other, SearchRollout()), range(workers)))
 
@@ -109,7 +112,7 @@ def _make_and_read(cases: PackedCases, out: Path, instances: int) -> dict[str, f
 
 
 def peak_mb() -> float:
-    """The most memory that this process has held."""
+    """Return the most memory that this process has held."""
     if sys.platform == "linux":  # where `ru_maxrss` would start from the parent's
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
@@ -117,7 +120,7 @@ def peak_mb() -> float:
 
 @contextmanager
 def loopback_cluster(workers: int) -> Iterator[Any]:
-    """A Dask scheduler and worker processes that listen on this machine only."""
+    """Yield a Dask scheduler and worker processes that listen on this machine only."""
     from distributed import LocalCluster
 
     any_port = "127.0.0.1:0"
@@ -134,7 +137,7 @@ def loopback_cluster(workers: int) -> Iterator[Any]:
 
 
 def _dask_overhead_s() -> float:
-    """The whole round trip of a task that does nothing, one at a time."""
+    """Return the time of the whole round trip of a task that does nothing."""
     with loopback_cluster(1) as cluster, open_executor(1, cluster.scheduler_address) as executor:
         list(executor.run(sleep, [0]))
         began = perf_counter()

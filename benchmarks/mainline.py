@@ -32,7 +32,8 @@ from railmpc.mainline.comparing import summary_table
 
 CORRIDORS = "utrecht-den-bosch", "roermond-eindhoven"
 THREE_HOURS = 6  # repeats of the half-hour pattern
-LONG_METHODS = "fifo", "fcfs", "q-learning", "search", "rule", "milp"  # and the agents but MuZero, whose search is slow
+# These run on three hours, with all agents but the slow MuZero.
+LONG_METHODS = "fifo", "fcfs", "q-learning", "search", "rule", "milp"
 STUDY_SEEDS = 20
 OWN_METHODS = "search", "rule", "learned"
 MIXED_DAYS = 20
@@ -41,7 +42,7 @@ LONG_EFFORT = 30
 
 
 def markdown(title: str, rows: Iterable[Sequence[object]]) -> str:
-    """A headed table, whose first row is its header."""
+    """Return a headed table, whose first row is its header."""
     header, *body = ("| " + " | ".join(map(str, row)) + " |" for row in rows)
     return "\n".join([f"### {title}\n", header, "| --- " * (header.count("|") - 1) + "|", *body, ""])
 
@@ -62,7 +63,7 @@ def final_table(corridor: Corridor, scenarios: int, seed: int) -> list[str]:
 
 
 def state_study() -> Iterator[list[str]]:
-    """Zhu's Table IV: total train delay of the final table's greedy run, as the median over seeds."""
+    """Yield Zhu's Table IV: total train delay of the final table's greedy run, as the median over seeds."""
     corridor = mainline.load_corridor("roermond-eindhoven")
     delays = mainline.read_delays(EXAMPLES / "roermond-eindhoven" / "delays.csv", corridor)
     scenario = Railway(corridor).scenario(delays)
@@ -81,7 +82,7 @@ def state_study() -> Iterator[list[str]]:
 
 
 def own_methods(title: str, days: list[Scenario], best: list[float]) -> Iterator[list[str]]:
-    """Each without its search and with it, against the best cost of each day."""
+    """Yield each of our methods' cost above each day's best, without its search and with it."""
     agent = mainline.load_agent()
     for method in OWN_METHODS:
         row = [title, method]
@@ -94,7 +95,7 @@ def own_methods(title: str, days: list[Scenario], best: list[float]) -> Iterator
 
 
 def exactly(day: Scenario) -> dict[str, float]:
-    """The MILP from first come, first served, with time enough to prove its result."""
+    """Solve the MILP from first come, first served, with time enough to prove its result."""
     began = process_time()
     timing, bound = optimise(day, limits=replace(LIMITS, time_s=600))
     return {"cost_min": timing.cost / 60, "bound_min": bound / 60, "cpu_s": process_time() - began}

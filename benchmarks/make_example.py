@@ -24,7 +24,7 @@ PEAK_LOAD = 2.0  # of the regular trains' capacity: that of the longest trains, 
 
 
 def demand_tables(folder: Path = FOLDER) -> dict[str, str]:
-    """The text of each line's demand table, by file name."""
+    """Return the text of each line's demand table, by file name."""
     written = read_toml(folder / "case.toml")
     lines = [line | {"demand": _nobody(line["stations"])} for line in written["lines"]]
     case = Case.model_validate(written | {"lines": lines})

@@ -16,7 +16,7 @@ Curves = dict[str, list[list[float]]]
 
 
 def short_name(name: str) -> str:
-    """A case's name without its date and its notes."""
+    """Return a case's name without its date and its notes."""
     return re.split(r"[,:(]", name)[0].strip()
 
 

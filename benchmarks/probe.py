@@ -28,7 +28,7 @@ def steps(case: railmpc.Case, effort: float = 1, seed: int | None = 1) -> dict[s
 
 
 def first_plan(case: railmpc.Case, approach: str, efforts: list[float], enough: float) -> list[tuple[float, float]]:
-    """The time and the cost of the day's first plan at rising efforts, until one is cheap `enough`."""
+    """Return the time and the cost of the day's first plan at rising efforts, until one is cheap `enough`."""
     state = railmpc.Plant(case, float(case.network.events["planned_s"][0])).state()
     found: list[tuple[float, float]] = []
     for effort in efforts:

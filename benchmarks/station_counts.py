@@ -26,7 +26,9 @@ def measure_station_counts(
     od_stamp: str = "entry",
     **options: Any,
 ) -> dict[str, dict[str, float]]:
-    """The errors with and without exits. `options` go to every import, as `aliases` and `od_date` do.
+    """Return the errors of the estimated journeys, with and without exits.
+
+    `options` go to every import, as `aliases` and `od_date` do.
 
     Without `entries`, the counts are worked out from the true journeys. They then agree with one another and with the
     assumed travel times, as real counts do not, so the errors are on the low side.
@@ -41,7 +43,7 @@ def measure_station_counts(
 
 
 def re_estimated(case: Case, model: Gravity, with_exits: bool) -> Case:
-    """The case with the journeys that are estimated from its own hourly entries and exits."""
+    """Return the case with the journeys that are estimated from its own hourly entries and exits."""
     assert case.journeys
     stations = case.network.stations
     times_s = journey_times_s(case.paths, stations)
@@ -56,7 +58,9 @@ def re_estimated(case: Case, model: Gravity, with_exits: bool) -> Case:
 
 
 def hourly_loads(case: Case) -> NDArray[np.float64]:
-    """The riders of each directed section in each hour of the clock, on the punctual timetable with room for all."""
+    """Return the riders of each directed section in each hour of the clock, on the punctual timetable with room for
+    all.
+    """
     assert case.journeys
     events = case.network.events
     hour = (events["planned_s"] // HOUR_S).astype(int)

@@ -37,7 +37,7 @@ def times(ratio: float | None) -> str:
 
 
 def machine() -> str:
-    """The processor, the system and the libraries that matter."""
+    """Return the processor, the system and the libraries that matter."""
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     processor = next((line.split(":")[1].strip() for line in lines if "model name" in line), platform.processor())

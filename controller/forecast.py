@@ -15,7 +15,7 @@ from mpc.simulation.expected import expected_counts
 # From the counts of the slots that have ended and the whole day's forecast, both by place and slot, to its factors.
 Nowcast = Callable[[NDArray[np.float64], NDArray[np.float64]], NDArray[np.float64]]
 
-MOST = 20.0  # by which a forecast is multiplied
+MOST = 20.0  # A forecast is multiplied by no more than this.
 SAME = 1e-3  # riders
 
 
@@ -32,7 +32,11 @@ class Forecaster:
         self._factors: NDArray[np.float64] | None = None
 
     def factors(self, counts: Counts | None) -> NDArray[np.float64] | None:
-        """One for each event, or None while there is nothing to correct. The same counts give the same array."""
+        """Return the factor by which the counts correct each event's forecast, or None while there is nothing to
+        correct.
+
+        The same counts give the same array.
+        """
         if counts is None or self._nowcast is None:
             return None
         if counts != self._asked:

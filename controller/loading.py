@@ -26,7 +26,7 @@ from mpc.step.fallback import faults_of
 from mpc.step.layout import LazyLayout
 from mpc.step.problem import Adviser, StepProblem
 
-TRIED_CALLS = 300  # on which a user's cost terms are tried before the search relies on them
+TRIED_CALLS = 300  # A user's cost terms are tried on so many calls before the search relies on them.
 SOME_EFFORT = 0.3  # with which a recovery runs every stage
 
 _WARM: set[str] = set()  # the approaches whose compiled code this process has loaded

@@ -61,7 +61,7 @@ def drive(
 def run_so_far(
     plant: Plant, approach: str, seed: int | None, disturbances: Disturbances, steps: list[Step], actual: bool = False
 ) -> Run:
-    """The record of a plant that `steps` have brought to where it is."""
+    """Return the record of a plant that `steps` have brought to where it is."""
     outcomes = plant.outcomes[: np.searchsorted(plant.case.network.events["planned_s"], plant.now_s)]
     period_s = plant.start_s, plant.now_s
     return Run(plant.case, approach, *period_s, seed, disturbances, plant.day, outcomes, steps, actual)
@@ -75,5 +75,5 @@ def check_steps(steps: int) -> int:
 
 
 def without_plan(decision: Decision) -> Step:
-    """What a run keeps of a decision, so that its memory does not grow by a plan each step."""
+    """Return what a run keeps of a decision, so that its memory does not grow by a plan each step."""
     return Step(**{field.name: getattr(decision, field.name) for field in fields(Step)})

@@ -64,23 +64,23 @@ class Recipe:
 
     @property
     def entry(self) -> Approach:
-        """The entry of the recipe's approach in the registry of approaches."""
+        """Return the entry of the recipe's approach in the registry of approaches."""
         return find_approach(self.approach) if isinstance(self.approach, str) else OWN
 
     @property
     def solver(self) -> str:
-        """The solver of an approach that has one."""
+        """Return the solver of an approach that has one."""
         solvers = self.entry.solvers
         return self.settings.solver if self.settings.solver and self.settings.solver in solvers else solvers[0]
 
     @property
     def linear_solver(self) -> str:
-        """The solver of the approach's linear programs."""
+        """Return the solver of the approach's linear programs."""
         return self.settings.solver or LINEAR[0]
 
     @property
     def used_solvers(self) -> tuple[str, ...]:
-        """Every solver that the approach calls, its own first."""
+        """Return every solver that the approach calls, its own first."""
         if not self.entry.solvers:
             return ()
         return tuple(
@@ -93,30 +93,30 @@ class Recipe:
 
     @property
     def decode(self) -> str:
-        """How the members' proposals become integers, where no search follows."""
+        """Return how the members' proposals become integers, where no search follows."""
         return self.settings.decode or self.entry.decode
 
     @property
     def used_model(self) -> Model:
-        """The model that the approach asks, which is empty if it asks none."""
+        """Return the model that the approach asks, which is empty if it asks none."""
         if not self.entry.model:
             return ()
         return shipped_ensemble() if self.model is None else self.model
 
     @property
     def used_terms(self) -> tuple[CostTerm, ...]:
-        """The cost terms that the approach minimises."""
+        """Return the cost terms that the approach minimises."""
         return self.cost_terms if self.entry.searches else ()
 
     @property
     def used_nowcast(self) -> Nowcast | None:
-        """The nowcast that corrects the approach's forecast, if it has one."""
+        """Return the nowcast that corrects the approach's forecast, if it has one."""
         name = self.settings.nowcast or ("learned" if self.entry.searches else "none")
         return self.own_nowcast or (name == "learned" and self._part("nowcast")) or NOWCASTS[name]()
 
     @property
     def used_recovery(self) -> RecoveryEnsemble | None:
-        """The model that proposes the approach's cancellations, if it has one."""
+        """Return the model that proposes the approach's cancellations, if it has one."""
         if not (self.entry.model and self.entry.searches):
             return None
         return self.own_recovery or (not self.settings.recovery and self._part("recovery")) or shipped_recovery()
@@ -126,7 +126,10 @@ class Recipe:
         return model.parts.get(name) if isinstance(model := self.used_model, Ensemble) else None
 
     def identities(self) -> dict[str, str | None]:
-        """What tells its objects from any others. Ask before they run, as that may change them."""
+        """Return digests of the user's objects in the recipe, which tell them from any others.
+
+        Ask before they run, as that may change them.
+        """
         model = self.used_model
         return {
             # A subclass has the same weights, and may do anything with them.

@@ -23,7 +23,9 @@ SEED_STEP = 1_000_003  # from one round's days to the next's
 def train_in_rounds(
     datasets: Sequence[Dataset], out: Path, brief: Brief, workshop: Workshop, rounds: int, instances: int
 ) -> Ensemble:
-    """Each round adds `instances`, on the first dataset's cases and by its labeller, and fine-tunes on all so far.
+    """Train a model in rounds of relabelling.
+
+    Each round adds `instances`, on the first dataset's cases and by its labeller, and fine-tunes on all so far.
 
     The rounds' datasets and models stay under `out`, so that running it again resumes.
     """

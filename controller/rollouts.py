@@ -29,7 +29,7 @@ class ControlledRollout:
 
     @property
     def former_names(self) -> list[str]:
-        """The names that it had with the models that earlier releases shipped."""
+        """Return the names that this rollout had with the models that earlier releases shipped."""
         return [self.name.replace(shipped_ensemble().fingerprint, former) for former in FORMERLY_SHIPPED]
 
     def __call__(self, case: Case) -> Callable[[State], Plan]:
@@ -48,7 +48,7 @@ class UnaidedRollout:
 
     @property
     def name(self) -> str:
-        """The name under which a dataset records this rollout."""
+        """Return the name under which a dataset records this rollout."""
         return f"ensemble {self.ensemble.fingerprint}"
 
     def __call__(self, case: Case) -> Callable[[State], Plan]:

@@ -122,12 +122,12 @@ class ControlSettings(Settings):
 
     @property
     def solve_s(self) -> float:
-        """The time that one solve may take."""
+        """Return the time that one solve may take."""
         return self.time_limit_s or TIME_LIMIT_S
 
     @property
     def benchmark_s(self) -> float:
-        """The time that the benchmark's nonlinear program may take."""
+        """Return the time that the benchmark's nonlinear program may take."""
         return self.benchmark_time_limit_s or self.time_limit_s or BENCHMARK_TIME_LIMIT_S
 
 

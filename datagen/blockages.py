@@ -15,7 +15,7 @@ ANNOUNCED_FACTORS = (0.4, 1.6)  # the range of the announced length, as a multip
 
 
 def with_turnbacks(case: Case, random: np.random.Generator) -> Case:
-    """The case with a turn-back every few stations, beside those that its timetable uses."""
+    """Return the case with a turn-back every few stations, beside those that its timetable uses."""
     turnbacks = propose_turnbacks(case.lines)
     used = {(turnback.line, turnback.station) for turnback in turnbacks}
     share = random.uniform(*TURNBACK_SHARES)
@@ -28,7 +28,7 @@ def with_turnbacks(case: Case, random: np.random.Generator) -> Case:
 
 
 def awkward_blockage(case: Case, random: np.random.Generator, minutes: tuple[int, int] = (5, 90)) -> Blockage:
-    """One that may close a single direction, start at any second, and be announced with a wrong end."""
+    """Draw a blockage that may close a single direction, start at any second, and be announced with a wrong end."""
     drawn = draw_blockage(case.network, random, minutes)
     start_s = drawn.start_s + float(random.choice([0, int(random.integers(60))]))
     announced_s = start_s + round((drawn.end_s - start_s) * random.uniform(*ANNOUNCED_FACTORS))

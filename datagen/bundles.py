@@ -33,7 +33,7 @@ class Bundle:
 
     @property
     def case(self) -> Case:
-        """The case of the bundle's instances. A process builds it once for successive bundles."""
+        """Return the case of the bundle's instances. A process builds it once for successive bundles."""
         return _built(self.packed_case)
 
     def __iter__(self) -> Iterator[Instance]:

@@ -32,7 +32,7 @@ class PackedCases(Sequence[Case]):
         return zlib.decompress(self.packed[index])
 
     def digests(self) -> list[str]:
-        """What tells each case from any other."""
+        """Return what tells each case from any other."""
         return [sha256(self.text(index)).hexdigest()[:32] for index in range(len(self))]
 
     def build(self, index: int) -> Case:

@@ -138,7 +138,7 @@ class Dataset:
         return group
 
     def stored(self, indices: Iterable[int]) -> Iterator[tuple[Any, h5py.Group]]:
-        """Rows and groups to copy, each read through first so that damage is not passed on."""
+        """Yield rows and groups to copy, each read through first so that damage is not passed on."""
         for index in indices:
             with self.reading():
                 group = self.group(index)

@@ -24,7 +24,7 @@ DAY_OFF_SHARE = 0.25  # of the days that differ from their forecast place by pla
 BUSY_DAWN_SHARE = 0.15  # of those days too, as when people come back from a weekend away
 LATE_OPENING_SHARE = 0.25  # of the days off
 RIGHT_SHARE = 0.2  # of the days, on which only chance parts the counts from the forecast
-PLAIN_SHARE = 0.12  # on which all places depart from it alike
+PLAIN_SHARE = 0.12  # On this share of the days, all places depart from the forecast alike.
 
 
 class CountedDay(NamedTuple):
@@ -49,7 +49,7 @@ class _Waves(NamedTuple):
 
 
 def generated_day(random: Generator) -> CountedDay:
-    """A day of a network of its own."""
+    """Invent a day of counts on a network of its own."""
     opens_h = random.uniform(4, 7) if random.random() < 0.9 else 0
     closes_h = random.uniform(21.5, 25.9) if random.random() < 0.9 else random.uniform(10, 21)
     usual = _usual(random, np.arange(4 * int(closes_h + 1)) * SLOT_H + SLOT_H / 2)
@@ -77,7 +77,10 @@ def generated_day(random: Generator) -> CountedDay:
 
 
 def varied_day(random: Generator, day: CountedDay) -> CountedDay:
-    """A real day as it is, or as it might also have been. What is learned from a few days should hold for others."""
+    """Return a real day as it is, or as it might also have been.
+
+    What is learned from a few days should hold for others.
+    """
     true = day.true
     if random.random() < 0.6:
         spread = random.lognormal(0, 0.6)
@@ -115,7 +118,10 @@ def _day_off(random: Generator, usual: _Waves) -> _Waves:
 
 
 def _one_day(random: Generator, usual: _Waves, spread: float) -> Table:
-    """The whole day, each wave and each place has a size of its own, and all of them drift."""
+    """Invent the riders of one day, around the usual ones.
+
+    The whole day, each wave and each place has a size of its own, and all of them drift.
+    """
     places = usual.heights.shape[1]
     slots = len(usual.hours)
     waves = spread * (random.normal(0, 0.035) + random.normal(0, 0.05) * COMMUTING + random.normal(0, FICKLE))
@@ -134,7 +140,7 @@ def _one_day(random: Generator, usual: _Waves, spread: float) -> Table:
 
 
 def _drift(random: Generator, shape: tuple[int, ...]) -> Table:
-    """Noise with a spread of 1, which forgets itself within half an hour to five hours."""
+    """Return noise with a spread of 1, which forgets itself within half an hour to five hours."""
     fading = np.exp(-SLOT_H / np.exp(random.uniform(np.log(0.5), np.log(5))))
     steps = random.normal(0, np.sqrt(1 - fading**2), shape)
     steps[:, 0] = random.normal(size=shape[0])
@@ -143,7 +149,7 @@ def _drift(random: Generator, shape: tuple[int, ...]) -> Table:
 
 
 def _surge(random: Generator, shape: tuple[int, ...]) -> Table:
-    """Factors for a sudden change at some places, which ends as suddenly."""
+    """Return factors for a sudden change at some places, which ends as suddenly."""
     since = np.arange(shape[1]) - random.uniform(0.2, 0.9) * shape[1]
     during = (since > 0) & (since * SLOT_H < random.lognormal(0.5, 0.8))
     struck = random.random((shape[0], 1)) < random.choice([0.1, 0.5, 1])
@@ -151,7 +157,7 @@ def _surge(random: Generator, shape: tuple[int, ...]) -> Table:
 
 
 def _tabulated(random: Generator, tables: NDArray[np.float64], copied: bool) -> NDArray[np.float64]:
-    """The forecast and the true day as tables have them: drawn by chance, and in steps of up to an hour."""
+    """Return the forecast and the true day as tables have them: drawn by chance, and in steps of up to an hour."""
     step = random.choice([1, 2, 4])
     tables = tables.reshape(2, tables.shape[1], -1, step).sum(axis=3)
     if random.random() < 0.85:

@@ -10,7 +10,9 @@ from mpc.riders.days import with_room_for_all
 
 
 def with_journeys(case: Case, seed: int = 0, peak_load: float = 1.1, **keys: Any) -> Case:
-    """The case with random journeys, by which the fullest train would have this share of its regular capacity."""
+    """Return the case with random journeys, by which the fullest train would have this share of its regular
+    capacity.
+    """
     random = np.random.default_rng(seed)
     events = case.network.events
     names = case.network.stations

@@ -34,7 +34,7 @@ from railbase.solvers import Limits
 
 ENDLESS_S = 1e9  # not every solver takes infinity
 STEP_EFFORT = 300  # the `effort` that gives a recovery the budget of one control step
-BESIDE_EFFORT = 100  # at most, for the lines that a blockage leaves in order
+BESIDE_EFFORT = 100  # The lines that a blockage leaves in order get no more effort.
 
 
 def label_state(case: Case, state: State, settings: GenerateSettings) -> Label:

@@ -17,13 +17,13 @@ LEG_NAMES = "leg_names"
 
 
 def leg_names(case: Case, state: State) -> NDArray[Any]:
-    """A row for each row of an instance's `legs`. Blocked lines are shown as if they ran their timetable."""
+    """Return a row for each row of an instance's `legs`. Blocked lines are shown as if they ran their timetable."""
     state = calm_view(case, state, disrupted_groups(case, state)) if state.blockages else state
     return as_table(vars(name_legs(case.network, build_horizon(case, state))))
 
 
 def network_names(case: Case) -> dict[str, NDArray[Any]]:
-    """A row for each of the day's events, each queue and each depot."""
+    """Return a row for each of the day's events, each queue and each depot."""
     network = case.network
     queues = {
         "line": [network.lines[queue.line] for queue in network.queues],

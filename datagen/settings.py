@@ -73,17 +73,17 @@ class GenerateSettings(Settings):
 
     @property
     def solve_s(self) -> float:
-        """The time that one solve may take."""
+        """Return the time that one solve may take."""
         return self.time_limit_s or (TIME_LIMIT_S if self.nodes is None else inf)
 
     @property
     def solvers(self) -> list[str]:
-        """Every solver that a label calls."""
+        """Return every solver that a label calls."""
         return [] if self.labels == "search" else list(dict.fromkeys([self.chosen_solver, self.solver or "highs"]))
 
     @property
     def chosen_solver(self) -> str:
-        """The solver, named or by default."""
+        """Return the solver, named or by default."""
         return self.solver or ("scip" if self.labels == "minlp-warm" else "highs")
 
 

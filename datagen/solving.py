@@ -37,12 +37,12 @@ class Incumbent:
 
     @property
     def bound(self) -> float:
-        """The highest that no valid plan has disproved."""
+        """Return the highest lower bound that no valid plan has disproved."""
         limit = self.objective + FALSE_BOUND * abs(self.objective)
         return min(max(bound for bound in self._bounds if bound <= limit), self.objective)
 
     def within(self, gap: float) -> bool:
-        """Whether the choice is proved to be that near the optimum."""
+        """Say whether the choice is proved to be that near the optimum."""
         return self.objective - self.bound <= (gap + 1e-6) * abs(self.objective)
 
     def offer(self, choice: Choice) -> None:

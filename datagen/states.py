@@ -50,7 +50,7 @@ class Rollout(Protocol):
         """Stored in the dataset, which only a rollout of this name, or with it among `former_names`, can extend."""
 
     def __call__(self, case: Case) -> Callable[[State], Plan]:
-        """A controller for the case. This is called for every rollout."""
+        """Return a controller for the case. This is called for every rollout."""
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,7 @@ def day_counts(case: Case, actual: Case) -> NDArray[Any]:
 
 
 def _draw_trouble(case: Case, start_s: float, now_s: float, random: np.random.Generator) -> Disturbances:
-    """Delays and forecast error of any strength, and a surge that has begun by now."""
+    """Draw delays and forecast error of any strength, and a surge that has begun by now."""
     begins_s = random.uniform(max(start_s - SURGE_LEAD_S, 0), now_s)
     surge = Surge(
         start_s=begins_s,

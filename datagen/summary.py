@@ -64,7 +64,10 @@ class Summary:
 
 
 def certified_gaps(rows: NDArray[Any]) -> NDArray[np.float64]:
-    """How far above the optimum each label can be at most, as a share of its objective. Only those with a bound."""
+    """Return how far above the optimum each label can be at most, as a share of its objective.
+
+    Only those with a bound.
+    """
     rows = rows[np.isfinite(rows["bound"])]
     return np.maximum(rows["objective"] - rows["bound"], 0) / np.maximum(np.abs(rows["objective"]), 1e-9)
 

@@ -25,7 +25,7 @@ from railbase.stopping import heeding_stops
 
 
 def real_file(out: str | Path) -> Path:
-    """The file to write, so that a link stays a link."""
+    """Return the file to write, so that a link stays a link."""
     return Path(out).resolve() if Path(out).is_symlink() else Path(out)
 
 

@@ -66,7 +66,7 @@ class Evaluation:
 
 
 class _Answer(NamedTuple):
-    """One member's on one instance. `cost` is a multiple of the label's, and NaN if the label costs nothing."""
+    """One member's answer on one instance. `cost` is a multiple of the label's, and NaN if the label costs nothing."""
 
     legs: int
     right: int

@@ -63,7 +63,7 @@ class TrainSettings(Settings):
         None, "number of members", f"The LSTMs in the ensemble. Default: {MEMBERS}.", Range(1, 100), metavar="M"
     )
     epochs: int = setting(
-        40, "number of epochs", "The most for each member. A larger number extends a model.", Range(1, 100_000)
+        40, "number of epochs", "The most epochs for each member. A larger number extends a model.", Range(1, 100_000)
     )
     seed: int = setting(0, "seed", "Decides the split, the first weights and the batches.", Range(0, 2**32 - 1))
     hidden: int | None = setting(
@@ -131,11 +131,11 @@ class TrainSettings(Settings):
 
     @property
     def defaults(self) -> Defaults:
-        """The default settings of the chosen architecture."""
+        """Return the default settings of the chosen architecture."""
         return DEFAULTS[self.architecture or "legs"]
 
     def completed(self) -> Self:
-        """The same with no None, as a model records it."""
+        """Return the settings with every default filled in, as a model records them."""
         varied = {*self.vary, *(name for name in self.defaults.varied if getattr(self, name) is None)}
         left_open: dict[str, Any] = {"architecture": "legs", "members": MEMBERS, "schedule": True, "mask": True}
         left_open |= {name: getattr(self.defaults, name) for name in ("hidden", "loss", "learning_rate")}
@@ -144,7 +144,9 @@ class TrainSettings(Settings):
         return replace(self, **chosen)
 
     def member(self, index: int) -> MemberSettings:
-        """Members go through every combination of size, dropout, schedule and masking (the paper's 6.1).
+        """Return the settings of one member.
+
+        Members go through every combination of size, dropout, schedule and masking (the paper's 6.1).
 
         Each of the last three also steps on with the size, so that even two members differ in all that may differ.
         """

@@ -14,7 +14,7 @@ MAX_EPISODES = 100_000_000  # of a training
 
 @dataclass(frozen=True)
 class Options(Settings):
-    """Each method reads those that concern it."""
+    """The options of all methods, of which each reads those that concern it."""
 
     seed: int = setting(0, "seed", "Decides the random scenarios, and the draws of q-learning and random.", Range())
     solver: Solver = setting("highs", "solver", "The solver of the MILP and of ddqn's LP.", metavar="NAME")

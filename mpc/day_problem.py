@@ -37,12 +37,12 @@ class DayProblem(Problem):
 
     @cached_property
     def listed(self) -> Problem:
-        """The problem of the horizon alone."""
+        """Return the problem of the horizon alone."""
         return Problem(self.case, self.state, own_terms=self.schedule.tally[0]["own_terms"])
 
     @property
     def disturbed(self) -> bool:
-        """Whether any limit has given way."""
+        """Say whether any limit has given way."""
         return self._gives_way
 
     def legs_of(self, events: NDArray[np.int32]) -> NDArray[np.int32]:
@@ -59,7 +59,7 @@ class DayProblem(Problem):
         return np.stack([freed, before[0] | before[1]])
 
     def read(self, plan: Plan | None, *, regular: bool = False) -> Choice:
-        """A plan's choices, with those that it keeps for later."""
+        """Return a plan's choices, with those that it keeps for later."""
         if not plan or not plan.later:
             return super().read(plan, regular=regular)
         # Its times would do as holds, but would put the draws that wait for units in another order.
@@ -69,7 +69,7 @@ class DayProblem(Problem):
         return choice
 
     def plan(self, wanted_arrival_s: NDArray[np.float64] | None = None) -> Plan:
-        """The loaded choice as a plan."""
+        """Return the loaded choice as a plan."""
         listed = super().plan(wanted_arrival_s)
         size = self.pending
         rows = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size)
@@ -85,7 +85,7 @@ class DayProblem(Problem):
         self.horizon.queues["quiet"] = self.horizon.queues["stop"]
 
     def tolerated_s(self) -> float:
-        """The lateness that is tolerated in all.
+        """Return the lateness that is tolerated in all.
 
         It is that of at least half of the day's calls, so that the evening peak alone does not count as a day of
         lateness.

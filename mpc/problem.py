@@ -66,7 +66,7 @@ class Problem:
 
     @classmethod
     def bare(cls, case: Case, state: State) -> "Problem":
-        """A problem with no fallback and nothing loaded, in which no limit has given way."""
+        """Return a problem with no fallback and nothing loaded, in which no limit has given way."""
         problem = cls.__new__(cls)
         problem._set_up(case, state, build_horizon(case, state), 0)
         return problem
@@ -85,24 +85,26 @@ class Problem:
 
     @property
     def window(self) -> Horizon:
-        """The name under which users' models that were written for `propose(problem, members)` read `horizon`."""
+        """Return the name under which users' models that were written for `propose(problem, members)` read
+        `horizon`.
+        """
         return self.horizon
 
     @property
     def disturbed(self) -> bool:
-        """Whether any limit had to give way."""
+        """Say whether any limit had to give way."""
         return self._excused is not None
 
     @property
     def delayed(self) -> bool:
-        """Whether a limit has given way, or the state tells of a delay that is not over."""
+        """Say whether a limit has given way, or the state tells of a delay that is not over."""
         state = self.state
         expected = ~np.isnan(np.fmax(state.expected_arrival_s, state.expected_departure_s))
         return self.disturbed or bool((expected & np.isnan(state.departure_s)).any())
 
     @property
     def turn(self) -> int:
-        """The steps since midnight. What successive steps take turns at goes by this, as they keep nothing."""
+        """Return the steps since midnight. What successive steps take turns at goes by this, as they keep nothing."""
         return round(self.state.now_s / self.case.control.step_s)
 
     def excuses(self, plan: Plan) -> NDArray[np.bool_] | None:
@@ -111,7 +113,7 @@ class Problem:
 
     @cached_property
     def floor(self) -> Choice:
-        """Every new service at `min_units`, uncoupled and unheld."""
+        """Return the choice with every new service at `min_units`, uncoupled and unheld."""
         return self.read(None)
 
     def read(self, plan: Plan | None, *, regular: bool = False) -> Choice:
@@ -137,11 +139,11 @@ class Problem:
         self.horizon.calls["earliest_s"][calls] = np.maximum(self.horizon.calls["earliest_s"][calls], late_s)
 
     def within_windows(self, choice: Choice) -> Choice:
-        """The same without any hold past a window, which only a delay can ask for."""
+        """Return a choice without any hold past a window, which only a delay can ask for."""
         return Choice(choice.units, np.clip(self.horizon.calls["latest_s"], 0, choice.hold_s))
 
     def lateness_s(self) -> NDArray[np.float64]:
-        """Each call's in the loaded choice, and 0 for those that have departed."""
+        """Return each call's lateness in the loaded choice, and 0 for those that have departed."""
         return self.schedule.times["late_s"] * self.is_pending()
 
     def is_pending(self) -> NDArray[np.bool_]:
@@ -151,11 +153,11 @@ class Problem:
         return np.repeat(np.arange(len(bounds)) % 2 == 1, np.diff(bounds, prepend=0))
 
     def tolerated_s(self) -> float:
-        """The lateness that a plan may have in all."""
+        """Return the lateness that a plan may have in all."""
         return TOLERATED_S * self.pending
 
     def spare_s(self) -> float:
-        """The lateness that the loaded choice may still add, which is negative if it has too much."""
+        """Return the lateness that the loaded choice may still add, which is negative if it has too much."""
         return inf if self.most_late_s == inf else self.most_late_s - float(self.lateness_s().sum())
 
     def snap(self, units: NDArray[np.int32], late_s: NDArray[np.float64]) -> bool:
@@ -164,19 +166,19 @@ class Problem:
         return any(self.load(Choice(units, np.maximum(late_s - back_s, 0))) for back_s in SNAP_BACK_S)
 
     def choice(self) -> Choice:
-        """The loaded choice, with each call held to its time."""
+        """Return the loaded choice, with each call held to its time."""
         return Choice(self.schedule.units.copy(), self.schedule.times["late_s"].copy())
 
     def decided(self) -> Choice:
-        """The loaded choice, with only the holds that it was given."""
+        """Return the loaded choice, with only the holds that it was given."""
         return Choice(self.schedule.units.copy(), self.schedule.times["hold_s"].copy())
 
     def cost(self) -> float:
-        """The loaded choice's cost over the horizon (26), without the terms that only steer the planner."""
+        """Return the loaded choice's cost over the horizon (26), without the terms that only steer the planner."""
         return flows.scored_cost(self.horizon, self.schedule, self.state.events.stop)
 
     def plan(self, wanted_arrival_s: NDArray[np.float64] | None = None) -> Plan:
-        """The loaded choice as a plan."""
+        """Return the loaded choice as a plan."""
         state = self.state
         events = self.case.network.events
         if wanted_arrival_s is None:

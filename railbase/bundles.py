@@ -59,7 +59,10 @@ def _read_field(context: Any, builder: Any, bundle: _Bundle, address: Any, name:
 
 @extending.unbox(_Bundle)
 def _unbox(bundle: _Bundle, value: Any, c: Any) -> Any:
-    """The fields stand on the stack of the call from Python, whose tuple keeps the arrays alive and has been typed."""
+    """Tell Numba how to pass a bundle of arrays from Python by its address.
+
+    The fields stand on the stack of the call from Python, whose tuple keeps the arrays alive and has been typed.
+    """
     address = cgutils.alloca_once(c.builder, c.context.get_value_type(bundle.contents))
     signature = ir.FunctionType(ir.IntType(32), [c.pyapi.pyobj, c.pyapi.voidptr])
     borrow = cgutils.get_or_insert_function(c.builder.module, signature, "numba_adapt_ndarray")

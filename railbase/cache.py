@@ -46,7 +46,10 @@ def _spare_folder() -> Path | None:
 
 
 def _private_folder() -> Path | None:
-    """Loading the cache runs what is in it, so nobody else may be able to write there."""
+    """Return a folder for the compiled code that only this user can write to.
+
+    Loading the cache runs what is in it, so nobody else may be able to write there.
+    """
     if not hasattr(os, "getuid"):
         return None
     try:

@@ -80,7 +80,10 @@ class _Compiled:
 
     @cached_property
     def for_kernels(self) -> Any:
-        """One compilation serves callers that pass a constant or a narrower integer."""
+        """Compile a function for other kernels to call.
+
+        One compilation serves callers that pass a constant or a narrower integer.
+        """
         options: dict[str, Any] = self._options | {"no_cpython_wrapper": True}
         dispatcher: Any = numba.njit(pipeline_class=_Unlinked, **options)(with_quick_extremes(self._function))
         template = dispatcher.get_call_template
@@ -143,7 +146,7 @@ def _digest(function: Callable[..., Any]) -> str:
 
 
 def _frozen_form(value: Any) -> str:
-    """What Numba would freeze of a value, as text that is the same in every process."""
+    """Return what Numba would freeze of a value, as text that is the same in every process."""
     if isinstance(value, int | float | str | np.generic | np.dtype):
         return repr(value)
     if isinstance(value, np.ndarray):

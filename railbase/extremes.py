@@ -37,7 +37,7 @@ _BUILTINS = {"min": _extreme("<"), "max": _extreme(">")}
 
 
 def with_quick_extremes(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A copy of a function for Numba to compile."""
+    """Return a copy of a function for Numba to compile."""
     names = _BUILTINS | function.__globals__
     copy = FunctionType(function.__code__, names, None, function.__defaults__, function.__closure__)
     return update_wrapper(copy, function)

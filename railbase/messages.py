@@ -13,7 +13,7 @@ COMPARED_WIDTH = 200  # characters of a name that are compared for a suggestion
 
 
 def squeeze(name: str) -> str:
-    """A name's letters and digits alone, without accents on Latin letters."""
+    """Return a name's letters and digits alone, without accents on Latin letters."""
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name).casefold())
     return "".join(character for character in bare if unicodedata.category(character)[0] in "LMN")
 
@@ -24,7 +24,7 @@ def printable(text: str) -> str:
 
 
 def brief(value: object, width: int = 40) -> str:
-    """A user's value, cut short if it is long."""
+    """Return a user's value, cut short if it is long."""
     try:
         text = str(value)
     except ValueError:
@@ -33,12 +33,12 @@ def brief(value: object, width: int = 40) -> str:
 
 
 def quote(value: object) -> str:
-    """A user's value as a message shows it."""
+    """Return a user's value as a message shows it."""
     return f'"{brief(value, QUOTED_WIDTH)}"'
 
 
 def did_you_mean(typed: str, known: Iterable[str], cutoff: float = 0.7) -> str:
-    """A sentence that offers the nearest known name, with a space before it, or nothing."""
+    """Return a sentence that offers the nearest known name, with a space before it, or nothing."""
     by_key = {squeeze(name): name for name in known if name}
     nearest = difflib.get_close_matches(squeeze(typed[:COMPARED_WIDTH]), by_key, n=1, cutoff=cutoff)
     return f" Did you mean {quote(by_key[nearest[0]])}?" if nearest else ""

@@ -93,7 +93,7 @@ class Settings:
 
 
 def choices(kind: Any) -> list[str]:
-    """The words that a type allows, if it is or holds a `Literal`."""
+    """Return the words that a type allows, if it is or holds a `Literal`."""
     if get_origin(kind) is Literal:
         return list(get_args(kind))
     return [word for part in get_args(kind) for word in choices(part)]

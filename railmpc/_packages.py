@@ -32,12 +32,15 @@ def claim_names() -> None:
 
 
 def _place(spec: ModuleSpec) -> Path:
-    """A module's file, or a package's folder."""
+    """Return a module's file, or a package's folder."""
     return Path(next(iter(spec.submodule_search_locations or ()), spec.origin or spec.name)).resolve()
 
 
 def _explaining(name: str, hidden: Path) -> Callable[[str], NoReturn]:
-    """A later `import controller` gives our package. What it was meant to give shows when a name is asked of it."""
+    """Explain a clash with a user's package of the same name as one of ours.
+
+    A later `import controller` gives our package. What it was meant to give shows when a name is asked of it.
+    """
 
     def missing(attribute: str) -> NoReturn:
         if _defines(hidden, attribute) and not _has_module(HOME / name, attribute):

@@ -24,8 +24,8 @@ RIVALS: dict[str, dict[str, Any]] = {
     "search": {"approach": "search", "improve": "times"},
 }
 BLOCKAGES = range(20)
-ROUNDS = 5  # in which the rivals' first plans take turns
-LABELS = 40  # that are timed
+ROUNDS = 5  # The rivals' first plans take turns in so many rounds.
+LABELS = 40  # So many labels are timed.
 TUNING_LABELS = 60
 TUNING_EPOCHS = 12
 
@@ -41,7 +41,10 @@ def main(
     fixed: Annotated[Path, typer.Option(help="The first day with trains of one length.")],
     work: Annotated[Path, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = Path("out/carrying"),
 ) -> None:
-    """The page names each case by its folder. The times are measured last, and need a quiet machine."""
+    """Measure how far the model carries the plan, and write the page.
+
+    The page names each case by its folder. The times are measured last, and need a quiet machine.
+    """
     logging.getLogger("railmpc").setLevel(logging.ERROR)
     cases = {path.name: railmpc.load_case(path) for path in (*tuned, *unseen, second, Path("harbour"))}
     days = {name: cached(work / f"{name}.json", partial(_costs, case, RIVALS)) for name, case in cases.items()}

@@ -62,7 +62,7 @@ def main(
 
 
 def blocked_days(case: Case, work: Path) -> dict[str, Any]:
-    """The calm day and each blockage under each approach."""
+    """Run the calm day and each blockage under each approach."""
 
     def day(name: str, approach: str, closed: list[railmpc.Blockage]) -> Any:
         path = _folder(work, case) / f"{name}-{approach}.json"

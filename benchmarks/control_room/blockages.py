@@ -21,7 +21,7 @@ APPROACHES: dict[str, dict[str, Any]] = {
     "search": {"approach": "search"},
     "learned": {"approach": "learned"},
 }
-ROUNDS = 3  # in which the approaches take turns
+ROUNDS = 3  # The approaches take turns in so many rounds.
 LEAD_STEPS = 8  # of calm running before a blockage whose first step is timed
 
 

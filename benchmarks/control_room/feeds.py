@@ -24,7 +24,7 @@ def planned_snapshot(case: Case, path: Path) -> dict[str, Any]:
 
 
 def both_ways(case: Case, trouble: railmpc.Disturbances) -> dict[str, float]:
-    """The cost of one whole day under `regular`, and under the default in `simulate` and through `follow`."""
+    """Return the cost of one whole day under `regular`, and under the default in `simulate` and through `follow`."""
     regular, run = (
         railmpc.simulate(case, approach=name, whole_day=True, disturbances=trouble) for name in ("regular", "learned")
     )

@@ -34,7 +34,7 @@ class Flawed:
             call[key] += ahead_s
 
     def stale(self) -> None:
-        """A train's latest readings have not come in."""
+        """Spoil a state as if a train's latest readings had not come in."""
         since_s = self.data["clock"] - self._pick([60, 240, 900])
         for call, key in self._readings(self._train()):
             if call[key] > since_s:
@@ -85,7 +85,7 @@ class Flawed:
             call |= {"cancelled": True} if said else dict.fromkeys(TIMES)
 
     def overtook(self) -> None:
-        """Two trains exchange their readings from some stop on."""
+        """Spoil a state as if two trains had exchanged their readings from some stop on."""
         first = self._train()
         if not first:
             return
@@ -101,7 +101,7 @@ class Flawed:
                 call[key], other[key] = other.get(key), call.get(key)
 
     def turned_short(self) -> None:
-        """A train is seen on its way back, at the station that it last left."""
+        """Spoil a state as if a train were seen on its way back, at the station that it last left."""
         network = self._case.network
         events = network.events[network.events["line"] == network.lines.index(self._line)]
         for last in (call for _ in range(10) for call in self._train()[-1:]):
@@ -115,7 +115,7 @@ class Flawed:
         return [call for call in self.data["calls"] if call["line"] == self._line]
 
     def _train(self) -> list[Call]:
-        """The entries of one that is under way, if any is."""
+        """Return the entries of a train that is under way, if any is."""
         calls = sorted(self._calls(), key=lambda call: (call["service"], call["stop"]))
         trains = [list(same) for _, same in groupby(calls, lambda call: call["service"])]
         recent = [t for t in trains if any(call[key] > self.data["clock"] - 300 for call, key in self._readings(t))]

@@ -10,7 +10,7 @@ Rows = list[dict[str, Any]]
 
 
 def fields(found: dict[str, Any]) -> dict[str, str]:
-    """What the template's placeholders stand for."""
+    """Return what the template's placeholders stand for."""
     snapshots = [
         [name, row["trips"], f"{row['matched'] / row['trips']:.1%}", row["repairs"], row["faults"]]
         for name, row in found["snapshots"].items()

@@ -50,7 +50,7 @@ class Replay:
         self._announce()
 
     def snapshot(self) -> bytes:
-        """Each trip's calls of the last two steps, and the delays that have begun. It predicts nothing else."""
+        """Return each trip's calls of the last two steps, and the delays that have begun. It predicts nothing else."""
         with self._lock:
             self.catch_up()
             state = self.plant.state()
@@ -91,12 +91,15 @@ class Replay:
                 self._announce()
 
     def run(self) -> railmpc.Run:
-        """The day so far, without its steps."""
+        """Return the day so far, without its steps."""
         self.catch_up()
         return run_so_far(self.plant, "follow", None, railmpc.Disturbances(), [])
 
     def _outlook(self, state: railmpc.State) -> NDArray[np.float64]:
-        """A train that stands or runs is expected as soon as it can be, unless a delay is known."""
+        """Return the soonest arrival and departure that the feed predicts for each call.
+
+        A train that stands or runs is expected as soon as it can be, unless a delay is known.
+        """
         events = self._case.network.events[state.events]
         comes = units_brought(self._case.network.events, state.units, state.first) > 0
         left_s = np.where(comes, state.departure_s[np.maximum(events["previous"] - state.first, 0)], np.nan)
@@ -107,7 +110,10 @@ class Replay:
         return np.fmax(np.maximum(np.maximum(soonest_s, planned_s), state.now_s), expected_s)
 
     def _as_plan(self, planned: dict[str, Any]) -> railmpc.Plan:
-        """A call that the plan does not list goes on as it was last planned."""
+        """Read a plan's JSON as a `Plan` for the present state.
+
+        A call that the plan does not list goes on as it was last planned.
+        """
         state = self.plant.state()
         outcomes = self.plant.outcomes.copy()
         calls, rest = planned["calls"], planned.get("later")
@@ -172,7 +178,7 @@ def followed_day(
     folder: Path,
     **settings: Any,
 ) -> railmpc.Run:
-    """The day that `simulate` would run, with `follow` in control."""
+    """Return the day that `simulate` would run, with `follow` in control."""
     out = folder / "plans"
     replay = Replay(railmpc.Plant(case, start_s, disturbances=trouble), out, folder / "blockages.csv")
     last_s = start_s + (steps - 1) * case.control.step_s

@@ -34,7 +34,10 @@ class Soaked:
 
 
 def awkward_case(seed: int) -> Case:
-    """Half have shared track. A third have journeys, and most of those have paths by the timetable."""
+    """Draw a network on which blockages are hard to plan.
+
+    Half have shared track. A third have journeys, and most of those have paths by the timetable.
+    """
     random = np.random.default_rng([seed, 1])
     if seed % 2:
         case = interlined_case(seed, HOURS, (2, 6))
@@ -46,7 +49,7 @@ def awkward_case(seed: int) -> Case:
 
 
 def awkward_day(case: Case, seed: int) -> tuple[float, railmpc.Disturbances]:
-    """A start, and up to three blockages from about then on, with delays on most days."""
+    """Draw a start, and up to three blockages from about then on, with delays on most days."""
     random = np.random.default_rng([seed, 2])
     blockages = sorted((awkward_blockage(case, random) for _ in range(random.integers(1, 4))), key=lambda b: b.start_s)
     first_s = case.network.events["planned_s"][0]

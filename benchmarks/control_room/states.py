@@ -49,7 +49,10 @@ def true_states(seed: int, approach: str = "learned") -> Iterator[tuple[railmpc.
 
 
 def flawed_day(seed: int, approach: str = "learned") -> Iterator[Planned]:
-    """Each state has one to three flaws, on any lines."""
+    """Plan from flawed states of one simulated day, and yield how each went.
+
+    Each state has one to three flaws, on any lines.
+    """
     random = np.random.default_rng([seed, 3])
     for controller, data in true_states(seed, approach):
         case = controller.case
@@ -77,7 +80,10 @@ def _planned(controller: railmpc.Controller, data: dict[str, Any], flaws: list[s
 
 
 def broken_rules(case: Case, state: railmpc.State, plan: railmpc.Plan) -> Iterator[str]:
-    """The controller has run the checker. This is a second opinion on times and lengths, in plain loops."""
+    """Yield the rules that a plan breaks, by a second check.
+
+    The controller has run the checker. This is a second opinion on times and lengths, in plain loops.
+    """
     platforms = defaultdict(list)
     for k, event in enumerate(case.network.events[plan.events]):
         before = event["previous"] - plan.first

@@ -36,7 +36,7 @@ def main(
     longer: Annotated[list[str], typer.Option(help="An instance to give more time too.")],
     work: Annotated[Path, typer.Option(help="The solutions are kept here, and a rerun resumes.")] = Path("out/displib"),
 ) -> None:
-    """Each run has one core. Leave the machine quiet meanwhile."""
+    """Solve the DISPLIB instances, and write the page. Each run has one core. Leave the machine quiet meanwhile."""
 
     def measured(name: str, seconds: int) -> Any:
         folder = work / f"{name}-{seconds}"
@@ -74,7 +74,7 @@ def main(
 
 
 def solved(path: Path, out: Path, seconds: int, checker: Path) -> dict[str, float]:
-    """The checker must accept the solution, and give its cost."""
+    """Solve one instance, and return its figures. The checker must accept the solution, and give its cost."""
     began = perf_counter()
     problem = mainline.load_problem(path)
     read_s = perf_counter() - began
@@ -86,7 +86,7 @@ def solved(path: Path, out: Path, seconds: int, checker: Path) -> dict[str, floa
 
 
 def duel(path: Path, seed: int) -> dict[str, float]:
-    """The cost without the network, and with it."""
+    """Return the cost of an instance without the guiding network, and with it."""
     solve = partial(mainline.solve_problem, mainline.load_problem(path), time_limit_s=RIVAL_SECONDS, seed=seed)
     return {method: solve(method).cost for method in RIVALS}
 

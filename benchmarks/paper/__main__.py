@@ -27,14 +27,16 @@ def main(
     feed: Annotated[list[Path] | None, typer.Option(help="A further case whose gap is to be certified.")] = None,
     work: Annotated[Path | None, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = None,
     short: Annotated[bool, typer.Option("--short", help="A few of everything, and the page stays in --work.")] = False,
-    workers: Annotated[int | None, typer.Option(help="Processes. Default: one for each core.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="The number of local processes. Default: one for each core.")
+    ] = None,
     labels: Annotated[int | None, COUNT] = None,
     states: Annotated[int | None, COUNT] = None,
     episodes: Annotated[int | None, COUNT] = None,
     slow_states: Annotated[int | None, COUNT] = None,
     slow_episodes: Annotated[int | None, COUNT] = None,
 ) -> None:
-    """The full form takes hours, most of them in the solvers."""
+    """Measure the paper's tables, and write the page. The full form takes hours, most of them in the solvers."""
     loaded = railmpc.load_case(case).without_journeys()
     given = {"labels": labels, "states": states, "episodes": episodes}
     given |= {"slow_states": slow_states, "slow_episodes": slow_episodes}

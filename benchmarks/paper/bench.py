@@ -48,13 +48,13 @@ class Bench:
 
     @cached_property
     def labels(self) -> Dataset:
-        """The instances that the networks learn from."""
+        """Return the instances that the networks learn from."""
         made = railmpc.generate(self.case, self.work / "labels.h5", self.sizes.labels, workers=self.workers, **LABELS)
         return made[: self.sizes.labels]
 
     @cached_property
     def ensemble(self) -> Ensemble:
-        """The paper's network, with members that differ as the paper's do."""
+        """Return the paper's network, with members that differ as the paper's do."""
         return self._trained("ensemble", self.labels, members=self.sizes.members, sizes=CELLS, dropouts=DROPOUTS)
 
     def solver_rows(self, *, open_loop: bool) -> list[Row]:

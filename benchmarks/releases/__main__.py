@@ -19,7 +19,7 @@ from railmpc.files.case.reading import load_case
 HERE = Path(__file__).parent
 WITHIN = 0.003  # of the cost of the baseline's default
 EFFORTS = (0.015, 0.03, 0.06, 0.125, 0.25, 0.5)  # of the baseline
-ROUNDS = 2  # in which the releases take turns
+ROUNDS = 2  # The releases take turns in so many rounds.
 LARGE_ROUNDS = 1
 BLOCKAGES = range(20)
 CITY_LINES = 30
@@ -35,7 +35,10 @@ def main(
     blocked: Annotated[Path, typer.Option(help="A case with journeys, for its blockages.")],
     work: Annotated[Path, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = Path("out/releases"),
 ) -> None:
-    """The page names each case by its folder. The costs are measured first, and then the times on a quiet machine."""
+    """Time this release beside an earlier one, and write the page.
+
+    The page names each case by its folder. The costs are measured first, and then the times on a quiet machine.
+    """
     efforts = {
         path: cached(work / f"{path.name}-effort.json", partial(_lowest_effort, path, earlier))
         for path in (*days, large)

@@ -30,7 +30,10 @@ def main(
     replay: Annotated[Path, typer.Option(help="A script that recounts the riders of CASE.toml, JOURNEYS.csv and RUN.")],
     work: Annotated[Path, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = Path("out/riders"),
 ) -> None:
-    """The page names each case by its folder. The times are measured last, and need a quiet machine."""
+    """Measure the figures on real riders, and write the page.
+
+    The page names each case by its folder. The times are measured last, and need a quiet machine.
+    """
 
     def kept(kind: str, day: Case, measure: Any) -> Any:
         return cached(work / f"{kind}-{PackedCases.of([day]).digests()[0]}.json", partial(measure, day))

@@ -17,7 +17,7 @@ from mpc.railway.case import Case
 from mpc.railway.paths import PathChoice
 from mpc.simulation.day import draw_day
 
-ROUNDS = 3  # in which the rivals take turns
+ROUNDS = 3  # The rivals take turns in so many rounds.
 
 
 def riders_days(case: Case) -> dict[str, dict[str, Any]]:
@@ -59,7 +59,7 @@ def path_choices(case: Case) -> dict[str, dict[str, Any]]:
 
 
 def riders_times(case: Case, replay: Path) -> dict[str, float]:
-    """Medians over the rounds: of a step with journeys and without, and of the plant's whole day and the replay's.
+    """Return the median times of a step with journeys and without, and of the plant's whole day and the replay's.
 
     The replay knows only fixed paths, so the case is given the quickest. `apart` is how far their figures differ.
     """
@@ -78,7 +78,7 @@ def riders_times(case: Case, replay: Path) -> dict[str, float]:
 
 
 def commands_on(case: Path) -> dict[str, dict[str, float]]:
-    """The time and the peak memory of simulating a whole day, and of verifying it. Either must succeed."""
+    """Return the time and the peak memory of simulating a whole day, and of verifying it. Either must succeed."""
     found = {}
     with TemporaryDirectory() as run:
         for command, *arguments in ["simulate", "--whole-day", "--out", run], ["verify", run]:

@@ -34,7 +34,7 @@ KINDS = {"tuned": "in view", "unseen": "unseen"}
 
 
 def fields(found: dict[str, Any], name: str) -> dict[str, Any]:
-    """What the template's placeholders stand for. `name` is that of the first day."""
+    """Return what the template's placeholders stand for. `name` is that of the first day."""
     first = found["first"]
     every = {name: first} | found["days"]
     rows = [

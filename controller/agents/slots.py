@@ -22,7 +22,7 @@ COLUMNS = (
     "stock",  # the units that its depot has ready, in longest trains
     "time",  # in days since midnight
 )
-LIMIT = 100.0  # of any value
+LIMIT = 100.0  # No value of an observation is larger.
 
 Mask = tuple[NDArray[np.int8], ...]
 

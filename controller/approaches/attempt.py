@@ -36,5 +36,5 @@ class Attempt:
     note: str = ""
 
     def time_left_s(self) -> float:
-        """The seconds that are left until the step's deadline."""
+        """Return the seconds that are left until the step's deadline."""
         return self.deadline - now()

@@ -26,9 +26,9 @@ from mpc.search.stages import CHAINS, HOLDS, ROUND
 STEP_WORK = 40  # for each call within the horizon
 LEAST_STEP_CALLS = 3000
 FIRST_WORK = 160  # for each call of the rest of the day
-LEAST_FIRST_WORK = 12e6  # in all
+LEAST_FIRST_WORK = 12e6  # A first plan gets at least this much work in all.
 AFTER_DELAY_WORK = 800
-HOLDS_WORK = 20  # of either, for a last pass over the holds
+HOLDS_WORK = 20  # This much work for each call is kept for a last pass over the holds.
 REVIEW_WORK = 15  # for each call of the rest of the day, in the mean over all steps
 LEAST_REVIEW_CALLS = 8000
 STAGE_WORK = 100  # about what one stage takes for each call

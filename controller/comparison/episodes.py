@@ -44,7 +44,9 @@ class Score:
 
 
 def nth_episode(case: Case, index: int, steps: int, seed: int) -> Episode:
-    """An episode of an endless series, any start of which covers the day evenly, so that a comparison can grow."""
+    """Return an episode of an endless series, any start of which covers the day evenly, so that a
+    comparison can grow.
+    """
     first_s, last_s = case.network.setting_out_s
     period_s = max(last_s - steps * case.control.step_s - first_s, 0)
     place = (np.random.default_rng([seed]).random() + index * GOLDEN_RATIO) % 1

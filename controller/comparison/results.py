@@ -55,17 +55,17 @@ class EpisodeResult(Part):
 
     @property
     def label(self) -> str:
-        """What a reader knows its day by."""
+        """Return what a reader knows its day by."""
         return self.day or f"episode {self.episode}"
 
     @property
     def feasible(self) -> bool:
-        """Whether no step fell back, or needed a repair that was not expected."""
+        """Say whether no step fell back, or needed a repair that was not expected."""
         return FALLBACK not in self.sources and (self.repair_expected or False not in self.raw_feasible)
 
     @property
     def limits(self) -> list[str]:
-        """Each step's limit that cut one of its solves short, or an empty text if none did."""
+        """Return each step's limit that cut one of its solves short, or an empty text if none did."""
         return [next((solve.limit for solve in solves if solve.limit), "") for solves in self.solves]
 
 
@@ -161,7 +161,7 @@ def doubts(comparison: Comparison) -> list[str]:
 def rank(
     results: Iterable[EpisodeResult], order: Iterable[str], reference: str | None
 ) -> tuple[list[ApproachResult], list[EpisodeResult]]:
-    """Each approach's figures, and the episodes with their gaps and shares filled in."""
+    """Return each approach's figures, and the episodes with their gaps and shares filled in."""
     results = list(results)
     names = list(dict.fromkeys([*order, *(result.approach for result in results)]))
     costs: dict[int, dict[str, float]] = defaultdict(dict)

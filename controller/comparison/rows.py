@@ -92,7 +92,7 @@ class Row:
 
     @property
     def plain(self) -> bool:
-        """Whether the row is an approach as the whole comparison has it, under its usual name."""
+        """Say whether the row is an approach as the whole comparison has it, under its usual name."""
         return self.name is None and self.model is None and not self.settings
 
     def _over(self, common: ControlSettings) -> ControlSettings:

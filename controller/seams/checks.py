@@ -31,13 +31,16 @@ def load_plan(problem: Problem, plan: Plan, layout: Callable[[], DayLayout]) -> 
 
 
 def _runs_as_planned(day: DayProblem, plan: Plan) -> bool:
-    """Whether every departure past its window is forced, and nothing else is later than the plan says."""
+    """Say whether every departure past its window is forced, and nothing else is later than the plan says."""
     loaded = day.load(day.within_windows(day.read(plan)))
     return loaded and np.allclose(day.plan().departure_s, plan.departure_s, rtol=0, atol=SAME_TIME_S)
 
 
 def _load_with_reserve(problem: Problem, plan: Plan) -> list[Fault]:
-    """The checker sees only the horizon. The evaluator also knows what the rest of the day needs."""
+    """Load a plan into the horizon's problem, and check that it leaves the reserve.
+
+    The checker sees only the horizon. The evaluator also knows what the rest of the day needs.
+    """
     network = problem.case.network
     if faults := faults_of(problem, plan):
         return faults
@@ -56,7 +59,7 @@ def _load_with_reserve(problem: Problem, plan: Plan) -> list[Fault]:
 
 
 def typed_proposal(proposal: object, legs: int) -> Proposal:
-    """A proposal in the arrays that the kernels take. A fault here is the model's, so it is no `InputError`."""
+    """Return a proposal in the arrays that the kernels take. A fault here is the model's, so it is no `InputError`."""
     if not isinstance(proposal, Proposal):
         raise TypeError(f"the model returned {type(proposal).__name__}, and not a Proposal")
     lengths = _floats(proposal.lengths)
@@ -70,7 +73,7 @@ def typed_proposal(proposal: object, legs: int) -> Proposal:
 
 
 def per_item(name: str, values: Any, count: int, items: str) -> NDArray[np.float64]:
-    """One finite number for all, or one for each."""
+    """Check that a value is one finite number for all items or one for each, and return one for each."""
     try:
         numbers = np.broadcast_to(np.asarray(values, np.float64), count)
     except (TypeError, ValueError):

@@ -45,7 +45,7 @@ class DisruptedSituation(Situation):
 
     @cached_property
     def stretches(self) -> Stretches:
-        """The stretches of the disrupted lines that a plan may run or cancel."""
+        """Return the stretches of the disrupted lines that a plan may run or cancel."""
         network = self.case.network
         columns = []
         for dispatcher, found in self._fresh():
@@ -158,7 +158,7 @@ class DisruptedSituation(Situation):
 
     @property
     def _listed_s(self) -> float:
-        """The time before which every planned call is one of the state's."""
+        """Return the time before which every planned call is one of the state's."""
         planned_s = self.case.network.events["planned_s"]
         stop = self._true.events.stop
         return float(planned_s[stop]) if stop < len(planned_s) else inf

@@ -23,7 +23,7 @@ class WholeModel(Protocol):
     """A model that answers for all its members, as `Ensemble` does. A user's object may have this form too."""
 
     def __len__(self) -> int:
-        """The number of members."""
+        """Return the number of members."""
 
     def check_fits(self, case: Case) -> None:
         """Raise `InputError` if it cannot plan this case."""

@@ -62,30 +62,36 @@ class Situation:
 
     @cached_property
     def calls(self) -> Calls:
-        """The calls that the arrays of the state, and of a plan for it, have an entry for."""
+        """Return the calls that the arrays of the state, and of a plan for it, have an entry for."""
         return name_calls(self.case.network, self._state.events)
 
     @cached_property
     def legs(self) -> Legs:
-        """The legs within the horizon, each of which has one length."""
+        """Return the legs within the horizon, each of which has one length."""
         return name_legs(self.case.network, self._problem.horizon)
 
     @cached_property
     def stretches(self) -> Stretches:
-        """What may be cancelled. There are none unless a line is disrupted, and your object `sees_disruptions`."""
+        """Return the stretches that may be cancelled.
+
+        There are none unless a line is disrupted, and your object `sees_disruptions`.
+        """
         none = name_calls(self.case.network, slice(0, 0))
         return Stretches(**vars(none), to_station=none.station, blocked=np.zeros(0, bool), cancelled=np.zeros(0, bool))
 
     @cached_property
     def leg_of_call(self) -> NDArray[np.int32]:
-        """The position in `legs` of each of `calls`, or -1 for a call that has departed."""
+        """Return the position in `legs` of each of `calls`, or -1 for a call that has departed."""
         legs = np.full(len(self._state.units), NONE, np.int32)
         legs[self._rows] = self._problem.horizon.calls["leg"]
         return legs
 
     @property
     def time_left_s(self) -> float:
-        """The seconds until the step's deadline, or infinity if it has none. Nothing stops a policy that overruns."""
+        """Return the seconds until the step's deadline, or infinity if it has none.
+
+        Nothing stops a policy that overruns.
+        """
         return self._deadline - now()
 
     @public
@@ -177,7 +183,7 @@ class Situation:
 
     @property
     def _rows(self) -> NDArray[np.int32]:
-        """Where the horizon's calls stand in `calls`."""
+        """Return where the horizon's calls stand in `calls`."""
         return self._problem.horizon.calls["event"] - self._state.first
 
 

@@ -24,7 +24,7 @@ Task = tuple[str, frozenset[tuple[str, float | None]]]  # an approach's name, an
 
 
 def task_of(approach: str, values: Values) -> Task:
-    """What tells a day from the others of its sweep."""
+    """Return what tells a day from the others of its sweep."""
     return approach, frozenset(values.items())
 
 

@@ -26,12 +26,12 @@ KEYS = (*Standards.model_fields, *WEIGHTS, FLEET)
 
 
 def own_values(case: Case) -> Values:
-    """What the case says for each key."""
+    """Return what the case says for each key."""
     return dict(case.standards or Standards()) | {key: getattr(case.control, key) for key in WEIGHTS} | {FLEET: 1.0}
 
 
 def points_of(case: Case, recipe: Recipe, vary: Mapping[str, Iterable[float | None]] | None) -> list[Values]:
-    """Every combination of the values, checked. A point leaves out those that are the case's own."""
+    """Return every combination of the values, checked. A point leaves out those that are the case's own."""
     own = own_values(case)
     ranges = {_checked_key(case, key): _checked_values(key, given) for key, given in (vary or {}).items()}
     ranges = ranges or _usual_range(case, recipe)
@@ -124,7 +124,7 @@ def _checked_values(key: str, given: Any) -> list[float | None]:
 
 
 def _refuse_idle_keys(case: Case, recipe: Recipe, point: Values) -> None:
-    """Days that cannot differ are not worth the wait."""
+    """Refuse to vary a key that cannot change the result. Days that cannot differ are not worth the wait."""
     if not recipe.entry.searches:
         return
     if "linear_weight" in point:

@@ -36,30 +36,30 @@ class Architecture(Protocol):
 
     @property
     def name(self) -> str:
-        """The architecture's name, as `train` takes it."""
+        """Return the architecture's name, as `train` takes it."""
 
     @property
     def features(self) -> int:
-        """The version of the architecture's inputs."""
+        """Return the version of the architecture's inputs."""
 
     @property
     def sees_the_day(self) -> bool:
-        """Whether the members can be asked about the rest of the day, and not only about a horizon."""
+        """Say whether the members can be asked about the rest of the day, and not only about a horizon."""
 
     @property
     def values_units(self) -> bool:
-        """Whether the members also predict what each unit saves, by which their proposals are then scored."""
+        """Say whether the members also predict what each unit saves, by which their proposals are then scored."""
 
     @property
     def inputs(self) -> int:
-        """The number of inputs in each row."""
+        """Return the number of inputs in each row."""
 
     @property
     def outputs(self) -> int:
-        """The number of outputs for each row."""
+        """Return the number of outputs for each row."""
 
     def record(self) -> dict[str, Any]:
-        """What a model's file must hold of it, beside its name and its version."""
+        """Return what a model's file must hold of it, beside its name and its version."""
 
     def misfit(self, case: Case) -> str | None:
         """Say why the architecture cannot plan a case, if it cannot."""
@@ -80,7 +80,7 @@ def width(architecture: Architecture, classes: int) -> int:
 
 
 def lstm_shapes(size: int, *directions: str) -> Shapes:
-    """The tensors of an LSTM that has as many inputs as cells."""
+    """Return the tensors of an LSTM that has as many inputs as cells."""
     shapes: Shapes = {}
     for part in (f"{kind}_{direction}" for direction in directions for kind in ("ih", "hh")):
         shapes |= {f"lstm.weight_{part}": (4 * size, size), f"lstm.bias_{part}": (4 * size,)}
@@ -88,7 +88,7 @@ def lstm_shapes(size: int, *directions: str) -> Shapes:
 
 
 def linear_shapes(**layers: tuple[int, int]) -> Shapes:
-    """The tensors of fully connected layers, each given as its outputs and its inputs."""
+    """Return the tensors of fully connected layers, each given as its outputs and its inputs."""
     shapes: Shapes = {}
     for name, shape in layers.items():
         shapes |= {f"{name}.weight": shape, f"{name}.bias": shape[:1]}

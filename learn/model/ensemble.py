@@ -71,7 +71,7 @@ class Ensemble:
 
     @property
     def members(self) -> list["Ensemble"]:
-        """Each member as a model of its own."""
+        """Return each member as a model of its own."""
         return [self[member] for member in range(len(self))]
 
     def subset(self, members: Iterable[int]) -> "Ensemble":
@@ -94,7 +94,7 @@ class Ensemble:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A short hash of the weights, by which runs and comparisons know the model."""
+        """Return a short hash of the weights, by which runs and comparisons know the model."""
         digest = hashlib.sha256()
         for member in self.weights:
             for name in sorted(member):

@@ -82,7 +82,7 @@ def describe(problem: Problem) -> NDArray[np.float64]:
 
 
 def sequences(horizon: Horizon) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    """The free legs, and the queue that each starts from. Those of one queue stand together, by time."""
+    """Return the free legs, and the queue that each starts from. Those of one queue stand together, by time."""
     free = np.flatnonzero(horizon.legs["start_move"] != NONE).astype(np.int32)
     legs = free[np.argsort(horizon.legs["call"][free])]
     return legs, horizon.calls["queue"][horizon.legs["call"][legs]]
@@ -95,7 +95,9 @@ def _squash(value: float) -> float:
 
 @compiled
 def _ledger(horizon: Horizon, floor: NDArray[np.int32], moves: NDArray[Any]) -> tuple[NDArray[Any], ...]:
-    """A depot's moves at the floor, in order: their places, times, units drawn, and the free legs away after each."""
+    """Return a depot's moves at the floor, in order: their places, times, units drawn, and the free legs away after
+    each.
+    """
     drawn = np.zeros(len(moves))
     times_s = np.zeros(len(moves))
     leaving = np.zeros(len(moves))  # +1 where a free leg leaves, -1 where one comes back
@@ -165,7 +167,7 @@ def _describe_stock(horizon: Horizon, floor: NDArray[np.int32], values: NDArray[
 
 @compiled
 def _unit_cost(horizon: Horizon, leg: Any) -> float:
-    """The cost that gains are measured in: of one unit over the leg, and something even where energy is free."""
+    """Return the cost that gains are measured in: of one unit over the leg, and something even where energy is free."""
     call = horizon.calls[leg["call"]]
     crowding = horizon.passenger_weight * call["window_s"] * call["unit_capacity"]
     return horizon.cost_weight * leg["energy"] + CROWDING_SHARE * crowding + LEAST_COST

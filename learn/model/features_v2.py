@@ -72,7 +72,7 @@ RANGE_SCALE = 4
 
 
 def describe(problem: Problem) -> NDArray[np.float64]:
-    """A row for each leg. It leaves some other choice loaded."""
+    """Return a row for each leg. It leaves some other choice loaded."""
     horizon = problem.horizon
     legs = horizon.legs
     free = sequences(horizon)[0]
@@ -98,7 +98,10 @@ def describe(problem: Problem) -> NDArray[np.float64]:
 
 
 def sequences(horizon: Horizon) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    """The free legs, and the depot that each starts from. Those that compete for a depot stand together, by time."""
+    """Return the free legs, and the depot that each starts from.
+
+    Those that compete for a depot stand together, by time.
+    """
     draws = horizon.moves["onto"] != NONE
     return horizon.moves["onto"][draws], horizon.moves["depot"][draws]
 
@@ -148,7 +151,7 @@ def _draft(
 
 @inlined
 def _aboard(over: float, call: Any) -> float:
-    """How many of those who find no room one more unit takes."""
+    """Return how many of those who find no room one more unit takes."""
     return min(max(over, 0.0), call["unit_capacity"])
 
 
@@ -161,7 +164,7 @@ def _describe_depots(
     onward: NDArray[np.float64],
     values: NDArray[np.float64],
 ) -> None:
-    """The draft's prices, against that of a unit at the end of the day, and the units that it leaves spare."""
+    """Describe the draft's prices of units at the depots, and the units that it leaves spare."""
     chain = len(free) - depots  # from a node to the arc that leaves it along its depot
     for k in range(len(nodes) - 1, depots - 1, -1):
         if chain + k < len(arcs) and arcs[chain + k]["most"]:

@@ -12,7 +12,7 @@ Layer = tuple[Floats, Floats]  # weights, inputs by outputs, and bias
 
 @vectorised
 def _accumulate(out: Floats, inputs: Floats, weights: Floats) -> None:
-    """`out += inputs @ weights`, four rows at a time to save on stores."""
+    """Add `inputs @ weights` to `out`, four rows at a time to save on stores."""
     whole = len(inputs) // 4 * 4
     for i in range(0, whole, 4):
         a = inputs[i]
@@ -62,7 +62,7 @@ def _tanh(values: Floats) -> None:
 def _recur(
     gates: Floats, weights: Floats, sequences_from: NDArray[np.intp], backward: bool, out: Floats, at: int
 ) -> None:
-    """One direction of the LSTM. The sigmoid gates' weights come halved, as sigmoid(x) = (1 + tanh(x / 2)) / 2."""
+    """Run one direction of the LSTM. The sigmoid gates' weights come halved, as sigmoid(x) = (1 + tanh(x / 2)) / 2."""
     size = len(weights)
     half = np.float32(0.5)
     hidden = np.empty(size, np.float32)
@@ -90,7 +90,7 @@ def _recur(
 def forward(
     features: Floats, sequences_from: NDArray[np.intp], layers: tuple[Layer, ...], recurrent: tuple[Floats, Floats]
 ) -> Floats:
-    """The logits of `LegsNetwork`, for sequences that stand end to end."""
+    """Return the logits of `LegsNetwork`, for sequences that stand end to end."""
     embed, forward_gates, backward_gates, mix, heads = layers
     embedded = _dense(features, embed, 0.0)
     size = embedded.shape[1]
@@ -104,7 +104,7 @@ def forward(
 
 
 def arrange(weights: dict[str, Floats]) -> tuple[tuple[Layer, ...], tuple[Floats, Floats]]:
-    """A member's tensors, as torch names them, in the form that `forward` takes."""
+    """Return a member's tensors, as torch names them, in the form that `forward` takes."""
 
     def ready(values: NDArray[np.floating]) -> Floats:
         return np.array(values.T, np.float32, order="C")

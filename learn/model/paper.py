@@ -121,12 +121,14 @@ class PaperArchitecture:
 
     @property
     def scaled(self) -> bool:
-        """Whether its networks scale their own inputs."""
+        """Say whether its networks scale their own inputs."""
         return self.features > 1
 
     @property
     def groups(self) -> list[int]:
-        """How many inputs there are of each kind: queues, demand, stock, and units under way and on their way in."""
+        """Return how many inputs there are of each kind: queues, demand, stock, and units under way and on their way
+        in.
+        """
         depots = len(self.network.depots)
         first = [len(self._boarding), len(self._boarding) * self.steps, depots]
         return first + [len(self.network.queues), depots] * self.scaled
@@ -236,7 +238,7 @@ class PaperArchitecture:
 
 
 def _most_calls(case: Case) -> int:
-    """The most that one queue has within a horizon."""
+    """Return the most calls that one queue has within a horizon."""
     events = case.network.events
     horizon_s = case.control.horizon * case.control.step_s
     times = (events["planned_s"][calls] for calls in group_by(events["queue"]))

@@ -59,14 +59,17 @@ def load_ensemble(path: Path | str, network: Network | None = None) -> Ensemble:
 
 @cache
 def shipped_ensemble() -> Ensemble:
-    """The ensemble that comes with the package, trained on invented networks alone."""
+    """Return the ensemble that comes with the package, trained on invented networks alone."""
     ensemble = load_ensemble(SHIPPED)
     ensemble.name = "the shipped model"
     return ensemble
 
 
 def with_shipped_model(settings: dict[str, Any]) -> dict[str, Any]:
-    """A run or a comparison that was begun with an earlier release's shipped model goes on with this one's."""
+    """Let an output that was begun with an earlier shipped model go on with this release's.
+
+    A run or a comparison that was begun with an earlier release's shipped model goes on with this one's.
+    """
     return (
         settings | {"model": shipped_ensemble().fingerprint} if settings.get("model") in FORMERLY_SHIPPED else settings
     )

@@ -30,14 +30,14 @@ FOR_WAITS = 4.0  # but not with journeys, in which all aboard pay for a wait
 
 @inlined
 def unit_cost(horizon: Horizon, leg: Any) -> float:
-    """The cost that worth is measured in: of one unit over the leg, and something even where energy is free."""
+    """Return the cost that worth is measured in: of one unit over the leg, and something even where energy is free."""
     call = horizon.calls[leg["call"]]
     crowding = horizon.passenger_weight * call["window_s"] * call["unit_capacity"]
     return horizon.cost_weight * leg["energy"] + CROWDING_SHARE * crowding + LEAST_COST
 
 
 def unit_costs(horizon: Horizon) -> NDArray[np.float64]:
-    """`unit_cost` of each leg whose length is free, and 1 for the others."""
+    """Return the `unit_cost` of each leg whose length is free, and 1 for the others."""
     costs = np.ones(len(horizon.legs))
     _fill_costs(horizon, costs)
     return costs

@@ -11,7 +11,7 @@ EVERY = 3  # slots, so that the moments fall on each quarter of the hour in turn
 
 
 def share_of_error(nowcast: Callable[[Table, Table], Table], days: Iterable[CountedDay]) -> float:
-    """The riders by which it misses each place's next slots, as a share of those by which the forecast does."""
+    """Return the riders by which a nowcast misses each place's next slots, as a share of the forecast's miss."""
     corrected = uncorrected = 1.0  # a rider, so that days without any error give a share too
     for forecast, true, counted in days:
         for ended in range(1, forecast.shape[1], EVERY):

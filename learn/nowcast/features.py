@@ -23,16 +23,16 @@ LEADS = np.array([1.5, 5, 16], np.float32)  # slots
 FEW = 20.0  # riders, against whom the evidence of a ratio is weighed
 SPREAD = 4.0  # brings the logarithm of a ratio to about the size of the other values
 LEAST_RATIO = 1e-3
-MOST = 8.0  # of any value, either way
+MOST = 8.0  # No feature is further from 0.
 
 
 def with_network(table: NDArray[np.float64]) -> Floats:
-    """A table with the sum of its places as a first row."""
+    """Return a table with the sum of its places as a first row."""
     return np.vstack([table.sum(axis=0), table], dtype=np.float32)
 
 
 def first_slot(forecast: NDArray[np.float64]) -> int:
-    """The first in which anyone is expected."""
+    """Return the first slot in which anyone is expected."""
     return int(forecast.any(axis=0).argmax())
 
 
@@ -90,7 +90,7 @@ def shape_of(forecast: NDArray[np.float64], first: int) -> Floats:
 
 
 def nearness_of(leads: NDArray[np.integer]) -> Floats:
-    """How soon a slot comes. The one that has begun has a lead of 0."""
+    """Return how soon a slot comes. The one that has begun has a lead of 0."""
     return np.exp(-leads[..., None].astype(np.float32) / LEADS)
 
 
@@ -111,7 +111,7 @@ def _chance(riders: Floats) -> Floats:
 
 @lru_cache(maxsize=32)
 def _memories(ended: int, latest: int) -> Floats:
-    """A table times this gives each fading sum at each of the latest slots."""
+    """Return the matrix that turns a table of slots into each fading sum at each of the latest slots."""
     ages = np.arange(ended - latest, ended) - np.arange(ended)[:, None]
     kept = np.hstack([np.where(ages >= 0, fading ** np.abs(ages), 0) for fading in FADINGS])
     return np.where(kept > 1e-6, kept, 0).astype(np.float32)

@@ -31,7 +31,7 @@ SHAPES: Shapes = {
     **{f"{name}.bias": shape[:1] for name, shape in LAYERS.items()},
 }
 MOST_CHANGE = 3.0  # of the logarithm of a factor
-MOST_ERROR = 0.25  # that is hedged against
+MOST_ERROR = 0.25  # No larger error is hedged against.
 # The ratio rule's weight in a hedged factor. The two err at different times of day, and the plans that follow their
 # mean cost less than those that follow either.
 RATIO_WEIGHT = 0.4
@@ -55,12 +55,12 @@ class LearnedNowcast:
 
     @property
     def fingerprint(self) -> str:
-        """A short hash, by which runs and comparisons know it."""
+        """Return a short hash, by which runs and comparisons know it."""
         tensors = b"".join(self.weights[name].tobytes() for name in sorted(self.weights))
         return hashlib.sha256(tensors + repr(float(self.hedge)).encode() + b"+" * self.anticipates).hexdigest()[:DIGITS]
 
     def __call__(self, counted: NDArray[np.float64], forecast: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Factors for the forecast. `counted` has the slots that have ended, and NaN where nobody counted."""
+        """Return factors for the forecast. `counted` has the slots that have ended, and NaN where nobody counted."""
         factors = np.ones(forecast.shape)
         first = features.first_slot(forecast)
         ended = counted.shape[1]
@@ -79,7 +79,7 @@ class LearnedNowcast:
         return factors ** (1 - RATIO_WEIGHT) * ratio_rule(counted, forecast) ** RATIO_WEIGHT
 
     def _coming(self, counted: NDArray[np.float64], forecast: NDArray[np.float64], first: int) -> Floats:
-        """The pass of `learn.training.nowcast.network.Network`, from the last slot that has ended."""
+        """Run the trained network of `learn.training.nowcast.network` from the last slot that has ended."""
         ended = counted.shape[1]
         latest = min(ended, WINDOW)
         shape = features.shape_of(forecast, first)
@@ -96,7 +96,7 @@ class LearnedNowcast:
         return inputs @ self.weights[f"{name}.weight"].T.copy() + self.weights[f"{name}.bias"]
 
     def _recur(self, steps: Floats) -> Floats:
-        """The LSTM's last state. All rows take each step together, and sigmoid(x) is (1 + tanh(x / 2)) / 2."""
+        """Return the LSTM's last state. All rows take each step together, and sigmoid(x) is (1 + tanh(x / 2)) / 2."""
         weights = self.weights
         scale = np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), CELLS)[:, None]
         bias = (weights["lstm.bias_ih_l0"] + weights["lstm.bias_hh_l0"])[:, None]

@@ -8,7 +8,7 @@ FEW = 100.0  # riders: a place with so many forecast has as much say as the whol
 
 
 def ratio_rule(counted: NDArray[np.float64], forecast: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Factors for the forecast, which has a row for each place and a column for each slot of the day.
+    """Return factors for the forecast, which has a row for each place and a column for each slot of the day.
 
     `counted` has the slots that have ended, and NaN where nobody counted. If counts come late, the last hour is the
     last one that has any.

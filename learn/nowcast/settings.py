@@ -19,7 +19,9 @@ DECAY = 0.86
 class NowcastSettings(Settings):
     """What is left as None depends on whether a nowcast is fine-tuned."""
 
-    epochs: int = setting(20, "number of epochs", "The most. A larger number extends a training.", Range(1, 100_000))
+    epochs: int = setting(
+        20, "number of epochs", "The most epochs. A larger number extends a training.", Range(1, 100_000)
+    )
     seed: int = setting(0, "seed", "Decides the split, the first weights and the samples.", Range(0, 2**32 - 1))
     samples: int | None = setting(
         None,
@@ -49,7 +51,7 @@ class NowcastSettings(Settings):
     )
 
     def schedule(self, *, tuning: bool) -> TrainSettings:
-        """The epochs and their learning rates, in the form that a checkpoint takes."""
+        """Return the epochs and their learning rates, in the form that a checkpoint takes."""
         rate = self.learning_rate or LEARNING_RATES[tuning]
         return TrainSettings(epochs=self.epochs, patience=self.patience, learning_rate=rate, decay=DECAY)
 

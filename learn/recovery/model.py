@@ -32,7 +32,7 @@ class RecoveryEnsemble:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A short hash of the weights, by which runs and comparisons know it."""
+        """Return a short hash of the weights, by which runs and comparisons know it."""
         tensors = (member[name].tobytes() for member in self.weights for name in sorted(member))
         return hashlib.sha256(b"".join(tensors)).hexdigest()[:DIGITS]
 

@@ -22,7 +22,9 @@ class RecoverySettings(Settings):
         10.0, "effort", "The search budget of each label, as a multiple of a step's.", Range(0, 10**6), metavar="FACTOR"
     )
     members: int = setting(3, "number of members", "The networks in the ensemble.", Range(1, 64), metavar="M")
-    epochs: int = setting(25, "number of epochs", "The most. A larger number extends a training.", Range(1, 100_000))
+    epochs: int = setting(
+        25, "number of epochs", "The most epochs. A larger number extends a training.", Range(1, 100_000)
+    )
     seed: int = setting(0, "seed", "Decides the blockages and the first weights.", Range(0, 2**32 - 1), metavar="S")
 
     def schedule(self, *, tuning: bool = False) -> TrainSettings:

@@ -48,12 +48,12 @@ class Checkpoint:
 
     @property
     def best(self) -> Epoch:
-        """The epoch after which the member had its `best_weights`."""
+        """Return the epoch after which the member had its `best_weights`."""
         return min(self.history, key=lambda epoch: epoch.validation_loss)
 
     @property
     def stalled(self) -> int:
-        """The number of epochs since the best one."""
+        """Return the number of epochs since the best one."""
         return len(self.history) - self.best.epoch if self.history else 0
 
     def finished(self, settings: TrainSettings) -> bool:

@@ -41,11 +41,11 @@ class Course(Protocol):
 
     @property
     def settings(self) -> TrainSettings:
-        """The epochs, their learning rates, and the patience."""
+        """Return the epochs, their learning rates, and the patience."""
 
     @property
     def validation(self) -> Batches:
-        """The examples that are held out."""
+        """Return the examples that are held out."""
 
     def training(self, seed: tuple[int, int]) -> Batches:
         """Return the batches of one epoch. The same seed gives the same batches."""

@@ -112,7 +112,10 @@ def describe_bundle(architecture: Architecture, classes: int, bundle: Bundle) ->
 
 
 def _pieces(sequences_from: NDArray[np.intp], *, cut: bool) -> Iterator[tuple[int, int]]:
-    """Whole days have sequences of every length. Cut into overlapping pieces of a few lengths, they fill batches."""
+    """Yield the first row and the size of each piece into which sequences are cut.
+
+    Whole days have sequences of every length. Cut into overlapping pieces of a few lengths, they fill batches.
+    """
     for first, stop in pairwise(sequences_from.tolist()):
         rows = stop - first
         size = min(2 ** (rows.bit_length() - 1), LONGEST_PIECE) if cut and rows > SHORT else rows

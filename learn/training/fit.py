@@ -41,7 +41,7 @@ LAYOUT = OutputKind(
 )
 SCRATCH = "examples"
 MIN_CLASSES = 8  # lengths that a new model for any network can choose among, or more if its data has more
-RANKING_DAYS = 200  # of those that are held out, on which the members' plans are costed
+RANKING_DAYS = 200  # The members' plans are costed on so many of the days that are held out.
 
 
 @dataclass(frozen=True)

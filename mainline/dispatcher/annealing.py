@@ -37,7 +37,7 @@ class Walk(NamedTuple):
 
 
 def heat_at(progress: float) -> float:
-    """The temperature once a share of the search is done."""
+    """Return the temperature once a share of the search is done."""
     return float(HOT * (COLD / HOT) ** min(progress, 1))
 
 
@@ -65,27 +65,27 @@ class Annealer:
 
     @property
     def starts(self) -> NDArray[np.int64]:
-        """The best timetable: each operation's start in ticks, or NONE for one that is not run."""
+        """Return the best timetable: each operation's start in ticks, or NONE for one that is not run."""
         return self._walk.starts
 
     @property
     def cost(self) -> float:
-        """The cost of the best timetable found so far."""
+        """Return the cost of the best timetable found so far."""
         return float(self._walk.best[0]["cost"])
 
     @property
     def bound(self) -> float:
-        """The cost if no train hindered another."""
+        """Return the cost if no train hindered another."""
         return float(self._walk.best[0]["bound"])
 
     @property
     def hindered(self) -> int:
-        """How many trains of the present timetable cost more than they would alone."""
+        """Return how many trains of the present timetable cost more than they would alone."""
         return int(self._walk.best[0]["hindered"])
 
     @property
     def moves(self) -> int:
-        """The number of moves that have been tried so far."""
+        """Return the number of moves that have been tried so far."""
         return int(self._walk.best[0]["moves"])
 
     def seed(self, seed: int) -> None:
@@ -126,7 +126,9 @@ class Annealer:
         _anneal(*self._parts, self._guide, moves, hot, cold)
 
     def conflicts(self) -> tuple[NDArray[np.intp], NDArray[np.int64], NDArray[np.float64]]:
-        """The operations of the present timetable that wait, those that they wait for, and the guide's features."""
+        """Return the operations of the present timetable that wait, those that they wait for, and the
+        guide's features.
+        """
         seconds = np.empty(len(self.starts), np.int64)
         features = np.empty((len(seconds), FEATURES))
         list_conflicts(self._layout, self._table, seconds, features)

@@ -8,7 +8,7 @@ from mainline.dispatcher.problem import Event, Problem
 
 
 def faults(problem: Problem, events: Sequence[Event]) -> Iterator[str]:
-    """The rules of DISPLIB that the events break, in their order."""
+    """Yield the rules of DISPLIB that the events break, in their order."""
     doing: dict[int, Event] = {}
     holder: dict[str, int] = {}
     released_s: dict[str, dict[int, int]] = defaultdict(dict)
@@ -44,7 +44,7 @@ def faults(problem: Problem, events: Sequence[Event]) -> Iterator[str]:
 
 
 def train_costs(problem: Problem, events: Sequence[Event]) -> list[float]:
-    """Each train's part of the cost, which is whole if the terms are."""
+    """Return each train's part of the cost, which is whole if the terms are."""
     starts_s = {(train, operation): time_s for time_s, train, operation in events}
     costs: list[float] = [0] * len(problem.trains)
     for term in problem.terms:

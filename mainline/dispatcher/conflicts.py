@@ -14,14 +14,14 @@ DRAWS = 4  # of a first train, until one is hindered
 CANDIDATES = 4  # waits, of which the guide picks one
 
 # Chances.
-GUIDED = 0.7  # that the guide picks the first two trains, if there is one
-SECOND = 0.7  # that a move has a second train
-FURTHER = 0.4  # and each further one
-SAME_SPOT = 0.5  # that the next train is sought where the last was found
-AT_A_WAIT = 0.7  # that a spot is one at which a train waits
-OTHER_TRACK = 0.25  # that a train is sought on a resource that this one could have used instead
-AHEAD = 0.7  # that it is ahead of this one, and not behind
-PASSED_OVER = 0.15  # that the nearest such train is passed over for the next
+GUIDED = 0.7  # the chance that the guide picks the first two trains, if there is one
+SECOND = 0.7  # the chance that a move has a second train
+FURTHER = 0.4  # This is the chance that a move has one more train after the second.
+SAME_SPOT = 0.5  # the chance that the next train is sought where the last was found
+AT_A_WAIT = 0.7  # the chance that a spot is one at which a train waits
+OTHER_TRACK = 0.25  # the chance that a train is sought on a resource that this one could have used instead
+AHEAD = 0.7  # the chance that it is ahead of this one, and not behind
+PASSED_OVER = 0.15  # the chance that the nearest such train is passed over for the next
 
 
 @kernel
@@ -63,7 +63,7 @@ def _first_train(layout: Layout, table: Timetable) -> int:
 
 @kernel
 def _best_wait(layout: Layout, table: Timetable, guide: Guide) -> int:
-    """An operation that waits for another train, or NONE."""
+    """Return an operation that waits for another train, or NONE."""
     found = NONE
     best = -np.inf
     for _ in range(CANDIDATES):
@@ -93,7 +93,7 @@ def is_among(trains: NDArray[np.int32], train: int) -> bool:
 
 @inlined
 def _spot(layout: Layout, table: Timetable, train: int, at_a_wait: bool) -> int:
-    """One of a train's operations, which is drawn evenly or by how long the train waits for it."""
+    """Return one of a train's operations, which is drawn evenly or by how long the train waits for it."""
     found = o = layout.trains[train]["first"]
     total = 0.0
     while table.events[o]["onward"] != NONE:
@@ -108,7 +108,7 @@ def _spot(layout: Layout, table: Timetable, train: int, at_a_wait: bool) -> int:
 
 @inlined
 def _neighbour(layout: Layout, table: Timetable, o: int) -> int:
-    """An operation of another train that uses one of the same resources at about the same time, or NONE."""
+    """Return an operation of another train that uses one of the same resources at about the same time, or NONE."""
     event = table.events[o]
     if event["before"] != NONE and uniform(table) < OTHER_TRACK:
         before = layout.operations[event["before"]]

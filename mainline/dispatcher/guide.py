@@ -48,7 +48,7 @@ def new_guide(layers: tuple[NDArray[np.floating], ...] | None) -> Guide:
 
 @kernel
 def awaited(layout: Layout, table: Timetable, o: int) -> int:
-    """The operation of another train for which one has to wait, or NONE."""
+    """Return the operation of another train for which one has to wait, or NONE."""
     event = table.events[o]
     for u in range(layout.operations[o]["uses_from"], layout.operations[o]["uses_to"]):
         ahead = table.links[u]["ahead"]
@@ -60,7 +60,10 @@ def awaited(layout: Layout, table: Timetable, o: int) -> int:
 
 @kernel
 def describe(layout: Layout, table: Timetable, first: int, second: int, row: NDArray[np.float64]) -> None:
-    """Costs are given in seconds of the train's own delay, so that any objective will do."""
+    """Fill in the guide's features of a conflict.
+
+    Costs are given in seconds of the train's own delay, so that any objective will do.
+    """
     waiting = table.events[first]
     ahead = table.events[second]
     ready = layout.operations[first]["earliest"]

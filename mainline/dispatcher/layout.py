@@ -19,7 +19,7 @@ NONE = -1
 
 
 def wide_record(integers: str, ticks: str, floats: str = "") -> np.dtype[Any]:
-    """A record type with 32-bit integers, 64-bit times and floats."""
+    """Return a record type with 32-bit integers, 64-bit times and floats."""
     kinds = (ticks, "i8"), (floats, "f8"), (integers, "i4")
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
@@ -132,7 +132,10 @@ def bound(layout: Layout) -> None:
 
 @inlined
 def _look_ahead(layout: Layout, o: int) -> None:
-    """Delays cost at least their total rate after their mean threshold. Of several ways, the mildest counts."""
+    """Work out the least that being late at an operation will cost its train further on.
+
+    Delays cost at least their total rate after their mean threshold. Of several ways, the mildest counts.
+    """
     operation = layout.operations[o]
     least_rate = np.inf if operation["successors_to"] > operation["successors_from"] else 0.0
     latest_due = 0.0 if least_rate == 0 else -np.inf

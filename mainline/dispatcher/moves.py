@@ -20,9 +20,9 @@ HIGHEST_TOLL_S = 60
 BOLD = 0.5  # the price of a push, where the pushed train may then be routed again
 
 # Chances.
-ANY_ORDER = 0.3  # that the trains go back in a random order
-CLOSE_UP = 0.6  # that the others move up before they do
-REPAIR = 0.4  # that one more harmed train may be routed again
+ANY_ORDER = 0.3  # the chance that the trains go back in a random order
+CLOSE_UP = 0.6  # the chance that the others move up before they do
+REPAIR = 0.4  # the chance that one more harmed train may be routed again
 
 # How far the cost may rise for the moment, in the mean loss of a train.
 UNTIL_CLOSED_UP = 1.0

@@ -205,7 +205,10 @@ def _heed(layout: Layout, table: Timetable, router: Router, label: Any, waiter: 
 
 @inlined
 def _pay(label: Any, train: int, loss: float) -> None:
-    """A train that is pushed at one resource after another loses the most of those times, and not their sum."""
+    """Charge a label for pushing another train.
+
+    A train that is pushed at one resource after another loses the most of those times, and not their sum.
+    """
     if loss > 0:
         paid = label["paid"] if train == label["pushed"] else 0.0
         label["cost"] += max(loss - paid, 0.0)

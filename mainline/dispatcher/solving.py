@@ -17,9 +17,9 @@ from mainline.dispatcher.problem import Event, Operation, Problem, Term, Use
 from railbase.errors import InputError
 
 MOVES_A_TRAIN = 1000  # at an effort of 1
-MEETINGS = 8  # at which the workers all go on from the best of their solutions
+MEETINGS = 8  # So often, all workers go on from the best of their solutions.
 CHUNK_S = 0.01  # about how long the compiled search runs between two looks at the clock
-TURN_S = 0.25  # and the workers between two looks at Ctrl-C
+TURN_S = 0.25  # The workers run about so long between two looks at Ctrl-C.
 
 
 class NoSolution(InputError):
@@ -48,7 +48,7 @@ class Solution:
 
     @property
     def proven(self) -> bool:
-        """Whether the solution is known to be the optimum, because it costs no more than the bound."""
+        """Say whether the solution is known to be the optimum, because it costs no more than the bound."""
         return self.cost <= self.bound
 
 

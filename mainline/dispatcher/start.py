@@ -15,7 +15,7 @@ from railbase.compiled import inlined, kernel
 ANY_COST = 1e300
 USUAL_REACH = 300 * TICKS
 CLAIM_S = 600  # what a train would rather lose than run through one that stands on the track and is not yet placed
-PLAIN_ATTEMPTS = 8  # in which each train takes its cheapest way
+PLAIN_ATTEMPTS = 8  # In so many first attempts, each train takes its cheapest way.
 PRICE_SPREAD = 1000.0
 
 

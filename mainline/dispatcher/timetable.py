@@ -23,7 +23,10 @@ COUNTS = wide_record("trial events links runs due seeds", "random", "cost saved_
 
 @by_address
 class Timetable(NamedTuple):
-    """Each `saved` array has the records as they were before this trial, and the one `at` says where they stood."""
+    """A timetable as the compiled search holds it.
+
+    Each `saved` array has the records as they were before this trial, and the one `at` says where they stood.
+    """
 
     events: NDArray[Any]
     links: NDArray[Any]
@@ -94,7 +97,7 @@ def clear(layout: Layout, table: Timetable) -> None:
 
 @inlined
 def uniform(table: Timetable) -> float:
-    """A random number from 0 to below 1, from the timetable's own stream."""
+    """Return a random number from 0 to below 1, from the timetable's own stream."""
     counts = table.counts[0]
     counts["random"] = counts["random"] * 6364136223846793005 + 1442695040888963407
     return ((counts["random"] >> 24) & (2**40 - 1)) / 2**40
@@ -102,7 +105,7 @@ def uniform(table: Timetable) -> float:
 
 @inlined
 def below(table: Timetable, count: int) -> int:
-    """A random index among so many."""
+    """Return a random index among so many."""
     return int(uniform(table) * count)
 
 
@@ -175,19 +178,19 @@ def _charge(table: Timetable, train: int, amount: float) -> None:
 
 @inlined
 def event_of(layout: Layout, table: Timetable, u: int) -> Any:
-    """The event of a use's operation."""
+    """Return the event of a use's operation."""
     return table.events[layout.uses[u]["operation"]]
 
 
 @inlined
 def follows(layout: Layout, u: int, other: int) -> bool:
-    """Whether two uses of a resource may overlap."""
+    """Say whether two uses of a resource may overlap."""
     return layout.uses[u]["flow"] != 0 and layout.uses[u]["flow"] == layout.uses[other]["flow"]
 
 
 @inlined
 def first_after(layout: Layout, table: Timetable, resource: int, time: int) -> int:
-    """The resource's first use that starts after a time, which may be its tail."""
+    """Return the resource's first use that starts after a time, which may be its tail."""
     u = table.fingers[resource]
     while event_of(layout, table, u)["start"] <= time:
         u = table.links[u]["behind"]
@@ -212,7 +215,7 @@ def free_from(layout: Layout, table: Timetable, u: int, ahead: int) -> int:
 
 @inlined
 def _waiter(layout: Layout, table: Timetable, u: int) -> int:
-    """The event of another train that waits for a use's end, or NONE."""
+    """Return the event of another train that waits for a use's end, or NONE."""
     train = event_of(layout, table, u)["train"]
     behind = table.links[u]["behind"]
     while event_of(layout, table, behind)["train"] == train:
@@ -224,7 +227,7 @@ def _waiter(layout: Layout, table: Timetable, u: int) -> int:
 
 @kernel
 def take_out(layout: Layout, table: Timetable, train: int) -> None:
-    """The others keep their times until `retime`."""
+    """Take a train out of the timetable. The others keep their times until `retime`."""
     _charge(table, train, layout.trains[train]["least"] - table.runs[train]["cost"])
     table.runs[train]["placed"] = 0
     o = layout.trains[train]["first"]
@@ -335,7 +338,10 @@ def _soonest(layout: Layout, table: Timetable, o: int) -> int:
 
 @inlined
 def _wake(table: Timetable, o: int) -> None:
-    """The times that events had are an order in which each comes after all that it waits for."""
+    """Queue an event to be timed again, in the order of the times that events had.
+
+    The times that events had are an order in which each comes after all that it waits for.
+    """
     if o != NONE:
         _queue(table, o, 2 * table.events[o]["start"])
 

@@ -40,7 +40,7 @@ def forward(weights: Weights, name: str, x: NDArray[Any]) -> NDArray[np.float32]
 
 
 def perceptron_shapes(name: str, *sizes: int) -> dict[str, tuple[int, ...]]:
-    """The arrays that `forward` needs for a perceptron with these layer sizes."""
+    """Return the arrays that `forward` needs for a perceptron with these layer sizes."""
     shapes: dict[str, tuple[int, ...]] = {}
     for layer in range(len(sizes) - 1):
         shapes[f"{name}.{2 * layer}.weight"] = sizes[layer + 1], sizes[layer]

@@ -35,5 +35,5 @@ class CorridorEnv(gymnasium.Env[Observation, Any]):
 
 
 def feature_box(*shape: int) -> gymnasium.spaces.Box:
-    """The space of features that `pairs.describe` has squashed."""
+    """Return the space of features that `pairs.describe` has squashed."""
     return gymnasium.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, shape, np.float32)

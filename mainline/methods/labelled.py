@@ -26,7 +26,10 @@ def learn_labels(
     seed: int,
     course: Course,
 ) -> Weights:
-    """`label` is given each episode's number. `layers` has one network, whose output becomes the labels' log-odds."""
+    """Train networks on the labels of some episodes.
+
+    `label` is given each episode's number. `layers` has one network, whose output becomes the labels' log-odds.
+    """
     rng = training_rng(seed)
     labelled: list[Labelled] = [(np.zeros((0, width)), np.zeros(0, bool))]
 

@@ -27,14 +27,14 @@ def weights_of(module: nn.Module) -> Weights:
 
 
 def pack_learner(module: nn.Module, optimiser: torch.optim.Optimizer) -> Weights:
-    """The weights and the optimiser's moments."""
+    """Return the weights and the optimiser's moments."""
     states = optimiser.state_dict()["state"]
     moments = {f"moments/{k}/{name}": value.numpy() for k, state in states.items() for name, value in state.items()}
     return moments | {f"weights/{name}": array for name, array in weights_of(module).items()}
 
 
 def unpack_learner(module: nn.Module, optimiser: torch.optim.Optimizer, arrays: Weights) -> None:
-    """The inverse of `pack_learner`. Other arrays are passed over."""
+    """Load the weights and the optimiser's moments that `pack_learner` has packed. Other arrays are passed over."""
     module.load_state_dict({name: torch.tensor(arrays[f"weights/{name}"]) for name in module.state_dict()})
     saved = optimiser.state_dict()
     for key, array in arrays.items():

@@ -39,7 +39,7 @@ class Operations:
         earliest[self._leaving] = (release[1::2] + self._shift_s) * TICKS
 
     def starts(self, timing: Timing) -> Ints:
-        """A timetable as the dispatcher records it."""
+        """Return a timetable as the dispatcher records it."""
         ticks = (timing.times + self._shift_s) * TICKS
         ticks[timing.sequence] += np.arange(1, len(ticks) + 1)
         starts = np.full(len(self._layout.operations), NONE)
@@ -88,7 +88,7 @@ _THREAD = local()
 
 
 def operations_of(railway: Railway) -> Operations:
-    """Each thread has its own, for as long as the railway is kept."""
+    """Return a railway as a problem of the dispatcher. Each thread has its own, for as long as the railway is kept."""
     kept: WeakKeyDictionary[Railway, Operations] = vars(_THREAD).setdefault("kept", WeakKeyDictionary())
     if railway not in kept:
         kept[railway] = Operations(railway.graph)

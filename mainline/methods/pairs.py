@@ -40,7 +40,7 @@ MOST_TRACKS = 4
 FAR_BEHIND = 4.0  # in TIME_SCALE_S: a third train that is later, or absent
 
 DEPTH = 3  # a train may let this many others go first
-REACH_S = 900  # and waits for none that is further behind than this
+REACH_S = 900  # A train waits for none that is further behind than this.
 
 
 @compiled
@@ -81,7 +81,7 @@ def hindrance(graph: Graph, release: Ints, lead: int, lead_s: int, follow: int, 
 
 @compiled
 def describe(graph: Graph, release: Ints, times: Ints, sequence: Ints, firsts: Ints, seconds: Ints) -> Floats:
-    """Features of letting event `seconds[k]` go before `firsts[k]`, in the timetable as it stands."""
+    """Return features of letting event `seconds[k]` go before `firsts[k]`, in the timetable as it stands."""
     count = len(times)
     following = np.full(count, -1)
     latest = np.full(graph.resources, -1)
@@ -149,7 +149,9 @@ def prospects(graph: Graph, release: Ints, times: Ints, event: int) -> tuple[int
 
 @compiled
 def rivals(graph: Graph, earliest: Ints, times: Ints, sequence: Ints, low_s: int, high_s: int) -> tuple[Ints, Ints]:
-    """Events between two times, each with a later one onto the same resource whose train is held up by others."""
+    """Return events between two times, each with a later one onto the same resource whose train is held up
+    by others.
+    """
     count = len(times)
     found = 0
     firsts = np.full(DEPTH * count, -1)

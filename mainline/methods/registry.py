@@ -44,12 +44,12 @@ class Rescheduled:
 
     @cached_property
     def figures(self) -> Figures:
-        """The figures of the timetable's delays."""
+        """Return the figures of the timetable's delays."""
         return score(self.scenario, self.times)
 
     @property
     def proven(self) -> bool:
-        """Whether the MILP showed it to be the optimum, within its gap."""
+        """Say whether the MILP showed it to be the optimum, within its gap."""
         cost_min = self.figures.cost_min
         return self.bound_min is not None and cost_min - self.bound_min <= 1.01 * LIMITS.gap * cost_min + 1e-6
 
@@ -76,7 +76,9 @@ METHODS = (*_METHODS, "milp")
 
 
 def planned_conflicts(railway: Railway) -> list[Violation]:
-    """The rules that the planned timetable breaks by itself, with each train on the track that is free soonest."""
+    """Return the rules that the planned timetable breaks by itself, with each train on the track that is
+    free soonest.
+    """
     graph = railway.graph
     tracks = np.zeros(len(railway.graph.section), np.int64)
     left = np.full(graph.first_track[-1], -np.inf)

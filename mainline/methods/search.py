@@ -34,7 +34,10 @@ def search(scenario: Scenario, start: Timing | None = None, effort: float = 1, t
 
 
 def _round(annealer: Annealer, moves: int, deadline: float) -> None:
-    """One that the deadline will cut short cools by the clock instead, once it has run for a second."""
+    """Run one round of annealing.
+
+    One that the deadline will cut short cools by the clock instead, once it has run for a second.
+    """
     began = perf_counter()
     for done in range(0, moves, CHUNK):
         now = perf_counter()

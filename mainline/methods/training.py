@@ -93,13 +93,13 @@ def train_guide(
 
 
 def _resources(railway: Railway) -> list[str]:
-    """What each resource's number stands for."""
+    """Return what each resource's number stands for."""
     corridor = railway.corridor
     return [" ".join(map(str, key)).strip() for key in (*corridor.yard_users, *corridor.open_track_users)]
 
 
 def is_whole(agent: Agent) -> bool:
-    """Whether the arrays are the ones that the method needs, and finite."""
+    """Say whether the arrays are the ones that the method needs, and finite."""
     shapes = {name: array.shape for name, array in agent.weights.items()}
     if agent.method not in (*TRAINED, guide.METHOD) or not all(
         np.isfinite(array).all() for array in agent.weights.values()
@@ -116,7 +116,7 @@ def is_whole(agent: Agent) -> bool:
 
 
 def require_double_track(method: str, railway: Railway) -> None:
-    """The papers' methods have no single track."""
+    """Refuse a corridor with single track, which the papers' methods do not have."""
     if method in PAPERS and railway.corridor.has_single_track:
         raise InputError(
             f'The method "{method}" needs a track for each direction, and "{railway.corridor.name}" has single track. '
@@ -125,7 +125,10 @@ def require_double_track(method: str, railway: Railway) -> None:
 
 
 def require_fit(agent: Agent, railway: Railway) -> None:
-    """The networks read only local features, so they run anywhere. A table names its corridor's resources."""
+    """Refuse an agent that does not fit the corridor.
+
+    The networks read only local features, so they run anywhere. A table names its corridor's resources.
+    """
     if agent.method == "q-table" and agent.facts["resources"] != _resources(railway):
         raise InputError(
             f'The q-table was trained on other stations or lines than those of "{railway.corridor.name}". '

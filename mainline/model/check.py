@@ -52,7 +52,7 @@ def check(scenario: Scenario, times: Ints, tracks: Ints) -> list[Violation]:
 
 
 def _own_times(corridor: Corridor, times: Ints) -> Shortfalls:
-    """Nothing is early, and no run or dwell is too short: Zhang's (3) to (8)."""
+    """Check that nothing is early, and that no run or dwell is too short: Zhang's (3) to (8)."""
     arrival, departure = times[::2], times[1::2]
     due, planned, least_dwell, least_run, runs = corridor.limits
     amounts = {
@@ -76,7 +76,7 @@ def _delays(corridor: Corridor, delays: Iterable[Delay], arrival: list[int], dep
 
 
 def _open_tracks(corridor: Corridor, arrival: list[int], departure: list[int]) -> Shortfalls:
-    """Trains enter and leave an open track a headway apart, in the same order: (11), (13) and (16)."""
+    """Check that trains enter and leave an open track a headway apart, in the same order: (11), (13) and (16)."""
     headways = corridor.headways
     for visits in corridor.open_track_users.values():
         for ahead, visit in pairwise(sorted(visits, key=departure.__getitem__)):
@@ -88,7 +88,7 @@ def _open_tracks(corridor: Corridor, arrival: list[int], departure: list[int]) -
 
 
 def _single_tracks(corridor: Corridor, arrival: list[int], departure: list[int]) -> Shortfalls:
-    """A train enters a single track a headway after the last one that came the other way has left it."""
+    """Check that a train enters a single track a headway after the last one that came the other way has left it."""
     users = corridor.open_track_users
     for (origin, destination, kind), visits in users.items():
         if origin < destination and corridor.is_single(origin, destination):
@@ -104,7 +104,7 @@ def _single_tracks(corridor: Corridor, arrival: list[int], departure: list[int])
 
 
 def _station_tracks(corridor: Corridor, arrival: list[int], departure: list[int], tracks: list[int]) -> Shortfalls:
-    """A station track holds one train, and the next arrives a headway after it has left."""
+    """Check that a station track holds one train, and that the next arrives a headway after it has left."""
     for (station, _, _), visits in corridor.yard_users.items():
         count = corridor.stations[corridor.position[station]].tracks
         latest: dict[int, int] = {}

@@ -64,7 +64,7 @@ class Train:
 
     @property
     def own_weight(self) -> float:
-        """The train's `weight` if it has one, and otherwise the default."""
+        """Return the train's `weight` if it has one, and otherwise the default."""
         if self.weight is not None:
             return self.weight
         return 0.0 if any(call.passengers for call in self.calls) else EMPTY_WEIGHT
@@ -128,17 +128,19 @@ class Corridor:
 
     @cached_property
     def position(self) -> dict[str, int]:
-        """Each station's place in the line."""
+        """Return each station's place in the line."""
         return {station.name: index for index, station in enumerate(self.stations)}
 
     @cached_property
     def visits(self) -> list[tuple[Train, Call]]:
-        """Every call, train by train. Visit `v` has the arrival event `2v` and the departure event `2v + 1`."""
+        """Return every call, train by train. Visit `v` has the arrival event `2v` and the departure event `2v + 1`."""
         return [(train, call) for train in self.trains for call in train.calls]
 
     @cached_property
     def limits(self) -> NDArray[np.int64]:
-        """Rows by visit, for the checker: the planned times, the least dwell and run, and whether a run leads there."""
+        """Return rows by visit, for the checker: the planned times, the least dwell and run, and whether a run leads
+        there.
+        """
         rows = [(c.arrival_s, c.departure_s, c.min_dwell_s, c.min_run_s, c is not t.calls[0]) for t, c in self.visits]
         return np.array(rows, np.int64).T.copy()
 
@@ -150,7 +152,7 @@ class Corridor:
         return routes
 
     def visit(self, train: str, station: str | None = None) -> int:
-        """The number of a train's visit to a station, or to its first."""
+        """Return the number of a train's visit to a station, or to its first."""
         if train not in self._routes:
             some = ", ".join(f'"{name}"' for name in list(self._routes)[:4])
             raise InputError(f'there is no train "{train}". Use a name from the timetable, such as {some}.')
@@ -174,23 +176,23 @@ class Corridor:
         return origin, destination, train.kind if near_end.parallel else ""
 
     def is_single(self, origin: str, destination: str) -> bool:
-        """Whether both directions share one track between two neighbouring stations."""
+        """Say whether both directions share one track between two neighbouring stations."""
         return self.stations[min(self.position[origin], self.position[destination])].single
 
     @cached_property
     def has_weights(self) -> bool:
-        """Whether the cost is more than the passengers' delay."""
+        """Say whether the cost is more than the passengers' delay."""
         return any(train.own_weight for train in self.trains)
 
     @cached_property
     def has_single_track(self) -> bool:
-        """Whether trains run both ways on any."""
+        """Say whether trains run both ways on any open track."""
         ways = self.open_track_users
         return any(self.is_single(a, b) and (b, a, kind) in ways for a, b, kind in ways)
 
     @cached_property
     def yard_users(self) -> dict[tuple[str, int, str], list[int]]:
-        """The visits to each group of station tracks."""
+        """Return the visits to each group of station tracks."""
         users = defaultdict(list)
         for visit, (train, call) in enumerate(self.visits):
             users[self.yard(train, call.station)].append(visit)
@@ -198,7 +200,7 @@ class Corridor:
 
     @cached_property
     def open_track_users(self) -> dict[tuple[str, str, str], list[int]]:
-        """The visits that leave on each open track."""
+        """Return the visits that leave on each open track."""
         users = defaultdict(list)
         for visit, ((train, call), (same, onward)) in enumerate(pairwise(self.visits)):
             if train is same:

@@ -127,21 +127,21 @@ def run(graph: Graph, release: Ints, after: Ints, route: Ints, fifo: bool) -> tu
 
 
 def unordered(graph: Graph) -> Ints:
-    """An `after` that leaves every order open."""
+    """Return an `after` that leaves every order open."""
     return np.full(len(graph.planned), -1)
 
 
 def dispatch(
     graph: Graph, release: Ints, after: Ints | None = None, route: Ints | None = None, fifo: bool = False
 ) -> Timing:
-    """`run`, with everything left open that is not given."""
+    """Time the trains by `run`, with every order and track left open that is not given."""
     after = unordered(graph) if after is None else after
     route = np.full(len(graph.section), -1) if route is None else route
     return Timing(*run(graph, release, after, route, fifo))
 
 
 def orders_of(graph: Graph, times: Ints) -> Ints:
-    """The `after` that makes trains enter every resource in the order that they do at `times`."""
+    """Return the `after` that makes trains enter every resource in the order that they do at `times`."""
     entered = tracks_of(graph)
     events = np.lexsort((times, entered))
     follows = (entered[events[1:]] == entered[events[:-1]]) & (entered[events[1:]] >= 0)
@@ -151,5 +151,5 @@ def orders_of(graph: Graph, times: Ints) -> Ints:
 
 
 def retime(graph: Graph, release: Ints, times: Ints) -> Timing:
-    """The earliest timetable with the orders of `times`."""
+    """Return the earliest timetable with the orders of `times`."""
     return dispatch(graph, release, orders_of(graph, times))

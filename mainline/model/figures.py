@@ -24,7 +24,7 @@ class Figures:
 
 
 def train_delay_min(graph: Graph, times: Ints) -> float:
-    """The delay of every departure onto an open track and every arrival from one, summed."""
+    """Return the delay of every departure onto an open track and every arrival from one, summed."""
     late = times - graph.planned
     return float(late.sum() - late[graph.first_event[:-1]].sum() - late[graph.first_event[1:] - 1].sum()) / MINUTE_S
 

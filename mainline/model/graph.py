@@ -107,14 +107,14 @@ def independent_parts(graph: Graph) -> list[tuple[Graph, Ints]]:
 
 
 def unhindered(graph: Graph, release: Ints) -> Ints:
-    """Each event's time if its train were alone on the corridor."""
+    """Return each event's time if its train were alone on the corridor."""
     # The offset keeps one train's running maximum from reaching the next train.
     offset = np.cumsum(graph.gap) - graph.train * NEVER
     return np.maximum.accumulate(release - offset) + offset
 
 
 def cost_of(graph: Graph, times: Ints) -> float:
-    """Zhang's (17) with the trains' own weights, in passenger-seconds."""
+    """Return the cost of some times in passenger-seconds, which is Zhang's (17) with the trains' own weights."""
     return float(graph.weight @ (times - graph.planned))
 
 

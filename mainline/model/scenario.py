@@ -17,7 +17,7 @@ MAX_DELAY_S = 24 * 3600
 # Streams keep the scenarios of training and of comparison apart, whatever the seeds.
 TRAINING = 0
 COMPARISON = 1
-USUAL_CHANCE = 0.3  # that a train starts late, on a corridor that names no disturbances
+USUAL_CHANCE = 0.3  # A train starts late with this chance, on a corridor that names no disturbances.
 USUAL_DELAYS_S = (60, 720)
 
 
@@ -77,7 +77,7 @@ class Railway:
         )
 
     def unseen(self, seed: int, index: int) -> "Scenario":
-        """A random day from the stream that no training draws on."""
+        """Return a random day from the stream that no training draws on."""
         if min(seed, index) < 0:
             raise InputError(f"There is no scenario {index} of seed {seed}. Give numbers of 0 or more.")
         return self.draw(np.random.default_rng([COMPARISON, seed, index]))
@@ -95,7 +95,7 @@ def railway_of(corridor: Corridor) -> Railway:
 
 
 def training_rng(seed: int) -> np.random.Generator:
-    """The stream that training draws on."""
+    """Return the stream that training draws on."""
     return np.random.default_rng([TRAINING, seed])
 
 
@@ -109,10 +109,10 @@ class Scenario:
 
     @property
     def graph(self) -> Graph:
-        """The arrays that describe the scenario's corridor."""
+        """Return the arrays that describe the scenario's corridor."""
         return self.railway.graph
 
     @cached_property
     def earliest(self) -> Ints:
-        """Each event's time if its train were alone."""
+        """Return each event's time if its train were alone."""
         return unhindered(self.graph, self.release)

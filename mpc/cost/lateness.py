@@ -14,14 +14,17 @@ TOLERATED_S = 27.0
 
 
 def late_price(case: Case, passenger_weight: float, journeys: bool) -> float:
-    """What the search adds to the cost for each second that a call is late."""
+    """Return what the search adds to the cost for each second that a call is late."""
     capacity = sum(line.unit_capacity for line in case.lines) / len(case.lines)
     return (LATE_LOAD_WITH_JOURNEYS if journeys else LATE_LOAD) * capacity * passenger_weight + TIE_BREAK
 
 
 @inlined
 def cost(prices: Prices, departure: Departure) -> float:
-    """The price of one call's lateness. No hold reaches past the window, and the passengers' delay weighs the rest."""
+    """Return the price of one call's lateness.
+
+    No hold reaches past the window, and the passengers' delay weighs the rest.
+    """
     return prices.late_price * min(departure.late_s, departure.window_s)
 
 
@@ -35,7 +38,10 @@ def marginal(prices: Prices, departure: Departure, of: int) -> float:
 
 
 def express(symbols: Symbols) -> None:
-    """The paper's objectives stay as they are, and the tangent ones only break ties."""
+    """Add the price of lateness to a program.
+
+    The paper's objectives stay as they are, and the tangent ones only break ties.
+    """
     if symbols.objective in (Objective.TANGENT, Objective.LOADED_TANGENT):
         symbols.program.minimise(TIE_BREAK * symbols.late_s)
 

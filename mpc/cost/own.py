@@ -101,7 +101,7 @@ _call: Any = intrinsic(_lower_call)
 
 @inlined
 def cost(prices: Prices, departure: Departure) -> float:
-    """The sum of the user's terms."""
+    """Return the sum of the user's terms."""
     return _call(prices.own_terms, departure) if prices.own_terms else 0.0
 
 

@@ -9,7 +9,7 @@ from railbase.compiled import inlined
 
 @inlined
 def cost(prices: Prices, departure: Departure) -> float:
-    """The weighted delay of one call."""
+    """Return the weighted delay of one call."""
     rest_s = max(departure.window_s - departure.late_s, 0.0)
     waited_s = departure.queue * (departure.late_s - departure.uncounted_s) + departure.left_behind * rest_s
     return prices.passenger_weight * (waited_s + departure.backlog_s)
@@ -28,7 +28,10 @@ def marginal(prices: Prices, departure: Departure, of: int) -> float:
 
 
 def express(symbols: Symbols) -> None:
-    """The objectives differ in what stands for the product of passengers and lateness."""
+    """Add the passengers' delay to a program.
+
+    The objectives differ in what stands for the product of passengers and lateness.
+    """
     program = symbols.program
     calls = symbols.horizon.calls
     weight = symbols.horizon.passenger_weight

@@ -19,7 +19,7 @@ def _weight(departure: Departure, queue_share: float) -> float:
 
 @inlined
 def cost(prices: Prices, departure: Departure) -> float:
-    """The weighted time of one call."""
+    """Return the weighted time of one call."""
     if not prices.rider_weight:
         return 0.0
     late_s = (departure.joined + departure.boarded * departure.leaving_share) * departure.late_s

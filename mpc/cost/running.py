@@ -13,7 +13,7 @@ from railbase.compiled import inlined
 
 @inlined
 def cost(prices: Prices, legs: NDArray[Any], units: NDArray[np.int32], first: int, stop: int) -> float:
-    """The weighted cost of legs `first` to `stop`."""
+    """Return the weighted cost of legs `first` to `stop`."""
     total = 0.0
     for k in range(first, stop):
         leg = legs[k]
@@ -25,7 +25,7 @@ def cost(prices: Prices, legs: NDArray[Any], units: NDArray[np.int32], first: in
 
 @inlined
 def marginal(prices: Prices, leg: Any, of: int) -> float:
-    """The cost is linear, so this is exact."""
+    """Return how fast the running cost grows with one quantity. The cost is linear, so this is exact."""
     return prices.cost_weight * (leg["energy"] if of == UNIT else leg["coupling_cost"])
 
 

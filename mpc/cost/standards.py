@@ -14,7 +14,9 @@ STEEP = 0.03  # of a train's capacity: crowding also costs the cube of its exces
 
 @inlined
 def _crowding(prices: Prices, departure: Departure, units: int) -> tuple[float, float]:
-    """What the riders beyond `max_load` weigh, and one more of them. It rises steeply, so that the worst is least.
+    """Return what the riders beyond `max_load` weigh, and one more of them.
+
+    It rises steeply, so that the worst is least.
 
     Those left behind count too, or a shorter train would seem less crowded.
     """
@@ -37,7 +39,10 @@ def _overdue(prices: Prices, departure: Departure) -> float:
 
 @inlined
 def cost(prices: Prices, departure: Departure) -> float:
-    """The price of all that one call breaks. Past its window only a delay can make it late, and that is not charged."""
+    """Return the price of all that one call breaks.
+
+    Past its window only a delay can make it late, and that is not charged.
+    """
     if not prices.breach_price:
         return 0.0
     late = max(min(departure.late_s, departure.window_s) - prices.punctual_s, 0.0) / LATE_S

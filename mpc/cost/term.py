@@ -116,7 +116,7 @@ class Term:
 
 
 def summed(kernels: Iterable[Callable[..., float] | None]) -> Callable[..., float]:
-    """One kernel that adds up what some kernels give for its arguments, in their order."""
+    """Return one kernel that adds up what some kernels give for its arguments, in their order."""
 
     def add(first: Callable[..., float], second: Callable[..., float]) -> Callable[..., float]:
         @inlined
@@ -129,11 +129,11 @@ def summed(kernels: Iterable[Callable[..., float] | None]) -> Callable[..., floa
 
 
 def by_differences(cost: CallCost) -> CallMarginal:
-    """The marginal of any call's cost, from its values one passenger, one second or one unit away."""
+    """Return the marginal of any call's cost, from its values one passenger, one second or one unit away."""
 
     @kernel
     def change(prices: Prices, at: Departure, units: int, late_s: float, queue: float, on: float, off: float) -> float:
-        """The cost of so many more units, seconds, and passengers in the queue, on the train and off it."""
+        """Return the cost of so many more units, seconds, and passengers in the queue, on the train and off it."""
         other = Departure(
             line=at.line,
             station=at.station,

@@ -5,7 +5,7 @@ from railbase.compiled import inlined
 
 OVERDUE_S = 5.0  # for each place on the train, at each call that has not left by then
 WAITING_S = 600.0  # for each rider who waits for a train that is still to come
-STRANDED_S = 3 * 3600.0  # for each who has none. It is more than the plant charges, so that stranding never pays
+STRANDED_S = 3 * 3600.0  # A rider with no train to come costs this, which is more than the plant charges.
 
 
 @inlined

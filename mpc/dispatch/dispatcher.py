@@ -111,7 +111,7 @@ class Dispatcher:
 
     @property
     def kept(self) -> NDArray[Any]:
-        """The state's rows of KEPT for the group's pending calls."""
+        """Return the state's rows of KEPT for the group's pending calls."""
         orders = np.zeros(0, KEPT) if self.state.orders is None else self.state.orders
         return orders[np.isin(orders["event"], self.listed)]
 
@@ -171,18 +171,18 @@ class Dispatcher:
                 )
 
     def comes(self, calls: NDArray[Any]) -> NDArray[np.bool_]:
-        """Whether a train is ordered to come to each of some calls from the stop before."""
+        """Say whether a train is ordered to come to each of some calls from the stop before."""
         previous = self.case.network.events["previous"][calls]
         return (previous != NONE) & (self.orders["units"][previous] > 0)
 
     def visited(self, calls: NDArray[Any]) -> NDArray[np.bool_]:
-        """Whether any train is ordered to be at each."""
+        """Say whether any train is ordered to be at each."""
         return self.comes(calls) | (
             (self.case.network.events["next"][calls] != NONE) & (self.orders["units"][calls] > 0)
         )
 
     def into(self, plan: Plan) -> Plan:
-        """The plan with the group's calls as they last ran. A call with no train stands at its planned times."""
+        """Return the plan with the group's calls as they last ran. A call with no train stands at its planned times."""
         state = self.state
         events = self.case.network.events
         own = on_groups(self.case, state.events, [self.group])
@@ -198,7 +198,9 @@ class Dispatcher:
         return Plan(state.first, units, arrival_s, departure_s, plan.later)
 
     def later(self, others: Later | None) -> Later:
-        """What the other lines keep for later, with the group's holds from there and its own orders past the plan."""
+        """Return what the other lines keep for later, with the group's holds from there and its own orders past the
+        plan.
+        """
         events = self.case.network.events
         others = others or Later(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
         kept = ~on_groups(self.case, others.calls, [self.group])
@@ -223,7 +225,10 @@ class Dispatcher:
         return self.listed[self.visited(self.listed) & np.isnan(self.trace["departure_s"][self.listed])]
 
     def _lose_the_rest(self, unlisted: NDArray[np.int32]) -> None:
-        """A cancellation that the state cuts off goes on to the next turn-back."""
+        """Mark the calls past the state's end that are cancelled for certain.
+
+        A cancellation that the state cuts off goes on to the next turn-back.
+        """
         events = self.case.network.events
         previous = events["previous"][unlisted]
         for e in unlisted[(previous != NONE) & self.lost[previous]].tolist():
@@ -232,7 +237,10 @@ class Dispatcher:
                 e = events["next"][e]
 
     def _tidy(self) -> None:
-        """Away from a turn-back, a call runs if the one before it does, unless it is lost."""
+        """Make the orders agree along each stretch.
+
+        Away from a turn-back, a call runs if the one before it does, unless it is lost.
+        """
         events = self.case.network.events
         calls = self.pending[
             (self.case.tracks.places["turns"][self.pending] == 0) | (events["next"][self.pending] == NONE)
@@ -245,7 +253,7 @@ class Dispatcher:
     def _lay_out(
         self, trace: NDArray[Any], gone: NDArray[np.intp], closures: NDArray[Any]
     ) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The slots and the parked units as they are now. Trains in a section get their tickets."""
+        """Return the slots and the parked units as they are now. Trains in a section get their tickets."""
         state = self.state
         events = self.case.network.events
         tracks = self.case.tracks

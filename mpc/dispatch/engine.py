@@ -62,14 +62,14 @@ class Railway(NamedTuple):
 
 @inlined
 def comes(railway: Railway, e: int) -> bool:
-    """Whether a train comes to a call from the stop before."""
+    """Say whether a train comes to a call from the stop before."""
     previous = railway.events[e]["previous"]
     return previous != NONE and railway.orders[previous]["units"] > 0
 
 
 @inlined
 def goes_on(railway: Railway, e: int) -> bool:
-    """Whether a train runs from a call to the next stop."""
+    """Say whether a train runs from a call to the next stop."""
     return railway.events[e]["next"] != NONE and railway.orders[e]["units"] > 0
 
 
@@ -202,7 +202,7 @@ def _out_of_turn(railway: Railway, e: int) -> bool:
 
 @inlined
 def _opens_s(railway: Railway, e: int, time_s: float) -> float:
-    """The end of a closure that keeps a call from leaving at a time, or else that time."""
+    """Return the end of a closure that keeps a call from leaving at a time, or else that time."""
     section = railway.places[e]["section"]
     for k in range(len(railway.closures) * railway.slots[railway.sections_from + section]["closes"]):
         closure = railway.closures[k]

@@ -25,7 +25,7 @@ HISTORY_S = 2700  # of the time before a blockage that a state covers, from whic
 
 
 def disrupted_groups(case: Case, state: State) -> list[int]:
-    """The groups of lines, as in `Tracks.groups`, that must be dispatched."""
+    """Return the groups of lines, as in `Tracks.groups`, that must be dispatched."""
     network = case.network
     lines = np.zeros(len(case.lines), np.bool_)
     first_pending = state.first + int(np.append(np.isnan(state.departure_s), True).argmax())
@@ -70,7 +70,7 @@ def _bears_on(case: Case, state: State, blockage: Blockage) -> bool:
 
 
 def planned_cancellations(state: State, plan: Plan) -> NDArray[np.intp]:
-    """The events that a plan cancels and that are not yet past."""
+    """Return the events that a plan cancels and that are not yet past."""
     events = plan.first + np.flatnonzero(plan.units == 0)
     if plan.later:
         events = np.append(events, plan.later.calls[plan.later.units == 0])
@@ -81,7 +81,10 @@ def planned_cancellations(state: State, plan: Plan) -> NDArray[np.intp]:
 
 
 def covered_events(case: Case, now_s: float, known: tuple[NDArray[Any], ...], blockages: Sequence[Blockage]) -> slice:
-    """The events that a state covers, given the whole day's units, arrivals and departures. What is to come is NaN."""
+    """Return the events that a state covers, given the whole day's units, arrivals and departures.
+
+    What is to come is NaN.
+    """
     network = case.network
     first = int(np.append(np.isnan(known[2]), True).argmax())
     lines = np.zeros(len(case.lines), np.bool_)
@@ -171,7 +174,7 @@ def on_groups(case: Case, events: slice | NDArray[Any], groups: Sequence[int]) -
 
 
 def calm_view(case: Case, state: State, groups: Sequence[int]) -> State:
-    """The state as if some groups of lines ran their timetable, with units to spare."""
+    """Return the state as if some groups of lines ran their timetable, with units to spare."""
     network = case.network
     events = network.events[state.events]
     own = on_groups(case, state.events, groups)
@@ -208,7 +211,7 @@ def calm_view(case: Case, state: State, groups: Sequence[int]) -> State:
 
 
 def calm_plan(case: Case, plan: Plan, groups: Sequence[int]) -> Plan:
-    """The plan with some groups of lines on their timetable. The holds that it keeps for later stay."""
+    """Return the plan with some groups of lines on their timetable. The holds that it keeps for later stay."""
     events = case.network.events
     own = on_groups(case, plan.events, groups)
     planned = (events[name][plan.events] for name in ("regular_units", "planned_arrival_s", "planned_s"))

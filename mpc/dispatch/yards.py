@@ -14,7 +14,8 @@ from mpc.railway.tracks import WITHDRAWN_S
 def yard_moves(
     case: Case, outcomes: NDArray[Any], chosen: NDArray[np.intp], turning: NDArray[Any]
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The depot moves of the `chosen` departures, as `depot_moves` gives them, and the trains then in the sidings.
+    """Return the depot moves of the `chosen` departures, as `depot_moves` gives them, and the trains then in the
+    sidings.
 
     `outcomes` has the day's `units` and times, and `turning` the trains that were in the sidings before.
     """

@@ -19,20 +19,20 @@ TIE_S = TOLERANCE_S / 2  # puts a return after a draw of the same moment, which 
 
 @inlined
 def gives_way(horizon: Horizon, call: Any) -> bool:
-    """Whether a delay has freed a call from its window and from the longest running time."""
+    """Say whether a delay has freed a call from its window and from the longest running time."""
     return call["planned_s"] <= horizon.queues[call["queue"]]["gives_way_until_s"]
 
 
 @inlined
 def drawn_by(move: Any, units: NDArray[np.int32]) -> int:
-    """The units that a move takes from its depot. A return is negative."""
+    """Return the units that a move takes from its depot. A return is negative."""
     onto = units[move["onto"]] if move["onto"] != NONE else 0
     return move["units"] + onto - (units[move["off"]] if move["off"] != NONE else 0)
 
 
 @kernel
 def longest_wait_s(horizon: Horizon, schedule: Schedule, m: int) -> float:
-    """How late a call may be for the sake of its draw."""
+    """Return how late a call may be for the sake of its draw."""
     call = horizon.calls[horizon.moves[m]["call"]]
     patience = schedule.tally[0]["patience"] * schedule.stock[m]["patient"]
     if patience == 1:
@@ -167,7 +167,7 @@ class Supply(NamedTuple):
 
 
 def supplies(horizon: Horizon, schedule: Schedule) -> Iterator[Supply]:
-    """Each depot's `Supply` in a valid schedule, at the times at which its trains really leave."""
+    """Yield each depot's `Supply` in a valid schedule, at the times at which its trains really leave."""
     moves = horizon.moves
     drawn = schedule.stock["drawn"]
     times_s = moves["time_s"] + np.append(schedule.times["late_s"], 0)[moves["call"]] + moves["lag_s"] * (drawn < 0)

@@ -23,7 +23,7 @@ FULL_FROM = 1e-6  # passengers left behind: from here on, one more who comes is 
 
 @inlined
 def prices_of(horizon: Horizon, schedule: Schedule) -> Prices:
-    """The weights of the cost terms."""
+    """Return the weights of the cost terms."""
     tally = schedule.tally[0]
     with_journeys = len(horizon.riders) > 0
     return Prices(
@@ -135,7 +135,7 @@ def depart(
 
 @inlined
 def departure_of(horizon: Horizon, schedule: Schedule, c: int) -> Departure:
-    """A call as it was last boarded."""
+    """Return a call as it was last boarded."""
     flow = schedule.flows[c]
     units = schedule.units[horizon.calls[c]["leg"]]
     late_s, held = schedule.times[c]["late_s"], is_held(horizon, schedule, c)
@@ -144,7 +144,7 @@ def departure_of(horizon: Horizon, schedule: Schedule, c: int) -> Departure:
 
 @inlined
 def queue_behind(horizon: Horizon, c: int, late_s: float, overlap_s: float, left_behind: float) -> tuple[float, float]:
-    """The queue that the next train finds, and its overlap, if call `c` leaves this late and this many."""
+    """Return the queue that the next train finds, and its overlap, if call `c` leaves this late and this many."""
     call = horizon.calls[c]
     late_s = max(late_s, overlap_s)
     if late_s > call["window_s"]:
@@ -162,7 +162,7 @@ def carry(horizon: Horizon, schedule: Schedule, until_s: float = inf) -> float:
 
 
 def scored_cost(horizon: Horizon, schedule: Schedule, stop: int) -> float:
-    """What the plant will charge for the calls before event `stop`, which it carries."""
+    """Return what the plant will charge for the calls before event `stop`, which it carries."""
     legs = copied(horizon.legs)
     legs["energy"] = 0.0
     legs["before"][legs["event"] >= stop] = NONE
@@ -224,7 +224,10 @@ def _carry(horizon: Horizon, schedule: Schedule, until_s: float, stop: int, legs
 
 @inlined
 def _aboard(horizon: Horizon, schedule: Schedule, c: int, surely_carried: bool) -> float:
-    """A call that has not been carried left nobody behind when last seen, so it takes those who come for it."""
+    """Return the passengers aboard a call.
+
+    A call that has not been carried left nobody behind when last seen, so it takes those who come for it.
+    """
     call = horizon.calls[c]
     if surely_carried or c < schedule.carried[call["queue"]]:
         return schedule.flows[c]["boarded"]
@@ -233,13 +236,13 @@ def _aboard(horizon: Horizon, schedule: Schedule, c: int, surely_carried: bool) 
 
 @inlined
 def board_value(prices: Prices, departure: Departure, flow: Any) -> float:
-    """The cost of one more passenger aboard a call: at the call itself, and in the queues that it feeds."""
+    """Return the cost of one more passenger aboard a call: at the call itself, and in the queues that it feeds."""
     return call_marginal(prices, departure, BOARDED) + flow["board_value"]
 
 
 @inlined
 def left_value(horizon: Horizon, schedule: Schedule, c: int, departure: Departure) -> float:
-    """The cost of one more passenger left behind by a call, and so one fewer aboard."""
+    """Return the cost of one more passenger left behind by a call, and so one fewer aboard."""
     prices = prices_of(horizon, schedule)
     value = call_marginal(prices, departure, LEFT_BEHIND) - board_value(prices, departure, schedule.flows[c])
     if c + 1 < schedule.carried[horizon.calls[c]["queue"]]:
@@ -249,7 +252,9 @@ def left_value(horizon: Horizon, schedule: Schedule, c: int, departure: Departur
 
 @kernel
 def price(horizon: Horizon, schedule: Schedule) -> None:
-    """The adjoint of `carry`, which must have run just before: one backward pass gives every marginal cost."""
+    """Work out every marginal cost in one backward pass, which is the adjoint of the `carry` that must have
+    just run.
+    """
     prices = prices_of(horizon, schedule)
     work = 0
     for place in range(len(horizon.order) - 1, -1, -1):

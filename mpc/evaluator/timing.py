@@ -23,7 +23,7 @@ TOO_LATE = -3
 
 @kernel
 def forced_s(horizon: Horizon, schedule: Schedule, c: int, lenient: bool) -> float:
-    """How late a call is if it is not held: rules (1) to (13), and its wait for units."""
+    """Return how late a call is if it is not held: rules (1) to (13), and its wait for units."""
     call = horizon.calls[c]
     late_s = call["ready_s"]
     if call["previous"] != NONE:

@@ -35,7 +35,7 @@ class Formulation:
         set_objective(self.program, problem, horizon, self.variables, objective)
 
     def point(self) -> NDArray[np.float64]:
-        """The loaded choice, which must be valid, as a complete feasible point."""
+        """Return the loaded choice, which must be valid, as a complete feasible point."""
         self.problem.load(self.problem.choice())  # so that draws stand in the order in which they really leave
         self.problem.cost()
         v = self.variables
@@ -81,7 +81,7 @@ class Formulation:
         return self.problem.snap(units.astype(np.int32), v.late.value(values))
 
     def text(self, suffix: str) -> bytes:
-        """The program as an MPS or an LP file."""
+        """Return the program as an MPS or an LP file."""
         from railbase.solvers.files import program_text  # it loads HiGHS, whichever solver is chosen
 
         name = partial(name_all, self.problem.case.network, self.problem.horizon, self.variables.routes)

@@ -13,7 +13,9 @@ WORD = 24  # characters at most, so that the longest name stays within the 255 o
 
 
 def name_all(network: Network, horizon: Horizon, routes: Routes, tags: Iterable[Tag]) -> list[str]:
-    """A name for each item of each tag: its family, and then the line, service, stop and station that it is about."""
+    """Return a name for each item of each tag: its family, and then the line, service, stop and station that it is
+    about.
+    """
     lines = _distinct(network.lines, "line")
     stations = _distinct(network.stations, "station")
     depots = _distinct(network.depots, "depot")
@@ -40,7 +42,7 @@ def name_all(network: Network, horizon: Horizon, routes: Routes, tags: Iterable[
 
 
 def _distinct(names: list[str], kind: str) -> list[str]:
-    """Each name in the letters that every reader takes. One that loses too much gets its number as well."""
+    """Return each name in the letters that every reader takes. One that loses too much gets its number as well."""
     plain = (unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode() for name in names)
     words = [re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:WORD] for name in plain]
     return [word if word and words.count(word) == 1 else f"{word or kind}__{k}" for k, word in enumerate(words)]

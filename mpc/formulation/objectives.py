@@ -43,7 +43,7 @@ def _loaded_flows(problem: Problem) -> NDArray[Any]:
 
 
 def _previous_flows(problem: Problem) -> NDArray[Any]:
-    """The passengers under the previous plan with regular services added, whether or not that is valid."""
+    """Return the passengers under the previous plan with regular services added, whether or not that is valid."""
     schedule = new_schedule(problem.horizon)
     timing.load(problem.horizon, schedule, problem.fallback.units, problem.fallback.hold_s, True)
     schedule.units[:] = problem.read(problem.state.plan, regular=True).units

@@ -53,7 +53,7 @@ class Routes:
 
 
 def move_times(horizon: Horizon) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The earliest and the latest departure of each move."""
+    """Return the earliest and the latest departure of each move."""
     moves = horizon.moves
     early_s, late_s = (np.append(horizon.calls[bound], 0.0)[moves["call"]] for bound in ("earliest_s", "latest_s"))
     return moves["time_s"] + early_s, moves["time_s"] + late_s

@@ -83,7 +83,7 @@ def new_moves(
     calls: NDArray[Any],
     legs: NDArray[Any],
 ) -> tuple[NDArray[Any], NDArray[np.int32]]:
-    """Each depot's moves, and where they begin. The calls and the legs are linked to them."""
+    """Return each depot's moves, and where they begin. The calls and the legs are linked to them."""
     outlook = outlook_of(network)
     stop = state.events.stop
     moves = np.empty(len(state.returning) + len(depot_calls) + len(outlook.ends) + 2 * len(network.depots), MOVE)
@@ -96,7 +96,7 @@ def new_moves(
 
 
 def _entries(events: NDArray[Any], first: int, pending: NDArray[np.bool_], at_depot: NDArray[Any]) -> NDArray[np.int32]:
-    """Where each train enters the horizon, by line and service."""
+    """Return where each train enters the horizon, by line and service."""
     departed = np.flatnonzero(~pending)
     onward = events["next"][first + departed] - first
     under_way = departed[(onward >= 0) & np.append(pending, True)[np.clip(onward, 0, len(pending))]]

@@ -152,7 +152,7 @@ def feed_passengers(
 
 
 def order_calls(calls: NDArray[Any], queues: NDArray[Any], transfers: NDArray[Any]) -> NDArray[Any]:
-    """An order in which passengers can board. It stays in a queue as long as transfers allow.
+    """Return an order in which passengers can board. It stays in a queue as long as transfers allow.
 
     Order of time would do as well, but on a large network it misses the cache at every call.
     """

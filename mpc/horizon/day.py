@@ -22,7 +22,7 @@ _UNKNOWN = dict.fromkeys(_TIMES, np.nan) | {"units": 0, "boarded": 0}
 
 
 def to_end_of_day(state: State, forecast: NDArray[np.float64]) -> State:
-    """The state with every later event added. `forecast` is the whole day's, and serves past the state's own."""
+    """Return the state with every later event added. `forecast` is the whole day's, and serves past the state's own."""
     later = forecast[state.events.stop :]
     arrays: dict[str, Any] = {"forecast": np.concatenate([state.forecast, later])}
     for name, value in _UNKNOWN.items():
@@ -92,7 +92,7 @@ class DayLayout:
         self._due_s = np.minimum.accumulate(due_s[::-1])[::-1].copy()  # from then on, the clock can delay it
 
     def horizon(self, state: State) -> Horizon:
-        """The problem of a state, which past its end is only the timetable."""
+        """Return the problem of a state, which past its end is only the timetable."""
         network = self._network
         dawn = self._dawn
         first = state.first
@@ -129,7 +129,9 @@ class DayLayout:
         self._times.spoil(events)
 
     def _take_in(self, state: State) -> tuple[State, int, NDArray[np.intp]]:
-        """The state to the end of the day, the event from which no time is known, and those with a new forecast."""
+        """Return the state to the end of the day, the event from which no time is known, and those with a
+        new forecast.
+        """
         before = self._known
         known = self._known = state.events
         either = slice(min(before.start, known.start), max(before.stop, known.stop))
@@ -156,14 +158,19 @@ class _Rewrites:
     """
 
     def __init__(self, oldest: NDArray[np.int32]) -> None:
-        """`oldest` is the first event that each one's call is worked out from."""
+        """Remember from which events each call is worked out.
+
+        `oldest` is the first event that each one's call is worked out from.
+        """
         self.rewritten = np.zeros(len(oldest), np.bool_)
         self._oldest = oldest
         self._from_here = np.minimum.accumulate(oldest[::-1])[::-1].copy()
         self._stop = 0  # of those that are rewritten
 
     def choose(self, first: int, news: int, position: NDArray[np.int32]) -> NDArray[np.intp]:
-        """The pending events, counted from `first`, that those before `news` bear on or that must be put back."""
+        """Return the pending events, counted from `first`, that those before `news` bear on or that must be
+        put back.
+        """
         stop = int(self._from_here.searchsorted(np.int32(news)))
         events = slice(first, max(stop, self._stop))
         bears = self._oldest[events] < news

@@ -91,5 +91,5 @@ class Horizon(NamedTuple):
 
     @property
     def queues_from(self) -> NDArray[np.int32]:
-        """Each queue's first call, and one more at the end."""
+        """Return each queue's first call, and one more at the end."""
         return np.append(self.queues["first"], np.int32(len(self.calls)))

@@ -47,7 +47,7 @@ class Outlook(NamedTuple):
 
 
 def state_events(network: Network, control: Control, now_s: float, first_pending: int) -> slice:
-    """The events that a state covers. A very short horizon is stretched to all that bear on the coming step."""
+    """Return the events that a state covers. A very short horizon is stretched to all that bear on the coming step."""
     outlook = outlook_of(network)
     stop = max(
         outlook.planned_s.searchsorted(now_s + control.horizon * control.step_s),

@@ -6,7 +6,10 @@ from mpc.horizon.layout import Horizon
 
 
 def pin_overdue(horizon: Horizon) -> Horizon:
-    """A call that a delay has pushed past its window is fixed in time, so what it picks up becomes a constant."""
+    """Fix the time of each overdue call.
+
+    A call that a delay has pushed past its window is fixed in time, so what it picks up becomes a constant.
+    """
     overdue = np.flatnonzero(horizon.calls["earliest_s"] > horizon.calls["window_s"])
     if not len(overdue):
         return horizon

@@ -26,7 +26,7 @@ from mpc.riders.queues import NOBODY
 from railbase.clock import HOUR_S
 from railbase.compiled import kernel
 
-LATELY_S = 1800  # over which the rate at which riders come to a platform is taken, unless a standard has its own
+LATELY_S = 1800  # The rate at which riders come is taken over this time, unless a standard has its own.
 LEAST_RATE = 0.01  # riders a second
 MISSED_S = 300.0  # what a broken connection is taken to cost a rider
 BREACH_SECTIONS = 30  # a rider beyond a standard weighs as much as a unit over so many sections, and an hour of theirs
@@ -37,7 +37,10 @@ class RiderLayout(DayLayout):
     """A `DayLayout` for a case with journeys. It takes the same states."""
 
     def __init__(self, case: Case, forecast: NDArray[np.float64]) -> None:
-        """`forecast` is by section. Where a state's differs from it, the riders who board there differ as much."""
+        """Lay out the day's calls with their riders.
+
+        `forecast` is by section. Where a state's differs from it, the riders who board there differ as much.
+        """
         assert case.journeys
         events = case.network.events
         rides = with_room_for_all(case, case.journeys)
@@ -156,7 +159,7 @@ def _transfers(
 
 
 def _for_planning(case: Case, tariff: Tariff, transfers: NDArray[Any]) -> Case:
-    """The case as the evaluator should see it."""
+    """Return the case as the evaluator should see it."""
     network = case.network
     events = network.events.copy()
     events["energy"] = tariff.running

@@ -41,7 +41,10 @@ class OutsideTheDay(InputError):
 
 
 def check_clock(network: Network, now_s: float) -> None:
-    """The clock may run from midnight, or the first arrival, until the longest delay after the last departure."""
+    """Refuse a clock that lies outside the service day.
+
+    The clock may run from midnight, or the first arrival, until the longest delay after the last departure.
+    """
     first_s, last_s = network.events["planned_s"][[0, -1]]
     if not max(first_s - MAX_DELAY_S, 0) <= now_s <= last_s + MAX_DELAY_S:
         raise OutsideTheDay(
@@ -148,7 +151,10 @@ def _typed(network: Network, state: State) -> State:
 
 
 def _typed_counts(case: Case, counts: object, now_s: float) -> Counts:
-    """Slots that have not ended by the clock are dropped, so that an earlier clock can be given to a state."""
+    """Check a state's counts, and return them as arrays.
+
+    Slots that have not ended by the clock are dropped, so that an earlier clock can be given to a state.
+    """
     if not isinstance(counts, Counts):
         raise InputError(f"the state's `counts` is a {type(counts).__name__}. Give a Counts, or None.")
     places, slots = table_shape(case)
@@ -253,7 +259,10 @@ def _check_depots(case: Case, state: State) -> None:
 
 
 def lacking_units(network: Network, state: State) -> Iterator[str]:
-    """A depot that cannot send out its next service needs units from a train that does not start there."""
+    """Yield a sentence for each depot that lacks the units for its next service.
+
+    A depot that cannot send out its next service needs units from a train that does not start there.
+    """
     events = network.events[state.first :]
     trains = outlook_of(network).events["train"][state.first :]
     pending = np.pad(np.isnan(state.departure_s), (0, len(events) - len(state.units)), constant_values=True)

@@ -12,7 +12,7 @@ from railbase.clock import format_clock
 from railbase.errors import InputError
 
 BUSY = 100.0  # expected riders, at whom a reading of nobody is no longer chance
-LEAST_PLACES = 3  # that must be busy, for their median to tell how the day is going
+LEAST_PLACES = 3  # So many places must be busy, for their median to tell how the day is going.
 FAR_BELOW = 0.1  # of that median
 FAR_ABOVE = 50.0
 

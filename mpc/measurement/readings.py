@@ -44,7 +44,7 @@ class Measurements:
 
     @property
     def disrupted(self) -> bool:
-        """Whether the state or its previous plan tells of a disruption, in which trains may run in any order."""
+        """Say whether the state or its previous plan tells of a disruption, in which trains may run in any order."""
         cancels = self.plan and not self.plan.units.all()
         return bool(self.any_order or self.blockages or self.cancelled or self.turning or cancels)
 
@@ -66,6 +66,6 @@ class Repairs:
 
 
 def name_call(network: Network, event: int) -> str:
-    """A call as a message begins with it."""
+    """Return a call as a message begins with it."""
     call = network.events[event]
     return f"{network.describe(event)} (stop {call['stop']}, planned {format_clock(call['planned_s'])})"

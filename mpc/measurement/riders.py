@@ -32,7 +32,7 @@ class MeasuredRiders:
 def complete_riders(
     case: Case, state: State, measured: MeasuredRiders, outcomes: NDArray[Any], expected: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """A checked state's `aboard` and `left_behind`.
+    """Return a checked state's `aboard` and `left_behind`.
 
     `outcomes` has the whole day's trains, with NaN for the times that have not come, and `expected` the case's counts.
     """
@@ -79,7 +79,10 @@ def _as_counted(come: Entries, counted: NDArray[np.float64], expected: NDArray[n
 def _loads(
     events: NDArray[Any], rides: NDArray[Any], outcomes: NDArray[Any], measured: Mapping[int, float]
 ) -> NDArray[np.float64]:
-    """Riders whom a measured load has beyond the forecast's, or lacks, get off at later stops as the others do."""
+    """Work out the riders aboard each train that has left.
+
+    Riders whom a measured load has beyond the forecast's, or lacks, get off at later stops as the others do.
+    """
     carried = rides["aboard"]
     aboard = carried.copy()
     for e, load in measured.items():

@@ -57,7 +57,7 @@ def _keep_to_the_clock(network: Network, measured: Measurements, repairs: Repair
 
 
 def _find_cancelled(network: Network, measured: Measurements, repairs: Repairs) -> None:
-    """A service that has not set out, is not expected to, and whose follower has gone."""
+    """Cancel each service that has not set out, is not expected to, and whose follower has gone."""
     events = network.events
     for keys in _by_train(network, measured):
         e = keys[0][0]
@@ -119,7 +119,10 @@ def _drop_impossible(network: Network, measured: Measurements, seen: list[Key], 
 
 
 def _put_in_order(network: Network, measured: Measurements, keys: list[Key], repairs: Repairs) -> None:
-    """The furthest reading stands, as the ones before it may be stale."""
+    """Repair a train's readings that are out of order.
+
+    The furthest reading stands, as the ones before it may be stale.
+    """
     events = network.events
     by_s = NOT_YET
     after = keys[-1][0]

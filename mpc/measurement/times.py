@@ -26,7 +26,9 @@ CLUE = record("seen pinned", "given_s later_s by_s clear_s")
 def complete_times(
     case: Case, measured: Measurements, runs: NDArray[np.bool_], repairs: Repairs
 ) -> NDArray[np.float64]:
-    """Two rows over the day's events, with `NOT_YET` for what is to come. `runs` is false where one is cancelled.
+    """Return the day's arrivals and departures as two rows, with `NOT_YET` for what is to come.
+
+    `runs` is false where one is cancelled.
 
     A train with an actual time stands where it was last seen. Any other has run as soon as it could.
     """
@@ -163,7 +165,9 @@ def _clear_platforms(
     times_s: NDArray[np.float64],
     repairs: Repairs,
 ) -> None:
-    """One train at a time, and a full headway before one that is still there."""
+    """Put off arrivals until each platform has one train at a time, with a full headway before one that is
+    still there.
+    """
     events = network.events
     arrival_s, departure_s = times_s
     there = visited(events, runs.astype(int)) & (arrival_s < NOT_YET)

@@ -26,7 +26,10 @@ class Stock(NamedTuple):
 def complete_units(
     network: Network, measured: Measurements, runs: NDArray[np.bool_], departed: NDArray[np.bool_], repairs: Repairs
 ) -> NDArray[np.int32]:
-    """A train has had the first length given for it since its depot, and keeps each until the next."""
+    """Work out each train's length at each call that it has left.
+
+    A train has had the first length given for it since its depot, and keeps each until the next.
+    """
     events = network.events
     units = events["regular_units"].copy()
     known = np.zeros(len(events), np.bool_)
@@ -60,7 +63,7 @@ def _onward(events: NDArray[Any], runs: NDArray[np.bool_], e: int) -> Iterator[i
 def _agreed(
     network: Network, measured: Measurements, runs: NDArray[np.bool_], departed: NDArray[np.bool_], repairs: Repairs
 ) -> dict[int, int]:
-    """One length between two depots: the commonest that the line allows, and of those the latest."""
+    """Choose one length between two depots: the commonest that the line allows, and of those the latest."""
     events = network.events
     changes = departed & runs & (events["depot"] != NONE) & (events["next"] != NONE)
     starts: dict[int, int] = {}
@@ -91,7 +94,7 @@ def _agreed(
 
 
 def complete_stock(case: Case, measured: Measurements, outcomes: NDArray[Any], departed: NDArray[np.bool_]) -> Stock:
-    """What the departures so far leave, but for what was measured."""
+    """Return the depots' stock that the departures so far leave, but for what was measured."""
     gone = np.flatnonzero(departed)
     turning = np.zeros(0, RETURN)
     if measured.cancelled:

@@ -66,13 +66,13 @@ class Blockage(Part):
         return f"{self.line} is closed {where}, {format_clock(self.start_s)} to {format_clock(self.end_s)}"
 
     def as_known(self, now_s: float) -> "Blockage":
-        """What a controller is told of it at a time."""
+        """Return what a controller is told of the blockage at a time."""
         announced_s = self.expected_end_s or self.end_s
         end_s = announced_s if now_s < min(announced_s, self.end_s) else self.end_s
         return self.model_copy(update={"end_s": end_s, "expected_end_s": None})
 
     def sections(self, case: Case) -> NDArray[np.int32]:
-        """The sections that it closes. Raise `InputError` if it does not fit the case."""
+        """Return the sections that it closes. Raise `InputError` if it does not fit the case."""
         known = _closed_sections(case.network)
         key = self.line, self.from_station, self.to_station, self.one_way
         if key not in known:
@@ -86,12 +86,12 @@ def _closed_sections(network: Network) -> dict[tuple[Any, ...], NDArray[np.int32
 
 
 def group_of(case: Case, blockage: Blockage) -> int:
-    """The group of lines, as in `Tracks.groups`, that it disrupts."""
+    """Return the group of lines, as in `Tracks.groups`, that a blockage disrupts."""
     return int(case.tracks.groups[case.network.lines.index(blockage.line)])
 
 
 def closures_of(case: Case, blockages: Iterable[Blockage]) -> NDArray[Any]:
-    """A row of CLOSURE for each section of each blockage."""
+    """Return a row of CLOSURE for each section of each blockage."""
     rows = [
         (section, group_of(case, blockage), blockage.start_s, blockage.end_s)
         for blockage in blockages
@@ -101,7 +101,10 @@ def closures_of(case: Case, blockages: Iterable[Blockage]) -> NDArray[Any]:
 
 
 def _closed_calls(network: Network, blockage: Blockage) -> NDArray[np.bool_]:
-    """The line's departures onto the closed track. A train that skips stations there is on that track all the same."""
+    """Return the line's departures onto the closed track.
+
+    A train that skips stations there is on that track all the same.
+    """
     events = network.events
     line = _index(blockage.line, network.lines, "a line")
     own = np.flatnonzero(events["line"] == line)

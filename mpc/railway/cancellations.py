@@ -10,13 +10,15 @@ from mpc.railway.network import NONE
 
 
 def units_brought(events: NDArray[Any], units: NDArray[Any], first: int = 0) -> NDArray[Any]:
-    """The length with which a train comes to each of the calls from event `first` on, or 0 if none is known to."""
+    """Return the length with which a train comes to each of the calls from event `first` on, or 0 if none
+    is known to.
+    """
     previous = events["previous"][first : first + len(units)] - first
     return np.where(previous >= 0, units[np.maximum(previous, 0)], 0)
 
 
 def visited(events: NDArray[Any], units: NDArray[Any], first: int = 0) -> NDArray[np.bool_]:
-    """Whether any train is at each of those calls."""
+    """Say whether any train is at each of those calls."""
     return (units > 0) | (units_brought(events, units, first) > 0)
 
 

@@ -116,7 +116,10 @@ class Case(Part):
 
     @model_serializer(mode="wrap")
     def _without_unused(self, dump: Any) -> Any:
-        """Outputs know a case by its dump, so keys that it does not use must stay out of that."""
+        """Leave the keys that the case does not use out of its dump.
+
+        Outputs know a case by its dump, so keys that it does not use must stay out of that.
+        """
         return {key: value for key, value in dump(self).items() if self.journeys or key not in FOR_JOURNEYS}
 
     def without_journeys(self) -> "Case":
@@ -128,31 +131,33 @@ class Case(Part):
 
     @property
     def stations(self) -> list[str]:
-        """The name of each station at which a train calls, once."""
+        """Return the name of each station at which a train calls, once."""
         return list(self.network.stations)
 
     @cached_property
     def network(self) -> Network:
-        """The day's events as arrays. `model_copy` keeps them, so build a changed case with `model_validate`."""
+        """Return the day's events as arrays. `model_copy` keeps them, so build a changed case with `model_validate`."""
         network = build_network(self.lines, [depot.name for depot in self.depots], self.control.step_s, self.transfers)
         fit_to_fleet(network, self.depots)
         return network
 
     @cached_property
     def paths(self) -> Paths:
-        """The path that a rider takes between any two stations, or the usual one if paths follow the timetable."""
+        """Return the path that a rider takes between any two stations, or the usual one if paths follow the
+        timetable.
+        """
         return find_paths(self.network, self.walks, self.path_choice)
 
     @cached_property
     def tracks(self) -> Tracks:
-        """The sections and the yards, which matter once the timetable cannot be kept."""
+        """Return the sections and the yards, which matter once the timetable cannot be kept."""
         listed = propose_turnbacks(self.lines) if self.turnbacks is None else self.turnbacks
         turnbacks = by_line(listed, self.lines, self.network.depots)
         return lay_tracks(self.network, self.lines, turnbacks, self.section_km)
 
     @cached_property
     def section_km(self) -> NDArray[np.float64]:
-        """The distance from each event to the next stop. It is NaN on a line without lengths."""
+        """Return the distance from each event to the next stop. It is NaN on a line without lengths."""
         lengths_m = [line.length_by_section_m() for line in self.lines]
         by_queue = [
             lengths_m[queue.line].get((queue.station, queue.towards), np.nan) if queue.towards else 0.0

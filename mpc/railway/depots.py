@@ -14,7 +14,10 @@ RETURN = np.dtype([("depot", "i4"), ("units", "i4"), ("ready_s", "f8")])
 
 
 def units_drawn(events: NDArray[Any], units: ArrayLike, units_before: ArrayLike) -> NDArray[np.int32]:
-    """What events take from their depots, given their lengths and those at the stop before. A return is negative."""
+    """Return what events take from their depots, given their lengths and those at the stop before.
+
+    A return is negative.
+    """
     leaving = np.where(events["next"] == NONE, 0, units)
     brought = np.where(events["previous"] == NONE, 0, units_before)
     return (leaving - brought).astype(np.int32)
@@ -23,7 +26,7 @@ def units_drawn(events: NDArray[Any], units: ArrayLike, units_before: ArrayLike)
 def depot_moves(
     events: NDArray[Any], units: NDArray[np.int32], departure_s: NDArray[np.float64], chosen: NDArray[np.intp]
 ) -> NDArray[Any]:
-    """The moves of the `chosen` events, as `RETURN`. A draw counts at once, and a return `depot_s` later."""
+    """Return the moves of the `chosen` events, as `RETURN`. A draw counts at once, and a return `depot_s` later."""
     chosen = chosen[events["depot"][chosen] != NONE]
     here = events.take(chosen)
     returned = -units_drawn(here, units[chosen], units[here["previous"]])
@@ -42,7 +45,7 @@ def book_moves(stock: NDArray[np.int32], moves: NDArray[Any], now_s: float) -> t
 
 
 def units_needed(network: Network, depot: int, length: str = "regular_units") -> tuple[int, float]:
-    """The least opening stock with which a depot runs the timetable, and when it first needs all of it."""
+    """Return the least opening stock with which a depot runs the timetable, and when it first needs all of it."""
     events = network.events
     moves = depot_moves(events, events[length], events["planned_s"], np.flatnonzero(events["depot"] == depot))
     if not (moves["units"] < 0).any():

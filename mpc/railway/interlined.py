@@ -14,7 +14,7 @@ MIN_HEADWAY_S = 60
 
 
 def interlined_case(seed: int, hours: tuple[float, float] = (5.0, 22.5), trunk: tuple[int, int] = (2, 8)) -> Case:
-    """Two or three lines that take turns on a trunk of so many stations, each with a branch at one end or at both."""
+    """Invent two or three lines that take turns on a trunk, each with a branch at one end or at both."""
     random = np.random.default_rng([seed, 0x7A11])
     count = int(random.integers(2, 4))
     gap_s = int(random.choice([120, 150, 180, 240]))  # on the trunk

@@ -72,7 +72,7 @@ class Journeys:
         return f"Journeys({self.rows['trips'].sum():,.0f} trips in {len(self.rows):,} rows)"
 
     def ends(self, stations: Sequence[str]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-        """Each row's origin and destination as positions in other `stations`, which must have them all."""
+        """Return each row's origin and destination as positions in other `stations`, which must have them all."""
         places = {name: k for k, name in enumerate(stations)}
         numbers = np.array([places[name] for name in self.stations], np.int32)
         return numbers[self.rows["origin"]], numbers[self.rows["destination"]]
@@ -101,7 +101,7 @@ class Journeys:
         return base64.b64encode(zlib.compress(columns, 1)).decode()
 
     def dump(self) -> dict[str, Any]:
-        """The form that it has in a case's dump."""
+        """Return the form that it has in a case's dump."""
         return {"stations": list(self.stations), "packed": self._packed}
 
     @classmethod

@@ -15,7 +15,7 @@ STEP_S = 240
 
 
 def lifelike_case(seed: int, lines: tuple[int, int] = (1, 2)) -> Case:
-    """A whole day on some lines, each with its own frequency, its own pattern of services and a tight fleet."""
+    """Invent a whole day on some lines, each with its own frequency, its own pattern of services and a tight fleet."""
     random = np.random.default_rng([seed, 0x11FE])
     control = Control(
         step_s=STEP_S,
@@ -72,7 +72,7 @@ def _line(random: np.random.Generator, index: int, earlier: list[Line]) -> Line:
 
 
 def _other_route(random: np.random.Generator, keys: dict[str, Any]) -> list[str]:
-    """The whole line, a short turn, or a branch that is as long as the part that it replaces."""
+    """Return the whole line, a short turn, or a branch that is as long as the part that it replaces."""
     trunk: list[str] = keys["stations"]
     fork = int(random.integers(max(len(trunk) // 2, 2), len(trunk)))
     kind = random.choice(["whole", "short", "branch"], p=[0.5, 0.3, 0.2])
@@ -91,7 +91,7 @@ def _other_route(random: np.random.Generator, keys: dict[str, Any]) -> list[str]
 
 
 def _starts_s(random: np.random.Generator, headway_s: int) -> list[float]:
-    """Most frequent in the peaks, and least at dawn and at night."""
+    """Draw the services' starts, which are most frequent in the peaks, and least at dawn and at night."""
     midday, night = np.sort(random.choice([1, 1, 1.25, 1.5, 2, 2.5], 2))
     times_s = [60 * float(random.integers(4 * 60, 6 * 60))]
     last_s = 3600 * random.uniform(21, 24.5)

@@ -67,12 +67,12 @@ class Network:
 
     @cached_property
     def transfers_from(self) -> NDArray[np.int32]:
-        """Each event's first row in `transfers`, and one more at the end."""
+        """Return each event's first row in `transfers`, and one more at the end."""
         return np.searchsorted(self.transfers["target"], np.arange(len(self.events) + 1)).astype(np.int32)
 
     @property
     def setting_out_s(self) -> tuple[float, float]:
-        """The times at which the day's first and last services set out."""
+        """Return the times at which the day's first and last services set out."""
         first_s, last_s = self.events["planned_s"][self.events["stop"] == 0][[0, -1]]
         return float(first_s), float(last_s)
 
@@ -154,7 +154,7 @@ def _line_events(index: int, line: Line, names: _Names) -> NDArray[Any]:
 
 
 def _out_and_back(line: Line) -> list[tuple[str, str, float, float]]:
-    """A regular service's calls, if it left at midnight."""
+    """Return a regular service's calls, if it left at midnight."""
     runs_s = line.section_run_times_s()
     dwell_s = line.dwell_s or 0
     departures_s = np.cumsum([0, *(run + dwell_s for run in [*runs_s, line.turnaround_s or 0, *runs_s[::-1]])])
@@ -209,7 +209,7 @@ def _link(events: NDArray[Any], group: NDArray[Any], back: str, forward: str) ->
 
 
 def _windows(events: NDArray[Any], back: str, forward: str, alone_s: float) -> NDArray[np.float64]:
-    """The time to the next departure. The day's last repeats the window before it."""
+    """Return the time to the next departure. The day's last repeats the window before it."""
     planned_s = events["planned_s"]
     repeated_s = np.where(events[back] == NONE, alone_s, planned_s - planned_s[events[back]])
     return np.where(events[forward] == NONE, repeated_s, planned_s[events[forward]] - planned_s)
@@ -250,6 +250,6 @@ def _transfers(
 
 
 def group_by(keys: NDArray[Any]) -> list[NDArray[np.intp]]:
-    """The positions of each distinct key, in order of key and then of position."""
+    """Return the positions of each distinct key, in order of key and then of position."""
     order = np.argsort(keys, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else []

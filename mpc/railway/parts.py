@@ -18,7 +18,7 @@ TrainUnits = Annotated[int, BeforeValidator(not_a_flag), Field(ge=1, le=MAX_TRAI
 
 
 def refuse_repeats(names: Iterable[str], kind: str) -> None:
-    """Each name must be there once."""
+    """Refuse a name that is there more than once."""
     for name, count in Counter(names).items():
         if count > 1:
             raise ValueError(f'{kind} "{name}" appears {count} times. Give each its own name.')
@@ -139,7 +139,7 @@ class Line(Part):
     revision_price: Amount = added(0.0)  # of changing or withdrawing an order that has been published
 
     def section_run_times_s(self) -> list[float]:
-        """Running time between successive `stations`."""
+        """Return the running times between successive `stations`."""
         return self.run_times_s or [traction.run_time_s(length) for length in self.lengths_m or []]
 
     def section_energy(self) -> list[float]:
@@ -156,7 +156,7 @@ class Line(Part):
         return found
 
     def length_by_section_m(self) -> dict[tuple[str, str], float]:
-        """The length of each of `sections`, found like its energy. Empty if the line has no `lengths_m`."""
+        """Return the length of each of `sections`, found like its energy. Empty if the line has no `lengths_m`."""
         if not self.lengths_m:
             return {}
         along = dict(zip(self.stations, accumulate(self.lengths_m, initial=0.0), strict=True))
@@ -166,11 +166,11 @@ class Line(Part):
         return self.other_lengths_m.get(f"{a}_{b}") or self.other_lengths_m.get(f"{b}_{a}")
 
     def changes_length_at(self, depot: str) -> bool:
-        """Whether a depot can make its trains longer or shorter."""
+        """Say whether a depot can make its trains longer or shorter."""
         return self.length_changes_at is None or depot in self.length_changes_at
 
     def starts_s(self) -> list[float]:
-        """Each service's planned departure from its first stop."""
+        """Return each service's planned departure from its first stop."""
         if self.services:
             return [service.stops[0].departure_s for service in self.services]
         if self.departures:
@@ -178,7 +178,7 @@ class Line(Part):
         return [(self.first_departure or 0) + k * (self.headway_s or 0) for k in range(self._regular_count())]
 
     def sections(self) -> list[tuple[str, str]]:
-        """The directed sections that some service runs, each of which needs a demand column."""
+        """Return the directed sections that some service runs, each of which needs a demand column."""
         if self.services:
             routes = [[stop.station for stop in service.stops] for service in self.services]
         else:
@@ -186,7 +186,7 @@ class Line(Part):
         return list(dict.fromkeys((a, b) for route in routes for a, b in pairwise(route) if a != b))
 
     def event_count(self) -> int:
-        """How many calls the day has."""
+        """Return how many calls the day has."""
         if self.services:
             return sum(len(service.stops) for service in self.services)
         return 2 * len(self.stations) * (len(self.departures) if self.departures else self._regular_count())
@@ -293,7 +293,7 @@ class Depot(Part):
 
     @property
     def least_units(self) -> int:
-        """The smallest stock that it has on any day."""
+        """Return the smallest stock that it has on any day."""
         return min(self.units, self.units_range[0]) if self.units_range else self.units
 
 

@@ -19,7 +19,7 @@ MAX_STATIONS = 2_000  # of a case with journeys
 MAX_TIMETABLED = 500_000_000  # calls times stations, of a case whose paths follow the timetable
 CHANGE_S = 240  # what each further train weighs in the choice of a path
 MOMENTS = 96  # of the day, at which the wait for a train is sampled
-LONGEST_WAIT_S = 4 * 3600  # that any one of those samples counts
+LONGEST_WAIT_S = 4 * 3600  # No sampled wait counts as longer.
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +47,14 @@ class Paths:
     patterns: list[NDArray[np.intp]]
 
     def refuse_unjoined(self, journeys: Journeys) -> None:
-        """Every journey needs its stations, and a path."""
+        """Refuse a journey that has an unknown station, or no path."""
         _refuse_unknown(journeys.stations, self.stations, "a journey")
         for row in np.flatnonzero(self.boards_at[journeys.ends(self.stations)] == NONE)[:1]:
             raise ValueError(f"no trains or walks serve {journeys.describe(int(row))}. Remove it, or add a walk.")
 
 
 def reaches(stations: Sequence[int]) -> Iterator[tuple[int, int]]:
-    """Each stop of a service with the end of those that its riders can reach, which is where it ends or turns."""
+    """Yield each stop of a service with the end of those that its riders can reach, which is where it ends or turns."""
     latest: dict[int, int] = {}
     stop = len(stations)
     for at in range(len(stations) - 1, -1, -1):
@@ -64,7 +64,7 @@ def reaches(stations: Sequence[int]) -> Iterator[tuple[int, int]]:
 
 
 def legs(paths: Paths) -> Iterator[tuple[Pairs, Pairs, NDArray[np.float64]]]:
-    """The first ride of every path, then the second, and so on.
+    """Yield the first ride of every path, then the second, and so on.
 
     Each comes as the pairs of stations whose paths have it, its own two stations, and the time before its platform.
     """

@@ -45,12 +45,12 @@ class Standards(Part):
 
     @property
     def priced(self) -> bool:
-        """Whether the cost is in money, and not by the weights of `control`."""
+        """Say whether the cost is in money, and not by the weights of `control`."""
         return self.rider_hour_price is not None
 
     @property
     def limits_changes(self) -> bool:
-        """Whether there is a standard for changes of length."""
+        """Say whether there is a standard for changes of length."""
         return self.max_changes_per_hour is not None or self.min_change_s is not None
 
     @model_validator(mode="after")

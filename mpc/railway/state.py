@@ -55,7 +55,7 @@ class Plan:
 
     @property
     def events(self) -> slice:
-        """Where its calls stand among the day's."""
+        """Return where its calls stand among the day's."""
         return slice(self.first, self.first + len(self.units))
 
 
@@ -156,5 +156,5 @@ class State:
 
     @property
     def events(self) -> slice:
-        """Where its calls stand among the day's."""
+        """Return where its calls stand among the day's."""
         return slice(self.first, self.first + len(self.units))

@@ -32,7 +32,7 @@ class Shape:
 
 
 def random_case(seed: int, shape: Shape | None = None) -> Case:
-    """A network that its fleet can run, with commuter peaks that may be well above its capacity."""
+    """Invent a network that its fleet can run, with commuter peaks that may be well above its capacity."""
     random = np.random.default_rng(seed)
     shape = shape or Shape()
     headway_s = int(random.choice(shape.headways_s))
@@ -122,7 +122,7 @@ def _departures(random: np.random.Generator, shape: Shape, headway_s: int) -> li
 def commuter_demand(
     random: np.random.Generator, stations: list[str], capacity: float, peak_load: tuple[float, float]
 ) -> dict[str, Any]:
-    """Two peaks, each stronger in one direction, over a hump of load along the line."""
+    """Invent demand with two peaks, each stronger in one direction, over a hump of load along the line."""
     hours = (np.arange(52) + 0.5) * SLOT_S / 3600
     peak = capacity * np.exp(random.uniform(*np.log(peak_load)))
     base = random.uniform(0.08, 0.35)
@@ -145,7 +145,7 @@ def commuter_demand(
 
 
 def _explicit(random: np.random.Generator, keys: dict[str, Any], headway_s: int) -> list[dict[str, Any]]:
-    """The regular timetable, cut at the far terminus, and with some services left out beyond a short turn."""
+    """Return the regular timetable, cut at the far terminus, and with some services left out beyond a short turn."""
     stations = keys["stations"]
     dwell_s = keys["dwell_s"]
     runs_s = [traction.run_time_s(length_m) for length_m in keys["lengths_m"]]

@@ -52,7 +52,10 @@ class Tracks:
 def lay_tracks(
     network: Network, lines: Sequence[Line], turnbacks: Sequence[dict[str, Turnback]], km: NDArray[np.float64]
 ) -> Tracks:
-    """`turnbacks` are by line and station, and `km` is the distance from each event to the next stop."""
+    """Lay out the sections and the yards of a network.
+
+    `turnbacks` are by line and station, and `km` is the distance from each event to the next stop.
+    """
     events = network.events
     places = np.zeros(len(events), PLACE)
     places["section"], section_room, passing = _sections(events, lines, km)
@@ -100,7 +103,7 @@ def lay_tracks(
 def _sections(
     events: NDArray[Any], lines: Sequence[Line], km: NDArray[np.float64]
 ) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.bool_]]:
-    """Each event's section, their room and whether trains pass in them. The timetable itself always fits."""
+    """Return each event's section, their room and whether trains pass in them. The timetable itself always fits."""
     runs = np.flatnonzero(events["next"] != NONE)
     onward = events["next"][runs]
     keys = events["platform"][runs].astype(np.int64) * len(events) + events["platform"][onward]

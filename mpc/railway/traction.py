@@ -17,7 +17,7 @@ def _profile(length_m: float) -> tuple[float, float]:
 
 
 def run_time_s(length_m: float) -> int:
-    """Whole seconds to accelerate, cruise and brake."""
+    """Return the whole seconds that a train takes to accelerate, cruise and brake."""
     speed, cruise_m = _profile(length_m)
     return max(1, round(speed / ACCELERATION + cruise_m / speed + speed / BRAKING))
 

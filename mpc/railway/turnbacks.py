@@ -32,7 +32,7 @@ class Turnback(Part):
 
 
 def by_line(turnbacks: Sequence[Turnback], lines: Sequence[Line], depots: Sequence[str]) -> list[dict[str, Turnback]]:
-    """Each line's turn-backs by station. Raise `ValueError` for one that does not fit the case."""
+    """Return each line's turn-backs by station. Raise `ValueError` for one that does not fit the case."""
     found: list[dict[str, Turnback]] = [{} for _ in lines]
     for turnback in turnbacks:
         place = f'the turn-back at "{turnback.station}"'

@@ -23,7 +23,7 @@ from railbase.compiled import inlined, kernel
 from railbase.records import record
 
 WITHDRAWAL = 1e13  # the price of a train that runs empty to its depot, which no plan should count on
-USUAL_MARGIN = 1.25  # up to this multiple of the usual riders who change to another line, its own planner expects
+USUAL_MARGIN = 1.25  # Another line's planner copes with this multiple of the usual riders who change to it.
 
 CONNECTION = record("event", "riders held_s")  # so many more riders come for the call, and it must wait so long
 
@@ -160,7 +160,10 @@ def _price(
 def _departure(
     event: Any, flow: Any, prices: Prices, units: int, late_s: float, overdue: bool, cancel_cost: float, revised: float
 ) -> Departure:
-    """The riders' lost time is known here, so `caught_s` or `backlog_s` corrects what the terms estimate of it."""
+    """Describe a call of a recovery to the cost terms.
+
+    The riders' lost time is known here, so `caught_s` or `backlog_s` corrects what the terms estimate of it.
+    """
     journeys = 1.0 if prices.rider_weight else 0.0
     joined = (flow["aboard"] - flow["through"]) * journeys if flow["aboard"] else 0.0
     unseen_s = flow["left"] * (flow["next_s"] - max(event["window_s"] - late_s, 0.0))

@@ -34,7 +34,7 @@ NAMES = (
 
 
 def describe(recovery: Recovery) -> tuple[NDArray[np.float32], NDArray[np.intp]]:
-    """A row of `NAMES` for each stretch, and where each service's begin, with one more at the end."""
+    """Return a row of `NAMES` for each stretch, and where each service's begin, with one more at the end."""
     dispatcher = recovery.dispatcher
     case = dispatcher.case
     state = dispatcher.state

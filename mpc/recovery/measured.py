@@ -15,10 +15,10 @@ from mpc.simulation.expected import expected_day
 from railbase.compiled import kernel
 from railbase.records import copied
 
-BEFORE_S = 600.0  # over which the riders of a section's first train come
-OLDEST_S = 3600.0  # that the first of those who were left behind is taken to have waited at most
+BEFORE_S = 600.0  # The riders of a section's first train come over this time.
+OLDEST_S = 3600.0  # Nobody who was left behind is taken to have waited longer.
 LONGEST_HOLD_S = 600.0  # of the day's last train, for riders who change to it
-HELD_SHARE = 0.8  # of its window, likewise
+HELD_SHARE = 0.8  # A last train is held for no more than this share of its window.
 
 
 def riders_of(dispatcher: Dispatcher, until_s: float) -> Riders:

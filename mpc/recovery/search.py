@@ -26,7 +26,7 @@ LAST_CHANGE_S = 3600  # after the end of the last blockage or long delay; no str
 # line gets more than a middling one, as drawn changes can find its best recovery, and gain little on a larger line.
 BUDGET_CALLS = (450, 900, 1600, 20_000)
 BUDGET_WORK = (250_000, 55_000, 55_000, 700_000)
-TRIAL_WORK = 300  # of any trial
+TRIAL_WORK = 300  # Any trial takes this much work.
 SAME = 1.0  # riders' seconds
 # When late cancellations are taken back, these score the stretches: those that are cancelled, and those that run.
 EARLY_SCORES = (1.0, -2.0)
@@ -119,12 +119,12 @@ class Recovery(Driver):
 
     @property
     def best(self) -> Found:
-        """The cheapest recovery found so far."""
+        """Return the cheapest recovery found so far."""
         return self._found[-1]
 
     @cached_property
     def bearings(self) -> Bearings:
-        """Where each stretch lies from the obstacle."""
+        """Return where each stretch lies from the obstacle."""
         return take_bearings(self.dispatcher, self.stretches)
 
     def try_out(

@@ -115,7 +115,10 @@ class Stretches:
         return left - taken
 
     def _first_surplus(self) -> NDArray[np.intp]:
-        """The trains that the present orders leave in each siding. The depots are taken to end as they should."""
+        """Return the trains that the present orders leave in each siding.
+
+        The depots are taken to end as they should.
+        """
         dispatcher = self._dispatcher
         case = dispatcher.case
         calls = dispatcher.pending[case.tracks.places["yard"][dispatcher.pending] >= len(case.depots)]

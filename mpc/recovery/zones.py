@@ -83,14 +83,16 @@ def take_bearings(dispatcher: Dispatcher, stretches: Stretches) -> Bearings:
 
 
 def turn_all(bearings: Bearings, before: int, beyond: int, waited_s: float) -> NDArray[np.float64]:
-    """Scores that cancel the closed stretch and so many on either side, unless a train need wait only so long."""
+    """Return scores that cancel the closed stretch and so many on either side, unless a train need wait
+    only so long.
+    """
     within = (-before <= bearings.away) & (bearings.away <= beyond)
     sureness = np.minimum(bearings.since_s + SURE_S / 10, bearings.until_s - waited_s) / SURE_S
     return np.where(within, np.maximum(sureness, OUTSIDE), OUTSIDE)
 
 
 def _outward(dispatcher: Dispatcher, calls: NDArray[np.intp]) -> NDArray[np.bool_]:
-    """Whether each call's train runs in the order of its line's stations."""
+    """Say whether each call's train runs in the order of its line's stations."""
     case = dispatcher.case
     events = case.network.events
     names = case.network.stations

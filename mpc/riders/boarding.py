@@ -14,7 +14,7 @@ from railbase.clock import SECOND_MS
 from railbase.compiled import inlined, kernel
 
 REFUSED_WEIGHT = 2.0  # of a second's wait after a refusal, for one who has only just come
-AGEING_S = 900.0  # that weight grows by 1 for each such time since they came
+AGEING_S = 900.0  # A refused rider's wait weighs 1 more for each such time since they came.
 END_OF_TIME_MS = 1e10
 
 

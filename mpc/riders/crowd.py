@@ -124,7 +124,10 @@ def _time_moves(
 
 @kernel
 def _move(queues: Queues, routes: Routes, trains: Trains, moves: NDArray[np.intp]) -> int:
-    """Each move is twice an event, and 1 more for its departure. Return how many were made before the lumps ran out."""
+    """Make the trains' moves in order.
+
+    Each move is twice an event, and 1 more for its departure. Return how many were made before the lumps ran out.
+    """
     for k in range(len(moves)):
         if moves[k] % 2 == 0:
             arrive(queues, routes, trains, moves[k] // 2)

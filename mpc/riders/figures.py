@@ -101,7 +101,10 @@ def crowded_share(case: Case, aboard: NDArray[np.float64], room: NDArray[np.floa
 def riders_of(
     case: Case, rides: NDArray[Any], units: NDArray[np.int32], calls: NDArray[np.intp], walk_s: float | None
 ) -> Riders:
-    """The figures of some calls. Given the mean `walk_s` to a first train they are per trip, and else per boarding."""
+    """Return the figures of some calls.
+
+    Given the mean `walk_s` to a first train they are per trip, and else per boarding.
+    """
     rides = rides[calls]
     units = units[calls]
     km = case.section_km[calls]

@@ -153,7 +153,7 @@ def _push(heap: NDArray[Any], size: int, node: int, distance: float) -> None:
 
 @kernel
 def _pop(heap: NDArray[Any], size: int) -> int:
-    """`size` is the heap's without its top."""
+    """Take the top off a heap. `size` is the heap's without its top."""
     top = heap[0]["item"]
     place = 0
     while 2 * place + 1 < size:

@@ -44,7 +44,7 @@ class Proposal:
 
 
 def propose_near(horizon: Horizon, units: NDArray[Any], *, couple: bool = True, wait: bool = False) -> Proposal:
-    """Scores that fall away from some lengths."""
+    """Return scores that fall away from some lengths."""
     legs = horizon.legs
     extra = np.arange((legs["max_units"] - legs["min_units"]).max(initial=0) + 1)
     scores = -np.square(extra - (units - legs["min_units"])[:, None]).astype(np.float32)
@@ -165,7 +165,9 @@ def _list_arcs(
     arcs: NDArray[Any],
     steps: NDArray[np.float64],
 ) -> int:
-    """An arc for each run of legs that is meant to keep one length, with the score that each other length loses."""
+    """Return an arc for each run of legs that is meant to keep one length, with the score that each other
+    length loses.
+    """
     legs = horizon.legs
     units = schedule.units
     widest = scores.shape[1] - 1

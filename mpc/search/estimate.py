@@ -12,7 +12,7 @@ WINDOWS = 8  # for which someone who is left behind is taken to wait
 
 
 def estimate(horizon: Horizon) -> Proposal:
-    """The scores are costs, scaled to fit. No train couples."""
+    """Propose lengths without a model. The scores are costs, scaled to fit. No train couples."""
     legs = horizon.legs
     extra = np.arange((legs["max_units"] - legs["min_units"]).max(initial=0) + 1)
     costs = horizon.cost_weight * legs["energy"][:, None] * extra

@@ -12,7 +12,7 @@ from mpc.search.spans import new_trial
 from mpc.search.trials import Trial
 
 ENDLESS = 2**62  # work
-STARTING_WORK = 6000  # of any stage, however little it does
+STARTING_WORK = 6000  # Any stage takes this much work, however little it does.
 WORSE = 1e-6  # a stage that raises the cost by more than this share is undone
 ALL_DAY = (-inf, inf)
 
@@ -26,7 +26,10 @@ class Search(Driver):
     """
 
     def __init__(self, problem: Problem, work: float, deadline: float = inf, *, times_only: bool = False) -> None:
-        """The clock is read between stages, against `deadline`."""
+        """Prepare a search of a problem, with a budget of work.
+
+        The clock is read between stages, against `deadline`.
+        """
         super().__init__(work, deadline)
         self.problem = problem
         self.period_s = ALL_DAY
@@ -34,12 +37,12 @@ class Search(Driver):
 
     @cached_property
     def trial(self) -> Trial:
-        """The working memory of the search's trials."""
+        """Return the working memory of the search's trials."""
         return new_trial(self.problem.horizon)
 
     @property
     def limit(self) -> int:
-        """The work that a kernel may spend."""
+        """Return the work that a kernel may spend."""
         return int(min(self.work, ENDLESS))
 
     def take_up(self, until_s: float = inf) -> None:

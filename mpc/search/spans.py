@@ -37,7 +37,7 @@ def new_trial(horizon: Horizon) -> Trial:
 
 @kernel
 def _list_spans(horizon: Horizon, spans: NDArray[Any]) -> int:
-    """Each leg alone, each pair of legs, and each run of legs from a service's first free one or to its last."""
+    """Return each leg alone, each pair of legs, and each run of legs from a service's first free one or to its last."""
     count = 0
     for move in horizon.moves:  # which stand by depot and time
         first = move["onto"]
@@ -68,7 +68,7 @@ def _list_spans(horizon: Horizon, spans: NDArray[Any]) -> int:
 
 @inlined
 def find_heir(trial: Trial, span: Any) -> int:
-    """The first span that can take a span's units back to where they came from, or NONE."""
+    """Return the first span that can take a span's units back to where they came from, or NONE."""
     first = trial.spans_from[span["end_depot"]]
     stop = end = trial.spans_from[span["end_depot"] + 1]
     while first < stop:
@@ -85,5 +85,5 @@ def find_heir(trial: Trial, span: Any) -> int:
 
 @inlined
 def frees_unit(span: Any, depot: int, time_s: float) -> bool:
-    """Whether a span's units are away from its start depot at a time."""
+    """Say whether a span's units are away from its start depot at a time."""
     return span["start_s"] <= time_s and (span["end_depot"] != depot or span["end_s"] > time_s)

@@ -26,7 +26,7 @@ ROUGHLY = 0.05  # of a unit's capacity: more riders than this are followed where
 CLOSELY = 0.001  # the same, where one may be kept
 SAME_QUEUE = 1e-9  # passengers: past a trial's last call, a smaller difference is not followed down the queue
 TRIAL_WORK = 8  # of costing any trial
-QUEUE_WORK = 2  # of each queue that it touches, beyond 1 for each call
+QUEUE_WORK = 2  # A trial takes this much work for each queue that it touches, and 1 for each call.
 
 # Successive legs of one service, lengthened or shortened together: units go from one depot to the same or another.
 # heir: the span that can next use its units. best_up and best_down: bounds on the cost of one unit more or fewer that
@@ -58,7 +58,7 @@ class Trial(NamedTuple):
 
 @kernel
 def can_change(horizon: Horizon, schedule: Schedule, trial: Trial, span: int, units: int) -> bool:
-    """Whether every leg of a span stays within its lengths."""
+    """Say whether every leg of a span stays within its lengths."""
     for leg in range(trial.spans[span]["first"], trial.spans[span]["stop"]):
         if not horizon.legs[leg]["min_units"] <= schedule.units[leg] + units <= horizon.legs[leg]["max_units"]:
             return False

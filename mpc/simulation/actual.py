@@ -33,7 +33,7 @@ def check_actual(case: Case, actual: Case, name: str = "--actual") -> None:
 
 
 def demand_digest(actual: Case) -> str:
-    """What tells a case's demand from any other."""
+    """Return what tells a case's demand from any other."""
     demand = [[line.name, line.demand.model_dump()] for line in actual.lines]
     digest = hashlib.sha256(json.dumps([demand, actual.journeys and actual.journeys.stations]).encode())
     digest.update(actual.journeys.rows.tobytes() if actual.journeys else b"")

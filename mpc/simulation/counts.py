@@ -13,7 +13,7 @@ LEAST_COVERED_S = 300  # of a quarter of an hour, for its count to be known
 
 
 def table_shape(case: Case) -> tuple[int, int]:
-    """The places at which riders are counted, and the slots from midnight to the end of the last window."""
+    """Return the places at which riders are counted, and the slots from midnight to the end of the last window."""
     network = case.network
     end_s = (network.events["planned_s"] + network.events["window_s"]).max()
     return len(network.stations if case.journeys else network.queues), int(end_s // COUNT_S) + 1
@@ -28,7 +28,7 @@ def cells(case: Case) -> NDArray[np.intp]:
 
 
 def count(case: Case, journeys: Journeys | None, arrivals: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The table of a whole day: of its journeys if the case has any, or else of its `arrivals` by event."""
+    """Return the table of a whole day: of its journeys if the case has any, or else of its `arrivals` by event."""
     network = case.network
     if case.journeys and journeys:
         rows = journeys.rows
@@ -40,7 +40,7 @@ def count(case: Case, journeys: Journeys | None, arrivals: NDArray[np.float64]) 
 
 
 def by_quarter(slots: Sequence[tuple[float, float, float]], expected: NDArray[np.float64]) -> NDArray[np.float64]:
-    """One place's row, from slots of a start, an end and a count, which do not overlap. It is NaN in their gaps.
+    """Return one place's row, from slots of a start, an end and a count, which do not overlap. It is NaN in their gaps.
 
     A long slot's riders are spread as the `expected` ones are. A quarter that is covered in part is scaled up.
     """
@@ -61,7 +61,10 @@ def _by_slot(
     ends_s: NDArray[np.float64],
     riders: NDArray[np.float64],
 ) -> NDArray[np.float64]:
-    """A row's rate sets in at its start and stops at its end, partly in that slot and fully from the next."""
+    """Add up rows of riders by slot.
+
+    A row's rate sets in at its start and stops at its end, partly in that slot and fully from the next.
+    """
     width = shape[1] + 2
     rates = riders / (ends_s - starts_s) * COUNT_S
     changes = np.zeros(shape[0] * width)

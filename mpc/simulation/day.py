@@ -34,7 +34,7 @@ class Day:
 
     @property
     def troubled(self) -> bool:
-        """Whether the day has a blockage or a delay, so that trains may be cancelled or leave out of turn."""
+        """Say whether the day has a blockage or a delay, so that trains may be cancelled or leave out of turn."""
         return bool(self.blockages or self.dwell_delay_s.any() or self.running_delay_s.any())
 
 

@@ -15,7 +15,7 @@ RECOVERED_S = 300  # a line has recovered once no train is later than this
 
 
 def other_lengths(run: Run, calls: NDArray[np.intp]) -> list[NDArray[np.intp]]:
-    """The stretches that ran longer or shorter than regular, in order of time.
+    """Return the stretches that ran longer or shorter than regular, in order of time.
 
     Each is those of `calls`, which are of one line, that a service left with the same length one after another.
     """
@@ -24,7 +24,7 @@ def other_lengths(run: Run, calls: NDArray[np.intp]) -> list[NDArray[np.intp]]:
 
 
 def cancellations(run: Run, calls: NDArray[np.intp]) -> list[NDArray[np.intp]]:
-    """The stretches that did not run, in the form of `other_lengths`."""
+    """Return the stretches that did not run, in the form of `other_lengths`."""
     return _stretches(run, calls[run.outcomes["units"][calls] == 0])
 
 

@@ -41,7 +41,7 @@ class Delay(Part):
     service: Count | None = None
 
     def event(self, network: Network) -> int:
-        """The event whose departure or arrival is delayed."""
+        """Return the event whose departure or arrival is delayed."""
         events = network.events
         _require(self.line, network.lines, "line")
         on_line = events["line"] == network.lines.index(self.line)
@@ -130,7 +130,9 @@ class Disturbances(Part):
 
 
 def draw_blockage(network: Network, random: np.random.Generator, minutes: tuple[int, int] = (20, 90)) -> Blockage:
-    """One section, closed both ways from a whole minute. Where and when is drawn as a departure is, so it is busy.
+    """Draw a blockage of one section, closed both ways from a whole minute.
+
+    Where and when is drawn as a departure is, so it is busy.
 
     It ends at least as long before the line's last departure as it lasts, where the day is long enough for that.
     """
@@ -148,7 +150,10 @@ def draw_blockage(network: Network, random: np.random.Generator, minutes: tuple[
 
 
 def warn_of_early_end(trouble: Disturbances, start_s: float, end_s: float, last_s: float) -> None:
-    """A run's figures are fair to waiting and to turning alike only once the late trains and their riders are in."""
+    """Warn if a run ends too soon after a blockage.
+
+    A run's figures are fair to waiting and to turning alike only once the late trains and their riders are in.
+    """
     for blockage in trouble.blockages:
         fair_s = min(blockage.end_s + AFTERMATH_S, last_s)
         if blockage.end_s > start_s and end_s < fair_s:

@@ -44,7 +44,7 @@ def _boarding_in(case: Case, table: Journeys, rows: NDArray[Any], surge: Surge) 
 
 
 def _swollen(rows: NDArray[Any], hit: NDArray[np.bool_], surge: Surge) -> NDArray[Any]:
-    """A row is cut where the surge begins and where it ends."""
+    """Return the journeys with a surge's riders added. A row is cut where the surge begins and where it ends."""
     length_s = rows["end_s"] - rows["start_s"]
     rows = rows.copy()
     rows["trips"][hit & (length_s == 0) & (rows["start_s"] >= surge.start_s) & (rows["start_s"] < surge.end_s)] *= (

@@ -29,7 +29,7 @@ OUTCOME = np.dtype(
 def queue_at(
     events: NDArray[Any], arrivals: NDArray[np.float64], outcomes: NDArray[Any], gone: int, time_s: float
 ) -> float:
-    """The queue at `time_s`, if `gone` was the last train to leave it."""
+    """Return the queue at `time_s`, if `gone` was the last train to leave it."""
     since = come_by(events, arrivals, 0, gone, time_s) - come_by(
         events, arrivals, 0, gone, outcomes[gone]["departure_s"]
     )
@@ -71,7 +71,7 @@ def _carry(
 def carry_as_run(
     network: Network, arrivals: NDArray[np.float64], early: NDArray[np.float64], outcomes: NDArray[Any]
 ) -> NDArray[Any]:
-    """`carry` the day's first calls, whose trains may have left a queue in any order, and return them by their places.
+    """Board the day's first calls, whose trains may have left a queue in any order, and return them by their places.
 
     The train that leaves a queue first takes the place of the one that was planned first, with its window and its
     transfers, and so on. A cancelled one leaves on time, with no room.

@@ -74,7 +74,9 @@ class Plant:
         self._review_blockages()
 
     def state(self) -> State:
-        """What a controller may know now: the past, the delays and blockages that have begun, and the forecast."""
+        """Return what a controller may know now: the past, the delays and blockages that have begun, and
+        the forecast.
+        """
         state = self.trains()
         if self._delayed_groups:  # no blockage tells of this disruption
             state = replace(state, cancelled=~np.isnan(state.departure_s) & (state.units == 0))
@@ -87,13 +89,13 @@ class Plant:
 
     @cached_property
     def _counts(self) -> list[NDArray[np.float64]]:
-        """The whole day's, and then the forecast of them unless that is the journeys of the case."""
+        """Return the whole day's counts, and then their forecast unless that is the journeys of the case."""
         day = self.day
         sections = [] if self._crowd else [count(self.case, None, day.forecast)]
         return [count(self.case, day.journeys, day.arrivals), *sections]
 
     def trains(self) -> State:
-        """The state without the true riders and their counts, which running a plan does not need."""
+        """Return the state without the true riders and their counts, which running a plan does not need."""
         covered = self._covered()
         outcomes = self.outcomes[covered]
         departed = self._departed[covered]
@@ -129,7 +131,7 @@ class Plant:
         self._advance(plan, self._run(plan))
 
     def follow(self, plan: Plan, disturbed: bool) -> None:
-        """`advance` by a plan that a controller has timed and checked. With no delay about, it runs as it stands."""
+        """Advance by a plan that a controller has timed and checked. With no delay about, it runs as it stands."""
         covered = self._covered()
         delayed = self._troubled and (~np.isnan(self._expected_s[:, covered]) & ~self._departed[covered]).any()
         if disturbed or delayed or plan.events != covered or self._blockages(self.now_s + self.case.control.step_s):
@@ -149,7 +151,10 @@ class Plant:
         return state_events(self.case.network, self.case.control, self.now_s, self._first_pending)
 
     def _advance(self, plan: Plan, run: Plan) -> None:
-        """`run` is the plan as it can be run, before any further delay strikes."""
+        """Run one step, with the delays that strike in it.
+
+        `run` is the plan as it can be run, before any further delay strikes.
+        """
         end_s = self.now_s + self.case.control.step_s
         to_come = self._delays_s[:, plan.events] > 0
         while to_come.any() and (struck_s := self._strike(run, end_s)) is not None:
@@ -237,7 +242,9 @@ class Plant:
         return float(times_s[kind, k])
 
     def _shortens_a_delay(self, run: Plan, struck: NDArray[np.bool_], end_s: float) -> bool:
-        """Whether a train that was struck in this step has since been kept back into its delay, or past the step."""
+        """Say whether a train that was struck in this step has since been kept back into its delay, or past
+        the step.
+        """
         events = self._events[run.events]
         left_s = run.departure_s[np.maximum(events["previous"] - run.first, 0)]
         there_s = np.stack([left_s, run.arrival_s])

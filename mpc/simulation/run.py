@@ -135,7 +135,7 @@ class Run:
 
     @cached_property
     def riders(self) -> Riders | None:
-        """What the riders went through, or None if the case has no journeys."""
+        """Return what the riders went through, or None if the case has no journeys."""
         if not self._account:
             return None
         calls = np.arange(len(self.outcomes))[self.controlled]
@@ -161,7 +161,7 @@ class Run:
 
     @property
     def standards(self) -> list[Verdict]:
-        """The run's verdict on each of the case's standards."""
+        """Return the run's verdict on each of the case's standards."""
         standards = self.case.standards
         if not (standards and self.riders):
             return []
@@ -173,7 +173,7 @@ class Run:
 
     @cached_property
     def diagrams(self) -> Diagrams:
-        """Each unit's day, from the first departure on. `export` writes it as a table."""
+        """Return each unit's day, from the first departure on. `export` writes it as a table."""
         return diagrams_of(self.case, self.outcomes)
 
     @property
@@ -182,39 +182,44 @@ class Run:
 
     @property
     def length_changes(self) -> int:
-        """How many departures had another set of units than any train that arrived, unless none of them had run yet."""
+        """Return how many departures had another set of units than any train that arrived, unless none of them had run
+        yet.
+        """
         return len(self._changes)
 
     @property
     def peak_units(self) -> int:
-        """The fleet that the day has needed so far: the most that each depot was ever down by, summed."""
+        """Return the fleet that the day has needed so far: the most that each depot was ever down by, summed."""
         return int(self.diagrams.needed.sum())
 
     @cached_property
     def controlled(self) -> slice:
-        """Where the calls that the figures count stand in `outcomes`."""
+        """Return where the calls that the figures count stand in `outcomes`."""
         return slice(int(np.searchsorted(self.case.network.events["planned_s"], self.start_s)), len(self.outcomes))
 
     @property
     def costs(self) -> NDArray[np.float64]:
-        """The cost of each of those calls: its passengers' delay and its running or cancelling, weighted."""
+        """Return the cost of each of those calls: its passengers' delay and its running or cancelling, weighted."""
         tariff = tariff_of(self.case)
         outcomes = self.outcomes[self.controlled]
         return tariff.rider_weight * outcomes["passenger_delay_s"] + tariff.running_weight * outcomes["operating_cost"]
 
     @property
     def lateness_s(self) -> NDArray[np.float64]:
-        """The lateness of each of those calls. It is 0 for one that no train came to."""
+        """Return the lateness of each of those calls. It is 0 for one that no train came to."""
         return self.outcomes["departure_s"][self.controlled] - self.case.network.events["planned_s"][self.controlled]
 
     @property
     def cost(self) -> float:
-        """The cost on which every approach is scored. It leaves out the time that the timetable itself takes."""
+        """Return the cost on which every approach is scored. It leaves out the time that the timetable itself takes."""
         return float(self.costs.sum())
 
     @property
     def total_cost(self) -> float | None:
-        """The cost with all the riders' time, by which two timetables can be compared. Earlier rules had none."""
+        """Return the cost with all the riders' time, by which two timetables can be compared.
+
+        Earlier rules had none.
+        """
         if self._account:
             usual_s = self._account.usual_s
         else:
@@ -227,13 +232,13 @@ class Run:
 
     @property
     def mean_lateness_s(self) -> float:
-        """The mean lateness of a departure."""
+        """Return the mean lateness of a departure."""
         served = visited(self.case.network.events, self.outcomes["units"])[self.controlled]
         return float(self.lateness_s.sum() / max(served.sum(), 1))
 
     @property
     def cancelled_sections(self) -> int:
-        """How many runs from one station to the next were cancelled."""
+        """Return how many runs from one station to the next were cancelled."""
         cancelled = (self.outcomes["units"] == 0) & (self.case.section_km[: len(self.outcomes)] != 0)
         return int(cancelled[self.controlled].sum())
 
@@ -249,23 +254,25 @@ class Run:
 
     @property
     def linear_weight(self) -> float:
-        """An estimate of the case's `linear_weight`, by the paper's equation (33)."""
+        """Return an estimate of the case's `linear_weight`, by the paper's equation (33)."""
         return estimate_linear_weight(self.lateness_s, self.case.network.events["window_s"][self.controlled])
 
     @property
     def feasibility_rate(self) -> float | None:
-        """The share of steps in which a member's integers were feasible as they stood, or None without a model."""
+        """Return the share of steps in which a member's integers were feasible as they stood, or None
+        without a model.
+        """
         flags = [step.raw_feasible for step in self.steps if step.raw_feasible is not None]
         return sum(map(bool, flags)) / len(flags) if flags else None
 
     @property
     def step_wall_s(self) -> list[float]:
-        """The seconds that each step took."""
+        """Return the seconds that each step took."""
         return [step.wall_s for step in self.steps]
 
 
 def _with_riders(case: Case, outcomes: NDArray[Any], account: Account) -> NDArray[Any]:
-    """The outcomes with true riders in place of the passengers of each section."""
+    """Return the outcomes with true riders in place of the passengers of each section."""
     outcomes = outcomes.copy()
     rides = account.rides
     outcomes["boarded"] = rides["aboard"]

@@ -18,7 +18,7 @@ class Running(NamedTuple):
 
 
 def controlled_calls(run: Run, line: int | None = None) -> NDArray[np.intp]:
-    """The calls that a run's figures count, or those of one line."""
+    """Return the calls that a run's figures count, or those of one line."""
     calls = np.arange(len(run.outcomes))[run.controlled]
     return calls if line is None else calls[run.case.network.events["line"][calls] == line]
 

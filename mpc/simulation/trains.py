@@ -30,7 +30,7 @@ def run_plan(
     gone_s: NDArray[np.float64] | None = None,
     kept_back: bool = True,
 ) -> Plan:
-    """The plan as it can be run. The lines of some `groups` are disrupted.
+    """Return the plan as it can be run. The lines of some `groups` are disrupted.
 
     Once a delay has struck within the step, `gone_s` has the departures before it, and infinity for the others.
     If `kept_back`, even those may stay at their platforms, rather than wait behind the delay on open track.

@@ -17,7 +17,7 @@ TIMES_S = (-MAX_CLOCK_S, 2 * MAX_CLOCK_S)
 def typed_array(
     name: str, values: Any, length: int, dtype: type, within: tuple[float, float], *, unknowns: bool = False
 ) -> NDArray[Any]:
-    """A copy of some numbers. With `unknowns`, they may be NaN."""
+    """Return a copy of some numbers. With `unknowns`, they may be NaN."""
     try:
         numbers = np.array(values, np.float64)
     except (TypeError, ValueError):

@@ -14,7 +14,9 @@ class BrokenFallback(RuntimeError):
 
 
 def fall_back(problem: Problem, layout: Callable[[], DayLayout]) -> tuple[Problem, Plan]:
-    """The previous plan for the day if there is one that can be run, and otherwise the fallback of the horizon."""
+    """Return the previous plan for the day if there is one that can be run, and otherwise the fallback of
+    the horizon.
+    """
     previous = problem.state.plan
     if previous and previous.later:
         day = DayProblem(layout(), problem.state)
@@ -29,5 +31,5 @@ def fall_back(problem: Problem, layout: Callable[[], DayLayout]) -> tuple[Proble
 
 
 def faults_of(problem: Problem, plan: Plan) -> list[Fault]:
-    """The rules that a plan for a problem breaks."""
+    """Return the rules that a plan for a problem breaks."""
     return check_plan(problem.case.network, problem.state, plan, problem.excuses(plan))

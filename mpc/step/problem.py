@@ -27,7 +27,7 @@ from mpc.verification.checker import Fault
 from mpc.verification.disruption import check_disrupted
 
 RECOVERY = "recovery from"  # begins the note of a step in which disrupted lines were searched
-TO_SPARE_S = 5.0  # that a held train waits beyond the time at which its riders are expected
+TO_SPARE_S = 5.0  # A held train waits this long beyond the time at which its riders are expected.
 
 # Yields, by name, scores for a recovery's stretches. Those above 0 are to be cancelled.
 Adviser = Callable[[Recovery], Iterator[tuple[str, NDArray[np.float64]]]]
@@ -102,12 +102,12 @@ class StepProblem:
 
     @property
     def groups(self) -> list[int]:
-        """The groups that are dispatched, as in `Tracks.groups`."""
+        """Return the groups that are dispatched, as in `Tracks.groups`."""
         return [dispatcher.group for dispatcher in self.dispatchers]
 
     @cached_property
     def view(self) -> State:
-        """The state as the lines in order see it, with their last connections held."""
+        """Return the state as the lines in order see it, with their last connections held."""
         if not self.dispatchers:
             return self.state
         view = calm_view(self.case, self.state, self.groups)
@@ -145,7 +145,7 @@ class StepProblem:
 
     @property
     def note(self) -> str:
-        """Where the recovery came from, in words for a step's note."""
+        """Return where the recovery came from, in words for a step's note."""
         return (
             f"{RECOVERY} {self.source}"
             if self.source

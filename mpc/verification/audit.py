@@ -96,7 +96,7 @@ def audit(
 
 
 def _has_a_train(network: Network, rows: NDArray[Any]) -> NDArray[np.bool_]:
-    """Two rows: whether a train comes to each call, and whether one leaves it."""
+    """Return two rows: whether a train comes to each call, and whether one leaves it."""
     previous = network.events["previous"][: len(rows)]
     return np.stack([(previous != NONE) & (rows["units"][previous * (previous != NONE)] != 0), rows["units"] != 0])
 
@@ -123,7 +123,7 @@ def _faults(network: Network, excess: Mapping[str, NDArray[Any]], tolerance: flo
 
 
 def _as_planned(network: Network, start_s: float, rows: NDArray[Any]) -> list[Fault]:
-    """The rows are the case's, and before the start the regular timetable ran."""
+    """Check that the rows are the case's, and that the regular timetable ran before the start."""
     events = network.events[: len(rows)]
     past = np.abs(rows["departure_s"] - events["planned_s"]) + np.abs(rows["units"] - events["regular_units"])
     arrived = np.abs(rows["arrival_s"] - events["planned_arrival_s"]) * (events["planned_arrival_s"] < start_s)

@@ -19,7 +19,7 @@ TOLERANCE_S = 0.02
 def excuses(
     network: Network, day: Day, steps_s: NDArray[np.float64], rows: NDArray[Any], explained: NDArray[np.bool_]
 ) -> NDArray[np.bool_]:
-    """Two rows, as the checker takes them: for the window, and for the running time.
+    """Return two rows, as the checker takes them: for the window, and for the running time.
 
     A time is excused once a delay has struck, if it is no later than a dwell, a run, a headway, a returning unit or
     its own delay makes it. `steps_s` has the start of each step, and then the end of the run. The times that a

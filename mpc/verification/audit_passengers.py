@@ -45,7 +45,7 @@ class _Platform:
 
 
 def in_order_of_leaving(network: Network, rows: NDArray[Any]) -> NDArray[Any]:
-    """The rows with each queue's trains in the order in which they left, which a blockage may have changed."""
+    """Return the rows with each queue's trains in the order in which they left, which a blockage may have changed."""
     by_queue = defaultdict(list)
     for e, queue in enumerate(network.events["queue"][: len(rows)].tolist()):
         by_queue[queue].append(e)

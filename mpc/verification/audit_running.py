@@ -10,7 +10,9 @@ from mpc.railway.network import NONE
 
 
 def charged_units(case: Case, rows: NDArray[Any], scored: NDArray[np.bool_]) -> tuple[NDArray[np.float64], float]:
-    """The units whose running each `scored` row pays for, cancelled or not, and the cost of those rows' couplings."""
+    """Return the units whose running each `scored` row pays for, cancelled or not, and the cost of those rows'
+    couplings.
+    """
     events = case.network.events[: len(rows)]
     units = rows["units"]
     price = np.array([line.cancel_price for line in case.lines])[events["line"]]

@@ -15,13 +15,15 @@ HANG_S = 600.0  # beyond what its work may take, before a task counts as hung. T
 
 
 def available_cores() -> int:
-    """The cores that this process may use, which under Slurm are fewer than the node's."""
+    """Return the cores that this process may use, which under Slurm are fewer than the node's."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
 def open_executor(workers: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
-    """One worker for each core by default; with 0, tasks run in this process. Workers start when first needed.
+    """Open the executor that runs a batch's tasks.
+
+    One worker for each core by default; with 0, tasks run in this process. Workers start when first needed.
 
     With a `scheduler`, `workers` is the most tasks to have on the cluster at once.
     """

@@ -84,7 +84,7 @@ class Cluster:
             yield from run.outcomes()
 
     def share_file(self, path: str | Path) -> SharedFile:
-        """Each worker gets its copy before its first task."""
+        """Share a file with the workers, each of which gets its copy before its first task."""
         path = Path(path).resolve(strict=True)
         version = f"{path} {path.stat().st_mtime_ns} {path.stat().st_size}"
         name = sha256(os.fsencode(version)).hexdigest()[:DIGITS] + path.suffix

@@ -117,7 +117,10 @@ class Roster:
         return [seat for seat in self.seats.values() if not (seat.left_out or self._in_doubt(seat))]
 
     def _in_doubt(self, seat: Seat) -> bool:
-        """A task that nobody could solve is held against no worker, unless no task at all has been solved."""
+        """Say whether a worker's failures leave it in doubt.
+
+        A task that nobody could solve is held against no worker, unless no task at all has been solved.
+        """
         if self._any_solved and len(seat.strikes) >= STRIKES:
             seat.strikes = {job: reason for job, reason in seat.strikes.items() if not job.given_up}
         return len(seat.strikes) >= STRIKES

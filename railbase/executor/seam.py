@@ -47,7 +47,7 @@ class Outcome:
 
     @property
     def cause(self) -> str | None:
-        """The failure as a message gives it, with the worker if that is known."""
+        """Return the failure as a message gives it, with the worker if that is known."""
         return f"{self.failure}, on {self.worker}" if self.failure and self.worker else self.failure
 
 
@@ -86,7 +86,7 @@ class SharedFile:
 
     @property
     def path(self) -> Path:
-        """The place of the shared file on this machine."""
+        """Return the place of the shared file on this machine."""
         folder = os.environ.get(SHARED_FOLDER)
         return Path(folder, self.copy) if folder and self.copy else Path(self.original)
 
@@ -115,7 +115,10 @@ class Executor(Protocol):
         """
 
     def share_file(self, path: str | Path) -> SharedFile:
-        """A picklable handle to a file that will not change. Deleting the file between two runs ends the sharing."""
+        """Return a picklable handle to a file that will not change.
+
+        Deleting the file between two runs ends the sharing.
+        """
 
     def close(self) -> None:
         """Stop the work that is still running."""
@@ -140,7 +143,7 @@ class Reply:
 
 
 def pack(function: Callable[[Any], Any]) -> bytes:
-    """A function as it travels to a worker, with all that is bound to it."""
+    """Return a function as it travels to a worker, with all that is bound to it."""
     try:
         return bytes(cloudpickle.dumps(function))
     except Exception as error:

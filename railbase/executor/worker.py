@@ -141,7 +141,7 @@ class _ToOwner(logging.Handler):
 
 
 def serve() -> None:
-    """The worker's side: answer until the owner goes."""
+    """Answer tasks in a worker until its owner goes."""
     if sys.platform == "linux":  # this works even while a solver holds the interpreter's lock
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     requests = os.fdopen(os.dup(0), "rb")

@@ -56,7 +56,7 @@ def public(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def argument_names(function: Callable[..., Any]) -> list[str]:
-    """The names that a function takes, with those that its `**` parameter stands for."""
+    """Return the names that a function takes, with those that its `**` parameter stands for."""
     names: list[str] = []
     for name, parameter in inspect.signature(function).parameters.items():
         if parameter.kind == parameter.VAR_KEYWORD:

@@ -37,7 +37,10 @@ Name = Annotated[str, Field(min_length=1)]
 
 
 def added(default: Any, **limits: Any) -> Any:
-    """A key that a format has gained. Outputs know a part by its dump, so the key is left out while it is unused."""
+    """Declare a key that a format has gained.
+
+    Outputs know a part by its dump, so the key is left out while it is unused.
+    """
     return Field(default=default, exclude_if=lambda value: value == default, **limits)
 
 

@@ -44,7 +44,7 @@ def explain(
     source: object,
     relocate: Callable[[Location], Location] | None = None,
 ) -> InputError:
-    """The one fault of a validation that is most worth telling."""
+    """Return the one fault of a validation that is most worth telling."""
     # A misspelt key is also a missing one, and its spelling is the better clue.
     fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
     location = relocate(fault["loc"]) if relocate else fault["loc"]
@@ -62,7 +62,7 @@ def explain(
 
 
 def unknown_key(source: object, data: Mapping[str, Any], location: Location, known: Sequence[str]) -> InputError:
-    """The error for a key that does not belong at `location`."""
+    """Return the error for a key that does not belong at `location`."""
     key = str(location[-1])
     near = did_you_mean(key, known).replace('"', "`") or f" Remove it, or use one of: {', '.join(known)}."
     return InputError(f"{place(source, data, location[:-1])}: `{printable(key)}` is not a known key.{near}")

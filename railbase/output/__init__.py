@@ -44,11 +44,11 @@ class OutputKind:
     upgrade: Callable[[dict[str, Any]], dict[str, Any]] = dict  # what an earlier release's settings mean in this one
 
     def begun_with(self, path: Path) -> Mapping[str, Any]:
-        """The settings of the pieces that are saved there, if any are."""
+        """Return the settings of the pieces that are saved there, if any are."""
         return Journal(self.parts_folder(path)).settings() or {}
 
     def parts_folder(self, path: Path) -> Path:
-        """Where the finished pieces wait."""
+        """Return where the finished pieces wait."""
         return path / self.parts if self.record else path.with_name(f"{path.name}.{self.parts}")
 
 
@@ -68,7 +68,10 @@ class Output(Generic[Stored]):
         *,
         overwrite: bool,
     ) -> None:
-        """`read` returns a record's settings and content, and raises `InputError` if it is damaged or newer."""
+        """Open an output of some kind at a path.
+
+        `read` returns a record's settings and content, and raises `InputError` if it is damaged or newer.
+        """
         self.path = path
         self.noun = layout.noun
         self.record = path / layout.record if layout.record else path
@@ -106,11 +109,11 @@ class Output(Generic[Stored]):
                 self._note_experiment(working=False)
 
     def piece(self, name: str) -> bytes | None:
-        """A saved piece, or None if it is absent or damaged and has to be made again."""
+        """Return a saved piece, or None if it is absent or damaged and has to be made again."""
         return self._journal.read(name) if self._resumed else None
 
     def pieces(self) -> Iterator[tuple[str, bytes]]:
-        """Each sound piece with its name, in no order."""
+        """Yield each sound piece with its name, in no order."""
         return ((name, data) for name in self._journal.names() if (data := self.piece(name)))
 
     def save(self, name: str, data: bytes) -> None:
@@ -192,7 +195,10 @@ class Output(Generic[Stored]):
             self.stored = stored if self._agrees(settings) else None
 
     def _spare_strangers(self, *, ours: bool) -> None:
-        """The record or the journal is written first, so a file without either is somebody else's."""
+        """Refuse to replace files that this kind of output did not write.
+
+        The record or the journal is written first, so a file without either is somebody else's.
+        """
         noun = self._layout.noun
         for name, mark in self._layout.files.items():
             if not ours and os.path.lexists(self.path / name):

@@ -9,7 +9,7 @@ SHOWN = 60  # characters of a value
 
 
 def difference(there: Any, here: Any, place: str = "") -> str | None:
-    """The first way in which two values differ, for a message. A missing key is the same as None."""
+    """Return the first way in which two values differ, for a message. A missing key is the same as None."""
     if there == here:
         return None
     if isinstance(there, dict) and isinstance(here, dict):

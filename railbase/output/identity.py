@@ -25,7 +25,7 @@ _BOOKKEEPING |= {"__dataclass_fields__", "__dataclass_params__", "__orig_bases__
 
 
 def identity(value: object) -> str:
-    """A short digest that is the same in every process. An object that cannot be looked into never repeats."""
+    """Return a short digest that is the same in every process. An object that cannot be looked into never repeats."""
     given = value if isinstance(value, tuple) else (value,)
     walk = _Walk({_package(getattr(item, "__module__", None)) for item in given})
     try:
@@ -36,7 +36,10 @@ def identity(value: object) -> str:
 
 class _Walk:
     def __init__(self, own_packages: set[str]) -> None:
-        """The code of `own_packages` is read even if they are installed, unless they are ours."""
+        """Prepare to walk through an object.
+
+        The code of `own_packages` is read even if they are installed, unless they are ours.
+        """
         self._own_packages = own_packages - {*_OURS, *sys.stdlib_module_names}
         self._seen: dict[int, tuple[Any, bytes]] = {}  # with the value, so that its id is not used again
         self._depth = 0
@@ -88,7 +91,7 @@ class _Walk:
                     yield name, member
 
     def _globals_used(self, function: FunctionType) -> Iterator[tuple[str, Any]]:
-        """The global names that a function may read, with those of the user's own modules among them."""
+        """Yield the global names that a function may read, with those of the user's own modules among them."""
         names = sorted(set(_names(function.__code__)))
         spaces = [function.__globals__]
         for space in spaces:
@@ -100,7 +103,7 @@ class _Walk:
                     spaces.append(vars(value))
 
     def _library(self, module: object) -> str:
-        """What stands for all the code of a library's module. For the user's own module, nothing."""
+        """Return what stands for all the code of a library's module. For the user's own module, nothing."""
         return "" if _package(module) in self._own_packages else _installed_source(module)
 
 
@@ -142,7 +145,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 @cache
 def _installed_source(module: object) -> str:
-    """A digest of an installed module's file, or nothing if it is not installed."""
+    """Return a digest of an installed module's file, or nothing if it is not installed."""
     if not isinstance(module, str) or module.startswith("_cython"):
         return "" if module is None else "binary"
     if _package(module) in sys.stdlib_module_names:

@@ -23,7 +23,7 @@ class Journal:
         self.folder = folder
 
     def settings(self) -> dict[str, Any] | None:
-        """What the pieces were made with, if there is a record of that."""
+        """Return what the pieces were made with, if there is a record of that."""
         data = self.read(_SETTINGS)
         return json.loads(data) if data else None
 
@@ -42,7 +42,7 @@ class Journal:
             raise OSError(error.errno, error.strerror, str(self.folder)) from error
 
     def read(self, name: str) -> bytes | None:
-        """A piece, or None if it is absent or damaged."""
+        """Return a piece, or None if it is absent or damaged."""
         try:
             stored = self._path(name).read_bytes()
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):

@@ -51,7 +51,7 @@ def _has_locks(folder: Path) -> bool:
 
 @contextmanager
 def _system_lock(path: Path) -> Iterator[None]:
-    """The system drops this lock when its holder dies."""
+    """Hold a lock of the operating system within the block. The system drops this lock when its holder dies."""
     marker = path.with_name(f".{path.name}.railmpc-lock")
     lock = FileLock(marker)
     while not lock.is_locked:
@@ -72,7 +72,10 @@ def _system_lock(path: Path) -> Iterator[None]:
 
 @contextmanager
 def _marker_lock(path: Path) -> Iterator[None]:
-    """A file that names its holder. Only on the holder's own machine can one tell that it has died."""
+    """Hold a marker file that names its holder, within the block.
+
+    Only on the holder's own machine can one tell that it has died.
+    """
     marker = path.with_name(f".{path.name}.railmpc-writer")
     lock = SoftFileLock(marker)
     try:

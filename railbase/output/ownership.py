@@ -9,7 +9,7 @@ from pathlib import Path
 
 from railbase.errors import InputError
 
-HEAD_BYTES = 1 << 16  # in which a kind's mark is looked for
+HEAD_BYTES = 1 << 16  # A kind's mark is looked for in so much of a file's start.
 ANYTHING = ""  # the mark of a file whose name says that it is ours
 NO_MARK = "(?!)"  # which only a file with nothing in it has
 
@@ -18,7 +18,10 @@ _inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
 
 @contextmanager
 def tracking_inputs() -> Iterator[None]:
-    """The span of a command, or of a call within one. A call knows its caller's inputs, and keeps its own to itself."""
+    """Track the inputs that a command, or a call within one, reads within the block.
+
+    A call knows its caller's inputs, and keeps its own to itself.
+    """
     token = _inputs.set(set(_inputs.get() or ()))
     try:
         yield
@@ -27,7 +30,7 @@ def tracking_inputs() -> Iterator[None]:
 
 
 def note_input(path: Path) -> None:
-    """Every reader says what it reads."""
+    """Note that the command has read a file, so that no output may replace it."""
     if (known := _inputs.get()) is not None:
         known.add(path.absolute())
 
@@ -41,7 +44,8 @@ def spare_input(path: Path) -> None:
 
 
 def has_mark(path: Path, mark: str) -> bool:
-    """Whether a file begins as those of a kind do, so that one which is cut short or damaged further on still counts.
+    """Say whether a file begins as those of a kind do, so that one which is cut short or damaged further on still
+    counts.
 
     `mark` is a regular expression. A file with nothing in it, as a power cut leaves one, has every mark.
     """
@@ -60,7 +64,7 @@ def spare_stranger(path: Path, mark: str, noun: str) -> None:
 
 
 def stranger(path: Path, noun: str) -> InputError:
-    """The refusal of somebody else's file."""
+    """Return the refusal of somebody else's file."""
     return InputError(
         f"{path}: this is no {noun} that railmpc wrote, so it is not replaced, even with --overwrite. "
         "Move it, or choose another output."
@@ -68,10 +72,10 @@ def stranger(path: Path, noun: str) -> InputError:
 
 
 def json_mark(*keys: str) -> str:
-    """The mark of a JSON file that begins with its format's number, and has these keys in this order."""
+    """Return the mark of a JSON file that begins with its format's number, and has these keys in this order."""
     return r'\s*\{\s*"format":\s*\d+,' + "".join(rf'(?>.*?"{key}":)' for key in keys)
 
 
 def table_mark(*columns: str) -> str:
-    """The mark of a table whose first columns are these, also once a spreadsheet has saved it."""
+    """Return the mark of a table whose first columns are these, also once a spreadsheet has saved it."""
     return "[,;\t]".join(f'"?{column}"?' for column in columns)

@@ -62,7 +62,7 @@ def _run(highs: highspy.Highs) -> None:
 
 
 def to_highs(model: Matrices) -> highspy.HighsLp:
-    """The linear part of a program."""
+    """Return the linear part of a program."""
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = model.rows.shape
     lp.col_cost_ = model.cost

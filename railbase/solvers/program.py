@@ -72,7 +72,7 @@ class Expression:
 
     @property
     def columns(self) -> NDArray[Any]:
-        """Where plain variables, as `Program.variables` gives them, stand in a solution or a start."""
+        """Return where plain variables, as `Program.variables` gives them, stand in a solution or a start."""
         return self.matrix.indices
 
 
@@ -92,11 +92,11 @@ class Matrices:
 
     @property
     def size(self) -> int:
-        """The number of variables."""
+        """Return the number of variables."""
         return len(self.cost)
 
     def objective(self, values: NDArray[np.float64]) -> float:
-        """The objective at a point."""
+        """Return the objective at a point."""
         return float(self.offset + self.cost @ values + values @ (self.quadratic @ values))
 
     def tangent(self, values: NDArray[np.float64]) -> "Matrices":
@@ -147,7 +147,7 @@ class Program:
 
     @property
     def size(self) -> int:
-        """The number of variables."""
+        """Return the number of variables."""
         return len(self._lower)
 
     def variables(
@@ -178,7 +178,7 @@ class Program:
         self._upper[columns] = np.minimum(self._upper[columns], upper)
 
     def relaxed(self) -> "Program":
-        """A copy in which no variable has to be an integer."""
+        """Return a copy in which no variable has to be an integer."""
         other = Program()
         vars(other).update({name: part.copy() for name, part in vars(self).items()})
         other._integer[:] = False

@@ -68,7 +68,10 @@ def interruptibly(solve: Callable[[], T], interrupt: Callable[[], object], *, on
 
 
 def _insist(interrupt: Callable[[], object], future: Future[Any]) -> None:
-    """A solver forgets a request that comes just before it starts, and refuses one in some of its stages."""
+    """Keep asking a solver to stop until it does.
+
+    A solver forgets a request that comes just before it starts, and refuses one in some of its stages.
+    """
     while not future.done():
         with suppress(Exception):
             interrupt()
@@ -77,7 +80,10 @@ def _insist(interrupt: Callable[[], object], future: Future[Any]) -> None:
 
 @cache
 def _jobs(process: int) -> Jobs:
-    """One thread serves every solve of a process: SCIP can serve only so many threads, and only one at a time."""
+    """Return the queue of the solvers' thread.
+
+    One thread serves every solve of a process: SCIP can serve only so many threads, and only one at a time.
+    """
     jobs: Jobs = SimpleQueue()
 
     def serve() -> None:

@@ -122,7 +122,7 @@ def merge(datasets: AnyDatasets, out: Place, *, overwrite: bool = False) -> Data
 
 
 def as_datasets(datasets: AnyDatasets) -> list[Dataset]:
-    """One dataset or several, opened if they are paths."""
+    """Return one dataset or several, opened if they are paths."""
     given = [datasets] if isinstance(datasets, Dataset | str | os.PathLike) else datasets
     opened = [dataset if isinstance(dataset, Dataset) else Dataset(dataset) for dataset in given]
     for dataset in opened:

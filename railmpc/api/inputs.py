@@ -46,7 +46,7 @@ def load_model(path: Place | None = None, network: Network | None = None) -> Ens
 
 
 def as_case(case: AnyCase) -> Case:
-    """A case, loaded if it is a path or an example's name."""
+    """Return a case, loaded if it is a path or an example's name."""
     require("A case", case, AnyCase)
     return case if isinstance(case, Case) else load_case(case)
 
@@ -57,7 +57,7 @@ def as_cases(cases: AnyCase | Iterable[AnyCase]) -> list[Case]:
 
 
 def as_state(case: Case, state: AnyState, *, strict: bool = False) -> State:
-    """A state in any of its forms, checked and complete. Unless `strict`, what cannot be true is repaired."""
+    """Return a state in any of its forms, checked and complete. Unless `strict`, what cannot be true is repaired."""
     if isinstance(state, State):
         try:
             return check_state(case, state)
@@ -76,7 +76,7 @@ def as_recipes(
     cost_terms: CostTerm | Iterable[CostTerm],
     settings: ControlSettings,
 ) -> dict[str, Recipe]:
-    """A recipe for each approach, by its name in results. Policies that share a name are numbered."""
+    """Return a recipe for each approach, by its name in results. Policies that share a name are numbered."""
     distinct: dict[object, str | Policy] = {}
     for approach in approaches:
         require("An approach", approach, str | Policy)

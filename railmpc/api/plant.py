@@ -92,7 +92,7 @@ def check_seed(seed: int | None) -> None:
 
 
 def choose_period(case: Case, start: float | str | None, steps: int | None, whole_day: bool) -> tuple[float, int]:
-    """The start and the number of steps. The default start ignores the steps, so that a run can be extended."""
+    """Return the start and the number of steps. The default start ignores the steps, so that a run can be extended."""
     if whole_day and steps is not None:
         raise InputError(f"Both the whole day and {steps} steps were asked for. Choose one.")
     first_s, last_s = case.network.events["planned_s"][[0, -1]]

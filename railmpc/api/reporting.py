@@ -80,7 +80,7 @@ def write_report(*subjects: Subject, out: Place | None = None, overwrite: bool =
 
 
 def _changes(runs: dict[str, Run]) -> Iterator[str]:
-    """A section for each day, against a `regular` run of it: one that was given, or else one that is made now."""
+    """Yield a section for each day, against a `regular` run of it: one that was given, or else one that is made now."""
     days: list[dict[str, Run]] = []
     for name, run in runs.items():
         day = next((day for day in days if _same_day(run, next(iter(day.values())))), None)

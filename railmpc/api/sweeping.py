@@ -140,7 +140,10 @@ def _record(days: Days) -> dict[str, Any]:
 
 
 def _gathered(case: Case, record: dict[str, Any], done: dict[Task, SweepPoint], asked: list[str]) -> Sweep:
-    """The keys that were asked for come first, and the first of them changes fastest."""
+    """Put a sweep's days together as its result.
+
+    The keys that were asked for come first, and the first of them changes fastest.
+    """
     regular = done.pop(task_of(REGULAR, {}))
     own = own_values(case)
     varied = {key: own[key] for key in (*asked, *sorted(key for point in done.values() for key in point.values))}

@@ -14,7 +14,11 @@ from railmpc.cli.app import console, errors
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, in place of local workers.")]
 Timeout = Annotated[
     float | None,
-    Option("--timeout", metavar="SECONDS", help="When a task counts as hung. Default: far past its solves' limits."),
+    Option(
+        "--timeout",
+        metavar="SECONDS",
+        help="The seconds after which a task counts as hung. Default: far past its solves' limits.",
+    ),
 ]
 LINE_S = 60.0  # the longest that a log goes without a line
 

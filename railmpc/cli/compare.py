@@ -39,18 +39,26 @@ def compare(
     ] = None,
     model: options.Model = None,
     episodes: Annotated[int, Option(metavar="N", help="Seeded days, with starts spread over the day.")] = EPISODES,
-    steps: Annotated[int | None, Option(metavar="K", help=f"In each episode. Default: {STEPS}.")] = None,
+    steps: Annotated[int | None, Option(metavar="K", help=f"The steps in each episode. Default: {STEPS}.")] = None,
     seed: Annotated[int, Option(metavar="S", help="Decides the days and the starts.")] = 0,
     open_loop: Annotated[bool, Option("--open-loop", help="Score one plan in each episode.")] = False,
     start: Annotated[str | None, Option(metavar="HH:MM", help="One start for every episode.")] = None,
-    whole_day: Annotated[bool, Option("--whole-day", help="From the first train, or --start, to the last.")] = False,
+    whole_day: Annotated[
+        bool, Option("--whole-day", help="Run from the first train, or --start, to the last.")
+    ] = False,
     actual: Annotated[
         list[str] | None,
-        Option(metavar="OTHER_CASE", help="Once for each real day, whose demand is then an episode's."),
+        Option(
+            metavar="OTHER_CASE",
+            help="A case with a real day's demand, which becomes an episode. Give it for each day.",
+        ),
     ] = None,
     trouble: TroubleOptions,
     settings: ControlSettings,
-    workers: Annotated[int | None, Option(metavar="W", help="Default: 1, as more disturb the step times.")] = None,
+    workers: Annotated[
+        int | None,
+        Option(metavar="W", help="The number of local processes. Default: 1, as more disturb the step times."),
+    ] = None,
     scheduler: batches.Scheduler = None,
     timeout_s: batches.Timeout = None,
     overwrite: options.Overwrite = False,

@@ -50,7 +50,7 @@ def demo(
 
 
 def _print_table(title: str, first: str, runs: dict[str, "Run"]) -> None:
-    """The first run is the regular timetable's."""
+    """Print the demo's runs as a table. The first run is the regular timetable's."""
     from rich.box import SIMPLE_HEAD
     from rich.table import Column, Table
 

@@ -15,7 +15,9 @@ from railmpc.cli.app import app, console
 def evaluate(
     model: Annotated[Path, Argument(metavar="MODEL", help="A folder that `train` wrote, or `shipped`.")],
     datasets: Annotated[list[Path], Argument(metavar="DATA.h5...", help="Datasets that it was not trained on.")],
-    workers: Annotated[int | None, Option(metavar="W", help="Processes. Default: one for each core.")] = None,
+    workers: Annotated[
+        int | None, Option(metavar="W", help="The number of local processes. Default: one for each core.")
+    ] = None,
     scheduler: batches.Scheduler = None,
     as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:

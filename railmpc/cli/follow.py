@@ -29,8 +29,12 @@ def follow(
     counts: Counts = None,
     loads: Loads = None,
     line: Lines = None,
-    poll: Annotated[float, Option(metavar="SECONDS", help="From one look at the feed to the next.")] = POLL_S,
-    timeout: Annotated[float, Option(metavar="SECONDS", help="How long to wait for an answer.")] = TIMEOUT_S,
+    poll: Annotated[
+        float, Option(metavar="SECONDS", help="The seconds from one look at the feed to the next.")
+    ] = POLL_S,
+    timeout: Annotated[
+        float, Option(metavar="SECONDS", help="The seconds that a whole answer may take, with any redirects.")
+    ] = TIMEOUT_S,
     header: Annotated[
         list[str] | None, Option(metavar="'NAME: VALUE'", help="A header of each request. Give it again for more.")
     ] = None,

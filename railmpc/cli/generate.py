@@ -34,7 +34,9 @@ def generate(
     shard: Annotated[
         str | None, Option(metavar="K/N", help="Make only part K of N, to join later with `railmpc dataset merge`.")
     ] = None,
-    workers: Annotated[int | None, Option(metavar="W", help="Processes. Default: one for each core.")] = None,
+    workers: Annotated[
+        int | None, Option(metavar="W", help="The number of local processes. Default: one for each core.")
+    ] = None,
     scheduler: batches.Scheduler = None,
     timeout_s: batches.Timeout = None,
     retry_failed: Annotated[bool, Option("--retry-failed", help="Try the instances that failed again.")] = False,

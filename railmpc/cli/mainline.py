@@ -32,7 +32,7 @@ Repeats = Annotated[int | None, Option(help="Run the timetable's pattern this ma
 
 @contextmanager
 def _progress() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar for each name on a terminal, and a line for each quarter in a log."""
+    """Show a bar for each name on a terminal, and a line for each quarter in a log."""
     from rich.progress import Progress, TaskID
 
     tasks: dict[str, TaskID] = {}
@@ -59,7 +59,7 @@ def train(
     out: Annotated[Path, Option(metavar="AGENT", help="The file to write, as in ddqn.safetensors.")],
     method: Annotated[str, Option(help="learned, ddqn, muzero or q-table.")] = METHOD,
     episodes: Annotated[int | None, Option(help="Random scenarios to train on.  [default: by method]")] = None,
-    seed: Annotated[int, Option(help="Of the scenarios, the first weights and the exploration.")] = 0,
+    seed: Annotated[int, Option(help="Decides the scenarios, the first weights and the exploration.")] = 0,
     repeats: Repeats = None,
     tables: TableOptions,
     overwrite: Overwrite = False,

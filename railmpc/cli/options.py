@@ -53,7 +53,7 @@ def with_settings(command: Callable[..., T]) -> Callable[..., T]:
 
 
 def flag_of(declared: Field[Any], about: About) -> str:
-    """A setting's name on the command line."""
+    """Return a setting's name on the command line."""
     name = declared.name.replace("_", "-")
     switch = bool in get_args(declared.type)  # which may be on, off or left open
     return about.flag or (f"--{name}/--no-{name}" if switch else f"--{name}")

@@ -20,7 +20,9 @@ from railmpc.cli.trouble import TableOptions
 MARK = r'\{\s+"format": \d+,\s+"clock": [\d.]+,\s+"source": .*?"inputs": "'  # how a plan's file begins
 SHOWN = 8  # lines of a list
 
-Deadline = Annotated[float | None, Option(metavar="SECONDS", help="For planning, once all is loaded.")]
+Deadline = Annotated[
+    float | None, Option(metavar="SECONDS", help="The seconds that planning may take, once all is loaded.")
+]
 Blockages = Annotated[Path | None, Option(metavar="FILE", help="A table of closed track, beside --gtfs-rt.")]
 Instructions = Annotated[Path | None, Option(metavar="FILE", help="A table of orders to lock, refuse or replace.")]
 Counts = Annotated[Path | None, Option(metavar="FILE", help="A table of the riders counted, beside --gtfs-rt.")]
@@ -161,7 +163,10 @@ def _check_choices(
 
 
 def _stated(settings: ControlSettings) -> tuple[object, ...]:
-    """The settings as a plan's digest covers them. A later one counts only if it is given, so old plans stay ours."""
+    """Return the settings as a plan's digest covers them.
+
+    A later one counts only if it is given, so old plans stay ours.
+    """
     record = settings.record()
     solver, time_limit_s, gap, effort, benchmark_s, nowcast, recovery, *_ = record.values()
     given = [benchmark_s, nowcast] if benchmark_s or nowcast or recovery else []

@@ -11,7 +11,9 @@ from railmpc.cli.app import app, console
 @app.command()
 def report(
     runs: Annotated[list[Path], Argument(metavar="RUN...", help="Folders of runs, comparisons, sweeps or models.")],
-    out: Annotated[Path | None, Option(metavar="FILE", help="Default: report.html in the first folder.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The file to write. Default: report.html in the first folder.")
+    ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Not needed: only a report is ever replaced.")] = False,
 ) -> None:
     """Write one HTML file, which works offline, on runs, comparisons, sweeps and models."""

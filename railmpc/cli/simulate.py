@@ -25,14 +25,22 @@ def simulate(
     out: Annotated[Path, Option(metavar="RUN", help="The run's folder. A run there is resumed or extended.")],
     approach: options.Approach = APPROACH,
     model: options.Model = None,
-    start: Annotated[str | None, Option(metavar="HH:MM", help="Default: 30 minutes before the busiest hour.")] = None,
-    steps: Annotated[int | None, Option(metavar="K", help=f"Default: {STEPS}, or fewer if the day ends.")] = None,
-    whole_day: Annotated[bool, Option("--whole-day", help="From the first train, or --start, to the last.")] = False,
+    start: Annotated[
+        str | None, Option(metavar="HH:MM", help="When control starts. Default: 30 minutes before the busiest hour.")
+    ] = None,
+    steps: Annotated[
+        int | None, Option(metavar="K", help=f"The steps to run. Default: {STEPS}, or fewer if the day ends.")
+    ] = None,
+    whole_day: Annotated[
+        bool, Option("--whole-day", help="Run from the first train, or --start, to the last.")
+    ] = False,
     seed: Annotated[int | None, Option(metavar="S", help="Draw the day's demand and fleets.")] = None,
-    expected_demand: Annotated[bool, Option("--expected-demand", help="The case as it stands (default).")] = False,
+    expected_demand: Annotated[
+        bool, Option("--expected-demand", help="Use the case's own demand and fleets (default).")
+    ] = False,
     actual: Annotated[
         str | None,
-        Option(metavar="OTHER_CASE", help="Take the day's demand from it, and leave CASE's as the forecast."),
+        Option(metavar="OTHER_CASE", help="Take the day's demand from this case, and leave CASE's as the forecast."),
     ] = None,
     trouble: TroubleOptions,
     settings: ControlSettings,

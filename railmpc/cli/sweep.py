@@ -30,10 +30,12 @@ def sweep(
     approach: options.Approach = APPROACH,
     model: options.Model = None,
     seed: Annotated[int | None, Option(metavar="S", help="Draw the day's demand and fleets.")] = None,
-    actual: Annotated[str | None, Option(metavar="OTHER_CASE", help="Take the day's demand from it.")] = None,
+    actual: Annotated[str | None, Option(metavar="OTHER_CASE", help="Take the day's demand from this case.")] = None,
     trouble: TroubleOptions,
     settings: ControlSettings,
-    workers: Annotated[int | None, Option(metavar="W", help="Default: one for each core.")] = None,
+    workers: Annotated[
+        int | None, Option(metavar="W", help="The number of local processes. Default: one for each core.")
+    ] = None,
     scheduler: batches.Scheduler = None,
     timeout_s: batches.Timeout = None,
     overwrite: options.Overwrite = False,
@@ -76,7 +78,7 @@ def sweep(
 
 
 def _ranges(options: list[str]) -> dict[str, list[float | None]]:
-    """A key that is given twice has the values of both."""
+    """Read the values of each `--vary`. A key that is given twice has the values of both."""
     ranges: dict[str, list[float | None]] = {}
     for option in options:
         key, _, values = option.partition("=")

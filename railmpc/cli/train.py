@@ -27,11 +27,13 @@ def train(
         list[Path] | None,
         typer.Option(metavar="DATA.h5", help="Validate on this dataset, and hold out no days. Give it again for more."),
     ] = None,
-    rounds: Annotated[int, typer.Option(help="Of relabelling the states that the ensemble reaches.")] = 0,
+    rounds: Annotated[int, typer.Option(help="The rounds of relabelling the states that the ensemble reaches.")] = 0,
     round_instances: Annotated[
-        int | None, typer.Option(help="In each round.  [default: half the first dataset]")
+        int | None, typer.Option(help="The new states in each round.  [default: half the first dataset]")
     ] = None,
-    workers: Annotated[int | None, typer.Option(help="Processes.  [default: one for each core]")] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="The number of local processes.  [default: one for each core]")
+    ] = None,
     scheduler: Annotated[str | None, typer.Option(help="Address of a Dask scheduler to run on.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a model made with other settings.")] = False,
 ) -> Result:

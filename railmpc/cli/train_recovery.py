@@ -22,7 +22,9 @@ def train_recovery(
     ] = None,
     out: Annotated[Path, Option(metavar="RECOVERY", help="The recovery model's folder.")],
     settings: RecoverySettings,
-    workers: Annotated[int | None, Option(metavar="W", help="Processes. Default: one for each core.")] = None,
+    workers: Annotated[
+        int | None, Option(metavar="W", help="The number of local processes. Default: one for each core.")
+    ] = None,
     scheduler: batches.Scheduler = None,
     tables: TableOptions,
     overwrite: options.Overwrite = False,

@@ -31,13 +31,13 @@ class TableOptions(Settings):
 
     @cached_property
     def mapped(self) -> "ColumnMap":
-        """One map for all the command's tables."""
+        """Return one map for all the command's tables."""
         from railmpc.files.tables import ColumnMap
 
         return ColumnMap(self.column)
 
     def dialect(self) -> "Dialect":
-        """The options for tables, in the form that the reader takes."""
+        """Return the options for tables, in the form that the reader takes."""
         from railmpc.files.tables import Dialect
 
         return Dialect(self.encoding, self.decimal, self.mapped)
@@ -61,12 +61,16 @@ class TroubleOptions(TableOptions):
     blockages: Path | None = setting(None, "table of blockages", "A table of track that is closed.", metavar="FILE")
     surges: Path | None = setting(None, "table of surges", "A table of surges that the forecast lacks.", metavar="FILE")
     random_delays: float = setting(
-        0.0, "rate of --random-delays", "Random delays on each line.", Range(0, MAX_DELAYS_PER_HOUR), metavar="PER_HOUR"
+        0.0,
+        "rate of --random-delays",
+        "The mean number of random delays an hour on each line.",
+        Range(0, MAX_DELAYS_PER_HOUR),
+        metavar="PER_HOUR",
     )
     mean_delay: float = setting(
         MEAN_DELAY_S,
         "--mean-delay",
-        "The mean of the random delays.",
+        "The mean length of the random delays.",
         Range(0, MAX_MEAN_DELAY_S, above=True),
         metavar="SECONDS",
     )

@@ -165,7 +165,7 @@ def _one_way(cell: str) -> bool | None:
 
 
 def _in_service(surge: Surge, network: Network) -> Surge:
-    """The surge, or the same a day on if only then do trains run, as for 00:10 to 00:30."""
+    """Return the surge, or the same a day on if only then do trains run, as for 00:10 to 00:30."""
     if not (reason := surge.idle(network)):
         return surge
     later = surge.model_copy(update={"start_s": surge.start_s + DAY_S, "end_s": surge.end_s + DAY_S})
@@ -226,7 +226,7 @@ def _seconds(row: Row) -> float:
 
 
 def _trip_call(row: Row, case: Case, line: str, station: str) -> tuple[int, float]:
-    """The service and the planned departure of a trip at a station."""
+    """Return the service and the planned departure of a trip at a station."""
     network = case.network
     events = case.network.events
     if row.has("time") or row.has("service"):

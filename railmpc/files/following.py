@@ -41,7 +41,7 @@ class FollowFolder:
         self._day = ""  # of the log
 
     def memory(self) -> bytes | None:
-        """What the last process that followed this feed saved for the next."""
+        """Return what the last process that followed this feed saved for the next."""
         return self._output.piece(MEMORY)
 
     def add(self, memory: bytes, plan: Mapping[str, Any], updates: bytes, repairs: list[str]) -> None:

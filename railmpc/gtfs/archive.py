@@ -45,7 +45,7 @@ class Archive:
         return name in self._members
 
     def most_rows(self, name: str) -> int:
-        """The limit on a file's rows. A few kilobytes of zip can hold millions of empty ones."""
+        """Return the limit on a file's rows. A few kilobytes of zip can hold millions of empty ones."""
         if not self._zipped:
             return limits.MAX_FEED_ROWS
         packed = self._packed_bytes([self._members[name]])
@@ -53,7 +53,7 @@ class Archive:
 
     @contextmanager
     def open(self, name: str) -> Iterator[IO[bytes]]:
-        """The file, to be read within the block."""
+        """Open the file, to be read within the block."""
         if not self._zipped:
             with (self._path / self._members[name]).open("rb") as file:
                 yield file

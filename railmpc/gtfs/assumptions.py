@@ -20,7 +20,10 @@ from railmpc.gtfs.trips import Section
 def note_assumptions(
     lines: list[Line], unsized: list[Line], walks: Iterable[Section], options: ImportSettings, notes: Notes
 ) -> None:
-    """The size of the trains is a warning if some lines are `unsized` by the user, since every result depends on it."""
+    """Note what every import assumes.
+
+    The size of the trains is a warning if some lines are `unsized` by the user, since every result depends on it.
+    """
     capacities = " or ".join(sorted({f"{line.unit_capacity:g}" for line in lines}))
     lengths = " or ".join(dict.fromkeys(_lengths(line, options) for line in lines))
     (notes.warn if unsized else notes.add)(
@@ -89,7 +92,10 @@ def guesses_of(case: Case, unsized: list[Line], options: ImportSettings) -> list
 
 
 def note_rules(schedule: Schedule, notes: Notes) -> None:
-    """A case has no place for these rules of a feed, so the riders of a run do not know them."""
+    """Warn of the feed's rules for boarding and changing.
+
+    A case has no place for these rules of a feed, so the riders of a run do not know them.
+    """
     rules = (rule for at in schedule.transfers.rules.values() for rule in at.values())
     if any(rule.forbidden for rule in rules) or any(trip.restricted_at() for trip in schedule.trips):
         notes.warn(

@@ -35,7 +35,7 @@ class Calendar:
             (self._added if row["exception_type"] == "1" else self._removed)[_date(row, "date")].add(row["service_id"])
 
     def knows(self) -> set[str]:
-        """The service_ids that either file names."""
+        """Return the service_ids that either file names."""
         return {week[0] for week in self._weeks}.union(*self._added.values(), *self._removed.values())
 
     def running(self, day: date) -> set[str]:
@@ -44,7 +44,7 @@ class Calendar:
         return (weekly - self._removed.get(day, set())) | self._added.get(day, set())
 
     def advice(self, wanted: date) -> str:
-        """The valid dates, and the one nearest to `wanted`, on the same weekday if there is one."""
+        """Return the valid dates, and the one nearest to `wanted`, on the same weekday if there is one."""
         anchors = {wanted, *self._added, *(day for _, start, end, _ in self._weeks for day in (start, end))}
         if len(anchors) > ADVICE_DATES:
             return _NO_ADVICE

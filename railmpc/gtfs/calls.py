@@ -30,7 +30,7 @@ class Timed:
 
 
 def timed_calls(trip_id: str, rows: list[Record], stations: Stations, notes: Notes) -> Timed:
-    """The calls of rows that are in order of stop_sequence. Raise `Unusable` if they make no trip."""
+    """Return the calls of rows that are in order of stop_sequence. Raise `Unusable` if they make no trip."""
     listed = [_call(row, stations) for row in rows]
     _distrust_distances(trip_id, listed, notes)
     origin_s = next((call.departure_s for call in listed if call.departure_s != BLANK), BLANK)
@@ -63,7 +63,10 @@ def _call(row: Record, stations: Stations) -> Call:
 
 
 def _distrust_distances(trip_id: str, calls: list[Call], notes: Notes) -> None:
-    """A distance that falls back spoils the section after it too, and nothing tells which of the two is wrong."""
+    """Drop a trip's distances if any falls back.
+
+    A distance that falls back spoils the section after it too, and nothing tells which of the two is wrong.
+    """
     given = [(call.station, call.travelled) for call in calls if call.travelled is not None]
     for (before, from_travelled), (station, travelled) in pairwise(given):
         if station != before and not 0 <= from_travelled < travelled < FARTHEST:
@@ -117,7 +120,7 @@ def _count_on(trip_id: str, calls: list[Call], notes: Notes) -> None:
 
 
 def _anchors(calls: list[Call], timed: list[int]) -> list[int]:
-    """The calls whose times stand. Feeds that round to the minute leave no running time between some."""
+    """Return the calls whose times stand. Feeds that round to the minute leave no running time between some."""
     anchors = [0]
     for index in timed[1:]:
         call = calls[index]

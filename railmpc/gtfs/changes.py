@@ -54,7 +54,9 @@ class Changes:
 
 
 def ruled_changes(lines: Sequence[FeedLine], walks: Sequence[Section], transfers: Transfers) -> Changes:
-    """The changes at stations with rules, and at all that walks join to them, as a walk must not get round a rule."""
+    """Return the changes at stations with rules, and at all that walks join to them, as a walk must not get round a
+    rule.
+    """
     ruled = {ends[0] for ends, rules in transfers.rules.items() if set(rules.values()) != {Rule()}}
     served = dict.fromkeys(station for line in lines for station in line.stations)
     stations = [station for group in groups(served, walks) if ruled.intersection(group) for station in group]

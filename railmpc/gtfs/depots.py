@@ -43,7 +43,7 @@ class Worked:
 
     @property
     def kind(self) -> tuple[str, float]:
-        """What must be the same for lines to share units."""
+        """Return what must be the same for lines to share units."""
         return self.layout.mode, self.unit_capacity
 
 
@@ -62,7 +62,7 @@ class _Depot:
 
     @property
     def loss(self) -> int:
-        """The trains that it lacks at the end of the day."""
+        """Return the trains that it lacks at the end of the day."""
         return len(self.leaves_s) - len(self.ready_s)
 
 
@@ -130,7 +130,7 @@ class _Depots:
         return list(dict.fromkeys(depot for line in lines for depot in self.of_line[line]))
 
     def inflated(self, lines: list[str]) -> bool:
-        """Whether a fleet's depots need far more trains than it ever has in service."""
+        """Say whether a fleet's depots need far more trains than it ever has in service."""
         services = [trips for line in lines for trips in self.lines[line].services]
         peak = most_at_once([trips[0].start_s for trips in services], [trips[-1].end_s for trips in services])
         return sum(map(_need, self.of_fleet(lines))) > MAX_FLEET_RATIO * peak
@@ -139,7 +139,7 @@ class _Depots:
 def place_depots(
     lines: Sequence[Worked], successions: Iterable[tuple[Trip, Trip]], stations: Stations, notes: Notes, *, shared: bool
 ) -> dict[Site, str]:
-    """The name of the depot at each site. `successions` holds the trips that one train works in turn.
+    """Return the name of the depot at each site. `successions` holds the trips that one train works in turn.
 
     If they are `shared`, lines with the same kind of unit have one depot at each station.
     """
@@ -167,19 +167,19 @@ def place_depots(
 
 
 def _need(*depots: _Depot) -> int:
-    """The trains with which these depots, as one, must start the day."""
+    """Return the trains with which these depots, as one, must start the day."""
     return most_at_once([t for depot in depots for t in depot.leaves_s], [t for depot in depots for t in depot.ready_s])
 
 
 def _saved(a: _Depot, b: _Depot) -> int:
-    """The trains that two depots save as one, or 0 if so few may be chance."""
+    """Return the trains that two depots save as one, or 0 if so few may be chance."""
     apart = _need(a) + _need(b)
     saved = apart - _need(a, b)
     return saved if saved >= max(SAVED_TRAINS, SAVED_SHARE * apart) else 0
 
 
 def _handovers(lines: Sequence[Worked], successions: Iterable[tuple[Trip, Trip]]) -> list[tuple[Site, Site]]:
-    """Where the feed says that a train ends a service on one line, and where it starts its next on another."""
+    """Return where the feed says that a train ends a service on one line, and where it starts its next on another."""
     ends = {trips[-1]: line for line in lines for trips in line.services}
     starts = {trips[0]: line for line in lines for trips in line.services}
     found: dict[tuple[Site, Site], None] = {}
@@ -220,7 +220,9 @@ def _share_by_need(depots: _Depots) -> None:
 
 
 def _refill(depots: _Depots, fleet: list[str], notes: Notes) -> None:
-    """Trains that leave a terminus all day and never come back must return empty, or from a stop across the street.
+    """Join a terminus that runs out of trains to one where they gather.
+
+    Trains that leave a terminus all day and never come back must return empty, or from a stop across the street.
 
     On its own, that depot would need a new train for each of them.
     """

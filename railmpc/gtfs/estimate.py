@@ -10,7 +10,7 @@ from mpc.railway.journeys import ROW
 from railbase.clock import HOUR_S
 from railmpc.gtfs.ways import sampled_pairs
 
-ROWS = 800_000  # at most, but for a few
+ROWS = 800_000  # The estimated journeys have about so many rows at most.
 ROUNDS = 30  # of balancing
 UNEXPLAINED = 1e-3  # of the mean count: the pull of a station and slot that nothing speaks for
 MOST_CHANGE = 2.0  # of a pull in one round, as some counts cannot be met
@@ -37,7 +37,7 @@ def estimate_journeys(
     times_s: NDArray[np.float64],
     model: Gravity,
 ) -> NDArray[Any]:
-    """Rows of journeys that add up to the `entries`, and come as near as they can to the `exits`.
+    """Return rows of journeys that add up to the `entries`, and come as near as they can to the `exits`.
 
     Both have a row for each station and a column for each slot from midnight. `times_s` is infinite between stations
     that no journey joins. Without exits, as many leave each station in the day as enter it.
@@ -72,7 +72,10 @@ def estimate_journeys(
 
 
 def _candidates(entries: NDArray[np.float64], slot_s: float, times_s: NDArray[np.float64]) -> NDArray[Any]:
-    """A row for each slot with entries and each destination. A large network gets a sample of the destinations."""
+    """Return a row for each slot with entries and each destination.
+
+    A large network gets a sample of the destinations.
+    """
     slots = np.flatnonzero(entries.any(axis=0))
     joined = np.isfinite(times_s) & (times_s > 0)
     parts = [np.zeros(0, ROW)]

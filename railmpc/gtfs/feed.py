@@ -38,7 +38,7 @@ class Record:
         return self.cells.get(column, "")
 
     def number(self, column: str) -> float:
-        """The cell as a finite number."""
+        """Return the cell as a finite number."""
         try:
             if math.isfinite(value := float(self[column])):
                 return value
@@ -47,20 +47,20 @@ class Record:
         raise self.error(column, "is not a number")
 
     def seconds(self, column: str) -> int:
-        """The cell as a time of the service day."""
+        """Return the cell as a time of the service day."""
         seconds = _parse_time(self[column])
         if seconds is None:
             raise self.error(column, "is not a time written HH:MM:SS")
         return seconds
 
     def name(self, column: str) -> str:
-        """The cell as a name or an id that goes into the case."""
+        """Return the cell as a name or an id that goes into the case."""
         if len(self[column]) > MAX_NAME_CHARACTERS:
             raise self.error(column, f"is longer than the limit of {MAX_NAME_CHARACTERS} characters")
         return self[column]
 
     def error(self, column: str, fault: str) -> InputError:
-        """An error to raise about a cell."""
+        """Return an error to raise about a cell."""
         place = f'{self.source}, row {self.line}, column "{column}"'
         return InputError(f"{place}: {quote(self[column])} {fault}. Correct the feed, or ask its publisher to.")
 
@@ -80,7 +80,7 @@ class Feed:
         self._archive = Archive(path)
 
     def has(self, name: str) -> bool:
-        """Whether the feed has a file such as "calendar.txt"."""
+        """Say whether the feed has a file such as "calendar.txt"."""
         return self._archive.has(name)
 
     def records(
@@ -93,7 +93,7 @@ class Feed:
         skipped: set[str] | None = None,
         needed: bool = True,
     ) -> Iterator[Record]:
-        """The rows of a file; with `only`, those whose first required column has one of these values.
+        """Yield the rows of a file; with `only`, those whose first required column has one of these values.
 
         The values of that column in the other rows are added to `skipped`.
         """
@@ -148,7 +148,7 @@ class Feed:
 
 
 def _rows(file: IO[bytes], source: str, most: int) -> Iterator[list[str]]:
-    """The header, and then each row's cells."""
+    """Yield the header, and then each row's cells."""
     encoding = marked_encoding(file.read(4096)) or "utf-8"
     file.seek(0)
     # Stray bytes matter only in the cells that are used, so they are kept until then.

@@ -33,12 +33,12 @@ class Fleet:
 
     @property
     def inflated(self) -> bool:
-        """Whether the fleet is far above its peak need."""
+        """Say whether the fleet is far above its peak need."""
         return self.units > max(MAX_FLEET_RATIO * self.peak_units, self.peak_units + SMALL_SURPLUS * self.train_units)
 
 
 def most_at_once(starts_s: Sequence[float], ends_s: Sequence[float]) -> int:
-    """The greatest lead that the starts ever have over the ends."""
+    """Return the greatest lead that the starts ever have over the ends."""
     ended = np.sort(ends_s).searchsorted(np.sort(starts_s), "right")
     return int((np.arange(1, len(starts_s) + 1) - ended).max(initial=0))
 

@@ -15,7 +15,7 @@ from railmpc.gtfs.trips import LATEST_S, Trip
 
 
 def read_band(row: Record, notes: Notes) -> range:
-    """The departures of a row: from start_time, and before end_time."""
+    """Return the departures of a row: from start_time, and before end_time."""
     start_s = row.seconds("start_time")
     end_s = row.seconds("end_time")
     headway_s = row.number("headway_secs")
@@ -44,7 +44,10 @@ def expand(trip: Trip, bands: Collection[range], notes: Notes) -> Iterator[Trip]
 
 
 def _starts(trip_id: str, bands: Collection[range], notes: Notes) -> list[int]:
-    """Where bands overlap, one that starts later replaces the other for as long as it lasts, as a peak does."""
+    """Return the departures of a trip's bands.
+
+    Where bands overlap, one that starts later replaces the other for as long as it lasts, as a peak does.
+    """
     ordered = sorted(bands, key=lambda band: (band.start, -band.stop, -band.step))
     overlap = next(((a, b) for a, b in pairwise(ordered) if b.start < a.stop), None)
     if overlap is None:

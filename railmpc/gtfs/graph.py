@@ -80,7 +80,7 @@ class Graph:
         self._on_foot = np.unique(np.concatenate([np.c_[tails[a], heads[b]] for tails, heads in kinds]), axis=0)
 
     def between(self, start_s: float, end_s: float) -> csr_array:
-        """The seconds along each edge, with the trains that run in a period."""
+        """Return the seconds along each edge, with the trains that run in a period."""
         trains, boardable, alightable = (
             np.array([times_s.searchsorted(end_s) - times_s.searchsorted(start_s) for times_s in sections])
             for sections in (self.departures_s, self._boardings_s, self._alightings_s)

@@ -148,7 +148,7 @@ def import_gtfs(feed: Place, day: date | str, **options: Unpack[ImportOptions]) 
 
 
 def _tables(options: ImportSettings) -> list[tuple[Path, Columns, bool]]:
-    """The tables of counts, as `read_tables` takes them."""
+    """Return the tables of counts, as `read_tables` takes them."""
     given = (
         (options.od, JOURNEY, options.od_stamp == "exit"),
         (options.entries, STATION, False),
@@ -160,7 +160,7 @@ def _tables(options: ImportSettings) -> list[tuple[Path, Columns, bool]]:
 def _with_riders(
     case: Case, tables: list[Counted], router: Router, options: ImportSettings, notes: Notes
 ) -> tuple[Case, list[Demand]]:
-    """The case with its journeys and standards, and the same riders by section for each line."""
+    """Return the case with its journeys and standards, and the same riders by section for each line."""
     choice = choose_paths(case, options.path_choice, notes)
     if tables:
         stations = list(router.stations)
@@ -221,7 +221,7 @@ def _lines(
     options: ImportSettings,
     notes: Notes,
 ) -> Iterator[dict[str, Any]]:
-    """Each line's keys, but for those that the router gives."""
+    """Yield each line's keys, but for those that the router gives."""
     links = schedule.transfers.links
     chained = {
         layout: chain(layout, links, least_s, options.one_way, notes) for layout, least_s in min_dwells_s.items()
@@ -276,7 +276,7 @@ def _of_trip(trip: Trip) -> dict[str, Any]:
 
 
 def _control(lines: list[Line]) -> Control:
-    """A horizon that sees a service through, so that a length is chosen knowing all that the train will meet."""
+    """Return a horizon that sees a service through, so that a length is chosen knowing all that the train will meet."""
     longest_s = max(s.stops[-1].departure_s - s.stops[0].departure_s for line in lines for s in line.services or [])
     horizon = min(max(math.ceil(longest_s / STEP_S), HORIZONS[0]), HORIZONS[1])
     return Control(step_s=STEP_S, horizon=horizon, passenger_weight=0.0001, cost_weight=0.1, linear_weight=0.1)

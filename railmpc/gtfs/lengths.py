@@ -44,17 +44,17 @@ class _Evidence:
     top_speed: float
 
     def possible(self, length_m: float) -> bool:
-        """Whether a train could take the published time over this length."""
+        """Say whether a train could take the published time over this length."""
         crawls = length_m < min(SAME_SPOT_M, WALKING_SPEED * self.run_s)
         return length_m > 0 and not crawls and length_m <= self.top_speed * (self.run_s + ROUNDING_S)
 
     def shape_fits_map(self) -> bool:
-        """Whether both lengths are given, and agree."""
+        """Say whether both lengths are given, and agree."""
         least_m = max(SHORTCUT * self.straight_m - MISPLACED_M * self.possible(self.shaped_m), 0)
         return self.straight_m > 0 and least_m < self.shaped_m <= DETOUR * self.straight_m + MISPLACED_M
 
     def shape_stands(self, usual_speed: float) -> bool:
-        """Whether the shape agrees with the map or, where the two differ, with the running time."""
+        """Say whether the shape agrees with the map or, where the two differ, with the running time."""
         if self.shape_fits_map():
             return True
         if not self.possible(self.shaped_m) or not self.possible(self.straight_m):
@@ -64,7 +64,7 @@ class _Evidence:
 
 
 def measure(line: FeedLine, stations: Stations, notes: Notes) -> tuple[list[int], dict[str, int]]:
-    """The lengths between successive stations, and those of the other sections that trains run."""
+    """Return the lengths between successive stations, and those of the other sections that trains run."""
     sections, unit = _evidence(line, stations)
     usual_speed = _usual_speed(sections.values())
     lengths_m = {}
@@ -90,7 +90,7 @@ def measure(line: FeedLine, stations: Stations, notes: Notes) -> tuple[list[int]
 
 
 def _usual_speed(sections: Iterable[_Evidence]) -> float:
-    """The median speed, by the length on each section that is least in doubt."""
+    """Return the median speed, by the length on each section that is least in doubt."""
     speeds = []
     for section in sections:
         mapped = section.possible(section.straight_m) and not section.shape_fits_map()
@@ -100,7 +100,7 @@ def _usual_speed(sections: Iterable[_Evidence]) -> float:
 
 
 def _evidence(line: FeedLine, stations: Stations) -> tuple[dict[_Key, _Evidence], str]:
-    """Each section's evidence, and the unit of shape_dist_traveled."""
+    """Return each section's evidence, and the unit of shape_dist_traveled."""
     runs_s = defaultdict(list)
     shapes: Counter[_Shape] = Counter()
     for trip in line.trips:

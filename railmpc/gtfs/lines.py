@@ -31,7 +31,7 @@ class FeedLine:
 def lay_out(
     feed: Feed, routes: dict[str, Route], trips: list[Trip], merges: Sequence[str], notes: Notes
 ) -> list[FeedLine]:
-    """One line for each route, but for routes that are plainly one line, or that --merge joins."""
+    """Make one line of each route, but for routes that are plainly one line, or that --merge joins."""
     by_route = defaultdict(list)
     for trip in trips:
         by_route[trip.route].append(trip)
@@ -56,7 +56,10 @@ def lay_out(
 
 
 def _note_common_queues(line: FeedLine, notes: Notes) -> None:
-    """A case has one queue for each section of a line, and cannot keep it off some of that section's trains."""
+    """Warn of sections on which only some trains pick up.
+
+    A case has one queue for each section of a line, and cannot keep it off some of that section's trains.
+    """
     trains = Counter(section for trip in line.trips for section in trip.sections())
     closed = Counter((a.station, b.station) for trip in line.trips for a, b in pairwise(trip.calls) if not a.picks_up)
     for section, count in closed.items():
@@ -69,7 +72,10 @@ def _note_common_queues(line: FeedLine, notes: Notes) -> None:
 
 
 def _one_line(a: Route, b: Route, of_a: set[Section], of_b: set[Section]) -> bool:
-    """Feeds publish a line's directions or variants as routes: under one name, or each the other's reverse."""
+    """Say whether two routes are one line.
+
+    Feeds publish a line's directions or variants as routes: under one name, or each the other's reverse.
+    """
     if a.mode != b.mode:
         return False
     reversed_a = {(to, start) for start, to in of_a}
@@ -109,7 +115,7 @@ def _station_order(trips: list[Trip]) -> list[str]:
 
 
 def shared_track(lines: Sequence[FeedLine], notes: Notes) -> list[tuple[Section, list[str]]]:
-    """Each directed section that several lines run between the same two stops, with those lines."""
+    """Return each directed section that several lines run between the same two stops, with those lines."""
     users: dict[tuple[str, str], dict[str, Section]] = defaultdict(dict)
     on_section: dict[frozenset[str], dict[str, None]] = defaultdict(dict)
     for line in lines:

@@ -54,11 +54,11 @@ class Notes:
         self._notes.setdefault(heading, _Note(heading, True, remedy, most)).subjects.setdefault(subject, value)
 
     def warnings(self) -> list[str]:
-        """The notes that the user must check."""
+        """Return the notes that the user must check."""
         return [str(note) for note in self._notes.values() if note.warning]
 
     def sentences(self) -> list[str]:
-        """Every note, with the count and the first names of its subjects. The warnings come first."""
+        """Return every note, with the count and the first names of its subjects. The warnings come first."""
         return [*self.warnings(), *(str(note) for note in self._notes.values() if not note.warning)]
 
 

@@ -14,7 +14,7 @@ Position = tuple[float, float]
 
 
 def position(stop: Record) -> Position | None:
-    """A stop's latitude and longitude, unless they are missing, both 0 or off the globe."""
+    """Return a stop's latitude and longitude, unless they are missing, both 0 or off the globe."""
     if not (stop["stop_lat"] and stop["stop_lon"]):
         return None
     found = stop.number("stop_lat"), stop.number("stop_lon")
@@ -22,7 +22,7 @@ def position(stop: Record) -> Position | None:
 
 
 def distance_m(a: Position | None, b: Position | None) -> float | None:
-    """The straight line between two positions."""
+    """Return the straight line between two positions."""
     if not a or not b:
         return None
     east = math.remainder(a[1] - b[1], 360) * math.cos(math.radians(a[0] + b[0]) / 2)
@@ -30,7 +30,7 @@ def distance_m(a: Position | None, b: Position | None) -> float | None:
 
 
 def neighbours(positions: dict[str, Position], within_m: float, most: int) -> Iterator[tuple[float, str, str]]:
-    """Each place with the nearest `most` others that lie within reach, as the metres and the two names."""
+    """Yield each place with the nearest `most` others that lie within reach, as the metres and the two names."""
     if not positions:
         return
     names = list(positions)

@@ -79,7 +79,10 @@ def assign_platforms(lines: Sequence[FeedLine], options: ImportSettings, notes: 
 
 
 def _spread(direction: _Direction, name: str, headways_s: dict[str, float], notes: Notes) -> None:
-    """Trains that go on have first claim to the platform, as one that ends here can lay over in a siding."""
+    """Put a direction's calls on as few platforms as their times allow.
+
+    Trains that go on have first claim to the platform, as one that ends here can lay over in a siding.
+    """
     tracks: list[list[tuple[Call, float]]] = []
     for calls, heading in (
         (
@@ -132,7 +135,9 @@ def _keep_apart(a: _Direction, b: _Direction) -> bool:
 
 
 def _headway(gaps_s: list[int]) -> int:
-    """A little under the tightest gap that signalling allows, unless the line is plainly run closer than that."""
+    """Choose a headway a little under the tightest gap that signalling allows, unless the line is plainly
+    run closer.
+    """
     gaps_s = sorted(gap_s for gap_s in gaps_s if gap_s >= CLOSEST_S)
     if gaps_s and (usual_s := int(SLACK * gaps_s[int(USUAL_SHARE * len(gaps_s))])) < SIGNALLED_S:
         return usual_s
@@ -155,7 +160,7 @@ def _warn(line: str, min_headway_s: float, gaps: list[tuple[int, Call]], notes: 
 
 
 def _directions(line: FeedLine) -> list[_Direction]:
-    """Each station's directions, from the order of stops alone, with the calls that go on and those that end."""
+    """Return each station's directions, from the order of stops alone, with the calls that go on and those that end."""
     visits: dict[str, list[tuple[Call, Side | None, Side | None]]] = defaultdict(list)
     for trip in line.trips:
         befores: list[Side | None] = [None, *(("from", call.station) for call in trip.calls[:-1])]

@@ -13,7 +13,7 @@ from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.routing import SLOT_S, Router
 
 URBAN = ("metro", "tram", "monorail")
-LONGEST_TRIP_S = 4 * HOUR_S  # of those modes
+LONGEST_TRIP_S = 4 * HOUR_S  # No trip of an urban mode takes longer.
 LONGEST_SECTION_S = 15 * MINUTE_S  # on the mean over a trip of several sections
 TRAINS_A_STATION = 4  # one at each of its two platforms, and one in each section that leads away
 MOST_OVERLOAD = 2.0  # times what the longest trains carry

@@ -50,7 +50,10 @@ def read_tables(
     zone: tzinfo | None,
     dialect: Dialect,
 ) -> list[Counted]:
-    """The service `day`, in the feed's time `zone`. A table comes with its places, and whether it counts exits."""
+    """Read the tables of counts for the service `day`, in the feed's time `zone`.
+
+    A table comes with its places, and whether it counts exits.
+    """
     found = []
     aliases = read_aliases(options.aliases, list(stations.labels), dialect) if options.aliases else {}
     names = [*aliases, *(label for label, station in stations.labels.items() if station)]
@@ -153,7 +156,7 @@ def note_hours(router: Router, notes: Notes) -> None:
 
 
 def _station_numbers(counts: Counts, router: Router, stations: Stations, aliases: dict[str, str]) -> NDArray[np.intp]:
-    """The router's number for each name in the table, or -1."""
+    """Return the router's number for each name in the table, or -1."""
     aliased = Names(aliases)
     # A station's own name goes first, so that a bus stop spelt nearly the same cannot make it ambiguous.
     own = Names(router.stations)
@@ -186,7 +189,7 @@ def _over_the_day(journeys: NDArray[np.void], router: Router) -> NDArray[np.void
 
 
 def _night_s(router: Router) -> float:
-    """The middle of the night: half way from the last train, a day earlier, to the first."""
+    """Return the middle of the night: half way from the last train, a day earlier, to the first."""
     first_s = min(times_s[0] for times_s in router.departures_s)
     last_s = max(times_s[-1] for times_s in router.departures_s)
     return float(min((last_s - DAY_S + first_s) / 2, first_s))

@@ -31,7 +31,7 @@ class Route:
 
 
 def choose_routes(feed: Feed, options: ImportSettings, notes: Notes) -> dict[str, Route]:
-    """The routes named by --route and those of each --mode, or else every rail route."""
+    """Return the routes named by --route and those of each --mode, or else every rail route."""
     routes = {}
     for row in feed.records("routes.txt", ["route_id", "route_type"], ["route_short_name", "route_long_name"]):
         kind = row.number("route_type")
@@ -56,7 +56,7 @@ def choose_routes(feed: Feed, options: ImportSettings, notes: Notes) -> dict[str
 
 
 def find_routes(feed: Feed, typed: str, routes: Sequence[Route], option: str) -> list[Route]:
-    """The route with this id, or else those with this name."""
+    """Return the route with this id, or else those with this name."""
     ids = Names(route.id for route in routes)
     names = Names(route.name for route in routes)
     found = [route for route in routes if route.id == ids.find(typed.strip())]

@@ -86,7 +86,7 @@ class Router:
         return np.logical_or.accumulate(runs, axis=1) & np.logical_or.accumulate(runs[:, ::-1], axis=1)[:, ::-1]
 
     def demand(self, line: str, counts: NDArray[np.float64]) -> Demand:
-        """One line's table, from the first to the last slot that has trains or passengers."""
+        """Return one line's table, from the first to the last slot that has trains or passengers."""
         rows = {f"{a}_{b}": row for (name, a, b), row in self.sections.items() if name == line}
         table = counts[list(rows.values())].round(1)
         used = np.flatnonzero(table.any(axis=0) | self.trains[list(rows.values())].any(axis=0))
@@ -97,7 +97,10 @@ class Router:
         )
 
     def _restricted(self, lines: Sequence[FeedLine]) -> NDArray[np.int64]:
-        """The trains that not everyone may use somewhere on shared track. They take no share of the others' riders."""
+        """Return the trains that not everyone may use somewhere on shared track.
+
+        They take no share of the others' riders.
+        """
         on_shared_track: dict[str, set[str]] = defaultdict(set)
         for section, names in self._shared:
             for name in names:

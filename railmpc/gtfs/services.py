@@ -51,7 +51,7 @@ def settle_dwells(line: FeedLine, notes: Notes) -> int:
 
 
 def chain(line: FeedLine, links: Sequence[Link], min_dwell_s: int, one_way: bool, notes: Notes) -> list[list[Trip]]:
-    """The line's services in order of departure, each as its one or two trips."""
+    """Return the line's services in order of departure, each as its one or two trips."""
     place = {station: index for index, station in enumerate(line.stations)}
     heading = {trip: place[trip.calls[-1].station] - place[trip.calls[0].station] for trip in line.trips}
     by_link = _linked(links, heading, min_dwell_s)
@@ -101,7 +101,7 @@ def _note_split(link: Link, notes: Notes) -> None:
 
 
 def successions(trips: list[Trip], links: Sequence[Link]) -> Iterator[tuple[Trip, Trip]]:
-    """The trips that one train works in turn, on whichever lines, by transfers.txt or else by block_id."""
+    """Yield the trips that one train works in turn, on whichever lines, by transfers.txt or else by block_id."""
     yield from ((link.before, link.after) for link in links)
     no_before = {link.before for link in links}
     no_after = {link.after for link in links}
@@ -110,7 +110,7 @@ def successions(trips: list[Trip], links: Sequence[Link]) -> Iterator[tuple[Trip
 
 
 def _linked(links: Sequence[Link], heading: dict[Trip, int], min_dwell_s: int) -> dict[Trip, Trip]:
-    """The links within a line that make a service. Those out and back go first, to end where they began."""
+    """Return the links within a line that make a service. Those out and back go first, to end where they began."""
     own = [(link.before, link.after) for link in links if link.before in heading and link.after in heading]
     found = {}
     taken: set[Trip] = set()

@@ -27,7 +27,10 @@ REVISION_PRICE = 200
 
 
 def propose_standards(case: Case, notes: Notes) -> Standards:
-    """A refused rider is promised no shorter a wait than the regular timetable gives."""
+    """Propose an import's standards and prices.
+
+    A refused rider is promised no shorter a wait than the regular timetable gives.
+    """
     assert case.journeys
     today_s = float(carry(case, case.journeys, punctual(case))["longest_s"].max())
     promised_s = max(math.ceil(today_s / ROUNDED_TO_S) * ROUNDED_TO_S, REFUSED_WAIT_S)

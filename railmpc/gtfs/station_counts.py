@@ -55,7 +55,7 @@ def estimated_journeys(
 
 
 def station_rows(table: Counted, router: Router, notes: Notes) -> NDArray[Any]:
-    """The counts at the imported stations, as rows of journeys with only an origin."""
+    """Return the counts at the imported stations, as rows of journeys with only an origin."""
     counts = table.counts
     rows = np.zeros(len(counts.count), ROW)
     rows["origin"] = table.numbers[counts.places[:, 0]]
@@ -71,7 +71,7 @@ def station_rows(table: Counted, router: Router, notes: Notes) -> NDArray[Any]:
 
 
 def by_slot(tables: list[NDArray[Any]], stations: int, slot_s: int) -> list[NDArray[np.float64]]:
-    """Each table's counts by station and slot from midnight. A row's count is spread evenly."""
+    """Return each table's counts by station and slot from midnight. A row's count is spread evenly."""
     slots = int(max(rows["end_s"].max() for rows in tables) // slot_s) + 1
     grids = []
     for rows in tables:

@@ -40,12 +40,12 @@ class Stations:
     parents: dict[str, str]  # by stop_id
 
     def distance_m(self, a: str, b: str) -> float | None:
-        """The straight line between two stations, if both have coordinates."""
+        """Return the straight line between two stations, if both have coordinates."""
         return distance_m(self.positions.get(a), self.positions.get(b))
 
 
 def groups(items: Iterable[Item], links: Iterable[tuple[Item, Item]]) -> list[list[Item]]:
-    """The items that links join, in order of first appearance."""
+    """Return the items that links join, in order of first appearance."""
     joined = DisjointSet(items)
     for a, b in links:
         joined.merge(a, b)
@@ -58,7 +58,9 @@ def groups(items: Iterable[Item], links: Iterable[tuple[Item, Item]]) -> list[li
 def read_stations(
     feed: Feed, patterns: Collection[Sequence[str]], joined: Collection[tuple[str, str]], notes: Notes
 ) -> Stations:
-    """Stops are one station if they share a parent, share a name and lie close together, or form a pair.
+    """Gather a feed's stops into stations.
+
+    Stops are one station if they share a parent, share a name and lie close together, or form a pair.
 
     `patterns` holds the trips' sequences of stops, and `joined` the stops that transfers.txt joins.
     """
@@ -120,7 +122,10 @@ def _namesakes(
 def _unless_apart(
     pairs: Iterable[tuple[str, str]], patterns: list[list[str]], written: dict[str, str]
 ) -> Iterable[tuple[str, str]]:
-    """Stops such as "Airport (N)" and "Airport (S)" are two stations after all if trains run between them both ways."""
+    """Keep apart the stops whose names only seem to be those of one station.
+
+    Stops such as "Airport (N)" and "Airport (S)" are two stations after all if trains run between them both ways.
+    """
     run = {section for pattern in patterns for section in pairwise(pattern)}
     return ((a, b) for a, b in pairs if fold(written[a]) == fold(written[b]) or not {(a, b), (b, a)} <= run)
 
@@ -137,7 +142,10 @@ def _with_opposites(
 
 
 def _names(written: dict[str, str], clusters: Sequence[list[str]], notes: Notes) -> dict[str, str]:
-    """A station drops its stops' directions, and a pair takes what their names share, if that leaves a unique name."""
+    """Name each station.
+
+    A station drops its stops' directions, and a pair takes what their names share, if that leaves a unique name.
+    """
     spellings = [list({fold(written[top]): written[top] for top in cluster[::-1]}.values()) for cluster in clusters]
     marked = any(len(found) > 1 for found in spellings)
     short = [_short_name(found) if marked else found[0] for found in map(sorted, spellings)]

@@ -31,13 +31,13 @@ _MARKS = re.compile(
 
 
 def bare(name: str) -> str:
-    """A stop's name without its direction or platform, as "Alder" for "Alder (NB)" or "Alder - Platform 2"."""
+    """Return a stop's name without its direction or platform, as "Alder" for "Alder (NB)" or "Alder - Platform 2"."""
     shorter = " ".join(_MARKS.sub(" ", name).split()).strip(_JOINT)
     return bare(shorter) if shorter and _MARKS.search(name) else name
 
 
 def stem(names: Sequence[str]) -> str:
-    """The words with which all the names begin."""
+    """Return the words with which all the names begin."""
     columns = zip(*(name.split() for name in names), strict=False)
     words = [column[0] for column in takewhile(lambda column: len(set(map(fold, column))) == 1, columns)]
     return " ".join(words).strip(f"{_JOINT}&@+(")
@@ -46,7 +46,7 @@ def stem(names: Sequence[str]) -> str:
 def opposite_stops(
     patterns: Collection[Sequence[str]], near: Iterable[tuple[float, str, str]], names: dict[str, str]
 ) -> Iterator[tuple[str, str]]:
-    """Pairs that the timetable shows, whatever the language: trains pass one on the way out, and the other back.
+    """Yield pairs that the timetable shows, whatever the language: trains pass one on the way out, and the other back.
 
     `near` holds neighbouring stops, with the metres between them first.
     """
@@ -73,7 +73,7 @@ def opposite_stops(
         beside[b].add(a)
 
     def retraced(a: str, b: str) -> bool:
-        """Whether a train reaches `b` from the place to which one goes from `a`."""
+        """Say whether a train reaches `b` from the place to which one goes from `a`."""
         return any(stop in before[b] or beside[stop] & before[b] for stop in after[a])
 
     paired: set[str] = set()

@@ -19,14 +19,14 @@ from railmpc.gtfs.notes import Notes
 from railmpc.gtfs.ways import direct_rides, journey_times_s, sampled_pairs, varied, with_rows
 
 PEAK_LOAD = 1.3
-ROWS = 400_000  # at most, but for a few
+ROWS = 400_000  # The invented journeys have about so many rows at most.
 DESTINATIONS = 30  # from a station in one slot, at most in the mean
 SLOT_S = 1800
-EARLY_S = 600  # by which riders may come before their first train
-SPARE_S = 1200  # that they keep in hand for each change, so as not to miss their last train
+EARLY_S = 600  # Riders may come this long before their first train.
+SPARE_S = 1200  # Riders keep this in hand for each change, so as not to miss their last train.
 ROUNDS = 3  # of scaling the lines before the paths are chosen. It takes several, as lines share riders
 MOST_GROWTH = 3.0  # of a line's journeys in one round, beyond that of the median line
-JOURNEY_S = 1800  # over which a destination's pull falls by the factor e
+JOURNEY_S = 1800  # A destination's pull falls by the factor e over a journey of this time.
 MORNING = (8.0, 1.0)  # hour and spread
 EVENING = (17.75, 1.3)
 MIDDAY = (13.5, 5.0)
@@ -35,7 +35,9 @@ MIDDAY_SHARE = 0.25
 
 
 def with_commuters(case: Case, notes: Notes, choice: PathChoice, peak_load: float = PEAK_LOAD) -> Case:
-    """The case with journeys that fill each line's busiest section and hour to about `peak_load` of its trains."""
+    """Return the case with journeys that fill each line's busiest section and hour to about `peak_load` of
+    its trains.
+    """
     case = varied(case, path_choice="frequent")
     rows = _journeys(case)
     if not len(rows):
@@ -54,7 +56,10 @@ def with_commuters(case: Case, notes: Notes, choice: PathChoice, peak_load: floa
 
 
 def commuters(travel_s: NDArray[np.float64], hour: float) -> NDArray[np.float64]:
-    """The flows between all stations at some time of day, in no unit. Homes lie far out, and jobs in the centre."""
+    """Return the flows between all stations at some time of day, in no unit.
+
+    Homes lie far out, and jobs in the centre.
+    """
     pull = np.exp(-travel_s / JOURNEY_S)
     reach = pull.sum(axis=1)
     centrality = (reach - reach.min()) / max(np.ptp(reach), 1e-9)
@@ -85,7 +90,10 @@ def peak_loads(case: Case) -> NDArray[np.float64]:
 
 
 def _journeys(case: Case) -> NDArray[Any]:
-    """A row for each half hour in which trains serve a pair of stations. A large network gets a sample of the pairs."""
+    """Return a row for each half hour in which trains serve a pair of stations.
+
+    A large network gets a sample of the pairs.
+    """
     travel_s = journey_times_s(case.paths, case.network.stations)
     opens_s, closes_s = _hours(case)
     if not (served := opens_s < closes_s).any():

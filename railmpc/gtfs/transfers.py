@@ -49,7 +49,7 @@ class Transfers:
     links: list[Link] = field(default_factory=list)
 
     def rule(self, stations: tuple[str, str], arriving: Halt, leaving: Halt) -> Rule:
-        """The most specific rule: the one that names more routes, and then the one that names more platforms."""
+        """Return the most specific rule: the one that names more routes, and then the one that names more platforms."""
         if not (rules := self.rules.get(stations)):
             return Rule()
         (from_route, from_stop), (to_route, to_stop) = arriving, leaving
@@ -64,12 +64,12 @@ class Transfers:
 
 
 def joined_stops(feed: Feed) -> set[tuple[str, str]]:
-    """The stops between which some row lets passengers change."""
+    """Return the stops between which some row lets passengers change."""
     return {(row["from_stop_id"], row["to_stop_id"]) for row in _rows(feed) if row["transfer_type"] in _POSSIBLE}
 
 
 def read_transfers(feed: Feed, trips: list[Trip], known: Container[str], stations: Stations, notes: Notes) -> Transfers:
-    """The rows that bear on `trips`. `known` holds every trip_id of the feed."""
+    """Return the rows that bear on `trips`. `known` holds every trip_id of the feed."""
     by_id = {trip.id: trip for trip in trips}
     rules: dict[tuple[str, str], dict[tuple[Halt, Halt], Rule]] = defaultdict(dict)
     links = []

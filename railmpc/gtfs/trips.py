@@ -40,19 +40,19 @@ class Trip:
 
     @property
     def start_s(self) -> int:
-        """The departure from its first station."""
+        """Return the departure from its first station."""
         return self.calls[0].departure_s
 
     @property
     def end_s(self) -> int:
-        """The arrival at its last station."""
+        """Return the arrival at its last station."""
         return self.calls[-1].arrival_s
 
     def sections(self) -> list[Section]:
-        """The directed sections that it runs."""
+        """Return the directed sections that it runs."""
         return [(a.station, b.station) for a, b in pairwise(self.calls)]
 
     def restricted_at(self) -> set[str]:
-        """The stations where it goes on but takes nobody up, or has come from another but sets nobody down."""
+        """Return the stations where it goes on but takes nobody up, or has come from another but sets nobody down."""
         closed = (call for a, b in pairwise(self.calls) for call, ok in ((a, a.picks_up), (b, b.sets_down)) if not ok)
         return {call.station for call in closed}

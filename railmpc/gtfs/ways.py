@@ -30,7 +30,10 @@ DECIMALS = 3  # of a row's trips
 
 
 def walks_of(graph: Graph) -> list[Walk]:
-    """A walk takes what transfers.txt gives for it, less the usual change. One that it forbids is left out."""
+    """Return the walks between an import's stations.
+
+    A walk takes what transfers.txt gives for it, less the usual change. One that it forbids is left out.
+    """
     changes_s = defaultdict(list)
     for ((_, _, alight), (_, board, _)), time_s in graph.changes.times_s.items():
         changes_s[frozenset((alight, board))].append(time_s - TRANSFER_S)
@@ -45,7 +48,10 @@ def walks_of(graph: Graph) -> list[Walk]:
 
 
 def refuse_slow_paths(trips: Iterable[Trip], stations: dict[str, int], place: object) -> None:
-    """The paths from each station are sought among all the rides that one train offers."""
+    """Refuse a network whose paths would take too long to find.
+
+    The paths from each station are sought among all the rides that one train offers.
+    """
     direct = np.zeros((len(stations),) * 2, bool)
     for pattern in {tuple(stations[call.station] for call in trip.calls) for trip in trips}:
         for at, station in enumerate(pattern):
@@ -87,7 +93,10 @@ def sampled_pairs(pairs: NDArray[np.bool_], slots: int, rows: int) -> Iterator[P
 
 
 def varied(case: Case, **changes: object) -> Case:
-    """The case with other riders, unchecked. It keeps its network, and its paths unless the changes bear on them."""
+    """Return the case with other riders, unchecked.
+
+    It keeps its network, and its paths unless the changes bear on them.
+    """
     other = case.model_copy(update=changes)
     if (other.path_choice, other.walks) != (case.path_choice, case.walks):
         vars(other).pop("paths", None)
@@ -95,7 +104,10 @@ def varied(case: Case, **changes: object) -> Case:
 
 
 def with_rows(case: Case, stations: Sequence[str], rows: NDArray[Any], *, exact: bool = False) -> Case:
-    """The case with these journeys, or with none if they have no trips. Unless `exact`, the trips are rounded."""
+    """Return the case with these journeys, or with none if they have no trips.
+
+    Unless `exact`, the trips are rounded.
+    """
     if not exact:
         rows = rows.copy()
         rows["trips"] = rows["trips"].round(DECIMALS)

@@ -12,7 +12,7 @@ _HALF_DAY = timedelta(hours=12)
 
 
 def read_zone(feed: Feed, notes: Notes) -> ZoneInfo | None:
-    """The zone of all the feed's times, if it names one that is known."""
+    """Return the zone of all the feed's times, if it names one that is known."""
     rows = feed.records("agency.txt", ["agency_name"], ["agency_timezone"], needed=False)
     name = next((row["agency_timezone"] for row in rows), "")
     if not (zone := zone_named(name)) and name:

@@ -121,7 +121,10 @@ def _read(corridor: Corridor, path: Path) -> tuple[dict[str, Any], Scores]:
 
 
 def _upgraded(corridor: Corridor, rows: Iterable[dict[str, Any]]) -> Iterator[Score]:
-    """An earlier release had no cost but the passengers' delay. Where that left trains free, its days are run again."""
+    """Bring a stored comparison's figures up to date.
+
+    An earlier release had no cost but the passengers' delay. Where that left trains free, its days are run again.
+    """
     for row in rows:
         if "cost_min" not in row and corridor.has_weights:
             return
@@ -185,7 +188,7 @@ def _columns(kind: type) -> list[str]:
 
 
 def summary_table(summaries: dict[str, Summary]) -> list[list[str]]:
-    """The main figures as text, header first."""
+    """Return the main figures as text, header first."""
 
     def shown(value: float | None, form: str) -> str:
         return "-" if value is None else format(value, form)

@@ -123,7 +123,10 @@ class _Keeper:
             self.save(self._best())
 
     def save(self, solution: Solution) -> None:
-        """The summary goes first, so that the same command finishes an interrupted folder."""
+        """Write a solved corridor's files.
+
+        The summary goes first, so that the same command finishes an interrupted folder.
+        """
         figures = {name: getattr(solution, name) for name in ("cost", "bound", "proven", "moves", "history")}
         budget = self._budget
         search = {

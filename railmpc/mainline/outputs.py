@@ -22,18 +22,21 @@ FORMERLY_SHIPPED = ("50176887831d18bb",)
 
 
 def fingerprint(corridor: Corridor) -> dict[str, str]:
-    """Changes with anything in the corridor."""
+    """Return a fingerprint that changes with anything in the corridor."""
     data = asdict(corridor, dict_factory=lambda pairs: dict(pair for pair in pairs if pair not in UNUSED))
     return {"sha256": hashlib.sha256(json.dumps(data, default=float).encode()).hexdigest()[:DIGITS]}
 
 
 def problem_fingerprint(problem: Problem) -> dict[str, str]:
-    """Changes with anything in the problem but its name."""
+    """Return a fingerprint that changes with anything in the problem but its name."""
     return {"sha256": hashlib.sha256(ascii((problem.trains, problem.terms)).encode()).hexdigest()[:DIGITS]}
 
 
 def with_shipped_agent(digest: Any) -> Any:
-    """An output that was made with an earlier release's shipped agent goes on with this one's."""
+    """Let an output that was made with an earlier shipped agent go on with this release's.
+
+    An output that was made with an earlier release's shipped agent goes on with this one's.
+    """
     return agent.digest(agent.load_agent()) if digest in FORMERLY_SHIPPED else digest
 
 

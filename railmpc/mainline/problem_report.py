@@ -23,7 +23,7 @@ HISTORY_ROWS = 12
 
 
 def report_html(solution: Solution) -> str:
-    """The figures, a time-distance diagram, the trains that cost anything, and how the search went."""
+    """Return the figures, a time-distance diagram, the trains that cost anything, and how the search went."""
     problem = solution.problem
     routes: dict[int, list[Event]] = defaultdict(list)
     for event in solution.events:
@@ -67,7 +67,10 @@ def _alone(operations: tuple[Operation, ...], route: list[Event]) -> Iterator[in
 
 
 def _path(problem: Problem, route: list[Event], alone_s: list[int]) -> Train:
-    """A train stands at a resource for as long as it waits there, and then runs to the next."""
+    """Trace a train for the diagram.
+
+    A train stands at a resource for as long as it waits there, and then runs to the next.
+    """
     calls = []
     for k, (start_s, train, number) in enumerate(route):
         operation = problem.trains[train][number]
@@ -80,7 +83,7 @@ def _path(problem: Problem, route: list[Event], alone_s: list[int]) -> Train:
 
 
 def _places(problem: Problem) -> dict[str, float]:
-    """Parts of the network that no train joins come one after another."""
+    """Place the resources along the diagram's axis. Parts of the network that no train joins come one after another."""
     names = list(dict.fromkeys(op.uses[0].resource for train in problem.trains for op in train if op.uses))
     index = {name: k for k, name in enumerate(names)}
     runs_s: dict[tuple[int, int], list[int]] = defaultdict(list)

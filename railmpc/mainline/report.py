@@ -21,7 +21,7 @@ def _paths(result: Rescheduled) -> Iterator[diagram.Train]:
 
 
 def report_html(result: Rescheduled) -> str:
-    """The figures, the time-distance diagram with the plan dashed, and the late trains."""
+    """Return the figures, the time-distance diagram with the plan dashed, and the late trains."""
     corridor = result.scenario.railway.corridor
     paths = list(_paths(result))
     plain = reschedule(result.scenario, "fcfs")

@@ -29,12 +29,12 @@ class ServiceDay:
 
     @property
     def start_date(self) -> str:
-        """The service day in the form in which a trip update names it."""
+        """Return the service day in the form in which a trip update names it."""
         return self.day.strftime("%Y%m%d")
 
 
 def zone_of(case: Case) -> ZoneInfo:
-    """The zone of the case's times."""
+    """Return the zone of the case's times."""
     if not case.timezone:
         raise InputError(
             "GTFS-Realtime needs the case's time zone. Import the feed again, or put a line such as "
@@ -48,12 +48,12 @@ def zone_of(case: Case) -> ZoneInfo:
 
 
 def today_of(case: Case, now_s: float) -> date:
-    """The service day on which a time of day is nearest to the present."""
+    """Return the service day on which a time of day is nearest to the present."""
     return (datetime.now(zone_of(case)) - timedelta(seconds=now_s - DAY_S / 2)).date()
 
 
 def service_day_of(case: Case, message: Any, current: ServiceDay | None = None) -> ServiceDay:
-    """The day in whose hours of service a snapshot lies, or lies nearest to.
+    """Return the day in whose hours of service a snapshot lies, or lies nearest to.
 
     Where two days overlap, the `current` one goes on. Without one, it is the day that most trips name, or the later.
     """

@@ -63,7 +63,7 @@ class Tracker:
         self._last = b""
 
     def now(self) -> float:
-        """The feed's clock runs on between snapshots, and never backwards."""
+        """Return the time by the feed's clock. The feed's clock runs on between snapshots, and never backwards."""
         return max(self._clock() + self._ahead_s, self.times.newest, self.times.planned)
 
     def hear(self, data: bytes) -> str | None:
@@ -101,7 +101,7 @@ class Tracker:
         return self.knowledge.state(self.times.planned - self.day.origin, blockages, sensed)
 
     def described(self, trouble: str = "") -> dict[str, Any]:
-        """The `knowledge` of a plan for the last state."""
+        """Return the `knowledge` of a plan for the last state."""
         age_s = self.times.planned - self.times.heard if self.times.heard else None
         return {"service_day": self.day.day.isoformat(), "age_s": age_s, "trouble": trouble} | asdict(self.matching)
 
@@ -130,7 +130,7 @@ class Tracker:
         return file.getvalue()
 
     def restore(self, data: bytes) -> None:
-        """The inverse of `to_bytes`. A replay's clock goes on from where it was."""
+        """Restore what `to_bytes` has saved. A replay's clock goes on from where it was."""
         with np.load(io.BytesIO(data), allow_pickle=False) as stored:
             head = json.loads(stored["head"].item())
             plan, later = (

@@ -96,7 +96,7 @@ class Knowledge:
     def state(
         self, now_s: float, blockages: Sequence[Blockage] = (), sensed: Sensed | None = None, *, strict: bool = False
     ) -> State:
-        """The state at a time, which may be later than the last snapshot."""
+        """Return the state at a time, which may be later than the last snapshot."""
         for doubt in self.doubts if strict else ():
             raise InputError(f"{doubt.rpartition('. ')[0]}. Correct the feed, or leave out --strict.")
         events = self.case.network.events
@@ -141,7 +141,10 @@ class Knowledge:
         return np.where(np.isnan(self.calls["bounds_s"]), times_s, np.nan)
 
     def _note_skips(self, trip: TripNews) -> None:
-        """A train cannot be cancelled where it has been, or before the stop that it is on its way to."""
+        """Note the stops that a trip skips, and so what is cancelled.
+
+        A train cannot be cancelled where it has been, or before the stop that it is on its way to.
+        """
         known = self.calls[trip.calls]
         reached = np.logical_or.accumulate((known["seen"] | np.append(False, known["seen"][:-1]))[::-1])[::-1]
         known["skipped"][trip.first :] = (trip.skipped & (known["skipped"] | ~reached))[trip.first :]
@@ -150,7 +153,9 @@ class Knowledge:
         self.calls[trip.calls] = known
 
     def _times(self, trip: TripNews, now_s: float) -> NDArray[np.float64]:
-        """The trip's times as told, with the departure before its first stop, which feeds leave out once it is past."""
+        """Return the trip's times as told, with the departure before its first stop, which feeds leave out once it is
+        past.
+        """
         events = self.case.network.events[trip.calls]
         guess_s = self.calls["times_s"][trip.calls]
         times_s = np.where(np.abs(trip.times_s - guess_s) <= ROUNDING_S, guess_s, trip.times_s)
@@ -170,7 +175,10 @@ class Knowledge:
         return times_s
 
     def _bounds(self, trip: TripNews, times_s: NDArray[np.float64], now_s: float) -> NDArray[np.float64]:
-        """A late train may make up time, so only its next stop binds, and those at which it is said to lose more."""
+        """Return the predictions that bind the plan.
+
+        A late train may make up time, so only its next stop binds, and those at which it is said to lose more.
+        """
         late_s = times_s - planned_times(self.case.network.events[trip.calls])
         late_s = np.where(times_s >= now_s, late_s, -np.inf).ravel()
         so_far_s = np.append(0, np.maximum.accumulate(np.maximum(late_s, 0))[:-1])
@@ -193,7 +201,10 @@ class Knowledge:
         self.calls["seen"][train[wrong[:, DEPARTURE]]] = False
 
     def _believe(self, calls: NDArray[np.intp]) -> None:
-        """A train that is seen where the plans had none has run there all the same."""
+        """Take back the cancellation of calls at which a train was seen.
+
+        A train that is seen where the plans had none has run there all the same.
+        """
         previous = self.case.network.events["previous"]
         units = self.calls["units"]
         for e in calls[(units[calls] == 0) & ((previous[calls] == NONE) | (units[previous[calls]] == 0))].tolist():
@@ -202,7 +213,7 @@ class Knowledge:
                 e = previous[e]
 
     def _cancelled(self, now_s: float) -> NDArray[np.bool_]:
-        """What the feed has cancelled, and what the plans have that can no longer be taken back."""
+        """Return what the feed has cancelled, and what the plans have that can no longer be taken back."""
         events = self.case.network.events
         calls = self.calls
         planned = calls["units"] == 0

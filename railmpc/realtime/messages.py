@@ -48,7 +48,7 @@ def bindings() -> Any:
 
 
 def parse(data: bytes) -> Any:
-    """A `FeedMessage` that has a time. Its errors leave the source to the caller."""
+    """Return a `FeedMessage` that has a time. Its errors leave the source to the caller."""
     message = bindings().FeedMessage()
     from google.protobuf.message import DecodeError
 
@@ -74,5 +74,5 @@ def parse(data: bytes) -> Any:
 
 
 def text(field: str | bytes) -> str:
-    """The bindings return bytes for a text that is not UTF-8."""
+    """Return a feed's text as a string. The bindings return bytes for a text that is not UTF-8."""
     return field if isinstance(field, str) else field.decode(errors="replace")

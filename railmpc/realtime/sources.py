@@ -22,7 +22,7 @@ from railbase.stopwatch import now, unix_time
 from railmpc.realtime.messages import MAX_SNAPSHOT_BYTES, TOO_LARGE
 
 CHUNK_BYTES = 1 << 16
-LONGEST_PAUSE_S = 3600  # that a server is granted
+LONGEST_PAUSE_S = 3600  # A server is granted no longer pause.
 MOST_HANGING = 8  # requests that were given up, and that a slow server still keeps open
 _HEADER = re.compile(r"[\w!#$%&'*+.^`|~-]+:[ -~]*", re.ASCII)
 
@@ -40,11 +40,11 @@ class Source(Protocol):
     """A source gives a feed's snapshots. It never raises for what a server or a file does."""
 
     def poll(self) -> Iterator[Reply]:
-        """What has come since the last time."""
+        """Yield what has come since the last time."""
 
 
 def open_source(place: str, timeout_s: float, headers: Mapping[str, str]) -> Source:
-    """An address or a folder, by how it is written."""
+    """Return an address or a folder, by how it is written."""
     if re.match(r"\w\w+://", place):
         return Address(place, timeout_s, headers)
     if not Path(place).is_dir():

@@ -203,5 +203,5 @@ def trips_of(case: Case) -> Trips:
 
 
 def planned_times(events: NDArray[Any]) -> NDArray[np.float64]:
-    """A row for each event, with its arrival and its departure."""
+    """Return a row for each event, with its arrival and its departure."""
     return np.column_stack([events["planned_arrival_s"], events["planned_s"]])

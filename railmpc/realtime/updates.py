@@ -85,7 +85,7 @@ class Matching:
 
     @property
     def share(self) -> float:
-        """The share of the trip updates that matched, which is 0 if there are none."""
+        """Return the share of the trip updates that matched, which is 0 if there are none."""
         return self.matched / max(self.trips, 1)
 
     def __str__(self) -> str:
@@ -103,7 +103,10 @@ class Matching:
 def read_updates(
     case: Case, message: Any, day: ServiceDay, starts_s: dict[int, float] | None = None
 ) -> tuple[list[TripNews], Matching]:
-    """Where a trip is listed twice, its later update stands. `starts_s` is as in `Trips.find_all`."""
+    """Match a snapshot's trip updates with the case's trips.
+
+    Where a trip is listed twice, its later update stands. `starts_s` is as in `Trips.find_all`.
+    """
     trips = trips_of(case)
     updates = [e.trip_update for e in message.entity if e.HasField("trip_update") and not e.is_deleted]
     reasons = [_not_ours(update.trip, day) for update in updates]
@@ -195,7 +198,10 @@ def within_service(skipped: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 
 def _propagate(case: Case, calls: NDArray[np.intp], update: Any, placed: Placed, day: ServiceDay) -> TripNews | None:
-    """A delay holds until the next update, also past a skipped stop. None if it is too large to be of this day."""
+    """Carry a trip's delays on to its later stops.
+
+    A delay holds until the next update, also past a skipped stop. None if it is too large to be of this day.
+    """
     kinds = bindings().TripUpdate.StopTimeUpdate
     planned_s = planned_times(case.network.events[calls])
     delays_s = np.full(planned_s.shape, float(update.delay) if update.HasField("delay") else np.nan)

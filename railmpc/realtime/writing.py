@@ -15,7 +15,7 @@ from railmpc.realtime.trips import Trip, trips_of
 
 
 def write_updates(case: Case, state: State, plan: Plan, day: ServiceDay) -> bytes:
-    """An update for each trip that has a call to come within the plan, from the last stop that it has left."""
+    """Return an update for each trip that has a call to come within the plan, from the last stop that it has left."""
     trips = trips_of(case)
     events = case.network.events
     told = state.told or Told()

@@ -25,7 +25,10 @@ class Path:
 
 
 def paths_of(line: Line) -> list[Path]:
-    """The way with most traffic comes first. Each further path is a branch, or closes a loop."""
+    """Cut a line's track into paths.
+
+    The way with most traffic comes first. Each further path is a branch, or closes a loop.
+    """
     lengths = _lengths(line)
     routes = Counter(tuple(stop.station for stop in service.stops) for service in line.services or [])
     routes = routes or Counter([tuple(line.stations)])
@@ -61,7 +64,10 @@ def _lengths(line: Line) -> dict[Section, float]:
 
 
 def _chains(route: Sequence[str], left: set[Section]) -> Iterator[Chain]:
-    """A route is cut where it turns, where it comes round again, and where it is on a path already."""
+    """Yield the parts of a route that can each be a path.
+
+    A route is cut where it turns, where it comes round again, and where it is on a path already.
+    """
     chain: list[str] = []
     for a, b in pairwise(route):
         free = frozenset((a, b)) in left
@@ -97,7 +103,7 @@ def _take_in(stations: list[str], chain: Chain, lengths: Mapping[Section, float]
 
 
 def _passes(section: Section, along: Mapping[str, float], lengths: Mapping[Section, float], onward: set[Chain]) -> bool:
-    """Whether a section runs along a path. One that closes a loop would make its trains seem to turn back."""
+    """Say whether a section runs along a path. One that closes a loop would make its trains seem to turn back."""
     if not all(name in along for name in section):
         return False
     a, b = sorted(section, key=along.__getitem__)

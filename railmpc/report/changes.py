@@ -39,7 +39,9 @@ COST_GUIDE = (
 def changes_section(
     title: str, regular: Run, runs: Mapping[str, Run], note: str = "", calm: Run | None = None
 ) -> Markup:
-    """Runs of one day against that day's `regular`. Without any, it has the figures of `regular` alone.
+    """Return the section that sets the runs of one day against that day's `regular`.
+
+    Without any, it has the figures of `regular` alone.
 
     `calm` is the regular timetable on that day without its blockages, if it had any.
     """

@@ -32,7 +32,7 @@ MOST_OPEN_ROWS = 20  # a longer table is folded away
 
 
 def comparison_section(name: str, comparison: Comparison) -> Markup:
-    """Each approach's figures, and each episode's."""
+    """Return each approach's figures, and each episode's."""
     episodes: dict[int, dict[str, EpisodeResult]] = defaultdict(dict)
     for result in comparison.episodes:
         episodes[result.episode][result.approach] = result

@@ -9,7 +9,7 @@ from mpc.riders.figures import MEASURES
 from railmpc.report.figures import CHANGES, CROWDED, HOLDS, PEAK, counted
 from railmpc.report.page import fold, judged, table
 
-NAMED_DAYS = 5  # on which a standard was missed
+NAMED_DAYS = 5  # Of the days on which a standard was missed, so many are named.
 FIGURES = {
     "unit_km": ("Unit-km", "{:,.0f}"),
     "wait_min": ("Mean wait", "{:.2f} min"),

@@ -26,7 +26,7 @@ SPARES = (
 
 
 def decisions_fold(run: Run, held_s: NDArray[np.float64], *, opened: bool) -> Markup:
-    """A count for each line, and then each line's lists."""
+    """Return a count for each line, and then each line's lists."""
     events = run.case.network.events
     units = run.outcomes["units"]
     rows = []
@@ -75,7 +75,10 @@ def delays_fold(run: Run) -> Markup:
 
 
 def blockages_fold(run: Run, *, opened: bool) -> Markup:
-    """The blockages, each stretch that was cancelled, and each spare train. Nothing, if the day had none of these."""
+    """Return the blockages, each stretch that was cancelled, and each spare train.
+
+    Nothing, if the day had none of these.
+    """
     cancelled = []
     replaced = []
     for index, line in enumerate(run.case.lines):
@@ -101,7 +104,7 @@ def blockages_fold(run: Run, *, opened: bool) -> Markup:
 
 
 def _span(run: Run, stretch: NDArray[np.intp]) -> list[str]:
-    """Where and when it begins, where it turns, and where and when it ends."""
+    """Return where and when a stretch begins, where it turns, and where and when it ends."""
     network = run.case.network
     events = network.events
     end = events["next"][stretch[-1]]

@@ -69,7 +69,7 @@ class Diagram:
         return {width: key_of(width, self.narrowest, self.widest or widths[-1]) for width in widths}
 
     def times_s(self) -> tuple[float, float]:
-        """The first and the last time shown."""
+        """Return the first and the last time shown."""
         if self.period_s:
             return self.period_s
         calls = [call for train in self.trains for call in train.calls]
@@ -79,7 +79,7 @@ class Diagram:
 
 
 def diagram_html(diagram: Diagram) -> Markup:
-    """The diagram as a part for `railmpc.report.page.page`: actual paths solid, planned ones dashed."""
+    """Return the diagram as a part for `railmpc.report.page.page`: actual paths solid, planned ones dashed."""
     index = {name: k for k, name in enumerate(diagram.stations)}
     first_s, last_s = diagram.times_s()
     return chart(

@@ -67,7 +67,7 @@ class Figure:
 
 
 def rider_figures(riders: Riders) -> list[Figure]:
-    """What riders went through. The first three are the ones to lead with."""
+    """Return what riders went through. The first three are the ones to lead with."""
     return [
         Figure("Mean wait", riders.wait_min, "{:,.2f} min"),
         Figure("Riders refused by a full train", riders.refused),
@@ -82,7 +82,7 @@ def rider_figures(riders: Riders) -> list[Figure]:
 
 
 def section_figures(run: Run, calls: NDArray[np.intp]) -> list[Figure]:
-    """What stands for the riders' figures in a case without journeys."""
+    """Return what stands for the riders' figures in a case without journeys."""
     outcomes = run.outcomes[calls]
     return [
         Figure(SECTION_WAITING, outcomes["waiting_s"].sum() / HOUR_S),
@@ -97,7 +97,7 @@ def passenger_figures(run: Run) -> list[Figure]:
 
 
 def running_figures(run: Run, calls: NDArray[np.intp]) -> list[Figure]:
-    """The first is the best measure of running that the case allows."""
+    """Return the figures of a run's running. The first is the best measure of running that the case allows."""
     running = running_of(run, calls)
     late_s = run.lateness_s[calls - run.controlled.start]
     served = visited(run.case.network.events, run.outcomes["units"])[calls]
@@ -151,7 +151,10 @@ def leading_figures(run: Run) -> list[Figure]:
 
 
 def run_figures(run: Run) -> list[Figure]:
-    """The riders' first, then the running, then the cost. With journeys the total cost comes last, if it is known."""
+    """Return a run's figures: the riders' first, then the running, then the cost.
+
+    With journeys the total cost comes last, if it is known.
+    """
     calls = controlled_calls(run)
     cost = cost_figure(run, calls)
     total = [Figure("Total cost, with all riders' time", run.total_cost, cost.form)] if run.total_cost else []
@@ -181,7 +184,7 @@ def headline(run: Run) -> list[tuple[str, str]]:
 
 
 def standard_value(verdict: Verdict, value: float) -> str:
-    """What a standard wants, or what a run reached, in its unit."""
+    """Return what a standard wants, or what a run reached, in its unit."""
     if not verdict.standard.endswith("_s"):
         return MEASURES[verdict.standard].form.format(value)
     minutes, seconds = divmod(round(value), MINUTE_S)
@@ -205,7 +208,7 @@ def period(run: Run) -> str:
 
 
 def conditions(run: Run) -> str:
-    """The day that it ran on."""
+    """Describe the day that a run ran on."""
     trouble = run.disturbances
     parts = ["the demand of another case"] * run.actual
     if run.seed is not None:
@@ -220,10 +223,10 @@ def conditions(run: Run) -> str:
 
 
 def sources(steps: Sequence[Step]) -> str:
-    """Where the plans came from, commonest first."""
+    """Return where the plans came from, commonest first."""
     return ", ".join(f"{source} ({count})" for source, count in Counter(s.source for s in steps).most_common())
 
 
 def duration(seconds: float) -> str:
-    """A time in the unit that suits it."""
+    """Return a time in the unit that suits it."""
     return f"{seconds:,.2f} s" if seconds >= 1 else f"{seconds * SECOND_MS:.3g} ms"

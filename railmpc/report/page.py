@@ -11,7 +11,7 @@ from typing import Any
 from markupsafe import Markup, escape
 
 SIGNATURE = '<meta name="generator" content="railmpc">'
-PAGE_MARK = f".{{,1000}}{SIGNATURE}"  # by which a page is known to be ours
+PAGE_MARK = f".{{,1000}}{SIGNATURE}"  # A page is known to be ours by this pattern.
 LONG_TABLE = 40  # rows, beyond which a table scrolls in a box
 SCRIPTS = ("kinds.js", "diagram.js", "charts.js")
 _LISTED = re.compile(r"<(h2|summary) data-listed>([^<]*)")  # no text of a user's holds a bare "<"
@@ -39,7 +39,10 @@ _PAGE = Markup("""<!doctype html>
 
 
 def page(title: str, *parts: str) -> str:
-    """A whole page, with its style and script inside. Its policy lets no other script run, and nothing be fetched."""
+    """Return a whole page, with its style and script inside.
+
+    Its policy lets no other script run, and nothing be fetched.
+    """
     assets = files("railmpc.report")
     script = "".join((assets / name).read_text("utf-8") for name in SCRIPTS)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
@@ -58,7 +61,7 @@ def page(title: str, *parts: str) -> str:
 
 
 def _with_navigation(body: Markup) -> tuple[Markup, Markup]:
-    """The body with an anchor on each listed heading, and the links to them."""
+    """Return the body with an anchor on each listed heading, and the links to them."""
     links: list[str] = []
 
     def anchored(found: re.Match[str]) -> str:
@@ -80,7 +83,7 @@ def section(title: str, *parts: str) -> Markup:
 
 
 def fold(title: str, *parts: str, opened: bool = True, listed: bool = False) -> Markup:
-    """A part of a section that the reader can open and close. If it is `listed`, the navigation leads to it."""
+    """Return a part of a section that the reader can open and close. If it is `listed`, the navigation leads to it."""
     flags = " open" * opened, " data-listed" * listed
     return Markup("<details{}><summary{}>{}</summary>\n{}</details>").format(*flags, title, join(parts))
 
@@ -119,7 +122,7 @@ def judged(text: str, good: bool | None) -> Markup:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, texts: int = 1) -> Markup:
-    """A table whose first column names the row. The first `texts` columns stand left, and the numbers right."""
+    """Return a table whose first column names the row. The first `texts` columns stand left, and the numbers right."""
     head = "".join(f'<th scope="col">{escape(cell)}' for cell in header)
     # HTML needs no end tags here, and a large network has thousands of rows.
     body = [f'<tr><th scope="row">{escape(name)}' + "".join(f"<td>{escape(c)}" for c in cells) for name, *cells in rows]
@@ -128,7 +131,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], *, texts: int
 
 
 def image(png: bytes, description: str) -> Markup:
-    """A picture, held within the page."""
+    """Return a picture, held within the page."""
     return Markup('<img alt="{}" src="data:image/png;base64,{}">').format(description, base64.b64encode(png).decode())
 
 
@@ -139,7 +142,9 @@ def tiles(figures: Iterable[tuple[str, str]]) -> Markup:
 
 
 def chart(kind: str, title: str, period_s: tuple[float, float], **data: Any) -> Markup:
-    """A chart over time, which the page's script draws. kinds.js and diagram.js say what data each kind takes."""
+    """Return a chart over time, which the page's script draws. kinds.js and diagram.js say what data each
+    kind takes.
+    """
     text = json.dumps({"kind": kind, "span": period_s, **data}, separators=(",", ":"), allow_nan=False)
     return Markup(
         '<figure class="{}"><figcaption>{}</figcaption><script type="application/json">{}</script></figure>'

@@ -20,7 +20,9 @@ DEPOTS_A_CHART = 6
 
 
 def load_chart(run: Run, line: int) -> Markup:
-    """A row for each section, by direction, and a cell for the fullest train that entered it in each slot of time."""
+    """Return a row for each section, by direction, and a cell for the fullest train that entered it in each slot of
+    time.
+    """
     rows = _sections(run, line)
     calls = controlled_calls(run, line)
     calls = calls[np.isin(run.case.network.events["queue"][calls], list(rows)) & (run.outcomes["units"][calls] > 0)]
@@ -48,7 +50,7 @@ def load_chart(run: Run, line: int) -> Markup:
 
 
 def left_behind_chart(run: Run, line: int) -> Markup:
-    """A row for each platform where anyone was left behind, and a cell for each train that left them."""
+    """Return a row for each platform where anyone was left behind, and a cell for each train that left them."""
     calls = controlled_calls(run, line)
     calls = calls[run.outcomes["left_behind"][calls] >= 0.5]
     events = run.case.network.events[calls]
@@ -70,7 +72,7 @@ def left_behind_chart(run: Run, line: int) -> Markup:
 
 
 def depot_chart(run: Run) -> Markup:
-    """The units that are ready in each depot."""
+    """Return the units that are ready in each depot."""
     network = run.case.network
     series = []
     gone = np.flatnonzero(run.outcomes["departure_s"] < run.end_s)
@@ -89,7 +91,7 @@ def depot_chart(run: Run) -> Markup:
 
 
 def step_chart(run: Run, title: str, unit: str, value: Callable[[Step], float], sources: list[str]) -> Markup:
-    """A bar for each step, coloured by where the source of its plan stands in `sources`."""
+    """Return a bar for each step, coloured by where the source of its plan stands in `sources`."""
     step_s = run.case.control.step_s
     bars = []
     for k, step in enumerate(run.steps):
@@ -99,7 +101,9 @@ def step_chart(run: Run, title: str, unit: str, value: Callable[[Step], float], 
 
 
 def _sections(run: Run, line: int) -> dict[int, str]:
-    """The name of each of a line's queues, in the order in which trains come to them, one direction after the other."""
+    """Return the name of each of a line's queues, in the order in which trains come to them, one direction after the
+    other.
+    """
     order = {name: k for k, name in enumerate(run.case.lines[line].stations)}
     ends = {k: (q.station, q.towards) for k, q in enumerate(run.case.network.queues) if q.line == line and q.towards}
 

@@ -25,7 +25,10 @@ BRANCHES = "Each branch has its own diagram. A train that takes one changes diag
 
 
 def run_sections(runs: Mapping[str, Run]) -> list[Markup]:
-    """One for each run, with the same colours in all. Beside others, `regular` comes last and is folded up."""
+    """Return a section for each run, with the same colours in all.
+
+    Beside others, `regular` comes last and is folded up.
+    """
     planners = sorted({step.source for run in runs.values() for step in run.steps})
     first = {name: run for name, run in runs.items() if run.approach != "regular"} or dict(runs)
     opened = first if len(first) <= OPEN_RUNS else {}

@@ -34,7 +34,7 @@ SHORT_LABELS = {
 
 
 def sweep_section(name: str, sweep: Sweep, png: bytes) -> Markup:
-    """The picture, and each point's figures."""
+    """Return the picture, and each point's figures."""
     header, *rows = _rows(sweep, short=False)
     for row, point in zip(rows, (sweep.regular, *sweep.points), strict=True):
         row[-1] = judged(row[-1], all(verdict.met for verdict in point.standards) if point.standards else None)
@@ -49,7 +49,7 @@ def sweep_section(name: str, sweep: Sweep, png: bytes) -> Markup:
 
 
 def sweep_lines(sweep: Sweep) -> list[str]:
-    """The main figures, padded by hand, as Rich would cut them short in a narrow terminal."""
+    """Return the main figures, padded by hand, as Rich would cut them short in a narrow terminal."""
     header, *rows = _rows(sweep, short=True)
     words = [SHORT_LABELS.get(label, label).rpartition(" ") for label in header]
     rows = [[above for above, _, _ in words], [below.replace("\N{NO-BREAK SPACE}", " ") for *_, below in words], *rows]
@@ -62,7 +62,7 @@ def sweep_lines(sweep: Sweep) -> list[str]:
 
 
 def _rows(sweep: Sweep, *, short: bool) -> list[list[str]]:
-    """The header, the regular timetable, and the points."""
+    """Return the header, the regular timetable, and the points."""
     points = [sweep.regular, *sweep.points]
     figures = [point_figures(point)[: 5 if short else None] for point in points]
     for shown, point in zip(figures, points, strict=True):

@@ -23,7 +23,10 @@ INK = "#1d2733"
 
 
 def sweep_png(sweep: Sweep) -> bytes:
-    """A curve runs along the first key that is varied, and there is one for each combination of the others."""
+    """Draw a sweep as a picture.
+
+    A curve runs along the first key that is varied, and there is one for each combination of the others.
+    """
     figure = Figure(figsize=(WIDTH_IN, 5.6), dpi=DPI, layout="constrained")
     key = next(iter(sweep.varied), "")
     curves: dict[str, list[SweepPoint]] = defaultdict(list)
@@ -90,7 +93,10 @@ def _draw_axes(axes: Axes, sweep: Sweep, shown: int) -> None:
 
 
 def _label(axes: Axes, places: list[tuple[float, float]], texts: list[str], colour: str, taken: list[Bbox]) -> None:
-    """Each label takes the first free place beside its point, and is left out if there is none."""
+    """Label a sweep's points.
+
+    Each label takes the first free place beside its point, and is left out if there is none.
+    """
     first = 0
     pixels = _pixels(axes, places)
     for k in range(1, len(places) + 1):

@@ -16,7 +16,7 @@ from railmpc.report.figures import BY_SECTION
 
 
 def line_diagrams(run: Run, line: int, held_s: NDArray[np.float64]) -> list[Diagram]:
-    """The trains that ran between the start and the end. A branch that none of them took is left out."""
+    """Return the trains that ran between the start and the end. A branch that none of them took is left out."""
     shown = run.case.lines[line]
     events = run.case.network.events[: len(run.outcomes)]
     current = run.outcomes["departure_s"] >= run.start_s
@@ -49,7 +49,10 @@ def line_diagrams(run: Run, line: int, held_s: NDArray[np.float64]) -> list[Diag
 
 
 def _closures(run: Run, line: int) -> Iterator[Closure]:
-    """A blockage of another line closes this one too where they share the track."""
+    """Yield the closed track that a line's diagram shows.
+
+    A blockage of another line closes this one too where they share the track.
+    """
     network = run.case.network
     for blockage in run.day.blockages:
         closed = np.isin(run.case.tracks.places["section"], blockage.sections(run.case))
@@ -60,7 +63,10 @@ def _closures(run: Run, line: int) -> Iterator[Closure]:
 
 
 def _stretches(service: NDArray[np.intp], units: NDArray[np.int32]) -> Iterator[tuple[bool, NDArray[np.intp]]]:
-    """A service's calls, cut where it is cancelled and where it runs again. The call at a cut is in both parts."""
+    """Yield a service's calls, cut where it is cancelled and where it runs again.
+
+    The call at a cut is in both parts.
+    """
     first = 0
     for runs, same in groupby((units[service[:-1]] > 0).tolist()):
         last = first + len(list(same))
@@ -69,7 +75,7 @@ def _stretches(service: NDArray[np.intp], units: NDArray[np.int32]) -> Iterator[
 
 
 def _pieces(calls: list[Call], homes: dict[Section, int]) -> Iterator[tuple[int, list[Call]]]:
-    """A service, cut where it goes from one path to another. It turns on the path by which it came."""
+    """Yield a service, cut where it goes from one path to another. It turns on the path by which it came."""
     steps = [homes.get(frozenset((a.station, b.station))) for a, b in pairwise(calls)]
     home = next((step for step in steps if step is not None), None)
     if home is None:

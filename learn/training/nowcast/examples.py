@@ -39,7 +39,10 @@ class Examples(NamedTuple):
 
 @dataclass(frozen=True)
 class Batches:
-    """The same seed gives the same batches. Without `days` of a user's own, every day is a new invented one."""
+    """The batches on which a nowcast trains, which are the same for the same seed.
+
+    Without `days` of a user's own, every day is a new invented one.
+    """
 
     days: Sequence[CountedDay]
     samples: int

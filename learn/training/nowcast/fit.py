@@ -36,7 +36,7 @@ LAYOUT = OutputKind(
     files={FILES.weights: r'.{8}\{"coming\.', LOG: LOG_MARK},
     parts="nowcast-checkpoints",
 )
-VALIDATION_SAMPLES = 400  # at most
+VALIDATION_SAMPLES = 400  # No more samples are drawn for validation.
 JUDGED_DAYS = 20  # invented ones, where there are no others
 
 

@@ -29,7 +29,9 @@ class Network(nn.Module):
         nn.init.zeros_(self.heads.bias)
 
     def forward(self, steps: Tensor, coming: Tensor) -> tuple[Tensor, Tensor]:
-        """The factors, in which a place's change comes on top of the network's, and the network's expected error."""
+        """Return the factors, in which a place's change comes on top of the network's, and the network's expected
+        error.
+        """
         hidden = self.lstm(steps.flatten(0, 1))[0].unflatten(0, steps.shape[:2])
         past = self.past(torch.cat([hidden, steps], dim=-1))
         outputs = self.heads(torch.relu(self.coming(coming) + past[..., None, :]))

@@ -19,7 +19,9 @@ REWARD_SCALE = 1e-4  # K, per passenger-minute
 
 
 def departure_order(action: int) -> list[int]:
-    """The trains, numbered by arrival, in order of departure. Bit `k` lets train `k + 1` pass the one that waits.
+    """Return the trains, numbered by arrival, in order of departure.
+
+    Bit `k` lets train `k + 1` pass the one that waits.
 
     These are all the orders that two tracks allow, so four binaries settle the twenty of (1).
     """
@@ -95,7 +97,7 @@ class OrderEnv(CorridorEnv):
         self._last[section] = event
 
     def _next_group(self, times: list[int]) -> list[int]:
-        """The earliest five trains whose order of arrival is settled."""
+        """Return the earliest five trains whose order of arrival is settled."""
         groups = (events[:TRAINS] for events in self._open.values() if events)
         due = (group for group in groups if self._undecided.isdisjoint(map(self._upstream.get, group)))
         return min(due, key=lambda group: times[group[0] - 1], default=[])
@@ -121,7 +123,7 @@ class OrderEnv(CorridorEnv):
         return observation, {"action_mask": self._mask.astype(np.int8)}
 
     def _context(self, event: int) -> list[float]:
-        """The place, the direction, and the delay that trains cause each other in the next hour, each way."""
+        """Return the place, the direction, and the delay that trains cause each other in the next hour, each way."""
         corridor = self.railway.corridor
         times = self.timing.times
         train, call = corridor.visits[event // 2]

@@ -14,7 +14,7 @@ LAYERS = {"q": (STATE_SIZE, 256, 256, 256, ACTIONS)}  # Table 1
 
 
 def greedy(weights: Weights, observation: Observation, mask: Observation) -> int:
-    """The best of the pruned actions."""
+    """Return the best of the pruned actions."""
     return int(np.where(mask, forward(weights, "q", observation), -np.inf).argmax())
 
 

@@ -55,7 +55,7 @@ class Replay:
 
 
 def loss(online: nn.Module, target: nn.Module, batch: list[torch.Tensor]) -> torch.Tensor:
-    """(24): the online network picks the next action, and the target network values it."""
+    """Return the loss (24), in which the online network picks the next action and the target network values it."""
     state, action, reward, following, mask, goes_on = batch
     with torch.no_grad():
         best = online(following).masked_fill(mask == 0, -torch.inf).argmax(1, keepdim=True)

@@ -12,5 +12,8 @@ LAYERS = {"guide": (FEATURES, 16, 1)}
 
 
 def layers_of(weights: Weights) -> tuple[NDArray[Any], ...]:
-    """The last bias is of no account, as the scores are only compared."""
+    """Return an agent's weights as the layers that the dispatcher takes.
+
+    The last bias is of no account, as the scores are only compared.
+    """
     return weights["guide.0.weight"], weights["guide.0.bias"], weights["guide.2.weight"][0]

@@ -26,7 +26,7 @@ STEPS = 3000
 
 
 def examples(problem: Problem, seed: int) -> Labelled:
-    """The conflicts on the way to a solution, each with whether that parts the two trains or swaps them."""
+    """Return the conflicts on the way to a solution, each with whether that parts the two trains or swaps them."""
     annealer = Annealer(lay_out(problem), seed)
     if not annealer.construct(lambda attempts: attempts < ATTEMPTS):
         raise NoSolution(f'No valid solution of "{problem.name}" was found. Train without it.')
@@ -41,7 +41,7 @@ def examples(problem: Problem, seed: int) -> Labelled:
 
 
 def train(problems: Sequence[Problem], seed: int, course: Course) -> Weights:
-    """An episode is one long search, of each problem in turn."""
+    """Train the guide on some problems. An episode is one long search, of each problem in turn."""
 
     def label(episode: int, rng: np.random.Generator) -> list[Labelled]:
         return [examples(problems[episode % len(problems)], int(rng.integers(2**62)))]

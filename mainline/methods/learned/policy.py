@@ -9,17 +9,17 @@ from mainline.model.dispatch import Timing, dispatch, unordered
 from mainline.model.scenario import Scenario
 
 LAYERS = {"judge": (FEATURES, 32, 32, 1)}
-SWAPS_A_TRAIN = 4  # at most
+SWAPS_A_TRAIN = 4  # No more swaps are tried for each train.
 
 
 def judge_of(weights: Weights) -> Layers:
-    """The network, which gives the log-odds that the best timetable swaps a pair."""
+    """Return the network, which gives the log-odds that the best timetable swaps a pair."""
     layers = ((weights[f"judge.{k}.weight"].T, weights[f"judge.{k}.bias"]) for k in (0, 2, 4))
     return tuple(np.ascontiguousarray(np.vstack(layer), np.float32) for layer in layers)
 
 
 def rule() -> Layers:
-    """A judge that reads one feature: it swaps a pair if the two trains alone would lose less that way."""
+    """Return a judge that reads one feature: it swaps a pair if the two trains alone would lose less that way."""
     passes_on = np.array([[1], [0]], np.float32)
     return np.eye(FEATURES + 1, dtype=np.float32)[:, [BRIEF_GAIN]].copy(), passes_on, passes_on
 

@@ -24,7 +24,7 @@ class Orders:
     meaning: list[tuple[int, int, int, int, int]] = field(default_factory=list)
 
     def precedes(self, first: int, second: int) -> int:
-        """A new binary that is 1 when event `first` is no later than event `second`."""
+        """Return a new binary that is 1 when event `first` is no later than event `second`."""
         self.meaning.append((first, second, 0, second, 1))
         return len(self.meaning) - 1
 
@@ -45,7 +45,8 @@ def unless(binary: int) -> Switch:
 
 
 def close_pairs(graph: Graph, early: Ints, late: Ints, slack_s: int) -> set[tuple[int, int]]:
-    """Pairs of visits to one yard whose trains come within `slack_s` of a headway, at times from `early` to `late`.
+    """Return pairs of visits to one yard whose trains come within `slack_s` of a headway, at times from `early` to
+    `late`.
 
     So are those that leave onto a single track from its two ends.
     """
@@ -116,14 +117,17 @@ def _take_turns(orders: Orders, graph: Graph, v: int, w: int) -> None:
 
 
 def _order_arrivals(orders: Orders, v: int, w: int) -> int:
-    """Trains from different sides may arrive at once. The tie goes to `v`, so that no three form a circle."""
+    """Add the rules for the order in which two trains arrive at a station.
+
+    Trains from different sides may arrive at once. The tie goes to `v`, so that no three form a circle.
+    """
     first = orders.precedes(2 * v, 2 * w)
     orders.lags += [(2 * v, 2 * w, 0, *when(first)), (2 * w, 2 * v, 1, *unless(first))]
     return first
 
 
 def _keep_open_track_headways(orders: Orders, graph: Graph, v: int, w: int, first: int) -> None:
-    """(11) to (14), with one binary for a pair of conjugate orders."""
+    """Keep the headways on open track (11 to 14), with one binary for a pair of conjugate orders."""
     for offset, headway in (1, graph.departure_s), (2, graph.arrival_s):
         a = 2 * v + offset
         b = 2 * w + offset

@@ -44,7 +44,10 @@ def optimise(
 def _optimise(
     graph: Graph, release: Ints, best: Ints, solver: str, time_s: float, limits: Limits
 ) -> tuple[Ints, float]:
-    """Leaving out far-apart pairs relaxes the problem, so a solution that they allow too is the optimum."""
+    """Solve the MILP, adding pairs of trains as solutions bring them together.
+
+    Leaving out far-apart pairs relaxes the problem, so a solution that they allow too is the optimum.
+    """
     end = perf_counter() + time_s
     earliest = unhindered(graph, release)
     bound = cost_of(graph, earliest)
@@ -69,7 +72,9 @@ def _optimise(
 
 
 def _latest(graph: Graph, earliest: Ints, best: Ints) -> Ints:
-    """Times that no event passes in a timetable that is as early as its orders allow and no worse than `best`."""
+    """Return times that no event passes in a timetable that is as early as its orders allow and no worse
+    than `best`.
+    """
     spare = cost_of(graph, best) - cost_of(graph, earliest)
     horizon = earliest.max() + graph.gap.sum() + len(graph.gap) * max(graph.departure_s, graph.arrival_s, graph.track_s)
     # A train that is held now can still make up the slack between here and its end, but no more.
@@ -84,7 +89,10 @@ def _latest(graph: Graph, earliest: Ints, best: Ints) -> Ints:
 
 
 def _timed_program(graph: Graph, earliest: Ints, latest: Ints | None) -> tuple[Program, Expression]:
-    """(3) to (8) and (17). Variables are minutes past `earliest`, which keeps the coefficients near 1."""
+    """Build the program of times alone (3 to 8, 17).
+
+    Variables are minutes past `earliest`, which keeps the coefficients near 1.
+    """
     program = Program()
     wait = program.variables(len(earliest), upper=np.inf if latest is None else (latest - earliest) / MINUTE_S)
     later = np.flatnonzero(graph.train[1:] == graph.train[:-1]) + 1
@@ -115,7 +123,7 @@ def _program(graph: Graph, orders: Orders, earliest: Ints, latest: Ints) -> tupl
 
 
 def _longest_paths(graph: Graph, orders: Orders, earliest: Ints, binaries: Ints) -> Ints:
-    """The earliest whole-second times for the solver's binaries; its own times float where they cost nothing."""
+    """Return the earliest whole-second times for the solver's binaries; its own times float where they cost nothing."""
     tail, head, lag, constant, plus, minus, also_minus = np.array(orders.lags).reshape(-1, 7).T
     x = np.append(binaries, 0)
     on = constant + x[plus] - x[minus] - x[also_minus] == 1
@@ -132,7 +140,7 @@ def _longest_paths(graph: Graph, orders: Orders, earliest: Ints, binaries: Ints)
 
 
 def linear_program_times(scenario: Scenario, timing: Timing, solver: str = "highs") -> Ints | None:
-    """Zhang's LP: the times that minimise (17), and among those the earliest, for the orders and tracks of `timing`."""
+    """Solve Zhang's LP: the earliest of the times that minimise (17), for the orders and tracks of `timing`."""
     graph = scenario.graph
     earliest = scenario.earliest
     program, wait = _timed_program(graph, earliest, None)

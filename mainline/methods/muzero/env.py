@@ -69,7 +69,7 @@ class GraphEnv(CorridorEnv):
         self.turns = self.fallbacks = 0
 
     def plan(self, taken: Observation) -> tuple[Ints, Ints]:
-        """The exceptions to first come, first served and the tracks, with the given actions in force."""
+        """Return the exceptions to first come, first served and the tracks, with the given actions in force."""
         after = self._after
         route = self._route.copy()
         for action in np.flatnonzero(taken[:KEEP]).tolist():

@@ -50,7 +50,7 @@ class Forest:
         self.prior[node] = _softmax(logits, mask)
 
     def _select(self, node: Ints) -> Ints:
-        """The upper confidence bound of (1), with Q scaled to the range that the tree has seen."""
+        """Choose actions by the upper confidence bound of (1), with Q scaled to the range that the tree has seen."""
         at = node, self.games
         visits = self.visits[at]
         parent = visits.sum(1, keepdims=True) + 1

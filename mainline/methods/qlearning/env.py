@@ -20,11 +20,11 @@ class View:
 
     @property
     def per_resource(self) -> int:
-        """The number of states for each resource that a train may enter."""
+        """Return the number of states for each resource that a train may enter."""
         return int((self.largest_delay_min + 1) * 3**self.resources)
 
     def levels(self, graph: Graph) -> tuple[int, ...]:
-        """The number of values of each element of the state."""
+        """Return the number of values of each element of the state."""
         return graph.resources, self.largest_delay_min + 1, *[3] * self.resources
 
 

@@ -76,7 +76,7 @@ def episode(
 
 
 def new_table(graph: Graph, view: View) -> Table:
-    """Going is preferred until it has led to a conflict."""
+    """Return a table of action values before any training. Going is preferred until it has led to a conflict."""
     return np.tile(np.array(INITIAL, np.float32), (graph.resources * view.per_resource, 1))
 
 
@@ -100,7 +100,7 @@ def learn_at_hand(scenario: Scenario, seed: int = 0, view: View | None = None) -
 
 
 def solve_at_hand(scenario: Scenario, seed: int = 0) -> tuple[Timing, int]:
-    """The best episode, or first come, first served if every one met a conflict."""
+    """Return the best episode, or first come, first served if every one met a conflict."""
     best = learn_at_hand(scenario, seed).best
     return (dispatch(scenario.graph, scenario.release), 1) if best is None else (best, 0)
 

@@ -45,7 +45,10 @@ def start(graph: Graph, release: Ints) -> Traffic:
 
 @compiled
 def next_event(graph: Graph, traffic: Traffic) -> int:
-    """(1), or -1 when every train has left. An arrival moves back to a headway behind the train in front."""
+    """Return the event that comes next (1), or -1 when every train has left.
+
+    An arrival moves back to a headway behind the train in front.
+    """
     times = traffic.times
     chosen = -1
     for event in traffic.pending:
@@ -100,7 +103,9 @@ def act(graph: Graph, release: Ints, traffic: Traffic, event: int, action: int) 
 
 @compiled
 def state_of(graph: Graph, traffic: Traffic, event: int, resources: int, largest_delay_min: int) -> int:
-    """(2) as one number, whose digits are the resource to enter, the delay in minutes, and the congestion levels."""
+    """Return the state (2) as one number, whose digits are the resource, the delay in minutes, and the congestion
+    levels.
+    """
     now = traffic.times[event]
     train = graph.train[event]
     first = graph.first_event[train]

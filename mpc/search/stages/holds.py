@@ -44,7 +44,7 @@ def _room(horizon: Horizon, schedule: Schedule, c: int) -> float:
 
 @kernel
 def _settled_s(schedule: Schedule, c: int) -> float:
-    """A call's lateness before the trial."""
+    """Return a call's lateness before the trial."""
     return schedule.saved[c]["late_s"] if schedule.times[c]["logged"] else schedule.times[c]["late_s"]
 
 
@@ -119,7 +119,7 @@ def _slide(horizon: Horizon, schedule: Schedule, trial: Trial, c: int, shift_s: 
 
 @kernel
 def _fills(horizon: Horizon, schedule: Schedule, c: int) -> bool:
-    """Whether a train leaves people behind: here, or with journeys further on, for those who board here."""
+    """Say whether a train leaves people behind: here, or with journeys further on, for those who board here."""
     flow = schedule.flows[c]
     return flow["left_behind"] > SOME or (len(horizon.riders) > 0 and flow["board_value"] > 0)
 
@@ -207,7 +207,9 @@ def _weigh_order(horizon: Horizon, schedule: Schedule, trial: Trial, c: int) -> 
 def _improve_holds(
     horizon: Horizon, schedule: Schedule, trial: Trial, from_s: float, until_s: float, offset: int, work_limit: int
 ) -> None:
-    """One pass over the calls that are planned in a period, by queues from `offset` on and round to it."""
+    """Pass once over the holds of the calls that are planned in a period, by queues from `offset` on and
+    round to it.
+    """
     prices = prices_of(horizon, schedule)
     for k in range(len(horizon.queues)):
         queue = (k + offset) % len(horizon.queues)

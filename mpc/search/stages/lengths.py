@@ -31,7 +31,7 @@ def resize(search: Search, patience: float, reach: int) -> None:
 
 @kernel
 def on_trial(trial: Trial, k: int) -> bool:
-    """Whether the trial has changed a span."""
+    """Say whether the trial has changed a span."""
     for entry in trial.changes[: trial.counts[0]["changes"]]:  # noqa: SIM110, as Numba compiles no generators
         if entry["span"] == k:
             return True
@@ -91,7 +91,10 @@ def conclude(horizon: Horizon, schedule: Schedule, trial: Trial, estimate: float
 
 @kernel
 def _waits(schedule: Schedule, trial: Trial, k: int) -> bool:
-    """Taking a unit from a train that waits for one saves time, which no marginal cost shows."""
+    """Say whether a train waits for units.
+
+    Taking a unit from a train that waits for one saves time, which no marginal cost shows.
+    """
     return schedule.times[trial.spans[k]["call"]]["wait_s"] > 0
 
 
@@ -148,7 +151,7 @@ def _swap(horizon: Horizon, schedule: Schedule, trial: Trial, gainer: int, loser
 def improve_lengths(
     horizon: Horizon, schedule: Schedule, trial: Trial, from_s: float, until_s: float, reach: int, work_limit: int
 ) -> None:
-    """One pass over the spans that start in a period, swapping with those up to `reach` away at the same depot.
+    """Pass once over the spans that start in a period, swapping with those up to `reach` away at the same depot.
 
     `price` must have run just before.
     """

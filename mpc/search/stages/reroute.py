@@ -73,7 +73,7 @@ def _list_arcs(
 
 @inlined
 def _wished_supply(horizon: Horizon, schedule: Schedule, trial: Trial, move: int) -> int:
-    """The wish that brings a unit last before a draw that fails, or NONE."""
+    """Return the wish that brings a unit last before a draw that fails, or NONE."""
     depot = horizon.moves[move]["depot"]
     time_s = horizon.moves[move]["time_s"] + TOLERANCE_S
     if horizon.moves[move]["call"] != NONE:

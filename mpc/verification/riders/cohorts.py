@@ -19,7 +19,7 @@ STRANDED_S = 3600
 REFUSED_WEIGHT = 2
 AGEING_S = 900
 SLACK = 1e-6  # riders, by which a train may be overfull
-AHEAD_MS = 1e10  # by which those who board first stand ahead of their time of coming
+AHEAD_MS = 1e10  # Those who board first stand this far ahead of their time of coming.
 
 CALL = record(
     # earlier and later: the calls before and after it at its station. reach: how many stops a rider can go with it.
@@ -77,7 +77,7 @@ def admit(entries: NDArray[Any], k: int, now_ms: float, platforms: list[list[Coh
 
 @compiled
 def _part(cohort: Cohort, first: int, stop: int, share: float, refused_by: int) -> Cohort:
-    """A share of those in some of a cohort's ticks."""
+    """Return a share of those in some of a cohort's ticks."""
     came_ms = cohort.came_ms + first * TICK_MS
     riders = cohort.riders * share
     return Cohort(
@@ -149,7 +149,7 @@ def depart(
 
 @compiled
 def _filled_by(wanting: list[Cohort], now_ms: float, room: float) -> tuple[float, float]:
-    """The moment of coming at which the train is full, and the share that boards of those who came just then."""
+    """Return the moment of coming at which the train is full, and the share that boards of those who came just then."""
     total = 0.0
     earliest_ms = now_ms
     latest_ms = 0.0

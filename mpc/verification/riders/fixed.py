@@ -84,7 +84,10 @@ def _direct_rides(network: Network, frequent: bool) -> tuple[NDArray[np.float64]
 
 
 def by_pattern(network: Network) -> dict[tuple[int, ...], list[list[int]]]:
-    """The calls of each service, by its stations. The services are in the order of their lines, and then of time."""
+    """Return the calls of each service, by its stations.
+
+    The services are in the order of their lines, and then of time.
+    """
     calls = defaultdict(list)
     for call, service in enumerate(network.events[["line", "service"]].tolist()):
         calls[service].append(call)
@@ -96,7 +99,7 @@ def by_pattern(network: Network) -> dict[tuple[int, ...], list[list[int]]]:
 
 
 def rides_of(stations: tuple[int, ...]) -> Iterator[tuple[int, int]]:
-    """The pairs of stops between which a service comes to no station twice."""
+    """Yield the pairs of stops between which a service comes to no station twice."""
     for on, station in enumerate(stations):
         passed = {station}
         for off in range(on + 1, len(stations)):

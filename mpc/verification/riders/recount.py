@@ -17,7 +17,7 @@ from mpc.verification.riders.timetabled import timetabled_ways
 from mpc.verification.riders.ways import fixed_ways, planned_calls
 from railbase.clock import HOUR_S, MINUTE_S, SECOND_MS
 
-ROUNDED_S = 0.00051  # by which a time in the timetable may be off
+ROUNDED_S = 0.00051  # A time in the timetable may be off by this much.
 NEAR = 1e-6  # enough to meet a standard
 
 
@@ -179,7 +179,7 @@ def _moves(case: Case, calls: NDArray[Any]) -> NDArray[np.int64]:
 
 
 def _standards(case: Case, riders: dict[str, float], late_s: NDArray[np.float64]) -> dict[str, float]:
-    """How many standards the case states, and for each what is wanted, what is reached, and 1 if it is met."""
+    """Return how many standards the case states, and for each what is wanted, what is reached, and 1 if it is met."""
     stated = case.standards
     verdicts = {}
     if stated and (wanted := stated.max_load) is not None:

@@ -16,13 +16,16 @@ NIGHT_S = 2 * 3600
 
 
 def service_hours(network: Network, line: int) -> tuple[float, float]:
-    """A line's first and last departure."""
+    """Return a line's first and last departure."""
     first_s, last_s = network.events["planned_s"][network.events["line"] == line][[0, -1]]
     return float(first_s), float(last_s)
 
 
 def past_midnight(demand: Demand, first_s: float, last_s: float) -> Demand:
-    """Where a table runs from 00:00 to 24:00 and trains run late, its first slots belong at the end of the day."""
+    """Move a demand table's first slots to the end of the day, where that is meant.
+
+    Where a table runs from 00:00 to 24:00 and trains run late, its first slots belong at the end of the day.
+    """
     late = sum(end <= first_s and in_service_day(start, first_s, last_s) > start for start, end in demand.slots)
     passengers = any(any(counts[:late]) for counts in demand.sections.values())
     if not passengers or demand.slots[-1][1] > DAY_S or last_s < DAY_S - NIGHT_S:

@@ -29,7 +29,7 @@ REQUIRED = {
 
 
 def read_journeys(path: Path, network: Network, dialect: Dialect) -> Journeys:
-    """Rows in the small hours go to the end of a service day that runs late."""
+    """Read a table of journeys. Rows in the small hours go to the end of a service day that runs late."""
     table = read_table(path, REQUIRED, names=network.stations, dialect=dialect)
     names = Names(network.stations)
     table = table.only(~_totals(table, names))
@@ -92,7 +92,7 @@ def _warn(message: str) -> None:
 
 
 def journeys_text(journeys: Journeys) -> str:
-    """The table as CSV. Each distinct cell is written once, as there may be millions of rows."""
+    """Return the table as CSV. Each distinct cell is written once, as there may be millions of rows."""
     rows = journeys.rows
     columns = [
         _cells(rows["start_s"], exact_clock),

@@ -85,7 +85,9 @@ class _Outline(BaseModel):
 
 
 def case_path(path: Path | str) -> Path:
-    """The file that `path` means: itself, the case.toml in a folder, or else the shipped example of that name."""
+    """Return the file that `path` means: itself, the case.toml in a folder, or else the shipped example of
+    that name.
+    """
     return locate(path, "case", CASE_FILE, EXAMPLES)
 
 
@@ -191,7 +193,7 @@ def _refuse_two_timetables(here: str, line: dict[str, Any]) -> None:
 
 
 def _other_units(line: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """Numbers that are valid as seconds or metres, but were surely meant as 6.30 o'clock or 1.5 km."""
+    """Yield numbers that are valid as seconds or metres, but were surely meant as 6.30 o'clock or 1.5 km."""
     for key in "first_departure", "last_departure", "departures", "lengths_m":
         for value in line[key] if isinstance(line.get(key), list) else [line.get(key)]:
             if not isinstance(value, int | float) or isinstance(value, bool) or value <= 0:

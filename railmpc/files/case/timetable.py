@@ -97,7 +97,7 @@ def _stops(table: Table, stations: Names) -> Iterator[Stop]:
 
 
 def timetable_text(services: Sequence[Service]) -> str:
-    """The table as CSV, with services numbered as a run numbers them."""
+    """Return the table as CSV, with services numbered as a run numbers them."""
     named = any(stop.stop_id or stop.stop_sequence is not None for service in services for stop in service.stops)
     lengths = any(stop.units for service in services for stop in service.stops)
     routed = any(
@@ -120,6 +120,6 @@ def _of_trip(stop: Stop) -> list[object]:
 
 
 def exact_clock(seconds: float) -> str:
-    """`HH:MM:SS`, with a fraction where there is one."""
+    """Return `HH:MM:SS`, with a fraction where there is one."""
     minutes, rest = divmod(round(seconds, 6), MINUTE_S)
     return f"{format_clock(minutes * MINUTE_S)}:{rest:09.6f}".rstrip("0").removesuffix(".")

@@ -51,7 +51,10 @@ def save_case(case: Case, folder: Place, *, comments: Iterable[str] = (), overwr
 
 
 def _spare_strangers(folder: Path, files: dict[str, str]) -> None:
-    """A case.toml is ours if it names its tables as we do, and a table is if such a case names it."""
+    """Refuse to replace files that no saved case has written.
+
+    A case.toml is ours if it names its tables as we do, and a table is if such a case names it.
+    """
     old = (folder / CASE_FILE).read_text("utf-8", "replace") if (folder / CASE_FILE).is_file() else ""
     if old and CASE_FILE in files and not re.search(r'(?m)^demand = "[\w-]+-demand\.csv"', old):
         raise stranger(folder / CASE_FILE, "case")
@@ -133,7 +136,10 @@ def _block(title: str, keys: dict[str, Any]) -> str:
 
 
 def _value(value: Any) -> str:
-    """tomli-w writes the scalars. It would give each item of a list a line of its own, which buries the case."""
+    """Return a value as TOML.
+
+    tomli-w writes the scalars. It would give each item of a list a line of its own, which buries the case.
+    """
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_value(key)} = {_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list | tuple):

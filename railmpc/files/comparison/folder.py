@@ -48,7 +48,7 @@ class ComparisonFolder:
         self.settings = output.settings
 
     def results(self) -> dict[Task, EpisodeResult]:
-        """What the folder has already, finished or not."""
+        """Return what the folder has already, finished or not."""
         saved = [EpisodeResult.model_validate_json(data) for _, data in self._output.pieces()]
         return {(result.episode, result.approach): result for result in [*(self._output.stored or []), *saved]}
 

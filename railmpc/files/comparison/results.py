@@ -20,7 +20,7 @@ _OF_RUNS = ("day", "unit_km", "wait_min", "crowded_share", "peak_units", "length
 
 
 def is_comparison(folder: Path | str) -> bool:
-    """Whether a folder holds a comparison."""
+    """Say whether a folder holds a comparison."""
     return Path(folder, COMPARISON_FILE).is_file()
 
 
@@ -43,7 +43,7 @@ def load_comparison(folder: Path | str) -> Comparison:
 
 
 def save_comparison(comparison: Comparison, folder: Path) -> None:
-    """The JSON file comes first, as the tables can be made again from it."""
+    """Write a comparison's files. The JSON file comes first, as the tables can be made again from it."""
     atomic.write_text(folder / COMPARISON_FILE, comparison.model_dump_json(indent=1) + "\n")
     standards = list(dict.fromkeys(key for result in comparison.approaches for key in result.standards_met))
     rows = (

@@ -102,7 +102,9 @@ class _File(Part):
 
 
 def corridor_path(path: Path | str) -> Path:
-    """The file that `path` means: itself, the corridor.toml in a folder, or else the shipped example of that name."""
+    """Return the file that `path` means: itself, the corridor.toml in a folder, or else the shipped example of that
+    name.
+    """
     return locate(path, "corridor", CORRIDOR_FILE, EXAMPLES)
 
 

@@ -68,7 +68,7 @@ def read_counts(
 
 
 def _one_way(table: Table, at_exit: bool) -> Table:
-    """The entries or the exits, of a table of stations that has rows of both."""
+    """Return the entries or the exits, of a table of stations that has rows of both."""
     if not (kept := inward_rows(table) != at_exit).any():
         raise InputError(
             f"{table.path}: none of its rows says {'out' if at_exit else 'in'} in the column "
@@ -78,7 +78,7 @@ def _one_way(table: Table, at_exit: bool) -> Table:
 
 
 def _guesses(table: Table, layout: TableShape, unread: list[int]) -> Iterator[str]:
-    """What was assumed of the columns."""
+    """Yield notes on what was assumed of the columns."""
     name = quote(table.path.name)
     if note := unread_note(table, columns.worth_naming(table, unread)):
         yield f"In {name}, {note}"

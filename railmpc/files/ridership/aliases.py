@@ -10,7 +10,7 @@ from railmpc.files.text import Names, fold
 
 
 def read_aliases(path: Path, stations: Sequence[str], dialect: Dialect | None = None) -> dict[str, str]:
-    """Each `name` in the counts, with the one of `stations` that it means."""
+    """Return each `name` in the counts, with the one of `stations` that it means."""
     known = Names(stations)
     aliases: dict[str, str] = {}
     spellings: dict[str, Row] = {}

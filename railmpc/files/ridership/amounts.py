@@ -18,7 +18,7 @@ _MISSING = ("na", "n/a", "nan", "null", "#n/a")
 
 
 def is_amount(cell: str) -> bool:
-    """Whether a cell looks like a count, be it a suppressed one."""
+    """Say whether a cell looks like a count, be it a suppressed one."""
     text = fold(cell)
     return (
         text.lstrip("-")[:1].isdigit()
@@ -39,7 +39,7 @@ class Amounts:
         self._trips = 0.0
 
     def read(self, table: Table, position: int, weights: NDArray[np.float64], *, sparse: bool) -> NDArray[np.float64]:
-        """Each row's count times its weight. In a `sparse` table, such as a matrix, an empty cell is 0."""
+        """Return each row's count times its weight. In a `sparse` table, such as a matrix, an empty cell is 0."""
         table.columns["trips"] = position
         rows, places = table.groups([position])
         guesses = [self._guess(row.raw("trips"), sparse) for row in rows]
@@ -51,7 +51,7 @@ class Amounts:
         return counts[places] * weights
 
     def note(self, total: float) -> str:
-        """What was made of suppressed counts, if there were any."""
+        """Return what was made of suppressed counts, if there were any."""
         if not self._cells:
             return ""
         mark, guess = next(iter(self._guesses.items()))

@@ -56,7 +56,7 @@ def adopt_days_and_times(table: Table) -> None:
 
 
 def is_dated(table: Table) -> bool:
-    """Whether the columns that are read give dates."""
+    """Say whether the columns that are read give dates."""
     found = [table.columns[name] for name in ("date", "day", "time", "exit_time") if name in table.columns]
     return any(share(table, position, has_date) > MOST for position in found)
 
@@ -80,7 +80,7 @@ def without_totals(table: Table, stations: Names) -> Table:
 
 
 def complete(table: Table) -> Table:
-    """The trips that have their stations and their time. Those who never tap out leave rows without."""
+    """Return the trips that have their stations and their time. Those who never tap out leave rows without."""
     needed = table.columns.keys() & {"origin", "destination", "station", "time"}
     return table.only(np.all([table.column(name).where(bool) for name in needed], axis=0))
 
@@ -93,7 +93,10 @@ def refuse_hidden_days(table: Table, unread: list[int]) -> None:
 
 
 def refuse_hidden_zone(table: Table, unread: list[int]) -> None:
-    """Times that a column of their own puts in UTC would be read as local."""
+    """Refuse a table that has its times' zone in another column.
+
+    Times that a column of their own puts in UTC would be read as local.
+    """
     for position in unread:
         if share(table, position, lambda cell: fold(cell) in ("utc", "gmt", "etc/utc")) > 0:
             raise InputError(
@@ -103,7 +106,10 @@ def refuse_hidden_zone(table: Table, unread: list[int]) -> None:
 
 
 def refuse_hidden_counts(table: Table, unread: list[int]) -> None:
-    """A row is one trip only if no column could be its count."""
+    """Refuse a table without counts if some column could be one.
+
+    A row is one trip only if no column could be its count.
+    """
 
     def is_count(cell: str) -> bool:
         return bool(_NUMBER.fullmatch(cell)) and not (cell.isdecimal() and len(cell) >= len(str(MAX_COUNT)))
@@ -144,7 +150,7 @@ def refuse_splits(table: Table, unread: list[int]) -> None:
 
 
 def worth_naming(table: Table, unread: list[int]) -> list[int]:
-    """The unread columns, without remarks unless rows are added up, where even a remark may tell them apart."""
+    """Return the unread columns, without remarks unless rows are added up, where even a remark may tell them apart."""
     keys = table.keys([position for name, position in table.columns.items() if name != "trips"])
     harmless = is_remark if len(np.unique(keys)) == len(keys) else is_numbering
     return [position for position in unread if not harmless(table, position)]
@@ -160,7 +166,7 @@ def _candidates(table: Table) -> list[int]:
 
 
 def _holds_times(table: Table, position: int) -> bool:
-    """Dates are often written with a time of midnight, which is no time."""
+    """Say whether a column holds times of day. Dates are often written with a time of midnight, which is no time."""
 
     def is_time(cell: str) -> bool:
         return is_slot(cell) or split_moment(cell).clock[:1].isdigit()

@@ -55,7 +55,7 @@ class Counts:
 
 
 def add_up(table: Table, layout: TableShape, places: list[str], request: Request, notes: list[str]) -> Counts:
-    """The table's counts, with these `notes` and those on its days and slots."""
+    """Return the table's counts, with these `notes` and those on its days and slots."""
     settle_date_order(table, request.days, request.service_day)
     times = read_times(table, request.service_day, request.zone, request.night_s, any_day=request.days is None)
     shares = choose_days(table.path, _whole_days(times), request.days, request.service_day)
@@ -80,7 +80,7 @@ def add_up(table: Table, layout: TableShape, places: list[str], request: Request
 
 
 def _whole_days(times: Times) -> list[Day]:
-    """The days, without one of which the table has only the hours after midnight."""
+    """Return the days, without one of which the table has only the hours after midnight."""
     by_day = np.unique(times.day[~(times.start_s >= DAY_S)])
     return [times.days[number] for number in by_day] or times.days
 
@@ -107,7 +107,7 @@ def _in_words(shares: dict[Day, float]) -> str:
 
 
 def _unusual_days(found: NDArray[Any], times: Times, shares: dict[Day, float]) -> str:
-    """A holiday among the days of a mean."""
+    """Return a note on any holiday among the days of a mean."""
     sums = np.bincount(found["day"], found["count"], len(times.days))
     totals = {day: total / shares[day] for day, total in zip(times.days, sums, strict=True) if day in shares}
     usual = np.median(list(totals.values()))

@@ -12,7 +12,10 @@ _ORDERS = ("day", "month")
 
 
 def settle_date_order(table: Table, wanted: str | None, service_day: date) -> None:
-    """Where no date proves the order, take the one that gives a run of days, or else the day that is wanted."""
+    """Settle whether a table's dates have the day or the month first.
+
+    Where no date proves the order, take the one that gives a run of days, or else the day that is wanted.
+    """
     for column in table.columns.keys() & {"date", "day", "time"}:
         cells = table.column(column).values
         if not any(_DOUBTFUL.match(cell) for cell in cells[:3]):

@@ -14,7 +14,10 @@ Day = date | str  # or whatever else the table calls a day, such as "Weekday"; "
 
 
 def choose_days(path: Path, held: Sequence[Day], wanted: str | None, service_day: date) -> dict[Day, float]:
-    """Each day to take, with its share of the mean. Unless one is `wanted`, it is the only one, or the service day."""
+    """Return each day to take, with its share of the mean.
+
+    Unless one is `wanted`, it is the only one, or the service day.
+    """
     if wanted is None and len(held) == 1:
         return {held[0]: 1}
     chosen: dict[Day, int] = {}

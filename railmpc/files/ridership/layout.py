@@ -27,7 +27,7 @@ class TableShape:
     guessed: bool = False  # whether no heading says what the rows of a matrix are
 
     def notes(self, places: Sequence[str]) -> list[str]:
-        """What its user should know of this reading."""
+        """Return what its user should know of this reading."""
         if self.kind == "matrix" and self.across in places:
             rows = "".join(f"a row for each {place} and " for place in places if place != self.across)
             return [f"That table is read as a matrix, with {rows}a column for each {self.across}."]
@@ -35,7 +35,7 @@ class TableShape:
 
 
 def heading_slot(heading: str) -> tuple[float, float] | None:
-    """The slot that a heading such as 0700-0715 or 07:00 names. The end is NaN if it is not given."""
+    """Return the slot that a heading such as 0700-0715 or 07:00 names. The end is NaN if it is not given."""
     try:
         return parse_slot(heading) if is_slot(heading) else (parse_clock(heading), float("nan"))
     except InputError:
@@ -86,7 +86,7 @@ def choose_columns(table: Table, at_exit: bool) -> bool:
 
 
 def _matrix(table: Table, missing: list[str], named: list[int], stations: Names) -> TableShape:
-    """Unless a heading says otherwise, the rows are the origins."""
+    """Find the layout of a matrix of stations. Unless a heading says otherwise, the rows are the origins."""
     _release(table, "trips")
     unread = [position for position in table.unread() if position not in named]
     guessed = False

@@ -27,7 +27,7 @@ class Records:
         self._parts = [np.zeros(0, self._kind)]
 
     def names(self) -> list[str]:
-        """What the numbers of the places stand for."""
+        """Return what the numbers of the places stand for."""
         return list(self._numbers)
 
     def array(self) -> NDArray[Any]:
@@ -77,7 +77,7 @@ class Records:
 
 
 def merged(records: NDArray[Any]) -> NDArray[Any]:
-    """One record for each place and slot that has passengers, whatever their day."""
+    """Return one record for each place and slot that has passengers, whatever their day."""
     records = records[records["count"] > 0]
     keys = np.zeros(len(records), np.int64)
     for values in *records["places"].T, records["start_s"], records["end_s"]:

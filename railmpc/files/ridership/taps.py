@@ -15,7 +15,7 @@ _OUT = words("out o off exit ext tapout tapoff checkout touchoff alight alightin
 
 
 def is_tap(cell: str) -> bool:
-    """Whether a cell says in or out."""
+    """Say whether a cell says in or out."""
     return squeeze(cell) in _IN | _OUT
 
 
@@ -26,7 +26,7 @@ def inward_rows(table: Table) -> NDArray[np.bool_]:
 
 
 def pair_taps(table: Table, times: Times) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The rows of each tap in that the same card's next tap closes, and the rows of those taps."""
+    """Return the rows of each tap in that the same card's next tap closes, and the rows of those taps."""
     inward = inward_rows(table)
     numbers = [3 * k if isinstance(day, str) else day.toordinal() for k, day in enumerate(times.days)]
     elapsed_s = np.array(numbers)[times.day] * DAY_S + times.start_s

@@ -74,12 +74,15 @@ def read_times(table: Table, service_day: date, zone: tzinfo | None, night_s: fl
 
 
 def has_date(cell: str) -> bool:
-    """Whether a time comes with its date."""
+    """Say whether a time comes with its date."""
     return is_date(cell) or any(form.fullmatch(cell) for form in (_DATED_SLOT, _UNIX, _COMPACT))
 
 
 def slot_length_s(starts_s: NDArray[np.float64], *, taps: bool) -> float:
-    """How long the slots last of which only the starts are given. A tap takes a minute, unless all are rounded."""
+    """Return how long the slots last of which only the starts are given.
+
+    A tap takes a minute, unless all are rounded.
+    """
     if taps:
         rounded_s = int(np.gcd.reduce(starts_s.astype(np.int64), initial=HOUR_S))
         return rounded_s if rounded_s >= LEAST_ROUNDING_S else MINUTE_S
@@ -123,7 +126,10 @@ def _service_days(days: list[Day], slots_s: NDArray[np.float64], night_s: float)
 
 
 def _slot_reader(table: Table, zone: tzinfo | None) -> Callable[[Row, date], tuple[date | None, float, float]]:
-    """Whether 15 is an hour or 00:15 is for the whole column to show."""
+    """Choose how to read a column of times that are plain numbers.
+
+    Whether 15 is an hour or 00:15 is for the whole column to show.
+    """
     numbers = [cell for cell in table.column("time").values if cell.isdecimal()] if "time" in table.columns else []
     numbers = [cell for cell in numbers if len(cell) <= 4]
     padded = any(len(cell) == 4 and cell.startswith("0") for cell in numbers)

@@ -36,7 +36,7 @@ LAYOUT = OutputKind(
 
 
 class RunFolder:
-    """Each step is a piece of the journal until the run ends, when they are gathered into one file."""
+    """A run's folder, whose steps are pieces of a journal until the run ends and they are gathered into one file."""
 
     def __init__(self, output: Output[Setup], wanted: Setup) -> None:
         self._output = output
@@ -47,7 +47,7 @@ class RunFolder:
         self._afresh = False  # whether what the folder has must yet make way
 
     def resume(self, steps: int) -> tuple[Plant, list[Step]]:
-        """The plant after the steps that are saved, if there are at most `steps`, and those steps."""
+        """Return the plant after the steps that are saved, if there are at most `steps`, and those steps."""
         if stored := self._output.stored:
             plant = Plant(self._wanted.case, stored.settings.start_s, day=stored.day)
             done = self._replay(plant)
@@ -80,7 +80,7 @@ class RunFolder:
         write_results(self._output.path, run, self._wanted.settings)
 
     def _summarised(self) -> int:
-        """The steps of the finished run, whose plans may have been deleted."""
+        """Return the steps of the finished run, whose plans may have been deleted."""
         try:
             return len(read_summary(self._output.path).step_wall_s)
         except InputError:
@@ -107,7 +107,10 @@ class RunFolder:
         return filter(None, takewhile(bool, pieces))
 
     def _start_afresh(self) -> None:
-        """The old plans go first, so that none outlives its setup."""
+        """Remove what an earlier run has left in the folder.
+
+        The old plans go first, so that none outlives its setup.
+        """
         self._output.finish()
         for name in LAYOUT.files:
             (self._output.path / name).unlink(missing_ok=True)

@@ -66,7 +66,10 @@ def read_plans(path: Path) -> Iterator[bytes]:
 
 
 def _against_timetable(network: Network, first: int, columns: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Exclusive-or with the timetable. It is exact, undoes itself, and leaves zeros where trains keep to it."""
+    """Return the exclusive-or of a plan's numbers with the timetable's.
+
+    It is exact, undoes itself, and leaves zeros where trains keep to it.
+    """
     events = network.events[first : first + columns.shape[1]]
     planned = np.array([events["regular_units"], events["planned_arrival_s"], events["planned_s"]], "<f8")
     return (columns.view("<u8") ^ planned.view("<u8")).view("<f8")

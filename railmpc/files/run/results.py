@@ -90,7 +90,10 @@ class Summary(BaseModel):
         return [self.rider_rules] if self.rider_rules else [1] if self.settings else [RULES, 1]
 
     def figures(self) -> dict[str, float]:
-        """The figures that it states. Those of the riders are named as `riders.trips` and `standards.max_load.met`."""
+        """Return the figures that it states.
+
+        Those of the riders are named as `riders.trips` and `standards.max_load.met`.
+        """
         stated = {name: getattr(self, name) for name in FIGURES}
         stated |= {f"riders.{name}": value for name, value in (self.riders or {}).items()}
         stated["standards"] = None if self.standards is None else len(self.standards)
@@ -100,7 +103,10 @@ class Summary(BaseModel):
 
 
 def write_results(folder: Path, run: Run, settings: RunSettings) -> None:
-    """The summary goes first and comes back last, so that it never stands beside another length of timetable."""
+    """Write a run's timetable and its summary.
+
+    The summary goes first and comes back last, so that it never stands beside another length of timetable.
+    """
     text = table_text((*_COLUMNS, "trip_id"), _rows(run))
     summary = {
         "format": FORMAT,
@@ -141,7 +147,7 @@ def read_summary(folder: Path) -> Summary:
 
 
 def read_rows(folder: Path, network: Network) -> NDArray[Any]:
-    """The timetable as it is written: a `ROW` for each of the day's events, with how often it is `listed`."""
+    """Return the timetable as it is written: a `ROW` for each of the day's events, with how often it is `listed`."""
     names = [*network.lines, *network.stations]
     table = read_table(folder / TIMETABLE_FILE, _COLUMNS, ["trip_id"], names=names, dialect=Dialect())
     lines = Names(network.lines)
@@ -203,7 +209,7 @@ def by_first_rules(case: Case, day: Day, outcomes: NDArray[Any], start_s: float)
 
 
 def count_before(case: Case, time_s: float) -> int:
-    """How many events are planned before a time."""
+    """Return how many events are planned before a time."""
     return int(np.searchsorted(case.network.events["planned_s"], time_s))
 
 

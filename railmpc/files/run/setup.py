@@ -102,5 +102,5 @@ def read_setup(path: Path) -> Setup:
 
 
 def case_difference(stored: Case, given: Case) -> str | None:
-    """The first way in which two cases differ, apart from the keys that only describe them."""
+    """Return the first way in which two cases differ, apart from the keys that only describe them."""
     return difference(stored.model_dump(exclude=DESCRIPTIVE), given.model_dump(exclude=DESCRIPTIVE), "case")

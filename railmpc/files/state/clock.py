@@ -14,7 +14,7 @@ Slot = tuple[float, float, float]
 
 
 def near(time_s: float, about_s: float) -> float:
-    """A time as it stands, or a day later if that is nearer to when it is known to be."""
+    """Return a time as it stands, or a day later if that is nearer to when it is known to be."""
     return time_s + DAY_S if 0 <= time_s < min(DAY_S, about_s - DAY_S / 2) else time_s
 
 

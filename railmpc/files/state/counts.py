@@ -77,7 +77,7 @@ def fill_in(case: Case, counts: Counts, place: int, item: PlaceCounts, now_s: fl
 
 
 def counts_to_json(case: Case, counts: Counts) -> list[dict[str, Any]]:
-    """An entry for each place that has any counts, or whose forecast was not the case's."""
+    """Return an entry for each place that has any counts, or whose forecast was not the case's."""
     network = case.network
     usual = expected_counts(case)[:, : counts.riders.shape[1]]
     listed = []
@@ -94,7 +94,7 @@ def counts_to_json(case: Case, counts: Counts) -> list[dict[str, Any]]:
 
 
 def _slots(row: NDArray[np.float64]) -> list[list[float]]:
-    """Slots in a row in which nobody came are written as one."""
+    """Write one place's counts as slots. Slots in a row in which nobody came are written as one."""
     slots: list[list[float]] = []
     for k, riders in enumerate(row.tolist()):
         if riders == 0 and slots and slots[-1][1:] == [k * COUNT_S, 0]:

@@ -20,7 +20,10 @@ from railmpc.files.state.names import directory_of, written
 
 
 def blockage_of(case: Case, form: BlockageForm, now_s: float) -> Blockage:
-    """One with no start began at the clock, or a second before its end if that is sooner."""
+    """Make a blockage of a state's entry.
+
+    One with no start began at the clock, or a second before its end if that is sooner.
+    """
     network = case.network
     names = directory_of(network)
     end_s = near(form.end_s, now_s)
@@ -38,7 +41,7 @@ def blockage_of(case: Case, form: BlockageForm, now_s: float) -> Blockage:
 
 
 def turning_of(case: Case, form: TurningForm, now_s: float) -> tuple[int, int, float]:
-    """A row of the state's `turning`."""
+    """Return a row of the state's `turning`."""
     names = directory_of(case.network)
     siding = names.index("line", form.line), case.network.stations[names.index("station", form.station)]
     if siding not in case.tracks.sidings:
@@ -50,7 +53,10 @@ def turning_of(case: Case, form: TurningForm, now_s: float) -> tuple[int, int, f
 
 
 def spread_cancellations(network: Network, marks: Mapping[int, bool], measured: Measurements) -> None:
-    """A service is cancelled from each call that is marked so, until one that is marked otherwise or has a time."""
+    """Mark the calls that a state's entries cancel.
+
+    A service is cancelled from each call that is marked so, until one that is marked otherwise or has a time.
+    """
     onward = network.events["next"]
     seen = {e for (e, _), time_s in measured.actual_s.items() if time_s < NOT_YET}
     for e in (e for e, cancelled in marks.items() if cancelled):

@@ -93,7 +93,7 @@ class _Reader:
         return found
 
     def _by_index(self, key: str, items: Sequence[Item], find: Callable[[Item], int]) -> dict[int, Item]:
-        """Where entries repeat, a later one's values stand, but for a null."""
+        """Key a state's entries by what they name. Where entries repeat, a later one's values stand, but for a null."""
         found: dict[int, Item] = {}
         numbers: dict[int, int] = {}
         for number, (index, item) in enumerate(zip(self._each(key, items, find), items, strict=True), 1):
@@ -112,7 +112,7 @@ class _Reader:
 
     @contextmanager
     def _optional(self, key: str, number: int) -> Iterator[None]:
-        """An entry that a plan can do without."""
+        """Within the block, let a bad entry be left out as a repair, since a plan can do without it."""
         try:
             yield
         except InputError as error:

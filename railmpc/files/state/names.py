@@ -56,7 +56,7 @@ class Directory:
         self._trips = {int(events["trip"][calls[0]]): calls for calls in group_by(events["trip"])}
 
     def index(self, kind: str, typed: str) -> int:
-        """The number of a line, station, depot or trip."""
+        """Return the number of a line, station, depot or trip."""
         names = self._names[kind]
         if not (name := names.find(typed)):
             near = did_you_mean(typed, names.known) or " Use a name from the case."
@@ -64,7 +64,7 @@ class Directory:
         return self._index[kind][name]
 
     def queue(self, line: str, station: str, towards: str) -> int:
-        """The queue at a station for the next one."""
+        """Return the queue at a station for the next one."""
         key = self.index("line", line), self._station(station), self._station(towards)
         if key not in self._queues:
             raise InputError(
@@ -74,7 +74,7 @@ class Directory:
         return self._queues[key]
 
     def train(self, name: CallName) -> NDArray[np.intp]:
-        """The events of a service, or of a trip."""
+        """Return the events of a service, or of a trip."""
         if name.line is not None and name.service is not None:
             calls = self._services.get((self.index("line", name.line), name.service))
             if calls is None:
@@ -86,7 +86,7 @@ class Directory:
         return calls[self._events["trip"][calls] == self.index("trip", name.trip_id)] if name.trip_id else calls
 
     def event(self, name: CallName) -> int:
-        """The one event that fits all that is given."""
+        """Return the one event that fits all that is given."""
         calls = self.train(name)
         if name.stop is None and name.station is None:
             raise InputError("it names no stop. Give `stop` or `station`.")
@@ -123,7 +123,7 @@ def directory_of(network: Network) -> Directory:
 
 
 def call_name(network: Network, event: int) -> dict[str, Any]:
-    """An event as the keys of a `CallName`."""
+    """Return an event as the keys of a `CallName`."""
     return call_names(network, [event])[0]
 
 
@@ -138,11 +138,11 @@ def call_names(network: Network, events: ArrayLike) -> list[dict[str, Any]]:
 
 
 def queue_name(network: Network, queue: int) -> dict[str, Any]:
-    """A queue by its line, its station and the next."""
+    """Return a queue by its line, its station and the next."""
     row = network.queues[queue]
     return {"line": network.lines[row.line], "station": row.station, "towards": row.towards}
 
 
 def written(value: float) -> float:
-    """A number as JSON should show it: exact, and whole where it is."""
+    """Return a number as JSON should show it: exact, and whole where it is."""
     return int(value) if float(value).is_integer() else float(value)

@@ -70,7 +70,7 @@ class PlanForm(Part):
 
 
 def plan_to_json(case: Case, state: State, plan: Plan, step: Step | None = None) -> dict[str, Any]:
-    """The plan's calls that have not departed in the state, in planned order, and how it was made."""
+    """Return the plan's calls that have not departed in the state, in planned order, and how it was made."""
     network = case.network
     made = {}
     if step:
@@ -104,19 +104,19 @@ def lines_named(case: Case, typed: Iterable[str]) -> list[str]:
 
 
 def with_notes(planned: dict[str, Any], **notes: Any) -> dict[str, Any]:
-    """A plan with further keys, which stand before its long lists."""
+    """Return a plan with further keys, which stand before its long lists."""
     return {key: value for key, value in planned.items() if not isinstance(value, list | dict)} | notes | planned
 
 
 def later_from_calls(calls: dict[int, LaterCall], form: LaterForm) -> Later:
-    """The rest of a plan from its calls by event."""
+    """Return the rest of a plan from its calls by event."""
     units = np.array([call.units for call in calls.values()], np.int32)
     hold_s = np.array([call.hold_s for call in calls.values()], np.float64)
     return Later(np.array(list(calls), np.int32), units, hold_s, form.late_price, form.crowded_price)
 
 
 def plan_from_calls(network: Network, calls: dict[int, PlannedCall], later: Later | None = None) -> Plan | None:
-    """A plan from its calls by event. Any that are missing between them stand as in the timetable."""
+    """Return a plan from its calls by event. Any that are missing between them stand as in the timetable."""
     if not calls and later is None:
         return None
     first = min(calls, default=0)

@@ -23,7 +23,10 @@ _RANGES: dict[str, dict[str, tuple[float, float, bool]]] = {
 
 
 def without_nonsense(data: Mapping[str, Any], repairs: Repairs) -> dict[str, Any]:
-    """A call loses only the key. Any other entry is left out whole. Text in place of a number stays, to be refused."""
+    """Leave the impossible readings out of a state.
+
+    A call loses only the key. Any other entry is left out whole. Text in place of a number stays, to be refused.
+    """
     clean = {key: value for key, value in data.items() if value is not None or key not in _LISTS}
     for key in data.keys() - clean.keys():
         repairs.add(f"`{key}` is null, and is left out.")

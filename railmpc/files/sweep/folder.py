@@ -27,7 +27,7 @@ class SweepFolder(Output[list[SweepPoint]]):
         *,
         overwrite: bool,
     ) -> None:
-        """`others` are the further files that will be written there, each with its mark."""
+        """Open a sweep's folder. `others` are the further files that will be written there, each with its mark."""
         files = {POINTS_FILE: table_mark("approach"), **others}
         mark = json_mark("kind") + r'\s*"railmpc sweep"'
         upgrade = partial(upgraded, chosen, settings)
@@ -37,7 +37,7 @@ class SweepFolder(Output[list[SweepPoint]]):
         super().__init__(layout, folder, settings, _read, overwrite=overwrite)
 
     def points(self) -> list[SweepPoint]:
-        """What the folder has already, finished or not."""
+        """Return what the folder has already, finished or not."""
         return [*(self.stored or []), *(SweepPoint.model_validate_json(data) for _, data in self.pieces())]
 
     def add(self, point: SweepPoint) -> None:

@@ -16,7 +16,7 @@ _OF_PASSENGERS = ("cost", "total_cost", "waiting_h", "left_behind")
 
 
 def is_sweep(folder: Path) -> bool:
-    """Whether a folder holds a finished sweep."""
+    """Say whether a folder holds a finished sweep."""
     return (folder / SWEEP_FILE).is_file()
 
 
@@ -29,7 +29,7 @@ def load_sweep(folder: Path) -> Sweep:
 
 
 def save_sweep(sweep: Sweep, folder: Path) -> None:
-    """The JSON file comes first, as the table can be made again from it."""
+    """Write a sweep's files. The JSON file comes first, as the table can be made again from it."""
     atomic.write_text(folder / SWEEP_FILE, sweep.model_dump_json(indent=1) + "\n")
     rows = [_row(sweep, point) for point in (sweep.regular, *sweep.points)]
     columns = [*dict.fromkeys(column for row in rows for column in row)]

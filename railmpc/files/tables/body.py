@@ -16,7 +16,7 @@ _FOOTNOTE = re.compile(r"(?:\W*(?:notes?|sources?)\b|\S*[^\W\d]+:\s|(?:\S+\s+){3
 
 
 def read_body(path: Path, header: Header) -> tuple[NDArray[np.int32], list[Column]]:
-    """The number of each row of data, and their cells by column."""
+    """Return the number of each row of data, and their cells by column."""
     lines, cells = header.grid.body(header.number)
     cells += [Column([""], np.zeros(len(lines), np.int32))] * (len(header.cells) - len(cells))
     rows = _data_rows(path, header, lines, cells)

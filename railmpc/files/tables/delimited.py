@@ -15,7 +15,7 @@ _LINE = re.compile(r"[^\r\n]*(?:\r+\n|\r|\n)|[^\r\n]+")
 
 
 def delimited_grids(path: Path, data: bytes, encoding: str | None, names: Iterable[str]) -> list[Grid]:
-    """A grid for each delimiter that the text may have."""
+    """Return a grid for each delimiter that the text may have."""
     decoded = decode(data, path, encoding, names)
     declared = re.match(r'"?sep=([^"\r\n ])"?[\r\n]', decoded.text, re.IGNORECASE)
     delimiters = declared[1] if declared else [mark for mark in DELIMITERS if mark in decoded.text] or ","

@@ -14,7 +14,7 @@ Mark = Literal[".", ","]
 
 
 def how_to_map(heading: str, name: str) -> str:
-    """The option as a message shows it."""
+    """Return the option as a message shows it."""
     return f'--column "{printable(heading[:80])}={printable(name)}"'
 
 
@@ -39,7 +39,7 @@ class ColumnMap:
 
     @classmethod
     def of(cls, entries: Iterable[str] | None) -> "ColumnMap":
-        """The same map if it is one already, so that several readers can share it."""
+        """Return the same map if it is one already, so that several readers can share it."""
         return entries if isinstance(entries, ColumnMap) else cls(entries or ())
 
     def __iter__(self) -> Iterator[str]:
@@ -56,11 +56,14 @@ class ColumnMap:
                 raise InputError(f"--column {quote(entry)} fits no table.{why or ' Correct or remove it.'}")
 
     def headings(self) -> list[str]:
-        """The headings that the entries name."""
+        """Return the headings that the entries name."""
         return [heading for heading, _ in self._pairs.values()]
 
     def match(self, headings: list[str], wanted: Collection[str]) -> dict[str, tuple[int, str]]:
-        """Each entry that fits a header, with the position and the name that it gives. Its sides may be swapped."""
+        """Return each entry that fits a header, with the position and the name that it gives.
+
+        Its sides may be swapped.
+        """
         if not self._pairs:
             return {}
         places = {numbered(position): position for position in range(len(headings))}
@@ -100,7 +103,7 @@ class ColumnMap:
 
 
 def numbered(position: int) -> str:
-    """What a column is called by its place, as one without a heading must be."""
+    """Return what a column is called by its place, as one without a heading must be."""
     return f"column {position + 1}"
 
 

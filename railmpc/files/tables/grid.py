@@ -65,13 +65,13 @@ class Grid:
     hidden: Callable[[], list[int]] = list  # the rows that a sheet does not show
 
     def head(self, rows: int) -> Rows:
-        """The grid's first rows, without padding."""
+        """Return the grid's first rows, without padding."""
         for number, cells in islice(self.rows(), rows):
             check_size(self.path, 0, len(cells))
             yield number, list(map(clean, cells))
 
     def body(self, header: int) -> tuple[NDArray[np.int32], list[Column]]:
-        """The number of each row below the header, and their cells by column."""
+        """Return the number of each row below the header, and their cells by column."""
         rows = dropwhile(lambda row: row[0] <= header, self.rows())
         numbers: list[int] = []
         codes: list[dict[str, int]] = []
@@ -100,7 +100,9 @@ def check_size(path: Path, rows: int, columns: int) -> None:
 
 
 def clean(cell: str) -> str:
-    """A cell without its padding, or the guards that keep a spreadsheet from taking it for a number or a formula."""
+    """Return a cell without its padding, or the guards that keep a spreadsheet from taking it for a number or a
+    formula.
+    """
     if isinstance(cell, Exact):
         return cell
     cell = cell.strip(_PADDING)

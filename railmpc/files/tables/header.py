@@ -34,11 +34,11 @@ class Header:
     like_data: bool  # a row of data names stations and times too, but both at once, or with a count or a date
 
     def score(self) -> int:
-        """How many of its cells are understood."""
+        """Return how many of its cells are understood."""
         return len(self.positions) + len(self.across) * (not self.like_data)
 
     def extent(self) -> range:
-        """The table's own columns, without those that an empty heading sets apart."""
+        """Return the table's own columns, without those that an empty heading sets apart."""
         known = [*self.mapped, *self.across, *(position for found in self.positions.values() for position in found)]
         first = min(known, default=0)
         stop = max(known, default=len(self.cells) - 1) + 1
@@ -49,7 +49,7 @@ class Header:
         return range(first, stop)
 
     def filled(self) -> int:
-        """How many of its cells are not empty."""
+        """Return how many of its cells are not empty."""
         return sum(map(bool, self.cells))
 
 
@@ -74,7 +74,7 @@ class Wanted:
                     )
 
     def header(self, grid: Grid, number: int, cells: list[str]) -> Header:
-        """A row, as the header that it would be."""
+        """Return a row, as the header that it would be."""
         mapped = dict(self.mapped.match(cells, self.names).values())
         positions: dict[str, list[int]] = defaultdict(list)
         for position, name in mapped.items():
@@ -97,7 +97,7 @@ class Wanted:
 
 
 def find_header(path: Path, grids: list[Grid], wanted: Wanted) -> Header:
-    """The first row that names the most columns. It must name each required one, once."""
+    """Return the first row that names the most columns. It must name each required one, once."""
     headers = []
     for grid in grids:
         with suppress(InputError):  # the wrong delimiter can leave a quotation open
@@ -119,12 +119,12 @@ def find_header(path: Path, grids: list[Grid], wanted: Wanted) -> Header:
 
 
 def _says_nothing(header: Header, wanted: Wanted) -> bool:
-    """Whether a row is understood no better than any other of its width would be."""
+    """Say whether a row is understood no better than any other of its width would be."""
     return header.score() <= wanted.header(header.grid, 0, [""] * len(header.cells)).score()
 
 
 def _by_shape(headers: list[Header], wanted: Wanted) -> Header:
-    """The first row that is as wide as the table. If it holds figures, the table has no header."""
+    """Return the first row that is as wide as the table. If it holds figures, the table has no header."""
     widest = max(headers, key=Header.filled)
     first = next(h for h in headers if h.grid is widest.grid and h.filled() >= max(widest.filled() - 1, 1))
     if first.filled() == 1 < widest.filled():
@@ -159,7 +159,7 @@ def _checked(path: Path, header: Header, wanted: Wanted) -> Header:
 
 
 def no_column(path: Path, header: Header, missing: Sequence[str]) -> InputError:
-    """The error for a table that lacks some columns."""
+    """Return the error for a table that lacks some columns."""
     name = missing[0]
     more = f" (nor {listed(missing[1:], 3)})" if len(missing) > 1 else ""
     start = f"{path}, row {max(header.number, 1)}: there is no column {quote(name)}{more}."
@@ -185,7 +185,7 @@ def _loose(heading: str) -> str:
 
 
 def _is_figure(cell: str) -> bool:
-    """Whether a cell is a number, a time or a date."""
+    """Say whether a cell is a number, a time or a date."""
     return cell[:1].isdigit() and sum(map(str.isalpha, cell)) <= 3
 
 

@@ -43,14 +43,17 @@ class Moment(NamedTuple):
 
 
 def split_moment(cell: str) -> Moment:
-    """The date, the time of day and the time zone in a cell."""
+    """Return the date, the time of day and the time zone in a cell."""
     if len(cell) <= 80 and (match := _MOMENT.fullmatch(cell)) and not is_slot(cell):
         return Moment(match["day"] or "", match["clock"], match["zone"] or "")
     return Moment("", cell) if ":" in cell or cell[-2:].lower() in ("am", "pm", "m.") else Moment(cell, "")
 
 
 def local_time(day: date | None, clock_s: float, marked: str, zone: tzinfo | None) -> tuple[date | None, float]:
-    """A time that is `marked` as Z, +05:30 or CET, in the local `zone`. Without one, an offset is taken to be local."""
+    """Return a time that is `marked` as Z, +05:30 or CET, in the local `zone`.
+
+    Without one, an offset is taken to be local.
+    """
     source = _fixed_zone(marked)
     if zone is None or day is None:
         if source in (None, UTC):
@@ -66,7 +69,7 @@ def local_time(day: date | None, clock_s: float, marked: str, zone: tzinfo | Non
 
 @cache
 def _fixed_zone(text: str) -> timezone | None:
-    """The zone that Z, UTC or +05:30 means. An abbreviation such as IST means several, and gives None."""
+    """Return the zone that Z, UTC or +05:30 means. An abbreviation such as IST means several, and gives None."""
     if not (digits := re.sub(r"\D", "", text)):
         return UTC if text.upper() in ("Z", "UTC", "GMT") else None
     hours, minutes = (int(digits), 0) if len(digits) <= 2 else divmod(int(digits), 100)
@@ -76,7 +79,7 @@ def _fixed_zone(text: str) -> timezone | None:
 
 
 def day_orders(cells: Iterable[str]) -> set[str]:
-    """Whether some date proves that the "day" or the "month" comes first."""
+    """Say whether some date proves that the "day" or the "month" comes first."""
     days = {_WEEKDAY.sub("", split_moment(cell).day) for cell in cells}
     matches = [match for day in days if (match := _YEAR_LAST.fullmatch(day))]
     return {"day" for m in matches if int(m[1]) > 12} | {"month" for m in matches if int(m[3]) > 12}
@@ -107,7 +110,7 @@ def parse_date(text: str, orders: Callable[[], set[str]]) -> date:
 
 
 def is_date(cell: str) -> bool:
-    """Whether a cell holds a date, with the day or the month first, and with or without a time."""
+    """Say whether a cell holds a date, with the day or the month first, and with or without a time."""
     day = split_moment(cell).day
     for order in {"day"}, {"month"}:
         with suppress(InputError):
@@ -124,7 +127,7 @@ def parse_duration(cell: str) -> float | None:
 
 
 def is_slot(cell: str) -> bool:
-    """Whether a cell has the form of a time slot."""
+    """Say whether a cell has the form of a time slot."""
     return len(cell) <= 40 and bool(_SLOT.fullmatch(cell))
 
 

@@ -35,7 +35,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xls", ".pa
 
 
 def read_grids(path: Path, encoding: str | None, names: Sequence[str]) -> list[Grid]:
-    """Every way to read the file, or the tables that are packed in it."""
+    """Return every way to read the file, or the tables that are packed in it."""
     grids = []
     faults = []
     with suppress(OSError), path.open("rb") if path.is_file() else io.BytesIO() as file:
@@ -83,7 +83,7 @@ def _grids(path: Path, data: bytes, encoding: str | None, names: Sequence[str]) 
 
 
 def _unpacked(path: Path, data: bytes) -> dict[str, bytes]:
-    """The content of each file that may hold the table, by its name within a zip."""
+    """Return the content of each file that may hold the table, by its name within a zip."""
     for mark, opener in _COMPRESSED.items():
         if re.match(mark, data):
             with _unpacking(path), opener(io.BytesIO(data)) as file:

@@ -8,7 +8,7 @@ from railmpc.files.tables.grid import Exact
 
 
 def cell_text(value: object) -> str:
-    """The value as a text file would give it, without the doubts that text leaves."""
+    """Return the value as a text file would give it, without the doubts that text leaves."""
     if isinstance(value, datetime) and value.year <= 1900 and not value.tzinfo:
         value = value - datetime(1899, 12, 31)  # a time past 24:00, in a cell formatted hh:mm
     if isinstance(value, time):

@@ -67,24 +67,24 @@ class Table(Sequence["Row"]):
         return Row(self, range(len(self))[index])
 
     def heading(self, position: int) -> str:
-        """What the user calls the column at a position."""
+        """Return what the user calls the column at a position."""
         return "".join(self.header.cells[position : position + 1]) or numbered(position)
 
     def label(self, column: str) -> str:
-        """What the user calls a column of ours."""
+        """Return what the user calls a column of ours."""
         return self.heading(self.columns[column]) if column in self.columns else column
 
     def column(self, name: str) -> Column:
-        """A column that the table has."""
+        """Return a column that the table has."""
         return self.cells[self.columns[name]]
 
     def unread(self) -> list[int]:
-        """The positions of the columns that hold something, and that are neither read nor to be ignored."""
+        """Return the positions of the columns that hold something, and that are neither read nor to be ignored."""
         taken = {*self.columns.values(), *self.header.mapped}
         return [position for position, cells in enumerate(self.cells) if position not in taken and any(cells.values)]
 
     def lacks(self, *names: str) -> InputError:
-        """The error for columns that turn out to be needed."""
+        """Return the error for columns that turn out to be needed."""
         return no_column(self.path, self.header, names)
 
     def only(self, rows: NDArray[np.bool_]) -> "Table":
@@ -96,7 +96,7 @@ class Table(Sequence["Row"]):
         return part
 
     def groups(self, positions: Sequence[int]) -> tuple[list["Row"], NDArray[np.intp]]:
-        """The first row with each combination of cells in some columns, and each row's place in that list."""
+        """Return the first row with each combination of cells in some columns, and each row's place in that list."""
         _, firsts, places = np.unique(self.keys(positions), return_index=True, return_inverse=True)
         order = np.argsort(firsts)
         return [Row(self, index) for index in firsts[order].tolist()], np.argsort(order)[places]
@@ -107,7 +107,7 @@ class Table(Sequence["Row"]):
         return list(map([read(row, column) for row in firsts].__getitem__, places.tolist()))
 
     def keys(self, positions: Sequence[int]) -> NDArray[np.int64]:
-        """A number for each row, which is the same where the cells in some columns are."""
+        """Return a number for each row, which is the same where the cells in some columns are."""
         keys = np.zeros(len(self), np.int64)
         for position in positions:
             if keys.max(initial=0) > 2**31:
@@ -116,7 +116,7 @@ class Table(Sequence["Row"]):
         return keys
 
     def decimal_marks(self, column: str) -> set[str]:
-        """The decimal marks of a column: as named, or as its own cells or else the table's prove."""
+        """Return the decimal marks of a column: as named, or as its own cells or else the table's prove."""
         if self.dialect.decimal:
             return {self.dialect.decimal}
         if (position := self.columns[column]) not in self._marks:
@@ -128,7 +128,7 @@ class Table(Sequence["Row"]):
         return decimal_marks(cell for at in (*self.columns.values(), *self.header.across) for cell in self._whole[at])
 
     def date(self, column: str, text: str) -> Date:
-        """A date in a column, whose other dates may prove that the day or the month comes first."""
+        """Return a date in a column, whose other dates may prove that the day or the month comes first."""
 
         def orders() -> set[str]:
             if column not in self._orders:
@@ -144,11 +144,11 @@ class Table(Sequence["Row"]):
         self._orders[column] = {first}
 
     def in_utc(self, column: str) -> bool:
-        """Whether a column's heading says that its times are."""
+        """Say whether a column's heading says that its times are in UTC."""
         return bool(_UTC.search(self.label(column)))
 
     def first_moment(self) -> tuple[Date, float]:
-        """The earliest of the cells that have a date and a time."""
+        """Return the earliest of the cells that have a date and a time."""
         if self._first is None:
             moments = (
                 row.moment(name)
@@ -172,22 +172,22 @@ class Row:
 
     @property
     def line(self) -> int:
-        """The row's number in the file."""
+        """Return the row's number in the file."""
         return int(self.table.lines[self.index])
 
     def has(self, column: str) -> bool:
-        """Whether the column exists and this row fills it."""
+        """Say whether the column exists and this row fills it."""
         return bool(self.raw(column))
 
     def raw(self, column: str) -> str:
-        """The cell without its padding, unchecked. It is empty if the column is absent."""
+        """Return the cell without its padding, unchecked. It is empty if the column is absent."""
         if (position := self.table.columns.get(column)) is None:
             return ""
         values, codes = self.table.cells[position]
         return values[codes.item(self.index)]
 
     def text(self, column: str, default: str | None = None) -> str:
-        """The cell as text, or `default` for an empty one."""
+        """Return the cell as text, or `default` for an empty one."""
         if default is not None and not self.has(column):
             return default
         cell = self._filled(column)
@@ -200,20 +200,23 @@ class Row:
         return cell
 
     def name(self, column: str, known: Names, kind: str = "name") -> str:
-        """The one of the `known` names that the cell means, whatever its letter case, spacing or accents."""
+        """Return the one of the `known` names that the cell means, whatever its letter case, spacing or accents."""
         if found := known.find(self._filled(column)):
             return found
         near = did_you_mean(self.text(column), known.known)
         raise self.error(column, f"is not a known {kind}.{near or ' Correct it.'}")
 
     def number(self, column: str, minimum: float = -inf, maximum: float = inf) -> float:
-        """The cell as a finite number within bounds."""
+        """Return the cell as a finite number within bounds."""
         # Programs that put commas between cells write decimal points.
         usual = {"."} if self.table.delimiter == "," and "," not in self.raw(column) else set()
         return self._bounded(column, usual, minimum, maximum)
 
     def count(self, column: str) -> float:
-        """The cell as a number of passengers. There 1.250 may well be over a thousand, whatever the delimiter."""
+        """Return the cell as a number of passengers.
+
+        There 1.250 may well be over a thousand, whatever the delimiter.
+        """
         return self._bounded(column, set(), 0, MAX_COUNT)
 
     def _bounded(self, column: str, usual: set[str], minimum: float, maximum: float) -> float:
@@ -231,14 +234,16 @@ class Row:
         return value
 
     def integer(self, column: str, minimum: float = -inf, maximum: float = inf) -> int:
-        """The cell as a whole number within bounds."""
+        """Return the cell as a whole number within bounds."""
         value = self._bounded(column, set(), minimum, maximum)
         if not value.is_integer():
             raise self.error(column, "is not a whole number. Round it.")
         return int(value)
 
     def duration_s(self, column: str, unit_s: float | None, most_s: float) -> float:
-        """The cell as a length of time: 0:05:30, PT5M30S, 5 min, or a number of some unit if the column has one."""
+        """Return the cell as a length of time: 0:05:30, PT5M30S, 5 min, or a number of some unit if the
+        column has one.
+        """
         if (seconds := parse_duration(self._filled(column))) is None:
             if unit_s is None or ":" in self.raw(column):
                 raise self.error(column, "does not say its unit. Write it as 0:05:00, 5 min or 300 s.")
@@ -248,14 +253,14 @@ class Row:
         return seconds
 
     def slot(self, column: str) -> tuple[float, float]:
-        """The cell as the start and the end of a time slot, in seconds after midnight."""
+        """Return the cell as the start and the end of a time slot, in seconds after midnight."""
         try:
             return parse_slot(self.raw(column))
         except InputError as error:
             raise self.error(column, str(error)) from None
 
     def clock(self, column: str) -> float:
-        """The cell as seconds after midnight: 8:00, 08:00:00, 8:00 AM or 25:10.
+        """Return the cell as seconds after midnight: 8:00, 08:00:00, 8:00 AM or 25:10.
 
         Times that have dates count from the table's first date, so that they go on past 24:00.
         """
@@ -269,7 +274,7 @@ class Row:
         return clock_s
 
     def moment(self, column: str, zone: tzinfo | None = None, on: Date | None = None) -> tuple[Date | None, float]:
-        """The cell's date, if it has one, and its time of day in seconds.
+        """Return the cell's date, if it has one, and its time of day in seconds.
 
         A time with a zone is given in the local `zone`, and is taken to be `on` that date if it has none.
         """
@@ -294,7 +299,10 @@ class Row:
             raise self.error(column, str(error)) from None
 
     def error(self, column: str | None, fault: str) -> InputError:
-        """An error to raise. With a column, `fault` goes on from the cell's value: "is negative. Give 0 or more."."""
+        """Return an error to raise.
+
+        With a column, `fault` goes on from the cell's value: "is negative. Give 0 or more.".
+        """
         place = f"{self.table.path}, row {self.line}"
         if column is None:
             return InputError(f"{place}: {fault}")

@@ -35,14 +35,14 @@ class Clue:
 
 
 def share(table: Table, position: int, test: Callable[[str], object]) -> float:
-    """The share of a column's different values that pass a test, without the empty one."""
+    """Return the share of a column's different values that pass a test, without the empty one."""
     values = table.cells[position].values
     sample = [value for value in values[:: len(values) // SAMPLE + 1] if value]
     return sum(bool(test(value)) for value in sample) / max(len(sample), 1)
 
 
 def doubt(table: Table, position: int, why: str, name: str) -> InputError:
-    """The error for a column that may change what the table means."""
+    """Return the error for a column that may change what the table means."""
     heading = table.heading(position)
     return InputError(
         f"{table.path}: the column {quote(heading)} is not understood, and {why}. "
@@ -94,18 +94,18 @@ def adopt(table: Table, name: str, clue: Clue) -> None:
 
 
 def count_days(table: Table, position: int) -> int:
-    """How many different dates a column has."""
+    """Return how many different dates a column has."""
     return len({split_moment(value).day for value in table.cells[position].values} - {""})
 
 
 def is_remark(table: Table, position: int) -> bool:
-    """Whether a column is plainly for people to read, a total, or the rows' numbers."""
+    """Say whether a column is plainly for people to read, a total, or the rows' numbers."""
     heading = words(table.heading(position))
     return bool(heading - _FILLERS <= _REMARKS and heading & _REMARKS) or is_numbering(table, position)
 
 
 def is_numbering(table: Table, position: int) -> bool:
-    """Whether a column only numbers the rows, as data frames do when they are saved."""
+    """Say whether a column only numbers the rows, as data frames do when they are saved."""
     values, codes = table.cells[position]
     unnamed = (
         not any(table.header.cells[position : position + 1]) or words(table.heading(position)) <= _FILLERS | _NUMBERING
@@ -115,7 +115,7 @@ def is_numbering(table: Table, position: int) -> bool:
 
 
 def unread_note(table: Table, positions: list[int]) -> str:
-    """A sentence that names the columns which were left out, or nothing."""
+    """Return a sentence that names the columns which were left out, or nothing."""
     if not (headings := [table.heading(position) for position in positions]):
         return ""
     subject = f"the column {listed(headings)} is" if len(headings) == 1 else f"the columns {listed(headings)} are"
@@ -126,7 +126,7 @@ def unread_note(table: Table, positions: list[int]) -> str:
 
 
 def _within(table: Table) -> list[int]:
-    """The unread columns, without the rows' numbers and the notes that an empty column sets apart."""
+    """Return the unread columns, without the rows' numbers and the notes that an empty column sets apart."""
     last = table.header.extent()[-1]
     while last + 1 < len(table.cells) and any(table.cells[last + 1].values):
         last += 1

@@ -21,7 +21,7 @@ _NUMBER = {
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that some cell proves, as 1,5 and 1.234,5 prove the comma."""
+    """Return the decimal marks that some cell proves, as 1,5 and 1.234,5 prove the comma."""
     proven = set()
     for cell in {cell for cell in cells if ("," in cell or "." in cell) and not isinstance(cell, Exact)}:
         fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]

@@ -13,7 +13,7 @@ _IDLE_WORDS = words("average avg mean typical and or holiday holidays public")
 
 
 def weekdays_of(label: str) -> set[int]:
-    """The days of the week, from 0 for Monday, that `Sat`, `Mon-Fri` or `Average weekday` means. Else none."""
+    """Return the days of the week, from 0 for Monday, that `Sat`, `Mon-Fri` or `Average weekday` means. Else none."""
     if (match := re.fullmatch(r"([a-z]+) ?(?:-|–|to) ?([a-z]+)", fold(label))) and set(match.groups()) <= _WORDS.keys():
         first = min(_WORDS[match[1]])
         return {(first + n) % 7 for n in range((max(_WORDS[match[2]]) - first) % 7 + 1)}

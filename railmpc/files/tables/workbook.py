@@ -26,7 +26,7 @@ class _Marks(NamedTuple):
 
 
 def workbook_grids(path: Path, data: bytes) -> list[Grid]:
-    """A grid for each visible sheet."""
+    """Return a grid for each visible sheet."""
     import openpyxl  # slow to import, and most tables are text
 
     try:

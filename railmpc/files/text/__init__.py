@@ -59,7 +59,7 @@ def check_expanded(path: Path, size: int) -> None:
 
 
 def long_number(path: Path | str, text: str) -> InputError:
-    """The error for a text whose parser has met a whole number with too many digits."""
+    """Return the error for a text whose parser has met a whole number with too many digits."""
     longest = max(re.finditer(r"\d[\d_]*", text), key=lambda match: len(match[0]))
     line = text.count("\n", 0, longest.start()) + 1
     return InputError(
@@ -69,7 +69,7 @@ def long_number(path: Path | str, text: str) -> InputError:
 
 
 def marked_encoding(start: bytes) -> str | None:
-    """The encoding that a file's first bytes show: by a byte-order mark, or by the zeros of UTF-16."""
+    """Return the encoding that a file's first bytes show: by a byte-order mark, or by the zeros of UTF-16."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -133,12 +133,12 @@ def _by_evidence(data: bytes, names: Iterable[str]) -> Decoded:
 
 
 def fold(name: str) -> str:
-    """A name without its letter case, its spacing or the way its accents are composed."""
+    """Return a name without its letter case, its spacing or the way its accents are composed."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("’", "'").split())
 
 
 def words(heading: str) -> set[str]:
-    """The words of a heading, be it `TimeSlot`, `time_slot` or `Time slot`."""
+    """Return the words of a heading, be it `TimeSlot`, `time_slot` or `Time slot`."""
     return set(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))))
 
 

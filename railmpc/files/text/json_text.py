@@ -16,7 +16,7 @@ _ENCODER = json.JSONEncoder(ensure_ascii=False, allow_nan=False)
 
 
 def read_json(path: Path | str) -> dict[str, Any]:
-    """A file's object, whatever its byte-order mark or UTF encoding. A repeated key is refused, not dropped."""
+    """Return a file's object, whatever its byte-order mark or UTF encoding. A repeated key is refused, not dropped."""
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):

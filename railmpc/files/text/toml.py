@@ -23,7 +23,7 @@ _HINTS = (
 
 
 def read_toml(path: Path | str) -> dict[str, Any]:
-    """The file's tables, whatever its byte-order mark, UTF encoding or line ends."""
+    """Return the file's tables, whatever its byte-order mark, UTF encoding or line ends."""
     decoded = decode(read_bytes(Path(path), MAX_TOML_BYTES), path)
     text = re.sub(r"\r+\n?", "\n", decoded.text)
     # Spaces pasted from a page or a word processor, outside strings.
@@ -45,7 +45,9 @@ def read_toml(path: Path | str) -> dict[str, Any]:
 
 
 def locate(path: Path | str, kind: str, file_name: str, examples: Path) -> Path:
-    """The file that `path` means: itself, the `file_name` in a folder, or else the shipped example of that name."""
+    """Return the file that `path` means: itself, the `file_name` in a folder, or else the shipped example
+    of that name.
+    """
     path = Path(path)
     names = sorted(file.parent.name for file in examples.glob(f"*/{file_name}"))
     file = path / file_name if path.is_dir() else path
