@@ -10,6 +10,7 @@ theme:
   name: material
   font: false
   features: [navigation.tabs, navigation.footer, content.code.copy]
+extra_css: [site.css]
 
 markdown_extensions:
   - l2m4m:LaTeX2MathMLExtension  # formulas become MathML, which needs no script

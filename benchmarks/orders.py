@@ -29,7 +29,7 @@ HEADER = ["case", "rules", "orders", "changed or withdrawn", "late", "late, as t
 def main(
     cases: Annotated[list[Path], typer.Argument(help="Imported cases, each with a `notice_s` and a `revision_price`.")],
     seeds: Annotated[int, typer.Option(help="The blockages on each.")] = 20,
-    first_seed: Annotated[int, typer.Option(help="The seed of the first blockage.")] = 100,
+    first_seed: Annotated[int, typer.Option(help="The seed of the first blockage.")] = 200,
     work: Annotated[Path, typer.Option(help="Measurements are kept here, and a rerun resumes.")] = Path("out/orders"),
 ) -> None:
     """Follow each blockage with the case's own notice and price, and with neither."""

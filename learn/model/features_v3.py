@@ -2,6 +2,14 @@
 
 So a network sees the riders' journeys, the standards and a user's cost terms. It answers in units more or fewer than
 the draft, which means the same on a line of two long units as on one of ten cars. Stored models depend on every number.
+
+The features fall into five groups:
+
+- Queues: what each further unit would save, at once and for as long as the draft's queues last, and the heaviest load.
+- Depot: the drafted length, the draft's price for a unit at either end of the leg, and the units that it leaves spare.
+- Cost: what the planner's own cost says of up to two units more or fewer than the draft.
+- Peak: how full the leg and its neighbours are at its busiest call, and how much of a load a hold could shift.
+- Service: the leg's range of lengths, its place in the day, its forced lateness, and what a coupling costs.
 """
 
 import numpy as np
