@@ -77,6 +77,7 @@ def _time_to_reach(points: list[list[float]]) -> float:
 def plot(networks: dict[str, Curves], path: Path) -> None:
     """Cost against time for a first plan, on the three networks on which `search` takes longest."""
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
     slowest = sorted(networks, key=lambda name: -networks[name]["search"][-1][0])[:3]
     figure = Figure(figsize=(10, 3.6), layout="constrained")
@@ -86,8 +87,9 @@ def plot(networks: dict[str, Curves], path: Path) -> None:
             axes.loglog(1000 * time_s, 100 * np.maximum(excess, 1e-3), marker=marker, label=rival)
         axes.axhline(100 * WITHIN, color="grey", linestyle="--", linewidth=1)
         axes.set(title=short_name(name), xlabel="time, ms")
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_major_formatter("{x:g}")
+        for axis in axes.xaxis, axes.yaxis:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+            axis.set_major_formatter("{x:g}")
         axes.tick_params(which="minor", labelbottom=False, labelleft=False)
         axes.grid(alpha=0.3)
     figure.axes[0].set_ylabel("cost above the best known, %")
