@@ -73,7 +73,8 @@ class OwnArchitecture(LegsArchitecture):
             logits = np.zeros((len(encoded.inputs), outputs), np.float32)
             with torch.no_grad():
                 for first, stop in pairwise(encoded.sequences_from.tolist()):
-                    logits[first:stop] = module(torch.from_numpy(encoded.inputs[None, first:stop])).reshape(-1, outputs)
+                    answer = module(torch.from_numpy(encoded.inputs[None, first:stop]))
+                    logits[first:stop] = answer.reshape(-1, outputs).float().numpy()
             return logits
 
         return forward
