@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,11 +28,12 @@ from railmpc.files.tables import Dialect, Row
 from railmpc.files.tables.unread import settle
 from railmpc.files.tables.values import says_total
 
+T = TypeVar("T")
 Slots = dict[int, list[tuple[float, float, float]]]  # by place, a start, an end and a count
 Loads = dict[int, tuple[float | None, int | None]]  # by call, the riders aboard and the units
 
 TRAIN_COLUMNS = {"trip_id": ("trip",), "line": ("route",), "service": (), "towards": ("next station",)}
-_MAY_SAY_TOTAL = ("station", "line", "start")
+_MAY_SAY_TOTAL = ("station", "line", "trip_id", "start")
 _COUNT_COLUMNS = {
     "station": ("stop",),
     "start": ("from", "begin"),
@@ -68,25 +69,26 @@ def read_counts(path: Path, case: Case, dialect: Dialect | None, day: date | Non
     dated = of_the_day(table, ["start", "end"], case, day)
     settle(dated.table, one_day=True)
     first_s, last_s = case.network.events["planned_s"][[0, -1]]
-    found: dict[int, dict[float, tuple[float, Row]]] = defaultdict(dict)
+    found: dict[int, dict[float, tuple[float, float, Row]]] = defaultdict(dict)
 
-    def place(names: dict[str, Any]) -> int:
-        return place_of(case, PlaceCounts.model_validate(names | {"slots": []}))
-
-    rows = (row for row in dated.table if row.has("count"))
-    rows = (row for row in rows if row.has("end") or not any(says_total(row.raw(key)) for key in _MAY_SAY_TOTAL))
-    for row, where in _of_the_case(rows, place):
+    def read(row: Row) -> tuple[int, float, float, float]:
         start_s, end_s = dated.period_s(row)
         shift_s = 0 if dated.has_date(row) else in_service_day(start_s, first_s, last_s) - start_s
         if end_s <= start_s:
             raise row.error("end", "is no later than the start. Correct one of them.")
-        found[where][start_s + shift_s] = end_s + shift_s, row
+        names = {key: row.text(key) for key in ("line", "station", "towards") if row.has(key) or key == "station"}
+        with about_row(row):
+            place = place_of(case, PlaceCounts.model_validate(names | {"slots": []}))
+        return place, start_s + shift_s, end_s + shift_s, row.count("count")
+
+    for row, (place, start_s, end_s, count) in _readings((row for row in dated.table if row.has("count")), read):
+        found[place][start_s] = end_s, count, row
     slots: Slots = defaultdict(list)
-    for where, by_start in found.items():
-        for start_s, (end_s, row) in sorted(by_start.items()):
-            if slots[where] and start_s < slots[where][-1][1]:
+    for place, by_start in found.items():
+        for start_s, (end_s, count, row) in sorted(by_start.items()):
+            if slots[place] and start_s < slots[place][-1][1]:
                 raise row.error("start", "lies within another row of that place. Give each time once.")
-            slots[where].append((start_s, end_s, row.count("count")))
+            slots[place].append((start_s, end_s, count))
     return dict(slots)
 
 
@@ -97,32 +99,33 @@ def read_loads(path: Path, case: Case, dialect: Dialect | None, day: date | None
     if not table.columns.keys() & {"load", "units"}:
         raise table.lacks("load")
     settle(table, one_day=True)
-    loads: Loads = {}
-    calls = directory_of(case.network)
-    for row, event in _of_the_case(table, lambda names: calls.event(CallName.model_validate(names))):
+
+    def read(row: Row) -> tuple[int, tuple[float | None, int | None]]:
+        name = train_of(row)
+        with about_row(row):
+            event = directory_of(case.network).event(CallName.model_validate(name))
         units = row.integer("units", 1, MAX_TRAIN_UNITS) if row.has("units") else None
-        loads[event] = row.count("load") if row.has("load") else None, units
-    return loads
+        return event, (row.count("load") if row.has("load") else None, units)
+
+    return dict(reading for _, reading in _readings(table, read))
 
 
-def _of_the_case(rows: Iterable[Row], find: Callable[[dict[str, Any]], int]) -> list[tuple[Row, int]]:
-    """Return each row with the call or the place that it names.
+def _readings(rows: Iterable[Row], read: Callable[[Row], T]) -> list[tuple[Row, T]]:
+    """Return each row that can be read, with its reading.
 
-    Sensors also report trains and stations that the case lacks. Those rows are left out with a warning, unless the
-    table has no others.
+    Sensors fail, and report trains and stations that the case lacks. Such rows are left out with a warning, unless the
+    table has no others. A row of totals is left out in silence.
     """
     found, faults = [], []
     for row in rows:
-        names = train_of(row) | {"station": row.text("station")}
         try:
-            with about_row(row):
-                found.append((row, find(names)))
+            found.append((row, read(row)))
         except InputError as error:
-            faults.append(error)
+            faults += [error] * (not any(says_total(row.raw(key)) for key in _MAY_SAY_TOTAL))
     if faults and not found:
         raise faults[0]
     if faults:
-        logging.getLogger("railmpc").warning(f"{faults[0]} Such rows are left out, and there are {len(faults):,}.")
+        logging.getLogger("railmpc").warning(f"{faults[0]} Rows that cannot be read are left out: {len(faults):,}.")
     return found
 
 

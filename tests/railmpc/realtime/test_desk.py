@@ -158,9 +158,9 @@ def test_a_request_is_given_up_while_headers_still_trickle_in():
 
 def test_a_load_of_an_unknown_trip_is_left_out_and_the_others_count(follow, caplog):
     snapshots = snapshot("08:05", ON_TIME), snapshot("08:07", ON_TIME)
-    _, after = follow(*snapshots, loads="trip_id,station,units\nbus 9,AA,2\nRA8:06,AA,1\n")
+    _, after = follow(*snapshots, loads="trip_id,station,units\nbus 9,AA,2\nRA8:00,AA,n/a\nRA8:06,AA,1\nTotal,,3\n")
     assert {call["units"] for call in after["calls"] if call["trip_id"] == "RA8:06"} == {1}
-    assert 'row 2: "bus 9" is not a trip' in caplog.text
+    assert 'row 2: "bus 9" is not a trip' in caplog.text and "left out: 2." in caplog.text
 
 
 def test_a_table_of_loads_that_names_no_call_of_the_case_is_refused(metro, tmp_path):
