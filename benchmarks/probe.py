@@ -16,11 +16,11 @@ REPEATS = 3
 LEAD_STEPS = 8  # of calm running before a blockage
 
 
-def steps(case: railmpc.Case, effort: float = 1, seed: int | None = 1) -> dict[str, Any]:
+def steps(case: railmpc.Case, effort: float = 1) -> dict[str, Any]:
     """Run the default approach over a whole day, once a small example has loaded the compiled code."""
     railmpc.simulate("harbour" if case.journeys else "tiny", steps=2)
     began = perf_counter()
-    run = railmpc.simulate(case, whole_day=True, seed=seed, effort=effort)
+    run = railmpc.simulate(case, whole_day=True, effort=effort)
     day_s = perf_counter() - began
     status = Path("/proc/self/status")
     peak_mb = int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024 if status.exists() else None

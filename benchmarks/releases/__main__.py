@@ -73,7 +73,7 @@ def main(
 
 def _lowest_effort(case: Path, earlier: Path) -> float:
     def cost(effort: float) -> float:
-        return float(probe(case, earlier, job="steps", effort=effort, seed=None)["cost"])
+        return float(probe(case, earlier, job="steps", effort=effort)["cost"])
 
     most = (1 + WITHIN) * cost(1)
     return next((effort for effort in EFFORTS if cost(effort) <= most), 1)
@@ -83,7 +83,7 @@ def _in_turn(case: Case | Path, jobs: dict[str, tuple[Path | None, float]], roun
     """Return the medians of each job, which is a release and an effort. Jobs that are the same are run once."""
     runs: dict[tuple[Path | None, float], list[dict[str, float]]] = {job: [] for job in jobs.values()}
     for code, effort in [*runs] * rounds:
-        run = probe(case, code, job="steps", effort=effort, seed=None)
+        run = probe(case, code, job="steps", effort=effort)
         wall_s = run.pop("wall_s")
         runs[code, effort].append(run | {"first_s": wall_s[0], "median_s": median(wall_s)})
     return {name: {key: median(run[key] for run in runs[job]) for key in runs[job][0]} for name, job in jobs.items()}

@@ -20,9 +20,9 @@ from railbase.progress import Pace, counted, log, stamped
 from railbase.release import release_of
 
 SUFFIX = ".features"
-DIGITS = 12
+NAME_DIGITS = 12
 NAME = re.compile(
-    rf"[0-9a-f]{{{DIGITS}}}(-[0-9a-f]{{{DIGITS}}}){{3}}"
+    rf"[0-9a-f]{{{NAME_DIGITS}}}(-[0-9a-f]{{{NAME_DIGITS}}}){{3}}"
 )  # the release, the design, the case and the instances
 DECISIVE = ["digest", "now_s", "first", "previous_first"]  # the columns that tell an instance of a case from any other
 
@@ -96,7 +96,7 @@ def _portions(number: int, dataset: Dataset, choose: Choose, prefix: str) -> Ite
     cases = dataset.cases.digests()
     for case, places in portions(dataset, choose):
         instances = _digest(repr(dataset.rows[places][DECISIVE].tolist()).encode())
-        yield Portion(number, case, places, f"{prefix}-{cases[case][:DIGITS]}-{instances}")
+        yield Portion(number, case, places, f"{prefix}-{cases[case][:NAME_DIGITS]}-{instances}")
 
 
 def _prune(shelf: Journal, release: str, design: str | None, wanted: set[str]) -> None:
@@ -125,4 +125,4 @@ def _read(shelf: Journal, name: str) -> Described | None:
 
 
 def _digest(data: bytes) -> str:
-    return sha256(data).hexdigest()[:DIGITS]
+    return sha256(data).hexdigest()[:NAME_DIGITS]

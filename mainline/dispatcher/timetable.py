@@ -338,10 +338,7 @@ def _soonest(layout: Layout, table: Timetable, o: int) -> int:
 
 @inlined
 def _wake(table: Timetable, o: int) -> None:
-    """Queue an event to be timed again, in the order of the times that events had.
-
-    The times that events had are an order in which each comes after all that it waits for.
-    """
+    """Queue an event to be timed again by its old time, which puts it after all that it waits for."""
     if o != NONE:
         _queue(table, o, 2 * table.events[o]["start"])
 

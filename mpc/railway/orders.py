@@ -159,8 +159,9 @@ def _soonest_s(case: Case, state: State, plan: Plan, rows: NDArray[Any]) -> NDAr
 
     def told_s(e: int) -> float:
         before = state.plan
-        listed = before is not None and before.first <= e < before.events.stop and before.units[e - before.first] > 0
-        return float(before.departure_s[e - before.first]) if before and listed else np.inf
+        if before and before.first <= e < before.events.stop and before.units[e - before.first] > 0:
+            return float(before.departure_s[e - before.first])
+        return np.inf
 
     orders = rows[["event", "kind", "came"]].tolist()
     return np.array([told_s(e) if kind == START else arrives_s(e) if came else leaves_s(e) for e, kind, came in orders])

@@ -56,6 +56,10 @@ class Standing:
 
         self._calls = np.setdiff1d(calls, [stretches.rows["event"][impossible], stretches.last_events[impossible]])
         self._until_s = until_s[self._calls]
+        # To cancel a service that is not yet overdue takes effect at its planned start.
+        planned_s = events["planned_s"][self._calls]
+        to_start = (events["previous"][self._calls] == NONE) & (planned_s >= dispatcher.state.now_s)
+        self._idle_s = np.where(to_start, planned_s, np.inf)
         self._makeup, soon = self._as_run()
         self._fixed = soon | np.isin(self._calls, fixed["event"])
         # A service that a trial starts on its way may be overdue, and must still wait for the notice.
@@ -75,10 +79,7 @@ class Standing:
         dispatcher, calls = self._dispatcher, self._calls
         trace, ordered = dispatcher.trace[calls], dispatcher.orders["units"][calls]
         comes = dispatcher.comes(calls)
-        events = dispatcher.case.network.events[calls]
-        called_off = (events["previous"] == NONE) & (events["planned_s"] >= dispatcher.state.now_s)
-        idle_s = np.where(called_off, events["planned_s"], np.inf)
-        at_s = np.where(comes, trace["arrival_s"], np.where(ordered > 0, trace["departure_s"], idle_s))
+        at_s = np.where(comes, trace["arrival_s"], np.where(ordered > 0, trace["departure_s"], self._idle_s))
         units = np.where((ordered > 0) & (trace["units"] > 0), trace["units"], ordered)
         return np.array([comes, units]), at_s < self._until_s
 

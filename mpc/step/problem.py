@@ -77,8 +77,7 @@ class StepProblem:
             dispatcher = take_up(self.case, self.state, group, uncontrolled=False)
             work = budget(dispatcher, effort) / (len(groups) + len(delayed))
             recovery = Recovery(dispatcher, work, deadline, self.own_terms)
-            advice = list(adviser(recovery)) if adviser and len(recovery.stretches) else []
-            for name, scores in advice:
+            for name, scores in adviser(recovery) if adviser and len(recovery.stretches) else ():
                 recovery.propose(scores, Source(name, advised=True))
             if times_only:
                 recovery.run([LENGTHEN] if adviser else [PLAIN, LENGTHEN])

@@ -45,10 +45,10 @@ def load_model(path: Place | None = None, network: Network | None = None) -> Ens
     return model if network else loaded_from(str(Path(path).absolute()), model)
 
 
-def as_case(case: AnyCase) -> Case:
-    """Return a case, loaded if it is a path or an example's name."""
+def as_case(case: AnyCase, **tables: Any) -> Case:
+    """Return a case, loaded with any options for its `tables` if it is a path or an example's name."""
     require("A case", case, AnyCase)
-    return case if isinstance(case, Case) else load_case(case)
+    return case if isinstance(case, Case) else load_case(case, **tables)
 
 
 def as_cases(cases: AnyCase | Iterable[AnyCase]) -> list[Case]:

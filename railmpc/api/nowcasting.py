@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Unpack
 
@@ -18,9 +19,8 @@ from mpc.simulation.actual import check_actual
 from mpc.simulation.expected import expected_counts
 from railbase.errors import InputError
 from railbase.executor import open_executor
-from railbase.inputs.arguments import Place, public, require
-from railmpc.api.inputs import AnyCase
-from railmpc.files.case.reading import load_case
+from railbase.inputs.arguments import Place, public
+from railmpc.api.inputs import AnyCase, as_case
 from railmpc.files.experiment.recording import recorded
 from railmpc.files.tables.dialect import ColumnMap, Mark
 
@@ -65,13 +65,7 @@ def train_nowcast(
         )
     start = None if base is None and case is None else _base(base)
     with ColumnMap.of(column) as mapped:
-
-        def load(given: AnyCase) -> Case:
-            require("A case", given, AnyCase)
-            if isinstance(given, Case):
-                return given
-            return load_case(given, column=mapped, encoding=encoding, decimal=decimal)
-
+        load = partial(as_case, column=mapped, encoding=encoding, decimal=decimal)
         history = [] if case is None else _history(load(case), listed, load)
     tell = on_epoch or (lambda *_: None)
     with open_executor(0) as here:

@@ -17,8 +17,6 @@ from railmpc.files.tables import sources
 from railmpc.files.text import toml
 from railmpc.mainline import Delay, load_corridor, solve
 
-MB = 10**6
-HOUR_S = 3600
 CORRIDOR = "roermond-eindhoven"
 LONG = "9" * 5000
 
